@@ -1,0 +1,46 @@
+"""The errors that hazardmap raises on purpose."""
+
+from collections.abc import Sequence
+from os import PathLike
+
+
+class HazardmapError(Exception):
+    """A failure that has a message for the user and needs no traceback."""
+
+
+class InputError(HazardmapError):
+    """Bad input: where it is, what is wrong with it, and how to mend it."""
+
+    def __init__(self, source: str | PathLike[str], cause: str, remedy: str) -> None:
+        super().__init__(str(source), cause, remedy)
+        self.source = str(source)
+        self.cause = cause
+        self.remedy = remedy
+
+    def __str__(self) -> str:
+        return f"{self.source}: {_full_stop(self.cause)} {_full_stop(self.remedy)}"
+
+
+class ManyInputErrors(InputError):
+    """Several faults found in one pass, so that the user can mend them all at once."""
+
+    def __init__(self, errors: Sequence[InputError]) -> None:
+        super().__init__(errors[0].source, errors[0].cause, errors[0].remedy)
+        self.args = (tuple(errors),)
+        self.errors = tuple(errors)
+
+    def __str__(self) -> str:
+        listed = "\n".join(f"  {number}. {error}" for number, error in enumerate(self.errors, 1))
+        return f"{len(self.errors)} problems in the input:\n{listed}"
+
+
+def raise_all(errors: Sequence[InputError]) -> None:
+    """Raise whatever is in `errors` as one error."""
+    if len(errors) > 1:
+        raise ManyInputErrors(errors)
+    if errors:
+        raise errors[0]
+
+
+def _full_stop(text: str) -> str:
+    return text if text.endswith((".", "?", "!")) else f"{text}."

@@ -1,0 +1,1 @@
+"""Results out, as files. Nothing here knows an analysis by name."""

@@ -1,0 +1,1 @@
+"""The power grid: its assets, and the load that their loss would cut."""

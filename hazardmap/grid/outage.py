@@ -1,0 +1,33 @@
+"""What is lost, and the load that must then be shed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Outage:
+    """Elements that are lost together, by their positions in the case."""
+
+    branches: frozenset[int] = frozenset()
+    buses: frozenset[int] = frozenset()
+    generators: frozenset[int] = frozenset()
+
+    def __or__(self, other: "Outage") -> "Outage":
+        return Outage(
+            self.branches | other.branches,
+            self.buses | other.buses,
+            self.generators | other.generators,
+        )
+
+
+@dataclass(frozen=True)
+class Shed:
+    """The least load shed after an outage, beyond what the intact case sheds."""
+
+    curtailed_mw: float
+    """NaN where it is unknown."""
+    status: Literal["ok", "relaxed", "failed", "unlinked"]
+    solved_by: str = ""
+    by_bus: Mapping[int, float] = field(default_factory=dict)
+    """MW by bus position, for the buses that lose any."""

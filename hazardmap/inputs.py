@@ -1,0 +1,46 @@
+"""The inputs that analyses share, each read once and only when asked for."""
+
+from typing import TYPE_CHECKING
+
+from hazardmap.errors import InputError
+from hazardmap.runtime.context import Context
+from hazardmap.study.grid import GridSettings
+from hazardmap.study.terrain import TerrainSettings
+
+if TYPE_CHECKING:
+    from hazardmap.grid.grid import Grid
+    from hazardmap.terrain.surface import Surface
+
+
+class SharedInputs:
+    """The terrain and the grid of a study."""
+
+    def __init__(
+        self, source: str, terrain: TerrainSettings | None, grid: GridSettings, context: Context
+    ) -> None:
+        self._source = source
+        self._terrain_settings = terrain
+        self._grid_settings = grid
+        self._context = context
+        self._surface: Surface | None = None
+        self._grid: Grid | None = None
+
+    def surface(self) -> "Surface":
+        """The DEM tiles as one surface."""
+        from hazardmap.terrain.surface import open_surface
+
+        if self._terrain_settings is None:
+            raise InputError(
+                self._source, "There is no [terrain] table", "Add one, with dem = the DEM's tiles"
+            )
+        if self._surface is None:
+            self._surface = open_surface(self._terrain_settings, self._context)
+        return self._surface
+
+    def grid(self) -> "Grid":
+        """The power grid: without a case or assets where the study has none."""
+        from hazardmap.grid.grid import load_grid
+
+        if self._grid is None:
+            self._grid = load_grid(self._grid_settings, self._context)
+        return self._grid

@@ -1,0 +1,99 @@
+"""A checked power flow case, in MATPOWER's terms whatever file it came from.
+
+Elements keep the order of their file and refer to buses by position, from 0. Their `id` is the
+user's name for them: a bus's number, a branch's or a generator's row from 1.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Positions = NDArray[np.intp]
+Names = NDArray[np.str_]
+
+
+@dataclass(frozen=True, eq=False)
+class Buses:
+    id: Names
+    in_service: Flags
+    is_reference: Flags
+    load_mw: Floats
+    load_mvar: Floats
+    shunt_mw: Floats
+    """Drawn at 1 p.u."""
+    shunt_mvar: Floats
+    """Injected at 1 p.u."""
+    base_kv: Floats
+    voltage_pu: Floats
+    angle_deg: Floats
+    min_voltage_pu: Floats
+    max_voltage_pu: Floats
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+
+@dataclass(frozen=True, eq=False)
+class Generators:
+    id: Names
+    in_service: Flags
+    """False also where the bus is out."""
+    bus: Positions
+    output_mw: Floats
+    output_mvar: Floats
+    voltage_pu: Floats
+    min_mw: Floats
+    max_mw: Floats
+    min_mvar: Floats
+    max_mvar: Floats
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    id: Names
+    in_service: Flags
+    """False also where either bus is out."""
+    is_transformer: Flags
+    """True where the two ends differ in base voltage: such a branch is no line."""
+    from_bus: Positions
+    to_bus: Positions
+    resistance_pu: Floats
+    reactance_pu: Floats
+    charging_pu: Floats
+    """The total of both ends."""
+    rating_mva: Floats
+    """Infinite where there is no limit."""
+    tap: Floats
+    """At the from end; 1 where there is none."""
+    shift_deg: Floats
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+
+@dataclass(frozen=True, eq=False)
+class DcLines:
+    in_service: Flags
+    from_bus: Positions
+    to_bus: Positions
+    transfer_mw: Floats
+    min_mw: Floats
+    max_mw: Floats
+
+    def __len__(self) -> int:
+        return len(self.in_service)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    base_mva: float
+    buses: Buses
+    generators: Generators
+    branches: Branches
+    dc_lines: DcLines

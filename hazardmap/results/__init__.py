@@ -1,0 +1,1 @@
+"""What an analysis hands back, described without any file format in mind."""

@@ -1,0 +1,70 @@
+"""All that one analysis produced."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hazardmap.results.layers import Animation, RasterLayer, VectorLayer
+from hazardmap.results.report import Block, Listing
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True)
+class RankedHazard:
+    """A hazard map and the assets ranked on it, which the pipeline hands to later analyses.
+
+    The tables have the columns of their CSVs. Their index is that of the same asset in the
+    grid's `Assets`, so the two can be joined.
+    """
+
+    raster: Path
+    radius_m: float
+    thresholds: tuple[float, float]
+    """The pair for assets, that is, for means over discs."""
+    towers: "GeoDataFrame"
+    lines: "GeoDataFrame"
+    sites: "GeoDataFrame"
+
+
+@dataclass(frozen=True)
+class AnalysisResult:
+    """Export writes these into a folder called `name`, and into the files that analyses share."""
+
+    name: str
+    title: str
+    findings: Sequence[str]
+    """The answer in a few plain sentences: the terminal and the report lead with it."""
+    top: Sequence[Listing] = ()
+    """The first rows of the main rankings, shown with the findings."""
+    summary: Mapping[str, Any] = field(default_factory=dict)
+    """This analysis's object in `summary.json`. NaN is written as null."""
+    tables: "Mapping[str, DataFrame]" = field(default_factory=dict)
+    """CSVs, by stem. A geometry column is left out."""
+    documents: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """JSON files, by stem."""
+    rasters: Sequence[RasterLayer] = ()
+    vectors: Sequence[VectorLayer] = ()
+    """Both from the bottom of the map to its top."""
+    animations: Sequence[Animation] = ()
+    report: Sequence[Block] = ()
+    hazard: RankedHazard | None = None
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    """All that one run produced."""
+
+    name: str
+    analyses: Sequence[AnalysisResult]
+    warnings: Sequence[str] = ()
+    assumptions: Sequence[str] = ()
+    understood: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """The study file with its defaults filled in."""
+    checksums: Mapping[str, str] = field(default_factory=dict)
+    """SHA-256 of each input, by its path from the study file."""
+    versions: Mapping[str, str] = field(default_factory=dict)

@@ -1,0 +1,65 @@
+"""How a layer looks. One description serves the web map, the report and QGIS."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
+PINK, SKY, YELLOW, BLACK = "#cc79a7", "#56b4e9", "#f0e442", "#000000"
+SERIES_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PINK, SKY, BLACK, YELLOW)
+UNKNOWN_COLOUR = "#8c8c8c"
+
+# ColorBrewer ramps that run from light to dark, so that their order survives without colour.
+HAZARD_RAMP = ("#ffffd4", "#fed98e", "#fe9929", "#d95f0e", "#993404")
+RISK_RAMP = ("#9ecae1", "#6b8fd0", "#8c6bb1", "#88219d", "#4d004b")
+TERRAIN_RAMP = ("#f7fcf0", "#ccebc5", "#7bccc4", "#2b8cbe", "#084081")
+GREY_RAMP = ("#000000", "#ffffff")
+
+
+@dataclass(frozen=True)
+class Plain:
+    """One colour for every feature."""
+
+    colour: str
+
+
+@dataclass(frozen=True)
+class Swatch:
+    """One entry of a legend."""
+
+    label: str
+    colour: str
+
+
+@dataclass(frozen=True)
+class Categories:
+    """A colour for each value of a column, or for each code of a raster."""
+
+    title: str
+    swatches: Mapping[str, Swatch] | Mapping[int, Swatch]
+    column: str | None = None
+
+
+@dataclass(frozen=True)
+class Graded:
+    """Features in steps of a numeric column, with 0 and unknown values each set apart."""
+
+    title: str
+    column: str
+    colours: Sequence[str] = RISK_RAMP
+    breaks: Sequence[float] | None = None
+    """The edges between steps; by default, round numbers that suit the values."""
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """A raster's values, blended evenly through `colours` from `low` to `high`."""
+
+    title: str
+    low: float
+    high: float
+    colours: Sequence[str]
+
+
+VectorStyle = Plain | Categories | Graded
+RasterStyle = Categories | Ramp

@@ -1,0 +1,92 @@
+"""The same tasks as on local workers, sent to a Dask cluster."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from hazardmap.errors import HazardmapError, InputError
+from hazardmap.runtime.progress import Progress
+from hazardmap.runtime.workers import Item, Result, Workers, pack, run_packed
+
+_CONNECT_S = 5
+_WAIT_FOR_WORKERS_S = 30
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class ClusterWorkers(Workers):
+    """Workers behind a `dask.distributed` scheduler, which see the same files as we do."""
+
+    def __init__(self, address: str, progress: Progress | None = None) -> None:
+        self._client = _connect(address)
+        try:
+            self._client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_S)
+        except TimeoutError:
+            self._client.close()
+            raise InputError(
+                address, "The scheduler has no workers", f"Start some with: dask worker {address}"
+            ) from None
+        super().__init__(sum(self._client.nthreads().values()), progress)
+
+    def on_threads(
+        self, task: Callable[[Item], Result], items: Sequence[Item], label: str | None = None
+    ) -> Iterator[Result]:
+        return self._on_cluster(run_packed, task, items, label)
+
+    def on_processes(
+        self, task: Callable[[Item], Result], items: Sequence[Item], label: str | None = None
+    ) -> Iterator[Result]:
+        return self._on_cluster(_run_alone, task, items, label)
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _on_cluster(
+        self,
+        runner: Callable[..., object],
+        task: Callable[[Item], Result],
+        items: Sequence[Item],
+        label: str | None,
+    ) -> Iterator[Result]:
+        from distributed import KilledWorker
+
+        # Submitted, not scattered: the scheduler can then make it again if a worker dies.
+        packed = self._client.submit(_pair, *pack(task), pure=False)
+
+        def submit(item: Item) -> Any:
+            return self._client.submit(runner, packed, item, pure=False)
+
+        try:
+            yield from self._in_order(submit, items, label)
+        except KilledWorker as error:
+            raise HazardmapError(
+                "One task killed several cluster workers in a row. Give the workers more memory."
+            ) from error
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler", "Dask is not installed", "Install hazardmap with its [cluster] extra"
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.ERROR)
+    try:
+        return Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            address,
+            f"No Dask scheduler answers at this address ({error})",
+            "Give the address that `dask scheduler` prints, or leave out --scheduler",
+        ) from None
+
+
+def _pair(name: str, payload: bytes) -> tuple[str, bytes]:
+    return name, payload
+
+
+def _run_alone(packed: tuple[str, bytes], item: object) -> object:
+    """Ipopt crashes in parallel threads, so a worker process runs one such task at a time."""
+    with _ONE_AT_A_TIME:
+        return run_packed(packed, item)

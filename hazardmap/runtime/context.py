@@ -1,0 +1,93 @@
+"""The services of one run, handed to every step."""
+
+import os
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hazardmap.runtime.cache import Cache, default_cache_folder
+from hazardmap.runtime.notes import Notes
+from hazardmap.runtime.progress import Progress
+from hazardmap.runtime.workers import Workers
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+BLOCK_CELLS = 1024
+
+
+@dataclass(frozen=True)
+class Context:
+    """Of all these, only `seed` may change a result."""
+
+    notes: Notes
+    workers: Workers
+    cache: Cache
+    scratch: Path
+    """A folder for working files, removed when the run ends."""
+    seed: int = 0
+    block_cells: int = BLOCK_CELLS
+    """The side of a raster block."""
+
+    @property
+    def progress(self) -> Progress:
+        """Where long steps report."""
+        return self.workers.progress
+
+    def random(self, purpose: str) -> "Generator":
+        """A stream of its own for each purpose, so that one draw never shifts another."""
+        import numpy as np
+
+        return np.random.default_rng([self.seed, zlib.crc32(purpose.encode())])
+
+
+@contextmanager
+def open_context(
+    *,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cache: bool = True,
+    progress: Progress | None = None,
+    scratch_in: Path | None = None,
+    block_cells: int = BLOCK_CELLS,
+) -> Iterator[Context]:
+    """Set up a run's services, and take them down whatever happens."""
+    notes = Notes()
+    with ExitStack() as stack:
+        folder = tempfile.TemporaryDirectory(
+            prefix="hazardmap-", dir=scratch_in, ignore_cleanup_errors=True
+        )
+        scratch = Path(stack.enter_context(folder)).absolute()
+        pool = _start_workers(workers, scheduler, progress)
+        stack.callback(pool.close)
+        store = (_lasting_cache(notes) if cache else None) or Cache(scratch / "cache")
+        stack.callback(store.prune)
+        yield Context(notes, pool, store, scratch, seed, block_cells)
+
+
+def _start_workers(count: int | None, scheduler: str | None, progress: Progress | None) -> Workers:
+    if scheduler is None:
+        return Workers(count, progress)
+    from hazardmap.runtime.cluster import ClusterWorkers
+
+    return ClusterWorkers(scheduler, progress)
+
+
+def _lasting_cache(notes: Notes) -> Cache | None:
+    root = default_cache_folder()
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        writable = os.access(root, os.W_OK)
+    except OSError:
+        writable = False
+    if not writable:
+        notes.warn(
+            f"The cache folder {root} cannot be written, so this run keeps nothing for the next. "
+            "Set HAZARDMAP_CACHE_DIR to another folder."
+        )
+    return Cache(root) if writable else None

@@ -1,0 +1,142 @@
+"""Run one task over many items: on local threads, on local processes, or on a Dask cluster."""
+
+import os
+import pickle
+import signal
+import threading
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, TypeVar
+
+from hazardmap.errors import HazardmapError
+from hazardmap.runtime.progress import Progress
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# The workers already fill the cores; BLAS threads on top of them only contend.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_TASKS_KEPT = 4
+_unpacked = threading.local()
+
+
+def available_cores() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Workers:
+    """Local workers. Results come in the order of the items, and only a few wait in memory.
+
+    A task is any picklable callable. It stays alive between items, so it may keep a solver
+    model or, per thread, an open file. Its results must not depend on what it saw before.
+    """
+
+    def __init__(self, count: int | None = None, progress: Progress | None = None) -> None:
+        self.count = count or available_cores()
+        self.progress = progress or Progress()
+        self._pool: Any = None
+
+    def on_threads(
+        self, task: Callable[[Item], Result], items: Sequence[Item], label: str | None = None
+    ) -> Iterator[Result]:
+        """For work that releases the GIL, such as raster blocks."""
+        if self.count == 1 or len(items) <= 1:
+            yield from self._tracked(map(task, items), len(items), label)
+            return
+        pool = ThreadPoolExecutor(self.count)
+        try:
+            yield from self._in_order(partial(pool.submit, task), items, label)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def on_processes(
+        self, task: Callable[[Item], Result], items: Sequence[Item], label: str | None = None
+    ) -> Iterator[Result]:
+        """For work that holds the GIL or is not thread-safe, such as batches of outages."""
+        if self.count == 1 or len(items) <= 1:
+            yield from self._tracked(map(task, items), len(items), label)
+            return
+        # loky, unlike multiprocessing, does not import the caller's script in each worker.
+        import loky
+
+        if self._pool is None:
+            self._pool = loky.ProcessPoolExecutor(
+                self.count, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+        submit = partial(self._pool.submit, run_packed, pack(task))
+        try:
+            yield from self._in_order(submit, items, label)
+        except loky.BrokenProcessPool as error:
+            self.close()
+            raise HazardmapError(
+                "A worker process died, most likely for lack of memory. "
+                "Run again with fewer --workers; finished outages are kept in the cache."
+            ) from error
+
+    def close(self) -> None:
+        """Stop the workers at once, busy or not."""
+        if self._pool is not None:
+            pool, self._pool = self._pool, None
+            pool.shutdown(kill_workers=True)
+
+    def _in_order(
+        self, submit: Callable[[Item], Any], items: Sequence[Item], label: str | None
+    ) -> Iterator[Any]:
+        def results() -> Iterator[Any]:
+            waiting: deque[Any] = deque()
+            for item in items:
+                waiting.append(submit(item))
+                if len(waiting) >= 3 * self.count:
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()
+
+        return self._tracked(results(), len(items), label)
+
+    def _tracked(
+        self, results: Iterator[Result], total: int, label: str | None
+    ) -> Iterator[Result]:
+        if label is None:
+            yield from results
+            return
+        with self.progress.step(label, total) as advance:
+            for result in results:
+                advance(1)
+                yield result
+
+
+def pack(task: Callable[..., object]) -> tuple[str, bytes]:
+    """A task under a name of its own, ready to be sent to our own workers."""
+    return uuid.uuid4().hex, pickle.dumps(task, protocol=pickle.HIGHEST_PROTOCOL)
+
+
+def run_packed(packed: tuple[str, bytes], item: object) -> object:
+    """Run a packed task in a worker, unpacking it only the first time."""
+    name, payload = packed
+    tasks: dict[str, Callable[[object], object]] = vars(_unpacked).setdefault("tasks", {})
+    if name not in tasks:
+        if len(tasks) >= _TASKS_KEPT:
+            del tasks[next(iter(tasks))]
+        tasks[name] = pickle.loads(payload)
+    return tasks[name](item)
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    # Windows keeps the parent's id after its death, and may put a launcher in between.
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

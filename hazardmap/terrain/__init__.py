@@ -1,0 +1,1 @@
+"""Rasters on the ground: frames, blocks, slope, distances and disc means."""
