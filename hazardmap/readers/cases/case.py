@@ -1,7 +1,8 @@
 """A checked power flow case, in MATPOWER's terms whatever file it came from.
 
 Elements keep the order of their file and refer to buses by position, from 0. Their `id` is the
-user's name for them: a bus's number, a branch's or a generator's row from 1.
+user's name for them: a bus's number, a branch's or a generator's row from 1. In a pandapower
+network it is the index of a bus, a line or a `gen`, and table and index for the rest: `trafo 3`.
 """
 
 from dataclasses import dataclass
@@ -13,6 +14,10 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Positions = NDArray[np.intp]
 Names = NDArray[np.str_]
+
+TIE_REACTANCE_PU = 1e-6
+"""Stands in for no impedance at all, which has no admittance."""
+USUAL_VOLTAGE_LIMITS_PU = (0.9, 1.1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,8 @@ class Generators:
     id: Names
     in_service: Flags
     """False also where the bus is out."""
+    holds_voltage: Flags
+    """False where a power flow takes its MW and MVAr as given, as on a bus of type 1."""
     bus: Positions
     output_mw: Floats
     output_mvar: Floats
@@ -61,6 +68,8 @@ class Branches:
     """False also where either bus is out."""
     is_transformer: Flags
     """True where the two ends differ in base voltage: such a branch is no line."""
+    is_switch: Flags
+    """True for a coupler between two buses, which is no line either."""
     from_bus: Positions
     to_bus: Positions
     resistance_pu: Floats

@@ -1,0 +1,172 @@
+"""The value of plain MATLAB arithmetic on numbers and on parts of tables.
+
+Only what is spelt out here is understood. No result is larger than the tables that it comes from.
+"""
+
+import re
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from hazardmap.limits import NESTING
+from hazardmap.readers.cases.case import Floats, Positions
+
+NAME = r"[A-Za-z]\w*(?:\.[A-Za-z]\w*)*"
+
+_TOKEN = re.compile(
+    rf"(?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|{NAME}|\[[^][]*\]|\.[*/^]|\S", re.ASCII
+)
+_CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
+_FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
+    "abs": np.abs,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+}
+_OPERATORS: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+}
+
+
+class NotUnderstood(Exception):
+    """Text that is more than plain arithmetic; the argument says why."""
+
+
+def evaluate(text: str, values: Mapping[str, Floats]) -> Floats:
+    """The value of an expression, as a matrix."""
+    parser = _Parser(text, values)
+    with np.errstate(all="ignore"):
+        value = parser.sum()
+    parser.expect("")
+    return value
+
+
+def number(text: str, values: Mapping[str, Floats]) -> float:
+    """The value of an expression that must be one number."""
+    return _scalar(evaluate(text, values))
+
+
+def selection(
+    text: str, table: Floats, values: Mapping[str, Floats]
+) -> tuple[Positions, Positions]:
+    """The cells of `table` that `(rows, columns)` picks."""
+    parser = _Parser(text, values)
+    with np.errstate(all="ignore"):
+        cells = parser.cells(table)
+    parser.expect("")
+    return cells
+
+
+class _Parser:
+    def __init__(self, text: str, values: Mapping[str, Floats]) -> None:
+        self._tokens = ["", *reversed(_TOKEN.findall(text))]
+        self._values = values
+        self._depth = 0
+
+    def expect(self, token: str) -> None:
+        if self._tokens[-1] != token:
+            raise self._unexpected()
+        self._take(token)
+
+    def sum(self) -> Floats:
+        self._depth += 1
+        if self._depth > NESTING.most:
+            raise NotUnderstood("it is nested too deeply")
+        value = self._product()
+        while sign := self._take("+", "-"):
+            value = _combine(sign, value, self._product())
+        self._depth -= 1
+        return value
+
+    def cells(self, table: Floats) -> tuple[Positions, Positions]:
+        self.expect("(")
+        rows = self._indices(table.shape[0])
+        self.expect(",")
+        columns = self._indices(table.shape[1])
+        self.expect(")")
+        return rows[:, None], columns[None, :]
+
+    def _take(self, *tokens: str) -> str:
+        return self._tokens.pop() if self._tokens[-1] and self._tokens[-1] in tokens else ""
+
+    def _unexpected(self) -> NotUnderstood:
+        token = self._tokens[-1][:40]
+        return NotUnderstood(f"{token!r} is not understood there" if token else "it ends early")
+
+    def _product(self) -> Floats:
+        value = self._sign() * self._power()
+        while sign := self._take("*", "/", ".*", "./"):
+            value = _combine(sign, value, self._sign() * self._power())
+        return value
+
+    def _sign(self) -> float:
+        factor = 1.0
+        while sign := self._take("+", "-"):
+            factor *= -1 if sign == "-" else 1
+        return factor
+
+    def _power(self) -> Floats:
+        value = self._operand()
+        while sign := self._take("^", ".^"):
+            value = _combine(sign, value, self._sign() * self._operand())
+        return value
+
+    def _operand(self) -> Floats:
+        token = self._tokens[-1]
+        if token in self._values:
+            value = self._values[self._take(token)]
+            return value[self.cells(value)] if self._tokens[-1] == "(" else value
+        if token == "(" or token in _FUNCTIONS:
+            function = _FUNCTIONS.get(self._take(*_FUNCTIONS), np.positive)
+            self.expect("(")
+            value = self.sum()
+            self.expect(")")
+            return function(value)
+        if token.startswith("[") and token.endswith("]"):
+            items = self._take(token)[1:-1].replace(",", " ").split()
+            return np.array([[number(item, self._values) for item in items]], float)
+        if token in _CONSTANTS:
+            return np.array([[_CONSTANTS[self._take(token)]]])
+        if re.match(r"\.?[0-9]", token):
+            return np.array([[float(self._take(token).lower().replace("d", "e"))]])
+        raise self._unexpected()
+
+    def _indices(self, size: int) -> Positions:
+        if self._take(":"):
+            return np.arange(size)
+        first = self.sum()
+        if self._take(":"):
+            low, high = _positions(np.array([_scalar(first), _scalar(self.sum())]), size)
+            return np.arange(low, high + 1)
+        chosen = _positions(first.ravel(), size)
+        if len(set(chosen.tolist())) < len(chosen):
+            raise NotUnderstood("it names a row or a column twice")
+        return chosen
+
+
+def _positions(numbers: Floats, size: int) -> Positions:
+    if not np.all((numbers >= 1) & (numbers <= size) & (numbers == np.floor(numbers))):
+        raise NotUnderstood("it names a row or a column that the table does not have")
+    return numbers.astype(np.intp) - 1
+
+
+def _scalar(value: Floats) -> float:
+    if value.size != 1:
+        raise NotUnderstood("it has a table where one number belongs")
+    return float(value.item())
+
+
+def _combine(sign: str, left: Floats, right: Floats) -> Floats:
+    one_left, one_right = left.size == 1, right.size == 1
+    cell_by_cell = {"*": one_left or one_right, "/": one_right, "^": one_left and one_right}
+    if not cell_by_cell.get(sign, one_left or one_right or left.shape == right.shape):
+        raise NotUnderstood(f"its {sign} does not work cell by cell")
+    return _OPERATORS[sign[-1]](left, right)
