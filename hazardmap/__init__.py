@@ -1,3 +1,7 @@
 """Landslide and storm risk for power grids."""
 
+from hazardmap.api import Results, run
+from hazardmap.errors import HazardmapError, InputError
+
 __version__ = "0.1.0"
+__all__ = ["HazardmapError", "InputError", "Results", "run"]

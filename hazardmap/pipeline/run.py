@@ -1,0 +1,92 @@
+"""Check a study, run its analyses, and publish their results."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hazardmap.inputs import SharedInputs
+from hazardmap.pipeline.analyses import analysis_of
+from hazardmap.pipeline.provenance import input_checksums, versions
+from hazardmap.pipeline.study import SHARED_TABLES, Study, load_study
+from hazardmap.publish.folder import claim_folder
+from hazardmap.results.analysis import AnalysisResult, StudyResult
+from hazardmap.runtime.context import Context, open_context
+from hazardmap.runtime.notes import Notes
+from hazardmap.study.grid import GridSettings
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A published run."""
+
+    result: StudyResult
+    folder: Path
+    files: Mapping[str, Path]
+
+
+def check(path: Path) -> Notes:
+    """Read every input of a study and compute nothing. The notes hold all that is wrong."""
+    study = load_study(path)
+    with open_context(seed=study.heading.seed, cache=False) as context:
+        _prepare(study, None, context)
+        return context.notes
+
+
+def run_study(path: Path, out: Path, only: str | None = None, **services: Any) -> Finished:
+    """Run a study into the folder `out`. `services` are the options of `open_context`."""
+    study = load_study(path)
+    with (
+        claim_folder(out) as folder,
+        open_context(seed=study.heading.seed, scratch_in=folder.work, **services) as context,
+    ):
+        prepared = _prepare(study, only, context)
+        context.notes.attempt(folder.check_replaceable, context.notes.input_files)
+        context.notes.raise_errors()
+        context.progress.say(f"{study.name}: {', '.join(context.notes.sizes)}".rstrip(": "))
+        results: dict[str, AnalysisResult] = {}
+        for name, inputs in prepared.items():
+            results[name] = analysis_of(name).run(inputs, context, dict(results))
+        context.notes.raise_errors()
+        context.workers.close()
+        result = _gather(study, results, context.notes)
+        with context.progress.step("Writing the results"):
+            from hazardmap.export.outputs import write_outputs
+
+            write_outputs(result, folder.staging, context)
+            files = folder.publish(context.notes.input_files, context.progress.say)
+        return Finished(result, out, files)
+
+
+def _prepare(study: Study, only: str | None, context: Context) -> dict[str, Any]:
+    notes = context.notes
+    notes.record_input(study.path)
+    for error in study.errors:
+        notes.error(error)
+    analyses = notes.attempt(study.analyses, only) or {}
+    # With a shared table unread, the analyses would only report that it is missing.
+    if any(study.tables.get(name, True) is None for name in SHARED_TABLES):
+        return {}
+    grid = study.tables.get("grid")
+    if grid is None:
+        grid = GridSettings()
+        grid.locate(str(study.path), "grid")
+    inputs = SharedInputs(str(study.path), study.tables.get("terrain"), grid, context)
+    with context.progress.step("Reading the inputs"):
+        return {
+            name: notes.attempt(analysis_of(name).prepare, settings, inputs, context)
+            for name, settings in analyses.items()
+        }
+
+
+def _gather(study: Study, results: Mapping[str, AnalysisResult], notes: Notes) -> StudyResult:
+    return StudyResult(
+        name=study.name,
+        analyses=list(results.values()),
+        warnings=notes.warnings,
+        assumptions=notes.assumptions,
+        understood=notes.understood,
+        settings=study.settings(),
+        checksums=input_checksums(notes.input_files, study.path.parent),
+        versions=versions(),
+    )

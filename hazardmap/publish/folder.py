@@ -1,0 +1,148 @@
+"""The folder of a study's results. Its `summary.json` lists the files that are ours."""
+
+import json
+import os
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from hazardmap.errors import InputError, raise_all
+from hazardmap.publish import swap
+from hazardmap.publish.guards import explaining_full_disk, refuse_input, refuse_open, unwritable
+from hazardmap.runtime.cache import default_cache_folder
+from hazardmap.runtime.digest import file_digest
+
+SUMMARY, _PROJECT = "summary.json", "project.qgz"
+_TOP_FILES = (SUMMARY, _PROJECT, "report.html", "map.html", "results.gpkg")
+
+
+@dataclass(frozen=True)
+class ResultFolder:
+    """A folder that this run alone writes to."""
+
+    path: Path
+
+    @property
+    def work(self) -> Path:
+        """For working files, on the same disk as the results."""
+        return self.path / ".hazardmap-work"
+
+    @property
+    def staging(self) -> Path:
+        """Where new results are written."""
+        return self.work / swap.NEW
+
+    def check_replaceable(self, inputs: Sequence[Path], new: Sequence[str] = _TOP_FILES) -> None:
+        """Refuse if publishing would harm an input, an open file or a file that is not ours."""
+        ours = self._earlier_files()
+        errors = []
+        for name in dict.fromkeys([*ours, *new]):
+            try:
+                self._check_one(name, name in ours, inputs)
+            except InputError as error:
+                errors.append(error)
+        raise_all(errors)
+
+    def publish(self, inputs: Sequence[Path], say: Callable[[str], None]) -> dict[str, Path]:
+        """Put the staged files in place of the earlier results, and return them by name."""
+        new = [*self._list_in_summary(), SUMMARY]
+        self.check_replaceable(inputs, new)
+        earlier = self._earlier_files()
+        self._keep_edited_project(earlier, say)
+        # GIS programs keep statistics of a raster beside it, which would misdescribe the new one.
+        names = [*earlier, *(f"{name}.aux.xml" for name in earlier)]
+        old = [name for name in names if (self.path / name).is_file()]
+        swap.exchange(self.path, self.work, old, new)
+        return {name: self.path / name for name in new}
+
+    def _check_one(self, name: str, ours: bool, inputs: Sequence[Path]) -> None:
+        target = self.path / name
+        if not target.exists():
+            return
+        refuse_input(target, inputs)
+        if not ours or target.is_dir():
+            raise InputError(
+                target,
+                "A result would replace this file, which hazardmap did not write",
+                "Move it, or choose another folder with --out",
+            )
+        if not os.access(target.parent, os.W_OK):
+            raise unwritable(target.parent, PermissionError("Permission denied"))
+        refuse_open(target)
+
+    def _earlier_files(self) -> dict[str, str]:
+        """The last run's files with their digests, the summary first."""
+        try:
+            listed = json.loads((self.path / SUMMARY).read_bytes())
+            if "hazardmap" not in listed["versions"]:
+                return {}
+            files = listed["files"].items()
+            return {SUMMARY: "", **{name: digest for name, digest in files if swap.is_inside(name)}}
+        except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            return {}
+
+    def _list_in_summary(self) -> list[str]:
+        summary_path = self.staging / SUMMARY
+        paths = [path for path in sorted(self.staging.rglob("*")) if path.is_file()]
+        files = {
+            path.relative_to(self.staging).as_posix(): file_digest(path)
+            for path in paths
+            if path != summary_path
+        }
+        summary = {**json.loads(summary_path.read_bytes()), "files": files}
+        text = json.dumps(summary, indent=2, ensure_ascii=False)
+        summary_path.write_bytes(f"{text}\n".encode(errors="backslashreplace"))
+        for path in paths:
+            with path.open("rb+") as file:
+                os.fsync(file.fileno())
+        return list(files)
+
+    def _keep_edited_project(self, earlier: dict[str, str], say: Callable[[str], None]) -> None:
+        """Analysts finish the map in QGIS and save it in place; that work must survive a rerun."""
+        project = self.path / _PROJECT
+        if _PROJECT in earlier and project.exists() and file_digest(project) != earlier[_PROJECT]:
+            copies = (project.with_stem(f"project-edited-{number}") for number in count(1))
+            copy = next(path for path in copies if not path.exists())
+            shutil.copy2(project, copy)
+            say(f"Your changes to {_PROJECT} are kept in {copy}")
+
+
+@contextmanager
+def claim_folder(path: Path) -> Iterator[ResultFolder]:
+    """Lock a folder for one run, mend what a killed run left, and tidy up afterwards."""
+    folder = ResultFolder(path.absolute())
+    with ExitStack() as stack:
+        for missing in reversed([one for one in (path, *path.parents) if not one.exists()]):
+            stack.callback(_remove_if_empty, missing)
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(path / ".hazardmap.lock", timeout=0))
+            swap.undo(folder.path, folder.work)
+            _clear_work(folder)
+            stack.callback(_clear_work, folder)
+            folder.staging.mkdir(parents=True)
+        except Timeout:
+            raise InputError(
+                path,
+                "Another run is writing to this folder",
+                "Wait for it to end, or choose another folder with --out",
+            ) from None
+        except OSError as error:
+            raise unwritable(path, error) from None
+        with explaining_full_disk(path, default_cache_folder()):
+            yield folder
+
+
+def _clear_work(folder: ResultFolder) -> None:
+    if not swap.is_unfinished(folder.work):
+        shutil.rmtree(folder.work, ignore_errors=True)
+
+
+def _remove_if_empty(path: Path) -> None:
+    with suppress(OSError):
+        path.rmdir()
