@@ -1,0 +1,55 @@
+"""Coordinate reference systems, as users and files state them."""
+
+import re
+import warnings
+from functools import lru_cache
+
+from pyproj import CRS, Transformer
+from pyproj.exceptions import ProjError
+
+from hazardmap.errors import InputError
+
+_REMEDY = "Set `crs` to a code such as 'EPSG:32643'"
+
+
+def parse_crs(text: str, source: str) -> CRS:
+    """The horizontal CRS that a code, a name, WKT or a PROJ string stands for."""
+    written = re.sub(r"(?i)^epsg[\s:_-]*(?=\d+$)|^(?=\d+$)", "EPSG:", text.strip())
+    try:
+        with warnings.catch_warnings(action="ignore"):  # About the old form '+init=epsg:4326'.
+            crs = CRS.from_user_input(written).to_2d()
+    except (ProjError, ValueError):
+        raise InputError(source, f"The CRS {text[:80]!r} is unknown", _REMEDY) from None
+    # PROJ takes any word for the nearest name in its database.
+    if not re.search(r"[:=[{]", written) and _letters(written) != _letters(crs.name):
+        raise InputError(source, f"The CRS {text[:80]!r} is not an exact name", _REMEDY)
+    if not (crs.is_geographic or crs.is_projected):
+        raise InputError(source, f"The CRS {crs.name!r} does not place things on a map", _REMEDY)
+    try:
+        transformer(crs, wgs84())
+    except ProjError:
+        cause = f"The CRS {crs.name!r} cannot be turned into longitude and latitude"
+        raise InputError(source, cause, _REMEDY) from None
+    return crs
+
+
+@lru_cache(maxsize=1)
+def wgs84() -> CRS:
+    """Longitude and latitude."""
+    return CRS.from_epsg(4326)
+
+
+@lru_cache(maxsize=64)
+def transformer(source: CRS, target: CRS) -> Transformer:
+    """Takes and gives x (or longitude) first, whatever order the CRSs declare."""
+    return Transformer.from_crs(source, target, always_xy=True)
+
+
+def crs_label(crs: CRS) -> str:
+    """A short name for messages: 'WGS 84 / UTM zone 43N (EPSG:32643)'."""
+    code = crs.to_json_dict().get("id")
+    return f"{crs.name} ({code['authority']}:{code['code']})" if code else crs.name
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", name).casefold()
