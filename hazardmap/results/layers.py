@@ -29,6 +29,8 @@ class VectorLayer:
     visible: bool = True
     backdrop: bool = False
     """Context such as landslides or a track: drawn small, under the assets."""
+    square: bool = False
+    """Draw points as squares, which tells sites from towers."""
 
 
 @dataclass(frozen=True)

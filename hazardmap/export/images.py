@@ -1,0 +1,105 @@
+"""Rasters as coloured pictures in Mercator, read from overviews so that memory stays small."""
+
+import base64
+import io
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import rasterio
+from affine import Affine
+from numpy.typing import NDArray
+from PIL import Image
+from rasterio.warp import Resampling, reproject
+
+from hazardmap.export.mercator import Box, Mercator
+from hazardmap.export.symbols import blend, rgb
+from hazardmap.results.layers import RasterLayer
+from hazardmap.results.styles import Categories, Ramp
+
+RELIEF_OPACITY = 0.55
+"""Shading is faded over white, so that colours laid on it stay true."""
+_RAMP_SHADES = 64
+_PALETTE_COLOURS = 256
+
+
+@dataclass(frozen=True)
+class Picture:
+    image: Image.Image
+    """Transparent where the raster has no value."""
+    coarsening: float
+    """How many of the raster's cells lie along the side of a cell that was read."""
+
+
+def raster_picture(
+    layer: RasterLayer, mercator: Mercator, box: Box, size: tuple[int, int]
+) -> Picture:
+    """The raster over `box`, in an image of this width and height."""
+    width, height = size
+    with rasterio.open(layer.path) as source:
+        step = _overview_step(source, width * height)
+        shape = (math.ceil(source.height / step), math.ceil(source.width / step))
+        values = source.read(1, out_shape=shape)
+        a, b, c, d, e, f = tuple(source.transform)[:6]
+        across, down = source.width / shape[1], source.height / shape[0]
+        placing = Affine(a * across, b * down, c, d * across, e * down, f)
+        crs, nodata = source.crs, source.nodata
+    style = layer.style
+    shades, palette = _shade(values, style) if isinstance(style, Ramp) else _paint(values, style)
+    shades[(values == nodata) | np.isnan(values)] = 0
+    warped = np.zeros((height, width), shades.dtype)
+    reproject(
+        shades,
+        warped,
+        src_transform=placing,
+        src_crs=crs,
+        dst_transform=Affine(box.width / width, 0, box.west, 0, -box.height / height, box.north),
+        dst_crs=mercator.crs,
+        resampling=Resampling.nearest,  # any other would blend classes
+    )
+    return Picture(_image(warped, palette), step)
+
+
+def data_url(image: Image.Image, kind: str, **options: object) -> str:
+    """An image as text that a page can hold."""
+    encoded = io.BytesIO()
+    image.save(encoded, kind, **options)
+    return f"data:image/{kind};base64,{base64.b64encode(encoded.getvalue()).decode()}"
+
+
+def _overview_step(source: Any, pixels: int) -> int:
+    """The finest power of two that gives no more than some twice as many cells as pixels."""
+    return 2 ** max(0, math.ceil(math.log(source.width * source.height / (2 * pixels), 4)))
+
+
+def _shade(values: NDArray[Any], ramp: Ramp) -> tuple[NDArray[Any], NDArray[np.uint8]]:
+    """Each cell's row in a palette, counted from 1."""
+    span = ramp.high - ramp.low
+    places = np.nan_to_num(values.astype(np.float32), copy=False, nan=ramp.low)
+    places.clip(ramp.low, ramp.high, out=places)
+    places -= ramp.low
+    places *= (_RAMP_SHADES - 1) / span if span > 0 else 0
+    return (places + 1.5).astype(np.uint8), blend(ramp.colours, _RAMP_SHADES)
+
+
+def _paint(values: NDArray[Any], style: Categories) -> tuple[NDArray[Any], NDArray[np.uint8]]:
+    """As `_shade`. A code that has no swatch stays transparent."""
+    swatches = sorted((int(code), rgb(swatch.colour)) for code, swatch in style.swatches.items())
+    if not swatches:
+        return np.zeros(values.shape, np.uint8), np.empty((0, 3), np.uint8)
+    codes = np.array([code for code, _ in swatches])
+    palette, rows = np.unique([colour for _, colour in swatches], axis=0, return_inverse=True)
+    shades = (rows.ravel() + 1).astype(np.min_scalar_type(len(palette)))
+    places = np.searchsorted(codes[:-1], values)
+    return shades[places] * (codes[places] == values), palette.astype(np.uint8)
+
+
+def _image(shades: NDArray[Any], palette: NDArray[np.uint8]) -> Image.Image:
+    colours = np.zeros((len(palette) + 1, 4), np.uint8)
+    colours[1:, :3], colours[1:, 3] = palette, 255
+    if len(colours) > _PALETTE_COLOURS:
+        return Image.fromarray(colours[shades])
+    image = Image.fromarray(shades)
+    image.putpalette(colours.tobytes(), "RGBA")
+    return image

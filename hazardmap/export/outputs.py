@@ -1,0 +1,61 @@
+"""Every file of a run's output folder."""
+
+import shutil
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from hazardmap.export.atlas import GEOPACKAGE, arrange, raster_file
+from hazardmap.export.csv import write_column_types, write_csv
+from hazardmap.export.documents import write_json, write_summary
+from hazardmap.export.geopackage import write_geopackage
+from hazardmap.export.qgis.project import write_project
+from hazardmap.export.qgis.styles import raster_style, style_document
+from hazardmap.results.analysis import AnalysisResult, StudyResult
+from hazardmap.runtime.context import Context
+
+
+def write_outputs(result: StudyResult, folder: Path, context: Context) -> None:
+    """Fill `folder`. A study with nothing to draw gets no map, GeoPackage or QGIS project."""
+    folder.mkdir(parents=True, exist_ok=True)
+    jobs = _jobs(result, folder, context)
+    # Threads of our own: the run's workers may be on other machines, and these files are not.
+    pool = ThreadPoolExecutor(min(context.workers.count, len(jobs)))
+    try:
+        with context.progress.step("Writing results", len(jobs)) as advance:
+            for started in [pool.submit(job) for job in jobs]:
+                started.result()
+                advance(1)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _jobs(result: StudyResult, folder: Path, context: Context) -> list[Callable[[], None]]:
+    """The slowest first."""
+    jobs: list[Callable[[], None]] = []
+    if atlas := arrange(result):
+        layers = [layer for analysis in result.analyses for layer in analysis.vectors]
+        if layers:
+            jobs.append(partial(write_geopackage, layers, folder / GEOPACKAGE))
+        jobs.append(partial(write_project, atlas, folder / "project.qgz"))
+    jobs += [partial(_write_analysis, analysis, folder) for analysis in result.analyses]
+    return [*jobs, partial(write_summary, result, folder / "summary.json")]
+
+
+def _write_analysis(analysis: AnalysisResult, folder: Path) -> None:
+    own = folder / analysis.name
+    if analysis.tables or analysis.documents or analysis.rasters:
+        own.mkdir(exist_ok=True)
+    for stem, table in analysis.tables.items():
+        columns = {
+            str(name): values for name, values in table.items() if values.dtype.name != "geometry"
+        }
+        write_csv(own / f"{stem}.csv", columns)
+        write_column_types(own / f"{stem}.csv", columns)
+    for stem, document in analysis.documents.items():
+        write_json(document, own / f"{stem}.json")
+    for layer in analysis.rasters:
+        # A copy, not a link: editing it in QGIS must not change the cache.
+        copy = shutil.copyfile(layer.path, folder / raster_file(analysis.name, layer))
+        copy.with_suffix(".qml").write_bytes(style_document(raster_style(layer)).encode())

@@ -1,0 +1,1 @@
+"""The QGIS project, and the styles that go with single files."""

@@ -1,0 +1,1 @@
+"""`map.html`: every layer on one page that needs no network."""
