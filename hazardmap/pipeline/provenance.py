@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 
-from hazardmap import __version__
 
 _LIBRARIES = (
     "casadi",
@@ -27,7 +26,7 @@ _LIBRARIES = (
 def versions() -> dict[str, str]:
     """Of hazardmap, Python, and the libraries that compute."""
     libraries = {name: version(name) for name in _LIBRARIES}
-    return {"hazardmap": __version__, "python": platform.python_version(), **libraries}
+    return {"hazardmap": version("hazardmap"), "python": platform.python_version(), **libraries}
 
 
 def input_checksums(inputs: Iterable[Path], folder: Path) -> dict[str, str]:

@@ -1,0 +1,12 @@
+"""Write the example's inputs into `rasters/` and `vectors/`."""
+
+from pathlib import Path
+
+from scripts.example import ground, mountains, power_grid
+
+ROOT = Path(__file__).resolve().parents[2]
+
+heights = mountains.make_heights()
+mountains.write_tiles(heights, ROOT / "rasters")
+ground.write_ground(heights, ROOT)
+power_grid.write_grid(heights, ROOT / "vectors")
