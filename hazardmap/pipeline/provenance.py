@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 
-
 _LIBRARIES = (
     "casadi",
     "geopandas",
