@@ -1,0 +1,1 @@
+"""What the weather analyses share: a storm's track, and the spans that it passes over."""

@@ -1,0 +1,117 @@
+"""Lines cut into spans, and where each span lies from a storm's centre."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from hazardmap.limits import TOWERS
+from hazardmap.readers.cases.case import Case
+from hazardmap.terrain.earth import EARTH_RADIUS_M
+from hazardmap.terrain.geodesy import WGS84, Floats, Geometries, Indices, earth_centred, runs
+from hazardmap.weather.lines import OpenLines
+
+_AT_THE_CENTRE_M = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """Short straight pieces, in the order of their owners."""
+
+    owner: Indices
+    """The position of each span's line, or of its branch."""
+    middle: Floats
+    """Rows of longitude and latitude."""
+    length_m: Floats
+    bearing_deg: Floats
+
+    def __len__(self) -> int:
+        return len(self.owner)
+
+    def __getitem__(self, chosen: slice | np.ndarray) -> "Spans":
+        columns = (self.owner, self.middle, self.length_m, self.bearing_deg)
+        return Spans(*(column[chosen] for column in columns))  # type: ignore[arg-type]
+
+    def distance_m(self, centres: Floats) -> Floats:
+        """The ground distance from each centre (rows) to each span (columns)."""
+        return self.seen_from(centres)[0]
+
+    def seen_from(self, centres: Floats) -> tuple[Floats, Floats]:
+        """Ground distance, and |cos| of the angle between each span and its way to the centre.
+
+        The second is also sin β, where β is the angle to a wind that circles the centre. It is 1
+        at the centre itself. Both have a row for each centre and a column for each span.
+        """
+        axes, origin = self._axes
+        x, y, z = earth_centred(*centres.T).T[:, :, None]
+        along, across, up = (
+            (x * axis[0] + y * axis[1] + z * axis[2] - own) ** 2
+            for axis, own in zip(axes, origin, strict=True)
+        )
+        along += _AT_THE_CENTRE_M**2
+        level = along + across
+        half_chord = np.sqrt(level + up) / (2 * EARTH_RADIUS_M)
+        return 2 * EARTH_RADIUS_M * np.arcsin(np.minimum(half_chord, 1)), np.sqrt(along / level)
+
+    @cached_property
+    def _axes(self) -> tuple[Floats, Floats]:
+        """Unit vectors along, across and above each span, and its own place on each of them."""
+        lon, lat = np.radians(self.middle.T)
+        east = np.array([-np.sin(lon), np.cos(lon), np.zeros(len(self))])
+        up = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+        north = np.cross(up, east, axis=0)
+        sin, cos = np.sin(np.radians(self.bearing_deg)), np.cos(np.radians(self.bearing_deg))
+        axes = np.array([sin * east + cos * north, cos * east - sin * north, up])
+        return axes, (axes * earth_centred(*self.middle.T).T).sum(axis=1)
+
+
+def cut_spans(geometries: Geometries, span_m: float, source: str) -> Spans:
+    """Cut lines at each vertex, and evenly in between so that no span is over `span_m`."""
+    parts, line = shapely.get_parts(geometries, return_index=True)
+    vertices, part = shapely.get_coordinates(parts, return_index=True)
+    first = np.flatnonzero(part[1:] == part[:-1])
+    ends = np.column_stack([vertices[first], vertices[first + 1]])
+    heading, _, length = np.array(WGS84.inv(*ends.T.tolist()))
+    counts = np.ceil(length / span_m)
+    TOWERS.enforce(counts.sum(), source, "Make the spans longer")
+    segment, number = runs(counts.astype(np.intp))
+    each = length[segment] / counts[segment]
+    moves = np.array([*vertices[first[segment]].T, heading[segment], (number + 0.5) * each])
+    # pyproj takes an array of one item for a number.
+    lon, lat, back = np.array(WGS84.fwd(*(moves if len(each) > 1 else moves.tolist())))
+    return Spans(line[part[first[segment]]], np.column_stack([lon, lat]), each, (back + 180) % 360)
+
+
+def branch_spans(spans: Spans, lines: OpenLines, case: Case, positions: Floats) -> Spans:
+    """The spans of `lines` with branches for owners; one that carries two comes twice."""
+    span, branch = spans_of_branches(spans, lines, case, positions)
+    return replace(spans[span], owner=branch)
+
+
+def spans_of_branches(
+    spans: Spans, lines: OpenLines, case: Case, positions: Floats
+) -> tuple[Indices, Indices]:
+    """Each span of `lines` and a branch that it carries, in the order of the branches.
+
+    Parallel circuits share their line's spans. Where a line runs through several buses, each span
+    goes to the branches between whose buses it lies.
+    """
+    line, branch = lines.links[np.argsort(lines.links[:, 1], kind="stable")].T
+    first = np.searchsorted(spans.owner, np.arange(len(lines.ids) + 1))
+    link, number = runs(np.diff(first)[line])
+    span, branch = first[line[link]] + number, branch[link]
+    middle = earth_centred(*spans.middle[span].T)
+    start = earth_centred(*positions[case.branches.from_bus[branch]].T)
+    end = earth_centred(*positions[case.branches.to_bus[branch]].T)
+    detour = _apart(start, middle) + _apart(middle, end) - _apart(start, end)
+    least = np.full(len(spans), np.inf)
+    np.fmin.at(least, span, detour)
+    kept = ~(detour > least[span] + 1)
+    # A branch that is nowhere the nearest runs beside another, and keeps the whole route.
+    kept |= np.bincount(link, kept)[link] == 0
+    return span[kept], branch[kept]
+
+
+def _apart(first: Floats, second: Floats) -> Floats:
+    return np.linalg.norm(first - second, axis=1)
