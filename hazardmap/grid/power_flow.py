@@ -1,0 +1,125 @@
+"""MATPOWER's DC power flow."""
+
+import numpy as np
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
+
+from hazardmap.errors import InputError
+from hazardmap.grid.islands import best_of_each, label_islands
+from hazardmap.readers.cases.case import Case, Floats, Positions
+
+_LEAST_REACTANCE_PU = 1e-7
+
+
+class SingularGridError(ArithmeticError):
+    """The flows are not determined, as where a capacitor exactly cancels a loop's reactance."""
+
+
+def susceptance(reactance: Floats, tap: Floats) -> Floats:
+    """Flow per radian. A branch with no reactance becomes a very stiff one."""
+    scaled = reactance * tap
+    return 1 / np.where(abs(scaled) < _LEAST_REACTANCE_PU, _LEAST_REACTANCE_PU, scaled)
+
+
+class DcFlow:
+    """A factorised grid. Open branches have susceptance 0; each island has one slack bus."""
+
+    def __init__(
+        self,
+        bus_count: int,
+        from_bus: Positions,
+        to_bus: Positions,
+        susceptance: Floats,
+        shift: Floats,
+        slack: Positions,
+    ) -> None:
+        self._from, self._to, self._slack = from_bus, to_bus, slack
+        self._susceptance, self._shift = susceptance, shift
+        pushed = susceptance * shift
+        self._shift_injection = np.bincount(from_bus, pushed, bus_count) - np.bincount(
+            to_bus, pushed, bus_count
+        )
+        free = np.ones(bus_count)
+        free[slack] = 0
+        across = -susceptance * free[from_bus] * free[to_bus]
+        own = np.bincount(from_bus, susceptance, bus_count)
+        own = own + np.bincount(to_bus, susceptance, bus_count)
+        own[slack] = 1
+        buses = np.arange(bus_count)
+        entries = (
+            np.concatenate([from_bus, to_bus, buses]),
+            np.concatenate([to_bus, from_bus, buses]),
+        )
+        matrix = csc_array((np.concatenate([across, across, own]), entries))
+        try:
+            self._factors = splu(
+                matrix,
+                "MMD_AT_PLUS_A",
+                0.01,
+                relax=1,
+                panel_size=1,
+                options={"SymmetricMode": True},
+            )
+        except RuntimeError as error:
+            raise SingularGridError from error
+
+    def flows(self, injection: Floats) -> Floats:
+        """The flow into each branch at its from end."""
+        angle = self._angles(injection + self._shift_injection)
+        return self._susceptance * (angle[self._from] - angle[self._to] - self._shift)
+
+    def sensitivities(self, branches: Positions) -> Floats:
+        """The flow on each of these branches (rows) per unit injected at each bus (columns)."""
+        return (self._transfer_angles(branches) * self._susceptance[branches]).T
+
+    def transfer_flows(self, branches: Positions) -> Floats:
+        """The flow on every branch (columns) per unit sent between the ends of these (rows)."""
+        angles = self._transfer_angles(branches).T
+        return (angles.take(self._from, axis=1) - angles.take(self._to, axis=1)) * self._susceptance
+
+    def _transfer_angles(self, branches: Positions) -> Floats:
+        injections = np.zeros((len(self._shift_injection), len(branches)), order="F")
+        columns = np.arange(len(branches))
+        injections[self._from[branches], columns] += 1
+        injections[self._to[branches], columns] -= 1
+        return self._angles(injections)
+
+    def _angles(self, injections: Floats) -> Floats:
+        injections[self._slack] = 0
+        return self._factors.solve(injections)
+
+
+def dispatch_flows_mw(case: Case) -> Floats:
+    """The flow into each branch at its from end, under the dispatch written in the case.
+
+    An island's mismatch goes to its reference bus, or else to the bus with the most generating
+    capacity. Nothing flows in an island that has no generator and no DC line.
+    """
+    buses, branches, generators, links = case.buses, case.branches, case.generators, case.dc_lines
+    count, closed, running = len(buses), branches.in_service, generators.in_service
+    islands = label_islands(count, branches.from_bus[closed], branches.to_bus[closed])
+    sent = links.transfer_mw * links.in_service
+    injection = (
+        np.bincount(generators.bus, generators.output_mw * running, count)
+        - (buses.load_mw + buses.shunt_mw)
+        + np.bincount(links.to_bus, sent, count)
+        - np.bincount(links.from_bus, sent, count)
+    )
+    merit = np.full(count, -2.0)
+    merit[links.from_bus[links.in_service]] = merit[links.to_bus[links.in_service]] = -1
+    sources = np.unique(generators.bus[running])
+    capacity = np.bincount(generators.bus[running], generators.max_mw[running].clip(0, 1e9), count)
+    merit[sources] = np.where(buses.is_reference, np.inf, capacity)[sources]
+    slack = best_of_each(islands, merit)
+    stiffness = susceptance(branches.reactance_pu, branches.tap) * closed
+    shift = np.radians(branches.shift_deg)
+    try:
+        flow = DcFlow(count, branches.from_bus, branches.to_bus, stiffness, shift, slack)
+    except SingularGridError:
+        raise InputError(
+            "grid.case",
+            "the reactances around a loop add up to 0, so the DC power flow has no solution",
+            "Check the branches with negative reactance",
+        ) from None
+    energised = (merit[slack] > -2)[islands[branches.from_bus]]
+    return flow.flows(injection / case.base_mva) * case.base_mva * energised

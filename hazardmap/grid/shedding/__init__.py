@@ -1,0 +1,1 @@
+"""The least load shed after one outage: the DC and AC models, and the proofs that spare them."""

@@ -1,0 +1,225 @@
+"""A case as the solvers see it: in per unit, with the generators of each bus added up."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hazardmap.grid.islands import label_islands
+from hazardmap.grid.outage import Outage
+from hazardmap.readers.cases.case import Case, Flags, Floats, Positions
+
+Complexes = NDArray[np.complex128]
+
+TOLERANCE = 1e-6
+"""How far, in per unit, a balance or a limit may be missed by a point that counts as feasible."""
+
+
+class _Columns:
+    def take(self, chosen: Flags | Positions) -> Self:
+        """These rows of every column."""
+        table: Any = self
+        return type(self)(**{f.name: getattr(self, f.name)[chosen] for f in fields(table)})
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes(_Columns):
+    load: Complexes
+    shunt: Complexes
+    """The power drawn at 1 p.u."""
+    min_voltage: Floats
+    max_voltage: Floats
+    has_generator: Flags
+    min_p: Floats
+    max_p: Floats
+    min_q: Floats
+    max_q: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Lines(_Columns):
+    """Lines and transformers."""
+
+    closed: Flags
+    from_bus: Positions
+    to_bus: Positions
+    impedance: Complexes
+    charging: Floats
+    tap: Floats
+    shift: Floats
+    rating: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Links(_Columns):
+    """DC lines."""
+
+    closed: Flags
+    from_bus: Positions
+    to_bus: Positions
+    min_p: Floats
+    max_p: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    nodes: Nodes
+    lines: Lines
+    links: Links
+
+    def __len__(self) -> int:
+        return len(self.nodes.load)
+
+    @cached_property
+    def demand(self) -> Floats:
+        """The load whose loss counts as curtailment."""
+        return self.nodes.load.real.clip(0)
+
+    @cached_property
+    def supply(self) -> Floats:
+        """The most that each bus can inject: its generators and any negative load."""
+        return self.nodes.max_p - self.nodes.load.real.clip(max=0)
+
+    @cached_property
+    def islands(self) -> Positions:
+        """The synchronous island of each bus."""
+        lines = self.lines
+        return label_islands(len(self), lines.from_bus[lines.closed], lines.to_bus[lines.closed])
+
+    @cached_property
+    def groups(self) -> Positions:
+        """As `islands`, with those that DC lines join counted as one."""
+        islands, links = self.islands, self.links
+        if not links.closed.any():
+            return islands
+        ends = islands[links.from_bus[links.closed]], islands[links.to_bus[links.closed]]
+        return label_islands(islands.max() + 1, *ends)[islands]
+
+    @cached_property
+    def live(self) -> Flags:
+        """The buses whose group has both a load and the means to serve some of it."""
+        groups = self.groups
+        needs = self.nodes.has_generator, self.supply, self.demand
+        return np.logical_and.reduce([np.bincount(groups, need) > 0 for need in needs])[groups]
+
+    def link_injection(self, transfer: Floats) -> Floats:
+        """What these transfers on the DC lines bring to each bus."""
+        links, count = self.links, len(self)
+        return np.bincount(links.to_bus, transfer, count) - np.bincount(
+            links.from_bus, transfer, count
+        )
+
+    def links_within(self, buses: Flags) -> Flags:
+        """The working DC lines between these buses."""
+        return _within(self.links, buses)
+
+    def part(self, buses: Flags) -> "Network":
+        """These buses, renumbered, and the closed lines and links between them."""
+        position = np.cumsum(buses) - 1
+        lines, links = (
+            replace(kept, from_bus=position[kept.from_bus], to_bus=position[kept.to_bus])
+            for kept in (table.take(_within(table, buses)) for table in self._connections())
+        )
+        return Network(self.nodes.take(buses), lines, links)
+
+    def with_idle_links(self) -> "Network":
+        """The same, with every DC line allowed to carry nothing."""
+        links = self.links
+        idle = replace(links, min_p=links.min_p.clip(max=0), max_p=links.max_p.clip(0))
+        return replace(self, links=idle)
+
+    def _connections(self) -> tuple[Any, Any]:
+        return self.lines, self.links
+
+
+class PerUnitCase:
+    """The intact network, and what any outage leaves of it."""
+
+    def __init__(self, case: Case) -> None:
+        loads = case.buses.load_mw[case.buses.in_service & (case.buses.load_mw > 0)]
+        # A base near the mean load, whatever the file's, lets one set of tolerances serve all.
+        self.base_mva = 10.0 ** round(np.log10(2 * loads.mean())) if len(loads) else 100.0
+        self._generators = case.generators
+        self._boundless = 100 * (np.hypot(case.buses.load_mw, case.buses.load_mvar).sum() + 1e3)
+        self.intact = Network(self._nodes(case), self._lines(case), self._links(case))
+
+    def after(self, outage: Outage) -> Network:
+        """A lost bus stays, with its load, but with no generator and no connection."""
+        nodes, lines, links = self.intact.nodes, self.intact.lines, self.intact.links
+        standing = np.ones(len(self.intact), dtype=bool)
+        standing[list(outage.buses)] = False
+        closed = lines.closed.copy()
+        if outage.buses:
+            closed = _within(lines, standing)
+            links = replace(links, closed=_within(links, standing))
+        closed[list(outage.branches)] = False
+        if outage.buses or outage.generators:
+            running = self._generators.in_service & standing[self._generators.bus]
+            running[list(outage.generators)] = False
+            nodes = replace(nodes, **self._generation(running, len(standing)))
+        return Network(nodes, replace(lines, closed=closed), links)
+
+    def touched(self, outage: Outage) -> Flags:
+        """The buses that lose a connection or a generator."""
+        lost = np.zeros(len(self.intact), dtype=bool)
+        lost[list(outage.buses)] = True
+        touched = lost.copy()
+        touched[self._generators.bus[list(outage.generators)]] = True
+        lines = self.intact.lines
+        for table in (lines, self.intact.links):
+            cut = lost[table.from_bus] | lost[table.to_bus]
+            if table is lines:
+                cut[list(outage.branches)] = True
+            touched[table.from_bus[cut]] = touched[table.to_bus[cut]] = True
+        return touched
+
+    def _per_unit(self, limit: Floats) -> Floats:
+        return limit.clip(-self._boundless, self._boundless) / self.base_mva
+
+    def _generation(self, running: Flags, count: int) -> dict[str, Any]:
+        generators = self._generators
+        limits = {
+            "min_p": generators.min_mw.clip(max=0),
+            "max_p": generators.max_mw.clip(0),
+            "min_q": generators.min_mvar,
+            "max_q": generators.max_mvar,
+        }
+        return {"has_generator": np.bincount(generators.bus, running, count) > 0} | {
+            name: np.bincount(generators.bus, self._per_unit(limit) * running, count).astype(float)
+            for name, limit in limits.items()
+        }
+
+    def _nodes(self, case: Case) -> Nodes:
+        buses = case.buses
+        scale = buses.in_service / self.base_mva
+        return Nodes(
+            load=(buses.load_mw + 1j * buses.load_mvar) * scale,
+            shunt=(buses.shunt_mw - 1j * buses.shunt_mvar) * scale,
+            min_voltage=buses.min_voltage_pu,
+            max_voltage=buses.max_voltage_pu,
+            **self._generation(case.generators.in_service, len(buses)),
+        )
+
+    def _lines(self, case: Case) -> Lines:
+        branches, ratio = case.branches, self.base_mva / case.base_mva
+        return Lines(
+            closed=branches.in_service,
+            from_bus=branches.from_bus,
+            to_bus=branches.to_bus,
+            impedance=(branches.resistance_pu + 1j * branches.reactance_pu) * ratio,
+            charging=branches.charging_pu / ratio,
+            tap=branches.tap,
+            shift=np.radians(branches.shift_deg),
+            rating=branches.rating_mva / self.base_mva,
+        )
+
+    def _links(self, case: Case) -> Links:
+        links = case.dc_lines
+        limits = self._per_unit(links.min_mw), self._per_unit(links.max_mw)
+        return Links(links.in_service, links.from_bus, links.to_bus, *limits)
+
+
+def _within(table: Lines | Links, buses: Flags) -> Flags:
+    return table.closed & buses[table.from_bus] & buses[table.to_bus]
