@@ -1,0 +1,85 @@
+"""Whether a layer lies where it should, and if not, why."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from hazardmap.errors import InputError
+from hazardmap.readers.crs import crs_label, transformer, wgs84
+from hazardmap.readers.features import Features
+
+Values = NDArray[np.float64]
+
+
+def extent_text(bounds: Sequence[float]) -> str:
+    """West, south, east and north in words."""
+    west, south, east, north = bounds
+    return f"longitude {west:.4f} to {east:.4f}, latitude {south:.4f} to {north:.4f}"
+
+
+def lonlat_bounds(features: Features) -> tuple[float, float, float, float]:
+    """West, south, east and north of all vertices."""
+    lon, lat = _lonlat(*shapely.get_coordinates(features.geometries).T, features.crs)
+    return lon.min(), lat.min(), lon.max(), lat.max()
+
+
+def require_overlap(features: Features, bounds_lonlat: Sequence[float], what: str) -> None:
+    """Refuse a layer of which nothing is within the DEM's bounds; `what` names it: 'towers'."""
+    x, y = shapely.get_coordinates(features.geometries).T
+    if _inside(*_lonlat(x, y, features.crs), bounds_lonlat).any():
+        return
+    west, south, east, north = _eastward(bounds_lonlat)
+    boxes = [shapely.box(west + turn, south, east + turn, north) for turn in (-360, 0, 360)]
+    if shapely.intersects(features.lonlat()[:, None], boxes).any():
+        return
+    cause = (
+        f"The layer of {what.removeprefix('the ')} misses the DEM: it covers "
+        f"{extent_text(lonlat_bounds(features))}, and the DEM covers {extent_text(bounds_lonlat)}"
+    )
+    step = max(1, len(x) // 1000)
+    slips = _slips(x[::step], y[::step], features.crs, bounds_lonlat)
+    likely = (text for text, lon, lat in slips if _inside(lon, lat, bounds_lonlat).any())
+    other = f"Check that it is the right file, and that its CRS is {crs_label(features.crs)}"
+    raise InputError(features.source, cause, next(likely, other))
+
+
+def _slips(
+    x: Values, y: Values, crs: CRS, bounds: Sequence[float]
+) -> Iterator[tuple[str, Values, Values]]:
+    """Usual mistakes, each with where the layer would lie without it."""
+    mend = "Set `crs`, or mend the CRS that the file declares"
+    swap = "Swap the columns with `x` and `y`, or the coordinates in the file"
+    yield f"The coordinates seem to be swapped. {swap}", *_lonlat(y, x, crs)
+    if crs.is_geographic:
+        yield "The longitudes seem to have the wrong sign: west is negative", -x, y
+        yield "The latitudes seem to have the wrong sign: south is negative", x, -y
+        yield "Both coordinates seem to have the wrong sign", -x, -y
+        return
+    yield f"The coordinates seem to be degrees (EPSG:4326), not {crs.name}. {mend}", x, y
+    west, south, east, north = _eastward(bounds)
+    zones = {int((lon + 180) // 6) % 60 + 1 for lon in (west, (west + east) / 2, east)}
+    base = 32600 if south + north >= 0 else 32700
+    for code in [*sorted(base + zone for zone in zones), 3857]:
+        other = CRS.from_epsg(code)
+        text = f"The CRS seems to be {crs_label(other)}, not {crs.name}. {mend}"
+        yield text, *_lonlat(x, y, other)
+
+
+def _lonlat(x: Values, y: Values, crs: CRS) -> tuple[Values, Values]:
+    return (x, y) if crs == wgs84() else transformer(crs, wgs84()).transform(x, y)
+
+
+def _eastward(bounds: Sequence[float]) -> tuple[float, float, float, float]:
+    """Bounds whose east is past their west, even across 180°."""
+    west, south, east, north = bounds
+    return west, south, east + 360 if east < west else east, north
+
+
+def _inside(lon: Values, lat: Values, bounds: Sequence[float]) -> NDArray[np.bool_]:
+    west, south, east, north = _eastward(bounds)
+    with np.errstate(invalid="ignore"):
+        along = (np.abs(lon) <= 360) & ((lon - west) % 360 <= east - west)
+    return along & (lat >= south) & (lat <= north)

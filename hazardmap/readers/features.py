@@ -1,0 +1,87 @@
+"""A layer's geometries with their attributes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from hazardmap.readers.crs import transformer, wgs84
+from hazardmap.readers.geometries import Geometries, inner_points, repair, reproject
+from hazardmap.readers.tables import Table
+
+_USUAL_IDS = ("id", "name", "tag")
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """Valid 2D geometries, none empty and none a mixed collection, with a row of `table` each."""
+
+    geometries: Geometries
+    crs: CRS
+    table: Table
+    numbers: NDArray[np.int64]
+    """The position of each feature among the layer's rows, from 1."""
+    id_column: str | None = None
+    subject: str = ""
+    """What the layer is called in the notes."""
+
+    def __len__(self) -> int:
+        return len(self.geometries)
+
+    @property
+    def source(self) -> str:
+        """The user's file or files, for messages."""
+        return self.table.source
+
+    def ids(self) -> list[str]:
+        """The cells of the `id` column; if none was named, of a likely one, else row numbers."""
+        notes = self.table.notes
+        column = self.id_column or self._likely_id_column()
+        notes.describe(self.subject, id=column or "row number")
+        if not self.id_column:
+            chosen = f"the column {column}" if column else "their row numbers"
+            notes.assume(f"{self.source}: no `id` is set, so features are named by {chosen}.")
+        if not column:
+            return list(map(str, self.numbers.tolist()))
+        ids = self.table.text(column)
+        if rows := [row for row, name in enumerate(ids) if not name]:
+            for row in rows:
+                ids[row] = f"unnamed {self.numbers[row]}"
+            notes.warn(
+                f"{self.table.places(rows)}: the column {column} is empty, "
+                f"so such features get ids like {ids[rows[0]]!r}."
+            )
+        return ids
+
+    def to_crs(self, crs: object) -> Geometries:
+        """The geometries in a CRS of pyproj or rasterio; infinite where it has no place for them."""
+        moved = reproject(self.geometries, self.crs, CRS.from_user_input(crs))
+        if moved is not self.geometries:
+            finite = np.isfinite(shapely.bounds(moved)).all(axis=1)
+            placed = moved[finite]
+            repair(placed)  # Edges that touched may now cross.
+            moved[finite] = placed
+        return moved
+
+    def lonlat(self) -> Geometries:
+        """The geometries in WGS 84."""
+        return self.to_crs(wgs84())
+
+    def points(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The longitude and latitude of one point in each feature."""
+        x, y = shapely.get_coordinates(inner_points(self.geometries)).T.copy()
+        return (x, y) if self.crs == wgs84() else transformer(self.crs, wgs84()).transform(x, y)
+
+    def _likely_id_column(self) -> str | None:
+        """Features that share an id are merged, so a guess must tell them apart."""
+        for name in _USUAL_IDS:
+            column = next((own for own in self.table.columns if own.casefold() == name), None)
+            if column is None:
+                continue
+            cells = [cell for sheet in self.table.sheets for cell in sheet.stripped(column)]
+            distinct = len(set(cells))
+            if all(cells) and (distinct == len(cells) or (name == "id" and distinct > 1)):
+                return column
+        return None

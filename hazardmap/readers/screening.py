@@ -1,0 +1,154 @@
+"""What must be known of a vector file before GDAL opens it.
+
+GDAL picks its driver by content, and some content makes it open other files or the network.
+It also reads a file that is cut short as if the rest were empty.
+"""
+
+import html
+import re
+import struct
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hazardmap.errors import InputError
+from hazardmap.readers.archives import is_unpacked
+from hazardmap.readers.files import side_cars
+from hazardmap.readers.text import read_text
+from hazardmap.runtime.context import Context
+
+_SIGNATURES = {".gpkg": b"SQLite format 3", ".fgb": b"fgb", ".shp": b"\0\0\x27\x0a"}
+_REFERRING = re.compile(rb"<OGR\w+DataSource|<WFS_Capabilities|gdal_streamed_alg", re.IGNORECASE)
+_LINKED_CRS = re.compile(r'"type"\s*:\s*"(?:link|url)[^"]*"', re.IGNORECASE)
+_COPY_AGAIN = "Copy or export the file again"
+# A .dbf names its code page in one byte. These two say no more than 'that of the computer'.
+_VAGUE_CODE_PAGES = (0, 0x57)
+
+
+@dataclass(frozen=True)
+class Screened:
+    """A file that GDAL may open, and how."""
+
+    path: Path
+    options: dict[str, str] = field(default_factory=dict)
+    raw_text: bool = False
+    """We decode the text, from `encoding` if that is known."""
+    encoding: str | None = None
+    crs_is_default: bool = False
+    count: int | None = None
+    """How many features there must be."""
+    key: str | None = None
+    """The column that GDAL turns into feature numbers."""
+
+
+def screen(path: Path, source: str, encoding: str | None, context: Context) -> Screened:
+    """Refuse a file that is not what its suffix says, is cut short, or refers elsewhere."""
+    suffix = path.suffix.lower()
+    if path.is_dir():
+        return Screened(path)
+    head = _head(path, source)
+    if _REFERRING.search(head):
+        cause = "It describes other data sources (a VRT or a web service), which are not followed"
+        raise InputError(source, cause, "Name the data files themselves")
+    if not head.startswith(_SIGNATURES.get(suffix, b"")) or not head:
+        raise InputError(source, f"Its content is not that of a {suffix} file", _COPY_AGAIN)
+    if suffix in (".shp", ".dbf"):
+        return _screen_shapefile(path, source, encoding)
+    if suffix in (".kml", ".gpx"):
+        return _screen_xml(path, source, encoding, context)
+    return (
+        Screened(path) if suffix in _SIGNATURES else _screen_json(path, source, encoding, context)
+    )
+
+
+def _head(path: Path, source: str) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(4096)
+    except OSError as error:
+        remedy = "Check its permissions, and close any program that has it open"
+        raise InputError(source, f"It cannot be read: {error.strerror}", remedy) from None
+
+
+def _screen_shapefile(path: Path, source: str, encoding: str | None) -> Screened:
+    beside = side_cars(path)
+    attributes = path if path.suffix.lower() == ".dbf" else beside.get(".dbf")
+    if attributes != path:
+        if ".shx" not in beside:
+            remedy = "Keep the .shp, .shx, .dbf and .prj together, under one name"
+            raise InputError(source, "The shapefile's .shx is missing", remedy)
+        if path.stat().st_size < max(100, 2 * int.from_bytes(_head(path, source)[24:28])):
+            raise InputError(source, "The file is cut short", _COPY_AGAIN)
+    if attributes is None:
+        return Screened(path)
+    head = _head(attributes, source).ljust(32, b"\xff")
+    rows, start, row_size = struct.unpack_from("<IHH", head, 4)
+    if attributes.stat().st_size < start + rows * row_size:
+        raise InputError(source, "Its .dbf is cut short", _COPY_AGAIN)
+    if attributes != path and (shapes := (beside[".shx"].stat().st_size - 100) // 8) != rows:
+        cause = f"It has {shapes:,} shapes, but its .dbf has {rows:,} rows"
+        raise InputError(source, cause, "Export it again; a .dbf must not be edited on its own")
+    if not encoding and ".cpg" in beside:
+        encoding = _code_page(_head(beside[".cpg"], source))
+    declared = not encoding and head[29] not in _VAGUE_CODE_PAGES
+    return Screened(path, raw_text=not declared, encoding=encoding)
+
+
+def _code_page(content: bytes) -> str | None:
+    """Python's name for what a .cpg says, such as 'ANSI 1252' or '88591'."""
+    name = content.decode("ascii", "ignore").strip().upper()
+    if match := re.fullmatch(r"(?:ISO)?[ _-]?8859[ _-]?(\d+)", name):
+        return f"iso8859-{match[1]}"
+    if match := re.fullmatch(r"(?:ANSI|OEM|CP)? ?(\d+)", name):
+        return "utf-8" if match[1] == "65001" else f"cp{match[1]}"
+    return None if name in ("", "SYSTEM", "ANSI", "OEM") else name
+
+
+def _screen_json(path: Path, source: str, encoding: str | None, context: Context) -> Screened:
+    text = read_text(path, encoding, source=source)
+    if not text.lstrip("\x1e \t\n").startswith("{"):
+        raise InputError(source, "Its content is not GeoJSON", "Check the format and the suffix")
+    members = [match.end() for match in re.finditer(r'"(?i:crs)"\s*:\s*\{', text)]
+    if any(_LINKED_CRS.search(text, start, start + 4096) for start in members):
+        remedy = 'Remove its "crs" member, and set `crs` in the study'
+        raise InputError(source, "Its CRS is a link, which is not followed", remedy)
+    return Screened(
+        _as_utf8(path, text, encoding, source, context),
+        {"DATE_AS_STRING": "YES"},
+        crs_is_default=not members and '"spatialReference"' not in text,
+        key="id" if re.search(r'"id"\s*:\s*\d', text) else None,
+    )
+
+
+def _screen_xml(path: Path, source: str, encoding: str | None, context: Context) -> Screened:
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", _head(path, source))
+    encoding = encoding or (declared[1].decode() if declared else None)
+    text = read_text(path, encoding, source=source)
+    text = re.sub(r"\A\s*<\?xml[^>]*>", "", text)
+    markup = re.sub(r"(?s)<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:\]\]>|\Z)", "", text)
+    if "<!ENTITY" in markup or not re.search(r"<(\w+:)?(kml|gpx)\b", markup[:4096]):
+        raise InputError(source, f"Its content is not plain {path.suffix[1:]}", _COPY_AGAIN)
+    for link in re.split(r"<(?:\w+:)?NetworkLink\b", markup)[1:]:
+        href = re.search(r"href>([^<]*)", link)
+        target = html.unescape(href[1].strip()) if href else ""
+        # The other members of a KMZ are read in their turn.
+        if not (is_unpacked(path) and ".." not in target and _is_member(path.parent, target)):
+            cause = f"It has a network link to {target[:100]!r}, which is not followed"
+            raise InputError(source, cause, "Save the linked places into the file itself")
+    count = len(re.findall(r"<(?:\w+:)?Placemark\b", markup))
+    return Screened(_write(path, text, context), count=count)
+
+
+def _is_member(folder: Path, target: str) -> bool:
+    return any(member == folder / target for member in folder.rglob("*.[kK][mM][lL]"))
+
+
+def _as_utf8(path: Path, text: str, encoding: str | None, source: str, context: Context) -> Path:
+    is_utf8 = not encoding and b"\0" not in _head(path, source)
+    return path if is_utf8 else _write(path, text, context)
+
+
+def _write(path: Path, text: str, context: Context) -> Path:
+    copy = Path(tempfile.mkdtemp(dir=context.scratch)) / path.name
+    copy.write_bytes(text.encode())
+    return copy

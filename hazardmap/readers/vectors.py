@@ -1,0 +1,146 @@
+"""Features from any vector file, or from a table with coordinates."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from hazardmap.errors import InputError, raise_all
+from hazardmap.phrases import counted, listed
+from hazardmap.readers.coordinates import locate
+from hazardmap.readers.crs import crs_label, parse_crs, transformer, wgs84
+from hazardmap.readers.extents import extent_text, lonlat_bounds, require_overlap
+from hazardmap.readers.features import Features
+from hazardmap.readers.geometries import Geometries, clean, from_wkb, reproject
+from hazardmap.readers.sheet import Sheet
+from hazardmap.readers.sources import read_sheets, subject
+from hazardmap.readers.tables import Table, join_sheets
+from hazardmap.runtime.context import Context
+from hazardmap.runtime.notes import Notes
+from hazardmap.study.base import Layer
+
+__all__ = ["Features", "read_features", "require_overlap"]
+
+
+def read_features(layer: Layer, context: Context) -> Features:
+    """All the layer's features, at least one. Files in different CRSs are joined in WGS 84."""
+    notes = context.notes
+    table = join_sheets(read_sheets(layer, context, spatial=True), layer, context)
+    given = parse_crs(layer.crs, layer.source("crs") or table.source) if layer.crs else None
+    parts, errors = [], []
+    for sheet in filter(len, table.sheets):
+        try:
+            parts.append(_place(sheet, layer, given, notes))
+        except InputError as error:
+            errors.append(error)
+    raise_all(errors)
+    crs = parts[0][1] if all(own == parts[0][1] for _, own in parts) else wgs84()
+    geometries = np.concatenate([reproject(part, own, crs) for part, own in parts])
+    geometries, counts = clean(geometries, table)
+    present = ~shapely.is_missing(geometries)
+    if not present.any():
+        raise InputError(table.source, "No row has a position", "Check that it is the right file")
+    if not present.all():
+        rows = np.flatnonzero(~present)
+        notes.warn(f"{table.places(rows)}: {counted(len(rows), 'row')} with no position left out.")
+    features = Features(
+        geometries[present],
+        crs,
+        table.keep(present),
+        np.flatnonzero(present) + 1,
+        table.require(layer.id) if layer.id else None,
+        subject(layer),
+    )
+    _describe(features, [own for _, own in parts], counts, notes)
+    return features
+
+
+def _place(sheet: Sheet, layer: Layer, given: CRS | None, notes: Notes) -> tuple[Geometries, CRS]:
+    """The geometries of one sheet, and their CRS."""
+    crs = _stated_crs(sheet, given, notes)
+    if sheet.wkb is not None:
+        geometries = from_wkb(sheet.wkb)
+        if crs is None:
+            raise _no_crs(sheet, geometries, "It has no CRS (a shapefile keeps it in the .prj)")
+    else:
+        located = locate(Table([sheet], sheet.source, notes), layer, crs)
+        notes.describe(subject(layer), coordinates=located.columns)
+        geometries = located.geometries
+        if located.crs:
+            crs = _stated_crs(replace(sheet, crs=located.crs), given, notes)
+        if crs is None and not located.are_degrees:
+            if _beyond_degrees(geometries).any():
+                raise _no_crs(sheet, geometries, f"The CRS of {located.columns} is not known")
+            notes.assume(f"{sheet.source}: {located.columns} taken as degrees of WGS 84.")
+    crs = crs or wgs84()
+    return _on_earth(geometries, crs, sheet), crs
+
+
+def _stated_crs(sheet: Sheet, given: CRS | None, notes: Notes) -> CRS | None:
+    if not sheet.crs or (given is not None and sheet.crs_is_default):
+        return given
+    try:
+        own = parse_crs(sheet.crs, sheet.source)
+    except InputError:
+        if given is None:
+            raise
+        return given
+    if given is not None and not own.equals(given, ignore_axis_order=True):
+        notes.warn(
+            f"{sheet.source}: the file declares {crs_label(own)}, which is used. "
+            f"`crs` ({given.name}) holds only for files that declare none."
+        )
+    return own
+
+
+def _no_crs(sheet: Sheet, geometries: Geometries, cause: str) -> InputError:
+    vertices = shapely.get_coordinates(geometries)
+    if len(vertices):
+        cause += f". Its first position is {vertices[0, 0]:.10g}, {vertices[0, 1]:.10g}"
+    example = "EPSG:32643" if _beyond_degrees(geometries).any() else "EPSG:4326"
+    return InputError(
+        sheet.source, cause, f'Set `crs`, as in {{ path = "...", crs = "{example}" }}'
+    )
+
+
+def _beyond_degrees(geometries: Geometries) -> np.ndarray:
+    bounds = np.abs(shapely.bounds(geometries))
+    return ((bounds > (360, 90.000001, 360, 90.000001)) & (bounds < 1e30)).any(axis=1)
+
+
+def _on_earth(geometries: Geometries, crs: CRS, sheet: Sheet) -> Geometries:
+    """Refuse what the CRS cannot hold, and bring longitudes of 0 to 360 round to ±180."""
+    vertices, owners = shapely.get_coordinates(geometries, return_index=True)
+    x, y = vertices.T
+    in_degrees = crs.is_geographic and crs.axis_info[0].unit_name.lower().startswith("degree")
+    lon, lat = (x, y) if in_degrees else transformer(crs, wgs84()).transform(x, y)
+    off = ~((np.abs(lon) <= 360) & (np.abs(lat) <= 90.000001)) & (np.abs(vertices) < 1e30).all(1)
+    if off.any():
+        first_x, first_y = vertices[off][0]
+        cause = f"x = {first_x:.10g}, y = {first_y:.10g} is no place on Earth in {crs_label(crs)}"
+        if in_degrees and (np.abs(vertices[off]) <= (90, 360)).all():
+            remedy = "Longitude and latitude seem to be swapped: set `x` and `y`, or mend the file"
+        else:
+            remedy = "Mend the coordinates, or their CRS with `crs` if the file declares none"
+        raise InputError(sheet.place(*np.unique(owners[off])), cause, remedy)
+    if in_degrees and (x > 180).any():
+        past = shapely.bounds(geometries)[:, 0] > 180
+        geometries[past] = shapely.transform(geometries[past], lambda xy: xy - (360, 0))
+    return geometries
+
+
+def _describe(features: Features, crss: list[CRS], counts: dict[str, int], notes: Notes) -> None:
+    kinds = Counter(shapely.get_dimensions(features.geometries).tolist())
+    nouns = ("point", "line", "polygon")
+    notes.describe(
+        features.subject,
+        file=features.source,
+        features=", ".join(counted(kinds[kind], nouns[kind]) for kind in sorted(kinds)),
+        CRS=listed(dict.fromkeys(map(crs_label, crss))),
+        extent=extent_text(lonlat_bounds(features)),
+    )
+    if counts:
+        done = ", ".join(f"{count:,} {name}" for name, count in counts.items())
+        notes.describe(features.subject, shapes=done)
