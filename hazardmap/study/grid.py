@@ -1,8 +1,8 @@
 """The `[grid]` table."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hazardmap.study.base import Layer, Section
 
@@ -42,7 +42,18 @@ class GridSettings(Section):
         None, description="Points, or 'vertices' for those of the lines; by default every `span_m`"
     )
     span_m: float = Field(350, gt=0, description="Tower spacing where no towers are given")
-    snap_m: float = Field(250, ge=0, description="How near things must be to count as joined")
+    snap_m: float = Field(
+        250, ge=0, le=20_000, description="How near things must be to count as joined"
+    )
     curtailment: Layer | None = Field(
         None, description="A table `kind,id,curtailed_mw` from your own study or from `curtail`"
     )
+
+    @model_validator(mode="after")
+    def _vertices_need_lines(self) -> Self:
+        if self.towers == "vertices" and self.lines is None:
+            raise ValueError(
+                'towers = "vertices" needs routes, and there are none. Give `lines`, or leave '
+                "`towers` out to have one every span_m"
+            )
+        return self

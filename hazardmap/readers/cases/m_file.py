@@ -122,7 +122,7 @@ class _Script:
         elif text.startswith("[") and text.find("]") == len(text) - 1:
             line = statement.line + statement.text.count(CONTINUED, 0, -len(text))
             self._values[name], self._lines[name] = self._table(text[1:-1], line)
-        elif text == '""' or text.startswith("{"):
+        elif (text == '""' or text.startswith("{")) and field not in FIELDS:
             self._values.pop(name, None)
         else:
             self._values[name] = evaluate(text, self._values)

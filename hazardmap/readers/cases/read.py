@@ -3,25 +3,47 @@
 from pathlib import Path
 
 from hazardmap.errors import InputError
+from hazardmap.phrases import counted
 from hazardmap.readers.cases.case import Case
 from hazardmap.readers.cases.m_file import read_m_file
+from hazardmap.readers.cases.mat_file import read_mat_file
 from hazardmap.readers.cases.matpower import build_case
-from hazardmap.readers.files import single_file
+from hazardmap.readers.cases.pandapower_json.convert import read_pandapower
+from hazardmap.readers.files import display_name, single_file
 from hazardmap.readers.text import read_text
 from hazardmap.runtime.context import Context
+from hazardmap.runtime.notes import Notes
 from hazardmap.study.base import Layer
 
 
 def read_case(layer: Layer, context: Context) -> Case:
-    """The case in a MATPOWER `.m` file."""
-    path = single_file(layer, context, (".m",))
-    fields = read_m_file(_code(path, layer.encoding), str(path), context.notes)
-    return build_case(fields, str(path), context.notes)
+    """The case in a MATPOWER `.m` or `.mat` file, or in a pandapower `.json`."""
+    path = single_file(layer, context, (".m", ".mat", ".json"))
+    source, notes = display_name(path, layer.folder), context.notes
+    case = _read(path, layer.encoding, source, notes)
+    buses = case.buses
+    notes.describe(
+        source,
+        case=f"{counted(len(buses), 'bus', 'buses')}, "
+        f"{counted(len(case.branches), 'branch', 'branches')}, "
+        f"{counted(len(case.generators), 'generator')}",
+        load=f"{buses.load_mw[buses.in_service].clip(0).sum():,.6g} MW",
+    )
+    return case
 
 
-def _code(path: Path, encoding: str | None) -> str:
-    try:
-        return read_text(path, encoding)
-    except InputError:
-        # Only comments and names can be other than ASCII, and neither is used.
-        return read_text(path, encoding or "latin-1")
+def _read(path: Path, encoding: str | None, source: str, notes: Notes) -> Case:
+    suffix = path.suffix.lower()
+    if suffix == ".mat":
+        return build_case(read_mat_file(path, source), source, notes)
+    if suffix not in (".m", ".json", ".txt"):
+        raise InputError(
+            source,
+            f"A case in a {suffix or 'suffixless'} file is not read",
+            "Save it as MATPOWER .m or .mat (savecase), or as pandapower .json (to_json)",
+        )
+    # Only comments and names can be other than ASCII, and neither is used.
+    text = read_text(path, encoding, source=source, lenient=True)
+    if suffix == ".json":
+        return read_pandapower(text, source, notes)
+    return build_case(read_m_file(text, source, notes), source, notes)

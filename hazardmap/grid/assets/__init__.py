@@ -1,0 +1,1 @@
+"""Towers, lines, substations and plants, and the parts of the case that each stands for."""

@@ -1,0 +1,64 @@
+"""The assets of a grid, as tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from geopandas import GeoDataFrame
+from numpy.typing import ArrayLike
+
+from hazardmap.readers.tables import Table
+from hazardmap.terrain.geodesy import Floats, Indices
+
+Kind = Literal["line", "tower", "site"]
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """A table of the user's, and the asset that each of its rows went into."""
+
+    table: Table
+    asset_of_row: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Assets:
+    """Tables in WGS 84, possibly empty, in an order that does not depend on the input's.
+
+    The ids of lines are unique. Those of towers and sites are the user's, and may repeat.
+    """
+
+    lines: GeoDataFrame
+    """`id`, `assumed`, `outage` (None where unknown), `length_km`."""
+    towers: GeoDataFrame
+    """`id`, `line` as text, `lines` as a tuple of ids, `assumed`."""
+    sites: GeoDataFrame
+    """`id`, `kind`, `members` (the ids that make up `id`), `outage`."""
+    stations: pd.DataFrame
+    """`line` and `tower` as row positions, and `chainage_m`: the towers along each line."""
+    origins: Mapping[Kind, Sequence[Origin]]
+
+    def numbers(self, kind: Kind, column: str, combine: np.ufunc = np.fmax) -> Floats:
+        """One of the user's own columns, row for row with `lines`, `towers` or `sites`.
+
+        NaN where the cell is empty or the asset is from no layer. Where several rows make one
+        asset, `combine` picks among their values. It is an error if the layers lack the column.
+        """
+        frame = {"line": self.lines, "tower": self.towers, "site": self.sites}[kind]
+        values = np.full(len(frame), np.nan)
+        origins = self.origins[kind]
+        for origin in [one for one in origins if one.table.find(column)] or origins:
+            found = origin.table.numbers(origin.table.require(column), allow_empty=True)
+            combine.at(values, origin.asset_of_row, found)
+        return values
+
+
+def asset_frame(geometries: ArrayLike, **columns: object) -> GeoDataFrame:
+    """A table of assets, in which lists are columns of Python objects."""
+    data = {
+        name: pd.Series(values, dtype=object) if isinstance(values, list) else values
+        for name, values in columns.items()
+    }
+    return GeoDataFrame(data, geometry=np.asarray(geometries, object), crs="EPSG:4326")

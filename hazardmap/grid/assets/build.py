@@ -1,0 +1,201 @@
+"""Make the assets from whatever the study gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from hazardmap.errors import InputError, raise_all
+from hazardmap.grid.assets import buses, sites
+from hazardmap.grid.assets.assets import Assets, asset_frame
+from hazardmap.grid.assets.ids import SEPARATOR, IdIndex
+from hazardmap.grid.assets.lines import (
+    NO_LINES,
+    Lines,
+    lines_from_case,
+    lines_from_layer,
+    link_by_ends,
+    through_towers,
+)
+from hazardmap.grid.assets.linking import Linker
+from hazardmap.grid.assets.records import Records, read_records
+from hazardmap.grid.assets.towers import (
+    Towers,
+    given_towers,
+    named_lines,
+    spaced_towers,
+    tower_points,
+    vertex_towers,
+)
+from hazardmap.grid.outage import Outage
+from hazardmap.phrases import counted, listed
+from hazardmap.readers.cases.case import Case
+from hazardmap.runtime.context import Context
+from hazardmap.runtime.notes import Notes
+from hazardmap.study.base import Layer
+from hazardmap.study.grid import GridSettings
+from hazardmap.terrain.geodesy import Floats, Geometries, Routes
+
+_LINK_KEYS = {"substations": "buses", "plants": "generators", "lines": "branch", "towers": "line"}
+
+
+@dataclass(frozen=True, eq=False)
+class AssetLayer:
+    """A layer as read, with the column that links it, if any."""
+
+    records: Records
+    column: str | None
+
+
+def read_asset_layers(settings: GridSettings, context: Context) -> dict[str, AssetLayer]:
+    """The asset layers of the study by their keys, or all that is wrong with them."""
+    layers, errors = {}, []
+    for key, link_key in _LINK_KEYS.items():
+        if isinstance(layer := getattr(settings, key), Layer):
+            try:
+                records, column = read_records(layer, context), getattr(layer, link_key)
+                layers[key] = AssetLayer(records, column and records.table.require(column))
+            except InputError as error:
+                errors.append(error)
+    raise_all(errors)
+    return layers
+
+
+def build_assets(
+    settings: GridSettings,
+    layers: dict[str, AssetLayer],
+    case: Case | None,
+    positions: Floats,
+    notes: Notes,
+) -> Assets:
+    """The assets, linked to the case. Gaps in the buses' `positions` are filled where possible."""
+    for key in ("substations", "plants", "towers"):
+        if key in layers:
+            layers[key].records.report_repeated_ids(notes)
+    if case:
+        if layer := layers.get("substations"):
+            lists = layer.records.cells(layer.column)
+            buses.place_at_substations(positions, case, lists, layer.records.centres())
+        buses.place_across_transformers(positions, case, notes)
+    substations, plants = _places(layers, case, positions, settings.snap_m, notes)
+    linker = Linker(case, positions, substations, settings.snap_m) if case else None
+    if layer := layers.get("lines"):
+        lines = lines_from_layer(layer.records, layer.column, linker, notes)
+    else:
+        lines = lines_from_case(case, positions, notes) if case else NO_LINES
+    if layer := layers.get("towers"):
+        lines, routes, towers = _given_towers(layer, lines, linker, settings, notes)
+    else:
+        routes = Routes(lines.geometries)
+        towers = _made_towers(lines, routes, settings, notes)
+    site_frame, site_origins = sites.site_frame(substations, plants, notes)
+    order = np.lexsort((towers.tower, towers.chainage_m, towers.line))
+    stations = {"line": towers.line, "tower": towers.tower, "chainage_m": towers.chainage_m}
+    return Assets(
+        _line_frame(lines, routes),
+        _tower_frame(towers, lines),
+        site_frame,
+        pd.DataFrame({name: values[order] for name, values in stations.items()}),
+        {"line": lines.origins, "tower": towers.origins, "site": site_origins},
+    )
+
+
+def _places(
+    layers: dict[str, AssetLayer], case: Case | None, positions: Floats, snap_m: float, notes: Notes
+) -> list[sites.Places]:
+    if case and not layers and not np.isnan(positions).all():
+        notes.assume("Each bus stands for a substation, since the study gives no layer of assets.")
+        return [sites.substations_at_buses(case, positions, snap_m), sites.NO_PLACES]
+    places = []
+    for key, link in (("substations", sites.link_substations), ("plants", sites.link_plants)):
+        if not (layer := layers.get(key)):
+            places.append(sites.NO_PLACES)
+        elif case:
+            places.append(link(layer.records, layer.column, case, positions, snap_m, notes))
+        else:
+            places.append(sites.unlinked_places(layer.records))
+    return places
+
+
+def _made_towers(lines: Lines, routes: Routes, settings: GridSettings, notes: Notes) -> Towers:
+    if settings.towers == "vertices":
+        return vertex_towers(lines, routes)
+    if lines.ids:
+        notes.assume(
+            f"Towers stand evenly, at most {settings.span_m:g} m apart (span_m), "
+            "since the study gives none."
+        )
+    return spaced_towers(lines, routes, settings.span_m, settings.source("span_m"))
+
+
+def _given_towers(
+    layer: AssetLayer, lines: Lines, linker: Linker | None, settings: GridSettings, notes: Notes
+) -> tuple[Lines, Routes, Towers]:
+    records, points = layer.records, tower_points(layer.records)
+    tower, line, new = named_lines(records.cells(layer.column), lines.ids)
+    if new:
+        on_new = line >= len(lines.ids)
+        geometries = through_towers(line[on_new] - len(lines.ids), points[tower[on_new]])
+        lines += _new_lines(new, geometries, linker, settings, notes)
+    routes = Routes(lines.geometries)
+    towers = given_towers(records, (tower, line), lines, routes, settings.snap_m, notes)
+    if len(bare := np.setdiff1d(np.arange(len(lines.ids)), towers.line)):
+        notes.warn(
+            f"{records.source}: no tower stands on {counted(len(bare), 'line')}, whose landslide "
+            f"hazard is thus unknown: {listed(lines.ids[at] for at in bare)}."
+        )
+    return lines, routes, towers
+
+
+def _new_lines(
+    ids: list[str],
+    geometries: Geometries,
+    linker: Linker | None,
+    settings: GridSettings,
+    notes: Notes,
+) -> Lines:
+    """Lines that only their towers tell of."""
+    branches: list[frozenset[int]] = [frozenset()] * len(ids)
+    if settings.lines:
+        notes.warn(
+            f"Towers name {counted(len(ids), 'line')} that grid.lines lacks: {listed(ids)}. "
+            "Each is drawn through its towers, and is not linked to the case."
+        )
+    else:
+        notes.assume(f"Lines that only towers name are drawn through them: {listed(ids)}.")
+    if linker and not settings.lines:
+        branches = link_by_ends(ids, geometries, linker, notes)
+        index = IdIndex(linker.case.branches.id)
+        for line, name in enumerate(ids):
+            if (branch := index.find(name)) is not None:
+                branches[line] = frozenset({branch})
+                notes.assume(
+                    "A tower's line that has the id of a branch of the case is that branch."
+                )
+    return Lines(ids, geometries, [True] * len(ids), branches)
+
+
+def _line_frame(lines: Lines, routes: Routes) -> GeoDataFrame:
+    return asset_frame(
+        lines.geometries,
+        id=lines.ids,
+        assumed=np.array(lines.assumed, bool),
+        outage=[Outage(branches=lost) if lost else None for lost in lines.branches],
+        length_km=routes.length_m / 1000,
+    )
+
+
+def _tower_frame(towers: Towers, lines: Lines) -> GeoDataFrame:
+    carried: list[tuple[str, ...]] = [()] * len(towers.ids)
+    alone, order = [(name,) for name in lines.ids], np.argsort(towers.line, kind="stable")
+    for tower, line in zip(towers.tower[order].tolist(), towers.line[order].tolist(), strict=True):
+        carried[tower] += alone[line]
+    return asset_frame(
+        shapely.points(towers.points),
+        id=towers.ids,
+        line=list(map(SEPARATOR.join, carried)),
+        lines=carried,
+        assumed=np.full(len(carried), towers.assumed),
+    )

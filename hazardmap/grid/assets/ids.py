@@ -1,0 +1,60 @@
+"""Find things by the ids that users write."""
+
+import re
+from collections.abc import Iterable
+
+SEPARATOR = "; "
+"""Between the ids where one cell of a result lists several."""
+
+_WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:\.0*)?")
+
+
+def id_order(name: str) -> tuple[int, str]:
+    """A sort key that puts T2 before T10."""
+    return len(name), name
+
+
+class IdIndex:
+    """Positions by id. A spreadsheet's `7.0` finds `7` or `007`, unless that is ambiguous."""
+
+    def __init__(self, ids: Iterable[str]) -> None:
+        self._exact = {str(name): position for position, name in enumerate(ids)}
+        self._loose: dict[str, int | None] = {}
+        for name, position in self._exact.items():
+            key = _loosely(name)
+            self._loose[key] = None if key in self._loose else position
+
+    def find(self, name: str) -> int | None:
+        """The position of one id."""
+        found = self._exact.get(name)
+        return self._loose.get(_loosely(name)) if found is None else found
+
+    def split(self, cell: str) -> list[str]:
+        """The ids that a cell lists. An id may itself hold commas and spaces."""
+        if self.find(cell) is not None:
+            return [cell]
+        names = []
+        for name in filter(None, (item.strip() for item in re.split(r"[;|]", cell))):
+            names += self._split_further(name)
+        return names
+
+    def find_all(self, cells: Iterable[str]) -> tuple[frozenset[int], list[str]]:
+        """The positions of all that the cells list, and the ids that are unknown."""
+        found = {name: self.find(name) for cell in cells for name in self.split(cell)}
+        known = frozenset(position for position in found.values() if position is not None)
+        return known, sorted(name for name, position in found.items() if position is None)
+
+    def _split_further(self, name: str) -> list[str]:
+        if self.find(name) is None:
+            for separator in (",", None):
+                items = [item.strip() for item in name.strip("[]()").split(separator)]
+                known = [self.find(item) is not None for item in items]
+                if known and (any(known) if separator else all(known)):
+                    return [item for item in items if item]
+        return [name]
+
+
+def _loosely(name: str) -> str:
+    name = name.strip()
+    number = _WHOLE_NUMBER.fullmatch(name) if len(name) < 40 else None
+    return number[1] if number else name

@@ -1,0 +1,163 @@
+"""Which branches of the case each line of a layer stands for."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import shapely
+
+from hazardmap.grid.assets.buses import buses_near
+from hazardmap.grid.assets.chains import Choices, NearBuses, Pieces, Voltages, find_routes
+from hazardmap.grid.assets.records import Cells
+from hazardmap.grid.assets.sites import Elements, Places
+from hazardmap.phrases import counted, listed
+from hazardmap.readers.cases.case import Case
+from hazardmap.runtime.notes import Notes
+from hazardmap.terrain.geodesy import Floats, Geometries, Indices, Routes, near_features
+
+# One level goes by several names, such as 220 and 230 kV, or 380 and 400 kV.
+_SAME_LEVEL = 0.1
+_SAME_PLACE_M = 1.0
+
+
+class Linker:
+    """Finds branches from where lines end."""
+
+    def __init__(self, case: Case, positions: Floats, substations: Places, snap_m: float) -> None:
+        self.case = case
+        self._positions, self._substations, self._snap_m = positions, substations, snap_m
+        branches = case.branches
+        self._kv: list[float] = case.buses.base_kv[branches.from_bus].tolist()
+        self._between: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for branch in np.flatnonzero(~branches.is_transformer & ~branches.is_switch).tolist():
+            start, end = int(branches.from_bus[branch]), int(branches.to_bus[branch])
+            self._between[start][end].append(branch)
+            self._between[end][start].append(branch)
+
+    def routes(
+        self, geometries: Geometries, line: Indices, voltages: Sequence[Cells]
+    ) -> list[tuple[frozenset[int], Choices]]:
+        """The lines along each route from bus to bus, and the branches that it may be."""
+        parts, owner = shapely.get_parts(geometries, return_index=True)
+        ends = shapely.get_point(parts[:, None], [0, -1]).ravel()
+        levels = self._levels(voltages)
+        pieces = Pieces(
+            line[owner],
+            Routes(parts).length_m,
+            [levels[record] for record in owner.tolist()],
+            shapely.get_coordinates(ends),
+            self._buses_at(ends),
+        )
+        routes = find_routes(pieces, self._match, self._snap_m)
+        return [
+            (frozenset(pieces.line[list(route)].tolist()), routes[route])
+            for route in sorted(routes, key=sorted)
+        ]
+
+    def _levels(self, voltages: Sequence[Cells]) -> list[Voltages]:
+        """Voltages count only where the layer and the case have a level in common."""
+        parsed = {cells: _kilovolts(cells) for cells in set(voltages)}
+        in_layer = {kv for levels in parsed.values() for kv in levels or ()}
+        usable = any(_same_level(kv, level) for level in set(self._kv) for kv in in_layer)
+        return [parsed[cells] if usable else None for cells in voltages]
+
+    def _buses_at(self, ends: Geometries) -> list[NearBuses]:
+        """The buses within reach of each end, and those of a substation within reach."""
+        near = buses_near(self._positions, ends, self._snap_m)
+        places = self._substations
+        found = near_features(shapely.get_coordinates(ends), places.geometries, self._snap_m)
+        for end, place, distance in zip(*(column.tolist() for column in found), strict=True):
+            for bus in places.elements[place]:
+                near[end].setdefault(bus, self._snap_m + distance)
+        return near
+
+    def _match(self, first: NearBuses, second: NearBuses, voltages: Voltages) -> Choices:
+        """The branches between the buses near two ends, level by level."""
+        misses: dict[int, float] = {}
+        for start in first:
+            for end in second.keys() & self._between[start].keys():
+                # A piece with both its ends nearer to one bus does not reach the other.
+                reaches = second[end] <= second.get(start, np.inf)
+                if reaches and first[start] <= first.get(end, np.inf):
+                    misses |= dict.fromkeys(self._between[start][end], first[start] + second[end])
+        circuits = [self._at_level(misses, kv) for kv in sorted(voltages or ())] or [misses]
+        return list(dict.fromkeys(_likeliest(circuit) for circuit in circuits if circuit))
+
+    def _at_level(self, misses: dict[int, float], kv: float) -> dict[int, float]:
+        return {
+            branch: miss
+            for branch, miss in misses.items()
+            if not self._kv[branch] or _same_level(kv, self._kv[branch])
+        }
+
+
+def share_out(
+    routes: Sequence[tuple[frozenset[int], Choices]],
+    named: Mapping[int, Elements],
+    ids: Sequence[str],
+    case: Case,
+    notes: Notes,
+) -> list[Elements]:
+    """The branches of each line: those `named`, else one each of parallel ones, else all."""
+    rivals: dict[Elements, list[frozenset[int]]] = defaultdict(list)
+    for lines, choices in routes:
+        for branches in choices:
+            rivals[branches].append(lines)
+    lost: list[Elements] = [frozenset()] * len(ids)
+    paired, unsure = set(), set()
+    for branches, claims in rivals.items():
+        for lines, share, in_order in _shares(branches, claims, named, case):
+            for line in lines - named.keys():
+                lost[line] |= share
+                if in_order:
+                    paired.add(line)
+                elif len(share) > 1 or len(claims) > len(branches):
+                    unsure.add(line)
+    if paired:
+        notes.assume(
+            "Parallel lines take one each of the branches between their buses, in the order of "
+            f"their ids: {listed(ids[line] for line in sorted(paired))}."
+        )
+    if unsure:
+        notes.warn(
+            "Lines and branches between the same buses cannot be paired, so all those branches "
+            f"are lost with each of {counted(len(unsure), 'line')}: "
+            f"{listed(ids[line] for line in sorted(unsure))}. List them in a `branch` column."
+        )
+    return [named.get(line, branches) for line, branches in enumerate(lost)]
+
+
+def _shares(
+    branches: Elements, claims: list[frozenset[int]], named: Mapping[int, Elements], case: Case
+) -> list[tuple[frozenset[int], Elements, bool]]:
+    """Each route's lines, its branches, and whether only their order paired them."""
+    if len(claims) > 1 and len(set(claims)) == 1:
+        claims = claims[:1]
+    said = [branches & frozenset().union(*(named.get(n, ()) for n in lines)) for lines in claims]
+    shares = [(lines, own, False) for lines, own in zip(claims, said, strict=True) if own]
+    rest = [lines for lines, own in zip(claims, said, strict=True) if not own]
+    free = sorted(branches.difference(*said) or branches)
+    if len(free) != len(rest):
+        free = [branch for branch in free if case.branches.in_service[branch]] or free
+    apart = sum(map(len, rest)) == len(frozenset().union(*rest))
+    alike = len({(case.buses.base_kv[case.branches.from_bus[branch]]) for branch in free}) == 1
+    if len(free) == len(rest) > 1 and apart and alike:
+        return shares + [(a, frozenset({b}), True) for a, b in zip(rest, free, strict=True)]
+    return shares + [(lines, frozenset(free), False) for lines in rest]
+
+
+def _likeliest(misses: Mapping[int, float]) -> Elements:
+    """The branches whose buses are not clearly farther from the ends than another's."""
+    reach = 2 * min(misses.values()) + _SAME_PLACE_M
+    return frozenset(branch for branch, miss in misses.items() if miss <= reach)
+
+
+def _kilovolts(cells: Cells) -> Voltages:
+    """OpenStreetMap gives volts; other layers give kV."""
+    values = map(float, re.findall(r"\d{1,9}(?:\.\d+)?", " ".join(cells)))
+    return frozenset(value / 1000 if value > 1200 else value for value in values if value) or None
+
+
+def _same_level(first_kv: float, second_kv: float) -> bool:
+    return abs(first_kv - second_kv) <= _SAME_LEVEL * second_kv

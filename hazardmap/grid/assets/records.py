@@ -1,0 +1,90 @@
+"""The rows of an asset layer, with its repeats sorted out."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from hazardmap.grid.assets.ids import id_order
+from hazardmap.phrases import counted, listed
+from hazardmap.readers.tables import Table
+from hazardmap.readers.vectors import read_features
+from hazardmap.runtime.context import Context
+from hazardmap.runtime.notes import Notes
+from hazardmap.study.base import Layer
+from hazardmap.terrain.geodesy import Floats, Geometries, Indices, unwrapped, wrapped
+
+Cells = tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """The distinct features of a layer, in an order that is not that of its rows."""
+
+    source: str
+    ids: list[str]
+    geometries: Geometries
+    table: Table
+    record_of_row: Indices
+
+    def cells(self, column: str | None) -> list[Cells]:
+        """What the rows of each record hold in `column`; nothing without a column."""
+        cells: list[Cells] = [()] * len(self.ids)
+        if column is not None:
+            texts = self.table.text(self.table.require(column))
+            for record, text in zip(self.record_of_row.tolist(), texts, strict=True):
+                if text.strip() and text not in cells[record]:
+                    cells[record] = (*cells[record], text)
+        return cells
+
+    def centres(self) -> Floats:
+        """The centroid of each record, as rows of longitude and latitude."""
+        return centres(self.geometries)
+
+    def report_repeated_ids(self, notes: Notes) -> None:
+        """Warn of ids that stand for several places."""
+        if repeated := [name for name, count in Counter(self.ids).items() if count > 1]:
+            notes.warn(
+                f"{self.source}: features in different places share {counted(len(repeated), 'id')}"
+                f" ({listed(repeated)}). Each is kept as an asset of its own."
+            )
+
+
+def read_records(layer: Layer, context: Context) -> Records:
+    """Read a layer. The same id with the same geometry counts once."""
+    features = read_features(layer, context)
+    ids, geometries = features.ids(), unwrapped(features.lonlat())
+    rank = {name: number for number, name in enumerate(sorted(set(ids), key=id_order))}
+    key = np.array([rank[name] for name in ids], np.intp) * len(ids)
+    # Only where an id repeats does the geometry have to be compared, in either direction.
+    repeats = np.flatnonzero(np.array(list(map(Counter(ids).__getitem__, ids))) > 1)
+    shapes = shapely.to_wkb(shapely.normalize(geometries[repeats]))
+    key[repeats] += _ranks(shapes)
+    order = np.arange(len(ids))
+    order[repeats] = repeats[np.argsort(_ranks(shapely.to_wkb(geometries[repeats])))]
+    first = order[np.unique(key[order], return_index=True)[1]]
+    record_of_row = np.searchsorted(key[first], key)
+    kept = [ids[row] for row in first.tolist()]
+    if twice := np.flatnonzero(np.bincount(record_of_row) > 1).tolist():
+        context.notes.warn(
+            f"{features.source}: the same id and geometry stand more than once for "
+            f"{counted(len(twice), 'feature')} ({listed(kept[record] for record in twice)}). "
+            "Each counts once."
+        )
+    return Records(features.source, kept, geometries[first], features.table, record_of_row)
+
+
+def centres(geometries: Geometries) -> Floats:
+    """Centroids, as rows of longitude and latitude."""
+    points = geometries.copy()
+    larger = shapely.get_type_id(geometries) != shapely.GeometryType.POINT
+    points[larger] = shapely.centroid(geometries[larger])
+    lon, lat = shapely.get_coordinates(points).T
+    return np.column_stack([wrapped(lon), lat])
+
+
+def _ranks(items: Sequence[bytes]) -> Indices:
+    rank = {item: number for number, item in enumerate(sorted(set(items)))}
+    return np.array([rank[item] for item in items], np.intp)

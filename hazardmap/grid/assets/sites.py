@@ -1,0 +1,158 @@
+"""Substations and plants, and what the case loses with each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from geopandas import GeoDataFrame
+
+from hazardmap.grid.assets.assets import Origin, asset_frame
+from hazardmap.grid.assets.buses import buses_near
+from hazardmap.grid.assets.groups import joined, members
+from hazardmap.grid.assets.ids import SEPARATOR, IdIndex, id_order
+from hazardmap.grid.assets.records import Cells, Records, centres
+from hazardmap.grid.outage import Outage
+from hazardmap.phrases import counted, listed
+from hazardmap.readers.cases.case import Case
+from hazardmap.runtime.notes import Notes
+from hazardmap.terrain.geodesy import Floats, Geometries, earth_centred
+
+Elements = frozenset[int]
+
+_SAME_PLACE_M = 1.0
+_LARGEST_SITE_M = 2_000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Substations or plants one by one, each with its buses or generators; none if unknown."""
+
+    ids: list[str]
+    geometries: Geometries
+    elements: list[Elements]
+    records: Records | None = None
+
+
+NO_PLACES = Places([], np.empty(0, object), [])
+
+
+def unlinked_places(records: Records) -> Places:
+    """Sites in a study that has no case."""
+    return Places(records.ids, records.geometries, [frozenset()] * len(records.ids), records)
+
+
+def link_substations(
+    records: Records, column: str | None, case: Case, positions: Floats, snap_m: float, notes: Notes
+) -> Places:
+    """A substation has the buses listed, else those inside it or within `snap_m`."""
+    near = [frozenset(buses) for buses in buses_near(positions, records.geometries, snap_m)]
+    buses = listed_or(near, records, records.cells(column), IdIndex(case.buses.id), "bus", notes)
+    return Places(records.ids, records.geometries, buses, records)
+
+
+def substations_at_buses(case: Case, positions: Floats, snap_m: float) -> Places:
+    """A substation at each bus that has a position."""
+    ids: list[str] = case.buses.id.tolist()
+    buses = sorted(np.flatnonzero(~np.isnan(positions[:, 0])), key=lambda bus: id_order(ids[bus]))
+    points = shapely.points(positions[buses])
+    near = [frozenset(found) for found in buses_near(positions, points, snap_m)]
+    return Places([ids[bus] for bus in buses], points, near)
+
+
+def link_plants(
+    records: Records, column: str | None, case: Case, positions: Floats, snap_m: float, notes: Notes
+) -> Places:
+    """A plant has the generators listed, else those at the nearest bus that has any."""
+    at_bus = dict(enumerate(members(case.generators.bus)))
+    generating = np.full_like(positions, np.nan)
+    generating[case.generators.bus] = positions[case.generators.bus]
+    nearest = []
+    for near in buses_near(generating, records.geometries, snap_m):
+        reach = min(near.values(), default=0) + _SAME_PLACE_M
+        nearest.append(frozenset(g for bus in near if near[bus] <= reach for g in at_bus[bus]))
+    index = IdIndex(case.generators.id)
+    generators = listed_or(nearest, records, records.cells(column), index, "generator", notes)
+    return Places(records.ids, records.geometries, generators, records)
+
+
+def listed_or(
+    otherwise: Sequence[Elements],
+    records: Records,
+    lists: Sequence[Cells],
+    index: IdIndex,
+    noun: str,
+    notes: Notes,
+) -> list[Elements]:
+    """The elements that each record lists. A list with an unknown one links nothing."""
+    elements, faults = list(otherwise), []
+    for record, cells in enumerate(lists):
+        if cells:
+            known, unknown = index.find_all(cells)
+            elements[record] = frozenset() if unknown else known
+            faults += [f"{name} (listed by {records.ids[record]})" for name in unknown]
+    if faults:
+        notes.warn(f"{records.source}: the case has no {noun} {listed(faults)}.")
+    return elements
+
+
+def site_frame(
+    substations: Places, plants: Places, notes: Notes
+) -> tuple[GeoDataFrame, list[Origin]]:
+    """All sites as one table. Substations that share a bus are one site."""
+    first_with: dict[int, int] = {}
+    sharing = [
+        (first_with.setdefault(bus, place), place)
+        for place, buses in enumerate(substations.elements)
+        for bus in buses
+    ]
+    labels = joined(len(substations.ids), sharing)
+    groups, points = members(labels), centres(substations.geometries)
+    names = [tuple(dict.fromkeys(substations.ids[place] for place in group)) for group in groups]
+    buses = [frozenset().union(*(substations.elements[p] for p in group)) for group in groups]
+    _report_merged(names, [points[group] for group in groups], notes)
+    middles = [group[_middle(points[group])] for group in groups]
+    names += [(name,) for name in plants.ids]
+    frame = asset_frame(
+        shapely.points(np.vstack([points[middles], centres(plants.geometries)])),
+        id=[SEPARATOR.join(group) for group in names],
+        kind=["substation"] * len(groups) + ["plant"] * len(plants.ids),
+        members=names,
+        outage=[Outage(buses=lost) if lost else None for lost in buses]
+        + [Outage(generators=lost) if lost else None for lost in plants.elements],
+    )
+    site_of = (labels, len(groups) + np.arange(len(plants.ids)))
+    origins = [
+        Origin(places.records.table, sites[places.records.record_of_row])
+        for places, sites in zip((substations, plants), site_of, strict=True)
+        if places.records
+    ]
+    return frame, origins
+
+
+def _middle(points: Floats) -> int:
+    """The point nearest to the mean of all; the first of those about as near."""
+    if len(points) < 3:
+        return 0
+    xyz = earth_centred(*points.T)
+    distance = np.linalg.norm(xyz - xyz.mean(axis=0), axis=1)
+    return int(np.argmax(distance <= distance.min() + _SAME_PLACE_M))
+
+
+def _report_merged(names: Sequence[Cells], points: Sequence[Floats], notes: Notes) -> None:
+    merged = [
+        (SEPARATOR.join(ids), at) for ids, at in zip(names, points, strict=True) if len(at) > 1
+    ]
+    if merged:
+        notes.describe("grid", sites_of_substations_that_share_a_bus=f"{len(merged):,}")
+    spread = [
+        f"[{name}]"
+        for name, at in merged
+        if np.linalg.norm(np.ptp(earth_centred(*at.T), axis=0)) > _LARGEST_SITE_M
+    ]
+    if spread:
+        notes.warn(
+            f"Substations over {_LARGEST_SITE_M / 1000:g} km apart share a bus and so make "
+            f"{counted(len(spread), 'site')}, with the hazard of one of them: {listed(spread, 3)}. "
+            "Check their buses, or lower snap_m."
+        )

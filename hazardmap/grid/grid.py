@@ -1,0 +1,161 @@
+"""The power grid of a study: its case, its assets, and what their loss would cut."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from hazardmap.grid.assets.assets import Assets
+from hazardmap.grid.assets.build import build_assets, read_asset_layers
+from hazardmap.grid.assets.buses import read_bus_positions
+from hazardmap.grid.consequences import Consequences, Loss
+from hazardmap.grid.curtailment import Curtailment
+from hazardmap.grid.mw_table import parse_mw_table
+from hazardmap.grid.outage import Outage, Shed
+from hazardmap.phrases import counted, listed
+from hazardmap.readers.cases.case import Case
+from hazardmap.readers.cases.read import read_case
+from hazardmap.readers.tables import read_table
+from hazardmap.runtime.context import Context
+from hazardmap.runtime.notes import Notes
+from hazardmap.study.grid import GridSettings
+from hazardmap.terrain.geodesy import Floats
+
+_NOTHING_LOST = Loss(given=Shed(0.0, "ok"))
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    settings: GridSettings
+    case: Case | None
+    curtailment: Curtailment | None
+    assets: Assets
+    bus_positions: Floats | None
+    """Rows of longitude and latitude, NaN where unknown; None without a case."""
+    line_outages: dict[str, Outage | None]
+    """By the id of each line. Without a layer of lines, every branch is here, drawn or not."""
+    _consequences: Consequences
+
+    def consequences(self, assets: pd.DataFrame, split: bool = True) -> list[Shed]:
+        """The load shed for each of any rows of `lines`, `towers` or `sites`."""
+        losses, of_row = _losses(assets, self._consequences)
+        sheds = self._settle(losses, split)
+        return [sheds[loss] for loss in of_row]
+
+    def joint_consequences(self, lost: Iterable[Collection[str]], split: bool = True) -> list[Shed]:
+        """The load shed when each of these sets of lines is lost at once."""
+        sets, of_row = _distinct(map(frozenset, lost))
+        losses = [self._consequences.of_lines(ids) if ids else _NOTHING_LOST for ids in sets]
+        sheds = self._settle(losses, split)
+        return [sheds[loss] for loss in of_row]
+
+    @cached_property
+    def branch_lines(self) -> list[tuple[str, ...]]:
+        """For each branch of the case, the ids of the lines that it belongs to."""
+        lines: list[tuple[str, ...]] = [()] * (len(self.case.branches) if self.case else 0)
+        for name, outage in zip(self.assets.lines["id"], self.assets.lines["outage"], strict=True):
+            for branch in outage.branches if outage else ():
+                lines[branch] += (name,)
+        return lines
+
+    def _settle(self, losses: Sequence[Loss], split: bool) -> list[Shed]:
+        def solve(outages: Sequence[Outage]) -> list[Shed]:
+            return self.curtailment.solve(outages, split) if self.curtailment and outages else []
+
+        return self._consequences.settle(losses, solve)
+
+
+def load_grid(settings: GridSettings, context: Context) -> Grid:
+    """Read and link all that `[grid]` names. Nothing is solved yet."""
+    notes, problems = context.notes, Notes()
+    case = problems.attempt(read_case, settings.case, context) if settings.case else None
+    positions = np.full((len(case.buses) if case else 0, 2), np.nan)
+    if case and settings.buses:
+        with problems.collecting():
+            positions = read_bus_positions(settings.buses, case, context)
+    layers = problems.attempt(read_asset_layers, settings, context)
+    own = settings.curtailment
+    table = problems.attempt(read_table, own, context) if own else None
+    problems.raise_errors()
+    if settings.buses and not case:
+        notes.warn("grid.buses is not used, since the study has no grid.case.")
+
+    assets = build_assets(settings, layers or {}, case, positions, notes)
+    line_outages = _line_outages(assets, None if settings.lines else case)
+    ids = _ids_by_kind(assets, line_outages, case)
+    given = {} if table is None else parse_mw_table(table, ids, notes)
+    consequences = Consequences(case, line_outages, given, notes)
+    _report(assets, consequences, settings, notes)
+    if case is None:
+        return Grid(settings, None, None, assets, None, line_outages, consequences)
+    if (placed := int(np.sum(~np.isnan(positions[:, 0])))) > 0:
+        notes.describe("grid", buses_with_a_position=f"{placed:,} of {len(positions):,}")
+    curtailment = Curtailment(case, settings.model, context)
+    return Grid(settings, case, curtailment, assets, positions, line_outages, consequences)
+
+
+def _line_outages(assets: Assets, case: Case | None) -> dict[str, Outage | None]:
+    outages = dict(zip(assets.lines["id"], assets.lines["outage"], strict=True))
+    for branch, name in enumerate(case.branches.id.tolist() if case else ()):
+        if name not in outages:
+            outages[name] = Outage(branches=frozenset({branch}))
+    return outages
+
+
+def _ids_by_kind(assets: Assets, lines: Iterable[str], case: Case | None) -> dict[str, list[str]]:
+    ids = {"line": list(lines), "substation": [], "plant": []}
+    for kind, name, members in assets.sites[["kind", "id", "members"]].itertuples(index=False):
+        ids[kind] += dict.fromkeys((name, *members))
+    if case:
+        ids.update(branch=case.branches.id.tolist(), bus=case.buses.id.tolist())
+    return ids
+
+
+def _distinct(items: Iterable[Collection[str]]) -> tuple[list[frozenset[str]], list[int]]:
+    """The different sets among `items`, and which of them each item is."""
+    seen: dict[Collection[str], int] = {}
+    which = [seen.setdefault(item, len(seen)) for item in items]
+    return [frozenset(item) for item in seen], which
+
+
+def _losses(assets: pd.DataFrame, consequences: Consequences) -> tuple[list[Loss], Sequence[int]]:
+    """The different losses among these assets, and which of them each row has."""
+    if "members" in assets:
+        rows = assets[["kind", "id", "members", "outage"]].itertuples(index=False)
+        return [consequences.of_site(*row) for row in rows], range(len(assets))
+    carried = assets["lines"].tolist() if "lines" in assets else [(n,) for n in assets["id"]]
+    sets, of_row = _distinct(carried)
+    return [consequences.of_lines(ids) for ids in sets], of_row
+
+
+def _report(
+    assets: Assets, consequences: Consequences, settings: GridSettings, notes: Notes
+) -> None:
+    frames = {"line": assets.lines, "tower": assets.towers}
+    frames |= {kind: assets.sites[assets.sites["kind"] == kind] for kind in ("substation", "plant")}
+    for kind, frame in frames.items():
+        if frame.empty:
+            continue
+        notes.describe("grid", **{f"{kind}s": f"{len(frame):,}"})
+        if not (settings.case or settings.curtailment):
+            continue
+        losses, of_row = _losses(frame, consequences)
+        unknown = np.array([not (loss.outage or loss.given) for loss in losses])[of_row]
+        if names := frame["id"][unknown].tolist():
+            notes.describe("grid", **{f"unlinked_{kind}s": listed(names, 50)})
+            notes.warn(
+                f"The load lost with {len(names):,} of {counted(len(frame), kind)} is unknown "
+                f"(`unlinked`): {listed(names)}. {_remedy(kind, settings)}."
+            )
+
+
+def _remedy(kind: str, settings: GridSettings) -> str:
+    if kind == "tower":
+        return "A tower needs lines, from its `line` column or within snap_m, and their joint loss"
+    if not settings.case:
+        return "Add rows to the curtailment table"
+    key = {"line": "branch", "substation": "buses", "plant": "generators"}[kind]
+    otherwise = "raise snap_m" if settings.buses else "give grid.buses"
+    return f"Name a column with the `{key}` key of grid.{kind}s, or {otherwise}"
