@@ -9,7 +9,7 @@ from hazardmap.terrain.geodesy import Indices
 
 
 def joined(count: int, pairs: ArrayLike) -> Indices:
-    """A label for each of `count` things, from 0 in their order, shared by those that pairs join."""
+    """Labels for `count` things, from 0 in their order; things that pairs join share one."""
     first, second = np.asarray(pairs, np.int32).reshape(-1, 2).T
     graph = coo_array((np.ones(len(first), bool), (first, second)), (count, count))
     return connected_components(graph, directed=False)[1].astype(np.intp)

@@ -150,7 +150,7 @@ def _voltage_limits(net: Net, notes: Notes) -> tuple[Floats, Floats]:
     if unset.any():
         notes.assume(
             f"{net.source}: min_vm_pu or max_vm_pu is missing at "
-            f"{counted(int(unset.sum()), 'bus', 'buses')}, so {usual_low} and {usual_high} are used."
+            f"{counted(int(unset.sum()), 'bus', 'buses')}, so {usual_low}-{usual_high} is used."
         )
     return low.clip(0), high
 
