@@ -1,0 +1,1 @@
+"""Vulnerability of lines and buses in a moving storm, after Xie et al. (2021)."""

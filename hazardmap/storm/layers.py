@@ -1,0 +1,109 @@
+"""Each storm on the map: its track, the lines and buses, and the time slider."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from geopandas import GeoDataFrame
+
+from hazardmap.results.layers import Animation, VectorLayer
+from hazardmap.results.styles import GREEN, HAZARD_RAMP, Graded, Plain
+from hazardmap.storm.equations import unreliability
+from hazardmap.storm.tables import Network, Outcome
+from hazardmap.weather.track import unbroken
+
+LINE_CAPTIONS = {
+    "rank": "Rank",
+    "id": "Line",
+    "vulnerability": "Vulnerability",
+    "unreliability": "Unreliability",
+    "betweenness": "Betweenness",
+    "curtailed_mw": "Load cut, MW",
+    "peak_wind_ms": "Peak wind, m/s",
+    "ice_mm": "Ice, mm",
+}
+BUS_CAPTIONS = {
+    "rank": "Rank",
+    "id": "Bus",
+    "vulnerability": "Vulnerability",
+    "unreliability": "Unreliability",
+    "betweenness": "Betweenness",
+    "role": "Role",
+    "degree": "Degree",
+    "vulnerability_degree": "Vulnerability by degree",
+}
+UNRELIABILITY = Graded("Unreliability", "unreliability", HAZARD_RAMP[1:])
+
+
+@dataclass(frozen=True, eq=False)
+class StormMap:
+    track: VectorLayer
+    lines: VectorLayer
+    buses: VectorLayer
+    animation: Animation
+
+    @property
+    def layers(self) -> list[VectorLayer]:
+        return [one for one in (self.track, self.lines, self.buses) if len(one.features)]
+
+
+def storm_maps(outcomes: Sequence[Outcome], network: Network) -> list[StormMap]:
+    """The first storm is switched on. The layers of the others are numbered from 2."""
+    near_lon = float(network.grid.assets.lines.total_bounds[0])
+    near_lon = near_lon if np.isfinite(near_lon) else float(network.spans.middle[0, 0])
+    maps = []
+    for number, outcome in enumerate(outcomes, 1):
+        label = outcome.weather.name if len(outcomes) > 1 else "Storm"
+        track, lines, buses = (
+            replace(
+                layer,
+                name=f"storm_{layer.name}" + f"_{number}" * (number > 1),
+                title=f"{label}: {layer.title}",
+                visible=number == 1,
+            )
+            for layer in _layers(outcome, near_lon)
+        )
+        maps.append(StormMap(track, lines, buses, _animation(outcome, label, lines, near_lon)))
+    return maps
+
+
+def line_captions(outcome: Outcome) -> dict[str, str]:
+    """Without the loads that this storm lacks."""
+    lacking = {"peak_wind_ms": not outcome.weather.wind, "ice_mm": not outcome.weather.ice}
+    return {column: text for column, text in LINE_CAPTIONS.items() if not lacking.get(column)}
+
+
+def _layers(outcome: Outcome, near_lon: float) -> list[VectorLayer]:
+    track = outcome.weather.track
+    start, end = track.labels(track.hours[[0, -1]])
+    course = GeoDataFrame(
+        {"storm": [outcome.weather.name], "start": [start], "end": [end]},
+        geometry=[track.line(near_lon)],
+        crs="EPSG:4326",
+    )
+    lines, buses = (table[table.geometry.notna()] for table in (outcome.lines, outcome.buses))
+    times = {"storm": "Storm", "start": "From", "end": "To"}
+    line_style = Graded("Line vulnerability", "vulnerability")
+    bus_style = Graded("Bus vulnerability", "vulnerability")
+    return [
+        VectorLayer("track", "track", course, Plain(GREEN), times, backdrop=True),
+        VectorLayer("lines", "lines", lines, line_style, line_captions(outcome)),
+        VectorLayer("buses", "buses", buses, bus_style, BUS_CAPTIONS, square=True),
+    ]
+
+
+def _animation(outcome: Outcome, label: str, lines: VectorLayer, near_lon: float) -> Animation:
+    weather, hours = outcome.weather, outcome.timeline.hours
+    lasts = hours <= weather.track.duration_h
+    return Animation(
+        title=f"{label}: unreliability over time",
+        layer=lines.name,
+        times=weather.track.labels(hours),
+        centres=unbroken(weather.track.at(hours), near_lon),
+        radii_m={
+            f"{name.capitalize()} radius": field.radius_m.at(hours) * lasts
+            for name, field in weather.fields.items()
+        },
+        values=unreliability(outcome.exposure.failures[:, lines.features.index]),
+        style=UNRELIABILITY,
+    )

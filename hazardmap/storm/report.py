@@ -1,0 +1,161 @@
+"""The report's section on storms."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hazardmap.phrases import counted
+from hazardmap.results.report import (
+    Block,
+    Curves,
+    Figure,
+    Heading,
+    Listing,
+    MapView,
+    Paragraph,
+    Series,
+)
+from hazardmap.storm.equations import unreliability
+from hazardmap.storm.layers import BUS_CAPTIONS, UNRELIABILITY, StormMap, line_captions
+from hazardmap.storm.summary import line_label
+from hazardmap.storm.tables import Outcome
+from hazardmap.storm.topology import Topology, share_at_least
+from hazardmap.terrain.geodesy import Floats, Indices
+
+_LISTED, _LEADING, _DRAWN = 10, 5, 5
+_STORM_CAPTIONS = {
+    "storm": "Storm",
+    "total_unreliability": "Lines expected to fail",
+    "total_vulnerability": "Total vulnerability",
+    "peak_wind_ms": "Peak wind, m/s",
+    "ice_mm": "Ice, mm",
+    "top_line": "Top line",
+    "top_bus": "Top bus",
+}
+_METHOD = (
+    "Unreliability is the chance that a line fails within the period, here {period:,.4g} h. "
+    "Betweenness counts the shortest paths through it, by reactance and along the flow of power. "
+    "Vulnerability is their product, after Xie et al. (2021). It orders the lines and has no unit."
+)
+_CAUTION = (
+    "The failure rates come from a table of load against design load, not from this grid's "
+    "records, unless the study replaces them. Trust the order more than the chances."
+)
+
+
+def top_listings(outcomes: Sequence[Outcome], comparison: pd.DataFrame) -> list[Listing]:
+    """The storms side by side, or else the first lines of the only one."""
+    if len(outcomes) > 1:
+        known = {name: text for name, text in _STORM_CAPTIONS.items() if comparison[name].count()}
+        return [Listing("The storms compared", comparison, known)]
+    (outcome,) = outcomes
+    return [Listing("Most vulnerable lines", outcome.lines.head(_LEADING), line_captions(outcome))]
+
+
+def section(
+    outcomes: Sequence[Outcome], maps: Sequence[StormMap], topology: Topology
+) -> list[Block]:
+    """Each storm in turn, then the grid that they all meet."""
+    period = outcomes[0].timeline.edges[-1]
+    blocks: list[Block] = [Paragraph(_METHOD.format(period=period)), Paragraph(_CAUTION, True)]
+    for outcome, storm_map in zip(outcomes, maps, strict=True):
+        blocks.append(Heading(outcome.weather.name if len(outcomes) > 1 else "The storm"))
+        blocks += _storm(outcome, storm_map)
+    return [*blocks, *_disagreement(outcomes[0]), *_topology(topology)]
+
+
+def _storm(outcome: Outcome, storm_map: StormMap) -> Iterator[Block]:
+    track, lines = storm_map.track, storm_map.lines
+    yield Figure(
+        "Where lines are likely to fail, and where that matters most to the grid.",
+        [
+            MapView("Unreliability", vectors=[track, replace(lines, style=UNRELIABILITY)]),
+            MapView("Vulnerability", vectors=[track, lines]),
+        ],
+    )
+    yield Listing("Lines by vulnerability", outcome.lines.head(_LISTED), line_captions(outcome))
+    yield Listing("Buses by vulnerability", outcome.buses.head(_LISTED), BUS_CAPTIONS)
+    if panels := list(_over_time(outcome)):
+        start = outcome.weather.track.labels(np.zeros(1))[0]
+        since = "" if outcome.weather.track.began is None else f" Hours count from {start}."
+        caption = f"The top lines over time. Wind and ice are those of the worst span.{since}"
+        yield Figure(caption, panels, columns=min(len(panels), 2))
+
+
+def _over_time(outcome: Outcome) -> Iterator[Curves]:
+    weather, exposure, lines = outcome.weather, outcome.exposure, outcome.lines
+    top = lines[(lines["length_km"] > 0) & lines["rank"].notna()].head(_DRAWN)
+    charts = (
+        ("Wind across the line", "m/s", exposure.wind_ms, weather.wind),
+        ("Ice", "mm", exposure.ice_mm, weather.ice),
+    )
+
+    def series(values: Floats, first: int = 0) -> list[Series]:
+        hours = outcome.timeline.hours[first:]
+        return [
+            Series(line_label(name), values[first:, at], hours) for at, name in top["id"].items()
+        ]
+
+    if top.empty:
+        return
+    for title, unit, values, field in charts:
+        if field:
+            designs = np.unique(field.design[top.index])
+            guides = {"design load": float(designs[0])} if len(designs) == 1 else {}
+            yield Curves(title, "Hours", unit, series(values, first=1), guides)
+    chances = series(unreliability(exposure.failures))
+    yield Curves("Unreliability", "Hours", "Chance of having failed", chances)
+
+
+def _disagreement(outcome: Outcome) -> Iterator[Block]:
+    """The lines at the two ends of the gap between betweenness and the power flow."""
+    lines = outcome.lines.dropna(subset=["curtailed_mw", "betweenness"])
+    if lines.empty:
+        return
+    lines = lines.assign(place=lines["betweenness"].rank(ascending=False, method="min").astype(int))
+    cutting = lines[lines["curtailed_mw"] > 0].nlargest(_LISTED, "curtailed_mw")
+    central = lines.nlargest(_LISTED, "betweenness")
+    yield Heading("Betweenness beside the power flow")
+    yield Paragraph(
+        "A central line often has a way round it, and a line at the grid's edge often has none. "
+        f"Of the {len(central)} most central, {int((central['curtailed_mw'] > 0).sum())} would cut "
+        f"load if lost alone; in the whole grid, {int((lines['curtailed_mw'] > 0).sum()):,} of "
+        f"{len(lines):,} would."
+    )
+    captions = {
+        "id": "Line",
+        "curtailed_mw": "Load cut, MW",
+        "betweenness": "Betweenness",
+        "place": "Place by betweenness",
+    }
+    if len(cutting):
+        yield Listing("Lines that would cut most load", cutting, captions)
+
+
+def _topology(topology: Topology) -> Iterator[Block]:
+    graph = topology.graph
+    roles = [
+        counted(int(np.sum(topology.roles == role)), role) for role in ("source", "sink", "link")
+    ]
+    text = f"The buses are {roles[0]}, {roles[1]} and {roles[2]}, of mean degree {topology.mean_degree:.2f}."
+    if topology.connected_share:
+        text += (
+            f" Power can flow between {100 * topology.connected_share:.3g}% of the ordered pairs of "
+            f"buses, over a mean reactance of {topology.mean_distance_pu:.3g} p.u."
+        )
+    yield Heading("The grid as a graph")
+    yield Paragraph(text)
+    degrees = {"all": graph.degree, "in": graph.in_degree, "out": graph.out_degree}
+    betweenness = {"buses": topology.bus_betweenness, "branches": topology.edge_betweenness}
+    yield Figure(
+        "Cumulative distributions. Parallel circuits count as one branch.",
+        [_distribution("Degree", degrees), _distribution("Betweenness", betweenness)],
+    )
+
+
+def _distribution(title: str, values: dict[str, Floats] | dict[str, Indices]) -> Curves:
+    shares = {label: share_at_least(one) for label, one in values.items()}
+    series = [Series(label, share, level) for label, (level, share) in shares.items()]
+    return Curves(title, title, "Share with at least this", series, markers=True, log_y=True)

@@ -1,0 +1,112 @@
+"""The answer in short: sentences, the storms side by side, and the figures of summary.json."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hazardmap.storm.fields import Weather
+from hazardmap.storm.tables import Outcome
+from hazardmap.storm.topology import Topology
+
+
+def called(weather: Weather) -> str:
+    """A storm's name at the start of a sentence."""
+    return "The storm" if weather.name == "storm" else f"The storm '{weather.name}'"
+
+
+def why_harmless(outcome: Outcome) -> str | None:
+    """The start of a sentence, if no load anywhere leaves the first step of its table."""
+    weather, exposure = outcome.weather, outcome.exposure
+    loads = {"wind": exposure.wind_ms, "ice": exposure.ice_mm}
+    for name, field in weather.fields.items():
+        fair = (field.settings.load_ratios or [np.inf])[0] * field.design
+        if (loads[name].max(axis=0) > fair).any():
+            return None
+    closest_m = outcome.timeline.closest_m
+    if closest_m > max(np.median(field.radius_m.values) for field in weather.fields.values()):
+        return (
+            f"{called(weather)} misses the grid: its centre comes no nearer than about "
+            f"{closest_m / 1000:,.0f} km"
+        )
+    if outcome.lines["unreliability"].isna().any():
+        return None
+    return f"{called(weather)} stays well below the design loads"
+
+
+def compare(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """One row for each storm."""
+    rows = [
+        {
+            "storm": outcome.weather.name,
+            "period_h": float(outcome.timeline.edges[-1]),
+            "peak_wind_ms": outcome.lines["peak_wind_ms"].max(),
+            "ice_mm": outcome.lines["ice_mm"].max(),
+            "total_unreliability": outcome.lines["unreliability"].sum(min_count=1),
+            "total_vulnerability": outcome.lines["vulnerability"].sum(min_count=1),
+            "top_line": _first(outcome.lines),
+            "top_bus": _first(outcome.buses),
+        }
+        for outcome in outcomes
+    ]
+    return pd.DataFrame(rows)
+
+
+def figures(topology: Topology, comparison: pd.DataFrame, step_min: float) -> dict[str, Any]:
+    """This analysis's object in summary.json."""
+    roles = {f"{role}s": int(np.sum(topology.roles == role)) for role in ("source", "sink", "link")}
+    return {
+        "period_h": float(comparison["period_h"].iloc[0]),
+        "step_min": step_min,
+        **roles,
+        "mean_degree": topology.mean_degree,
+        "mean_distance_pu": topology.mean_distance_pu,
+        "connected_share": topology.connected_share,
+        "storms": comparison.drop(columns="period_h").set_index("storm").to_dict("index"),
+    }
+
+
+def findings(outcomes: Sequence[Outcome]) -> list[str]:
+    """What each storm does, and whether the power flow agrees with the first one's ranking."""
+    sentences = [sentence for outcome in outcomes for sentence in _findings(outcome)]
+    lines = outcomes[0].lines
+    if (lines["curtailed_mw"] > 0).any():
+        worst = lines.loc[lines["curtailed_mw"].idxmax()]
+        place = "" if pd.isna(worst["rank"]) else f", and ranks {worst['rank']:,} of {len(lines):,}"
+        where = f" in '{worst['storm']}'" if place and len(outcomes) > 1 else ""
+        sentences.append(
+            f"By power flow, {line_label(worst['id'])} would cut most load, "
+            f"{worst['curtailed_mw']:,.1f} MW{place}{where}."
+        )
+    return sentences
+
+
+def line_label(name: str) -> str:
+    """A bare number needs its noun."""
+    return f"line {name}" if name.isdigit() else name
+
+
+def _findings(outcome: Outcome) -> list[str]:
+    if reason := why_harmless(outcome):
+        return [f"{reason}. Its ranking reflects only length and betweenness."]
+    lines, period = outcome.lines, f"{outcome.timeline.edges[-1]:,.4g} h"
+    assessed = int(lines["unreliability"][lines["length_km"] > 0].count())
+    if not assessed:
+        return [f"{called(outcome.weather)} could be assessed on no line."]
+    sentence = (
+        f"{called(outcome.weather)} is expected to bring down {lines['unreliability'].sum():,.2f} "
+        f"of {assessed:,} lines within {period}."
+    )
+    if name := _first(lines):
+        top = lines.iloc[0]
+        sentence += (
+            f" Most vulnerable is {line_label(name)}, with a chance of failing of "
+            f"{top['unreliability']:.1%} and a betweenness of {top['betweenness']:,.6g}"
+        )
+        sentence += f"; of the buses, bus {bus}." if (bus := _first(outcome.buses)) else "."
+    return [sentence]
+
+
+def _first(ranked: pd.DataFrame) -> str | None:
+    return ranked["id"].iloc[0] if ranked["vulnerability"].iloc[0] > 0 else None
