@@ -1,0 +1,69 @@
+"""The reinforcement analysis, from the ranking to its four results."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hazardmap.grid.grid import Grid
+from hazardmap.inputs import SharedInputs
+from hazardmap.phrases import counted, listed
+from hazardmap.reinforcement.candidates import Candidates, compare_candidates, read_candidates
+from hazardmap.reinforcement.corridors import find_corridors, rank_corridors
+from hazardmap.reinforcement.load_points import asset_threats, line_threat, rank_load_points
+from hazardmap.reinforcement.offers import Offers, read_offers
+from hazardmap.reinforcement.plan import make_plan
+from hazardmap.reinforcement.presentation import present
+from hazardmap.reinforcement.settings import Settings
+from hazardmap.results.analysis import AnalysisResult
+from hazardmap.runtime.context import Context
+
+
+@dataclass(frozen=True)
+class Prepared:
+    settings: Settings
+    grid: Grid
+    offers: Offers
+    candidates: Candidates | None
+
+
+def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepared:
+    """Read the costs and the candidates."""
+    grid, layer = inputs.grid(), settings.candidates
+    candidates = None
+    if layer is not None:
+        candidates = context.notes.attempt(read_candidates, layer, grid.settings, context)
+    return Prepared(settings, grid, read_offers(settings, grid.assets, context.notes), candidates)
+
+
+def run(
+    prepared: Prepared, context: Context, earlier: Mapping[str, AnalysisResult]
+) -> AnalysisResult:
+    """Plan the work, and rank corridors, load points and candidates."""
+    settings, grid, notes = prepared.settings, prepared.grid, context.notes
+    ranked = next(result.hazard for result in earlier.values() if result.hazard)
+    plan = make_plan(prepared.offers, ranked, settings, context)
+
+    hazard = ranked.towers["hazard"].sort_index().to_numpy(float)
+    exposed = np.flatnonzero(hazard >= ranked.thresholds[0])
+    found = find_corridors(grid.assets, exposed, settings.reach_m, grid.settings.snap_m)
+    names = grid.assets.lines["id"].tolist()
+    lost = [[names[line] for line in corridor.lines] for corridor in found]
+    sheds = grid.joint_consequences(lost)
+    corridors = rank_corridors(found, sheds, grid, hazard)
+
+    joint_threats = [
+        line_threat(grid, lines, hazard[list(corridor.towers)].max(), shed)
+        for corridor, lines, shed in zip(found, lost, sheds, strict=True)
+    ]
+    load_points = rank_load_points([*asset_threats(grid, ranked), *joint_threats], grid, notes)
+
+    candidates = None
+    if prepared.candidates is not None:
+        candidates = compare_candidates(prepared.candidates, ranked, context)
+        if off := candidates["id"][candidates["status"] != "ok"].tolist():
+            notes.warn(
+                f"The hazard map does not cover all of {counted(len(off), 'candidate')}, which "
+                f"therefore have no rank: {listed(off)}. Check their CRS, or extend the DEM."
+            )
+    return present(plan, corridors, load_points, candidates, ranked, settings)

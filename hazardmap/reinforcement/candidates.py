@@ -1,0 +1,113 @@
+"""New routes and sites, compared on the hazard map."""
+
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from hazardmap.grid import ranking
+from hazardmap.grid.assets.lines import lines_from_layer
+from hazardmap.grid.assets.records import read_records
+from hazardmap.grid.assets.towers import spaced_towers
+from hazardmap.results.analysis import RankedHazard
+from hazardmap.runtime.context import Context
+from hazardmap.study.base import Layer
+from hazardmap.study.grid import GridSettings
+from hazardmap.terrain.discs import disc_means
+from hazardmap.terrain.geodesy import Floats, Indices, Routes
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Routes, then sites, with the points where each is assessed: towers, or the site's centre."""
+
+    features: GeoDataFrame
+    """`id`, `kind` and `length_km`."""
+    points: Floats
+    owner: Indices
+
+
+def read_candidates(layer: Layer, grid: GridSettings, context: Context) -> Candidates:
+    """Lines are routes, which get a tower every `span_m`; points and polygons are sites."""
+    records = read_records(layer, context)
+    is_route = shapely.get_dimensions(records.geometries) == 1
+    sites = records.centres()[~is_route]
+    ids, geometries = list(compress(records.ids, ~is_route)), shapely.points(sites)
+    points, owner, length_m = sites, np.arange(len(sites)), np.full(len(sites), np.nan)
+    if is_route.any():
+        pieces = replace(
+            records,
+            ids=list(compress(records.ids, is_route)),
+            geometries=records.geometries[is_route],
+            record_of_row=np.arange(is_route.sum()),
+        )
+        lines = lines_from_layer(pieces, None, None, context.notes)
+        routes = Routes(lines.geometries)
+        towers = spaced_towers(lines, routes, grid.span_m, grid.source("span_m"))
+        ids, geometries = lines.ids + ids, np.append(lines.geometries, geometries)
+        points = np.vstack([towers.points, sites])
+        owner = np.append(towers.line, len(lines.ids) + owner)
+        length_m = np.append(routes.length_m, length_m)
+    kind = np.where(np.isnan(length_m), "site", "route")
+    columns = {"id": ids, "kind": kind, "length_km": length_m / 1000}
+    return Candidates(GeoDataFrame(columns, geometry=geometries, crs="EPSG:4326"), points, owner)
+
+
+def compare_candidates(
+    candidates: Candidates, ranked: RankedHazard, context: Context
+) -> GeoDataFrame:
+    """Routes from the least exposed, then sites. One that leaves the hazard map has no rank."""
+    discs = disc_means(ranked.raster, *candidates.points.T, ranked.radius_m, context)
+    hazard = np.where(discs.coverage >= ranking.LEAST_COVERAGE, discs.mean, np.nan)
+    return compare(candidates, hazard, ranked.thresholds)
+
+
+def compare(candidates: Candidates, hazard: Floats, thresholds: ranking.Thresholds) -> GeoDataFrame:
+    """The comparison, from the hazard at each of the candidates' points."""
+    features = candidates.features
+    along = np.split(hazard, np.cumsum(np.bincount(candidates.owner))[:-1])
+    rows = [
+        _figures(own, length_km, thresholds)
+        for own, length_km in zip(along, features["length_km"], strict=True)
+    ]
+    table = pd.concat([features, pd.DataFrame(rows)], axis=1)
+    table["status"] = np.where(table["total_hazard"].notna(), "ok", "not assessed")
+    order = ["kind", "total_hazard", "summed_hazard", "length_km", "id"]
+    table = table.sort_values(order, ignore_index=True)
+    rank = (table.groupby("kind").cumcount() + 1).where(table["status"] == "ok")
+    table.insert(0, "rank", rank.astype("Int64"))
+    counts = [name for name in table if name.endswith("towers")]
+    table[counts] = table[counts].where(table["kind"] == "route").astype("Int64")
+    return table[[*table.columns.drop("geometry"), "geometry"]]
+
+
+def worst_stretch(hazard: Floats, lower: float) -> slice | None:
+    """Of the unbroken runs of towers at or above `lower`, the one with the most hazard in all."""
+    edges = np.flatnonzero(np.diff(hazard >= lower, prepend=False, append=False))
+    runs = [slice(start, stop) for start, stop in edges.reshape(-1, 2)]
+    return max(runs, key=lambda run: hazard[run].sum(), default=None)
+
+
+def _figures(hazard: Floats, length_km: float, thresholds: ranking.Thresholds) -> dict[str, object]:
+    classes = ranking.hazard_classes(hazard, thresholds)
+    counts = np.bincount(classes, minlength=len(ranking.HAZARD_CLASSES))
+    stretch = worst_stretch(hazard, thresholds[0]) if length_km > 0 else None
+    span_km = length_km / len(hazard)
+    return {
+        "towers": len(hazard),
+        "safe_towers": counts[ranking.SAFE],
+        "medium_towers": counts[ranking.MEDIUM],
+        "hazardous_towers": counts[ranking.HAZARDOUS],
+        "unassessed_towers": counts[ranking.NOT_ASSESSED],
+        # Multiplying keeps an unknown tower's NaN: part of a route must not pass for all of it.
+        "total_hazard": (hazard * (classes == ranking.HAZARDOUS)).sum(),
+        "summed_hazard": hazard.sum(),
+        "max_hazard": np.fmax.reduce(hazard),
+        "hazard_class": ranking.HAZARD_CLASSES[classes.max() if classes.all() else 0],
+        "worst_from_km": stretch.start * span_km if stretch else np.nan,
+        "worst_to_km": stretch.stop * span_km if stretch else np.nan,
+        "worst_mean_hazard": hazard[stretch].mean() if stretch else np.nan,
+    }

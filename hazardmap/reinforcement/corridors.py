@@ -1,0 +1,134 @@
+"""Places where one landslide would take several lines at once."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from hazardmap.grid import ranking
+from hazardmap.grid.assets.assets import Assets
+from hazardmap.grid.assets.groups import joined, members
+from hazardmap.grid.grid import Grid
+from hazardmap.grid.outage import Shed
+from hazardmap.reinforcement.ranked import ranked_table
+from hazardmap.terrain.geodesy import Floats, Indices, Routes, earth_centred, pairs_within
+
+
+@dataclass(frozen=True)
+class Corridor:
+    """Rows of the grid's tables: lines that fall together, and the towers where they would."""
+
+    lines: tuple[int, ...]
+    towers: tuple[int, ...]
+
+
+def find_corridors(
+    assets: Assets, exposed: Indices, reach_m: float, snap_m: float
+) -> list[Corridor]:
+    """Runs of `exposed` towers at each of which a slide would take the same set of lines."""
+    points = shapely.get_coordinates(assets.towers.geometry.to_numpy())
+    pairs = exposed[pairs_within(points[exposed, 0], points[exposed, 1], reach_m)]
+    # A tower is its own neighbour, since it may carry two lines.
+    neighbours = np.vstack([pairs, pairs[:, ::-1], np.column_stack([exposed, exposed])])
+    taken: dict[int, set[int]] = defaultdict(set)
+    for tower, own, other in _lines_in_reach(assets, neighbours, points, snap_m):
+        taken[tower] |= {own, other}
+    places = sorted(taken)
+    place_of = {tower: place for place, tower in enumerate(places)}
+    along = assets.stations[["line", "tower"]].to_numpy(np.intp)
+    in_a_row = np.column_stack([along[:-1, 1], along[1:, 1]])[along[:-1, 0] == along[1:, 0]]
+    links = [
+        (place_of[one], place_of[other])
+        for one, other in np.vstack([pairs, in_a_row]).tolist()
+        if one in place_of and taken[one] == taken.get(other)
+    ]
+    return [
+        Corridor(tuple(sorted(taken[places[run[0]]])), tuple(places[place] for place in run))
+        for run in (members(joined(len(places), links)) if places else [])
+    ]
+
+
+def _lines_in_reach(
+    assets: Assets, neighbours: Indices, points: Floats, snap_m: float
+) -> Iterator[tuple[int, int, int]]:
+    """A tower, one of its lines, and a different line that stands near it in open country."""
+    carried = assets.stations[["tower", "line"]].drop_duplicates()
+    found = (
+        pd.DataFrame(neighbours, columns=["tower", "near"])
+        .merge(carried)
+        .merge(carried.set_axis(["near", "other"], axis=1))
+    )
+    found = found[found["line"] != found["other"]]
+    outages, xyz = assets.lines["outage"].tolist(), earth_centred(*points.T)
+    meeting_points = cache(_Meetings(assets, snap_m).of)
+    for tower, near, line, other in found[["tower", "near", "line", "other"]].to_numpy().tolist():
+        # Pieces of one circuit have the same outage, and are one line here.
+        if outages[line] is not None and outages[line] == outages[other]:
+            continue
+        offsets = meeting_points(line, other)[:, None] - xyz[[tower, near]]
+        if not (np.linalg.norm(offsets, axis=2) <= snap_m).any():
+            yield tower, line, other
+
+
+class _Meetings:
+    """Where two lines come to one substation: a mapped one, or a place where both end."""
+
+    def __init__(self, assets: Assets, snap_m: float) -> None:
+        self._snap_m = snap_m
+        self._routes = routes = Routes(assets.lines.geometry.to_numpy())
+        substations = assets.sites.geometry[assets.sites["kind"] == "substation"].to_numpy()
+        points = shapely.get_coordinates(substations)
+        self._sites = earth_centred(*points.T)
+        self._sites_of: dict[int, set[int]] = defaultdict(set)
+        for site, line in zip(*routes.near(points, snap_m)[:2], strict=True):
+            self._sites_of[line].add(site)
+        lines = np.arange(len(assets.lines))
+        ends = [routes.points_at(lines, share * routes.length_m) for share in (0, 1)]
+        self._ends = np.stack([earth_centred(*end.T) for end in ends], axis=1)
+
+    def of(self, line: int, other: int) -> Floats:
+        apart = np.linalg.norm(self._ends[line][:, None] - self._ends[other], axis=2)
+        own, others = np.nonzero(apart <= self._snap_m)
+        shared = sorted(self._sites_of[line] & self._sites_of[other])
+        return np.vstack(
+            [self._sites[shared], (self._ends[line][own] + self._ends[other][others]) / 2]
+        )
+
+
+def rank_corridors(
+    corridors: list[Corridor], sheds: list[Shed], grid: Grid, hazard: Floats
+) -> GeoDataFrame:
+    """Each corridor at its worst tower, by that tower's hazard × the joint outage's MW."""
+    lines, towers = grid.assets.lines, grid.assets.towers
+    names, tags = lines["id"].tolist(), towers["id"].tolist()
+    involved = sorted({line for corridor in corridors for line in corridor.lines})
+    singles = grid.consequences(lines.iloc[involved]) if involved else []
+    alone = {line: shed.curtailed_mw for line, shed in zip(involved, singles, strict=True)}
+    worst = np.array([max(one.towers, key=hazard.__getitem__) for one in corridors], np.intp)
+    joint = np.array([shed.curtailed_mw for shed in sheds])
+    worst_alone = np.array([np.max([alone[line] for line in one.lines]) for one in corridors])
+    assumed = towers["assumed"].to_numpy(bool)
+    columns = {
+        "id": [f"near {tags[tower]}" for tower in worst],
+        "lines": ["; ".join(names[line] for line in one.lines) for one in corridors],
+        "hazard": hazard[worst],
+        "curtailed_mw": joint,
+        "risk": hazard[worst] * joint,
+        "alone_mw": ["; ".join(_mw(alone[line]) for line in one.lines) for one in corridors],
+        "worst_alone_mw": worst_alone,
+        "extra_mw": joint - worst_alone,
+        "status": [shed.status for shed in sheds],
+        "towers": np.array([len(one.towers) for one in corridors], int),
+        "assumed": np.array([assumed[list(one.towers)].any() for one in corridors], bool),
+    }
+    rank = ranking.ranks(hazard[worst] * joint, hazard[worst], np.arange(len(worst)))
+    return ranked_table(rank, columns, shapely.get_coordinates(towers.geometry.to_numpy()[worst]))
+
+
+def _mw(value: float) -> str:
+    return "unknown" if np.isnan(value) else f"{round(value, 2):g}"

@@ -1,0 +1,87 @@
+"""The map layers of the reinforcement analysis."""
+
+from geopandas import GeoDataFrame
+
+from hazardmap.grid.ranking import HAZARD_CLASSES
+from hazardmap.reinforcement.plan import Plan
+from hazardmap.results import styles
+from hazardmap.results.layers import VectorLayer
+from hazardmap.results.styles import Categories, Graded, Swatch
+
+_KINDS = {"tower": styles.GREEN, "substation": styles.BLUE, "plant": styles.BLACK}
+_CLASS_COLOURS = (styles.UNKNOWN_COLOUR, styles.SKY, styles.ORANGE, styles.VERMILION)
+_CORRIDOR_RAMP = ("#fcc5c0", "#fa9fb5", "#f768a1", "#c51b8a", "#7a0177")
+
+
+def plan_layer(plan: Plan) -> VectorLayer:
+    """The assets to reinforce."""
+    works = plan.works[plan.works["kind"] != "setup"]
+    kinds = {kind: Swatch(kind.capitalize(), colour) for kind, colour in _KINDS.items()}
+    popup = {
+        "kind": "Kind",
+        "line": "Line",
+        "cost": "Cost",
+        "risk_removed": f"{plan.basis.capitalize()} removed",
+        "assumed": "Position assumed",
+        "forced": "Forced in",
+    }
+    style = Categories("To reinforce", kinds, "kind")
+    return VectorLayer("plan", "Work in the plan", works, style, popup)
+
+
+def corridor_layer(corridors: GeoDataFrame) -> VectorLayer:
+    """Shared corridors, each at its worst tower."""
+    column = "risk" if corridors["risk"].notna().any() else "hazard"
+    popup = {
+        "rank": "Rank",
+        "lines": "Lines",
+        "hazard": "Hazard",
+        "curtailed_mw": "Lost together (MW)",
+        "alone_mw": "Each alone (MW)",
+        "risk": "Risk",
+        "status": "Status",
+        "assumed": "Towers assumed",
+    }
+    style = Graded(f"Corridor {column}", column, _CORRIDOR_RAMP)
+    return VectorLayer("corridors", "Shared corridors", corridors, style, popup)
+
+
+def load_point_layer(load_points: GeoDataFrame) -> VectorLayer:
+    """The load points that have a position."""
+    placed = load_points[load_points["lon"].notna()]
+    popup = {
+        "rank": "Rank",
+        "weighted_mw": "Hazard-weighted MW",
+        "local_generation_mw": "Local generation needed (MW)",
+        "outages": "Outages",
+    }
+    style = Graded("Hazard-weighted MW", "weighted_mw", styles.TERRAIN_RAMP)
+    return VectorLayer("load_points", "Load points", placed, style, popup, square=True)
+
+
+def candidate_layers(candidates: GeoDataFrame) -> list[VectorLayer]:
+    """Routes and sites, by the class of their worst place."""
+    classes = {
+        name: Swatch(name.capitalize(), colour)
+        for name, colour in zip(HAZARD_CLASSES, _CLASS_COLOURS, strict=True)
+    }
+    routes, sites = (candidates[candidates["kind"] == kind] for kind in ("route", "site"))
+    route_popup = {
+        "rank": "Rank",
+        "length_km": "Length (km)",
+        "towers": "Towers",
+        "medium_towers": "Medium towers",
+        "hazardous_towers": "Hazardous towers",
+        "total_hazard": "Total hazard",
+        "worst_from_km": "Worst stretch from km",
+        "worst_to_km": "Worst stretch to km",
+    }
+    route_style = Graded("Total hazard of a route", "total_hazard", styles.TERRAIN_RAMP[1:])
+    site_popup = {"rank": "Rank", "max_hazard": "Hazard", "hazard_class": "Class"}
+    site_style = Categories("Candidate site", classes, "hazard_class")
+    return [
+        VectorLayer("candidate_routes", "Candidate routes", routes, route_style, route_popup),
+        VectorLayer(
+            "candidate_sites", "Candidate sites", sites, site_style, site_popup, square=True
+        ),
+    ]

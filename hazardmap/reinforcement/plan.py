@@ -1,0 +1,143 @@
+"""The plan for one budget, and what other budgets would remove."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from geopandas import GeoDataFrame
+
+from hazardmap.phrases import counted, listed
+from hazardmap.reinforcement.knapsack import Flags, Floats, Knapsack
+from hazardmap.reinforcement.offers import Offers
+from hazardmap.reinforcement.settings import Settings
+from hazardmap.results.analysis import RankedHazard
+from hazardmap.runtime.context import Context
+from hazardmap.runtime.notes import Notes
+
+Basis = Literal["risk", "hazard"]
+
+_PLAN_GAP = 1e-6
+_CURVE_GAP = 1e-3
+_CURVE_SHARES = (0, 0.125, 0.25, 0.5, 0.75, 1, 1.5, 2, 3)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`removed`, `by_ranking` and `total` are risk, or hazard where that is the basis."""
+
+    works: GeoDataFrame
+    """The assets to reinforce, the best first, then the setup of each line."""
+    basis: Basis
+    budget: float
+    spent: float
+    removed: float
+    gap: float
+    by_ranking: float
+    total: float
+    curve: pd.DataFrame
+
+
+def make_plan(offers: Offers, ranked: RankedHazard, settings: Settings, context: Context) -> Plan:
+    """Choose the work that removes the most risk."""
+    hazard, risk, curtailed_mw = (
+        np.concatenate(
+            [t[name].sort_index().to_numpy(float) for t in (ranked.towers, ranked.sites)]
+        )
+        for name in ("hazard", "risk", "curtailed_mw")
+    )
+    exposed = hazard >= ranked.thresholds[0]
+    basis: Basis = "hazard" if exposed.any() and np.isnan(curtailed_mw[exposed]).all() else "risk"
+    stake = risk if basis == "risk" else np.where(hazard < ranked.thresholds[0], 0, hazard)
+    _warn_of_gaps(offers, stake, exposed, basis, context.notes)
+
+    wanted = offers.included | ((stake > 0) & offers.priced & ~offers.excluded)
+    rows = np.flatnonzero(wanted)
+    rows = rows[np.lexsort((-hazard[rows], -stake[rows]))]
+    removable = settings.effect * stake[rows]
+    problem = Knapsack(
+        value=np.nan_to_num(removable).clip(0),
+        cost=offers.cost[rows],
+        forced=offers.included[rows],
+        needs=offers.lines[rows],
+        setup_cost=np.nan_to_num(offers.setup_cost),
+    )
+    with context.progress.step("Choosing what to reinforce"):
+        choice = problem.best(settings.budget, _PLAN_GAP)
+        curve = _curve(problem, settings.budget, choice.chosen)
+    bought = rows[choice.chosen]
+    works = offers.assets.iloc[bought].assign(
+        cost=offers.cost[bought],
+        risk_removed=removable[choice.chosen],
+        hazard=hazard[bought],
+        curtailed_mw=curtailed_mw[bought],
+        forced=offers.included[bought],
+    )
+    return Plan(
+        works=_with_setups(works, offers, problem.setups(choice.chosen), ranked),
+        basis=basis,
+        budget=settings.budget,
+        spent=problem.spent(choice.chosen),
+        removed=float(problem.value[choice.chosen].sum()),
+        gap=round(choice.gap, 9),
+        by_ranking=float(problem.value[problem.down_the_ranking(settings.budget)].sum()),
+        total=float(stake[stake > 0].sum()),
+        curve=curve,
+    )
+
+
+def _warn_of_gaps(
+    offers: Offers, stake: Floats, exposed: Flags, basis: Basis, notes: Notes
+) -> None:
+    ids, free = offers.assets["id"], ~offers.excluded & ~offers.included
+    if basis == "hazard":
+        notes.warn(
+            "No consequence is known for any exposed asset, so the plan removes hazard, not risk. "
+            "Give grid.case or grid.curtailment to weigh each asset by the load that it carries."
+        )
+    if (unknown := exposed & np.isnan(stake) & free).any():
+        notes.warn(
+            f"The plan leaves out {counted(unknown.sum(), 'exposed asset')} of unknown risk: "
+            f"{listed(ids[unknown])}. Link them to the case, or force them in with `include`."
+        )
+    if (unpriced := (stake > 0) & ~offers.priced & free).any():
+        notes.warn(
+            f"The plan leaves out {counted(unpriced.sum(), 'asset')} of unknown cost, with "
+            f"{stake[unpriced].sum() / stake[stake > 0].sum():.0%} of all {basis}: "
+            f"{listed(ids[unpriced])}. Give their costs, and the setup cost of their lines."
+        )
+    if (blind := offers.included & np.isnan(stake)).any():
+        notes.warn(
+            f"The {basis} of {listed(ids[blind])} is unknown, so the plan's totals leave out "
+            "what their forced reinforcement removes."
+        )
+
+
+def _curve(problem: Knapsack, budget: float, planned: Flags) -> pd.DataFrame:
+    """The best plan at budgets around the given one, from the forced work to all there is."""
+    least, most = problem.spent(problem.forced), problem.spent(np.ones_like(planned))
+    around = budget if 0 < budget < most else most / max(_CURVE_SHARES)
+    budgets = {min(max(around * share, least), most) for share in _CURVE_SHARES}
+    rows, chosen = [], problem.forced
+    for amount in sorted({*budgets, budget}):
+        chosen = planned if amount == budget else problem.best(amount, _CURVE_GAP, chosen).chosen
+        simple = problem.down_the_ranking(amount)
+        rows.append((amount, problem.value[chosen].sum(), problem.value[simple].sum()))
+    return pd.DataFrame(rows, columns=["budget", "risk_removed", "risk_removed_by_ranking"])
+
+
+def _with_setups(
+    works: pd.DataFrame, offers: Offers, worked_on: Flags, ranked: RankedHazard
+) -> GeoDataFrame:
+    paid = worked_on & (offers.setup_cost > 0)
+    lines = ranked.lines.sort_index()[paid]
+    on_assumed_towers = offers.lines[works.index[works["assumed"]]].sum(axis=0) > 0
+    setups = pd.DataFrame(
+        {"kind": "setup", "id": lines["id"], "line": lines["id"], "cost": offers.setup_cost[paid]}
+    ).assign(risk_removed=0.0, assumed=on_assumed_towers[paid], forced=False)
+    table = pd.concat([works, setups], ignore_index=True) if paid.any() else works
+    table = GeoDataFrame(table, geometry="geometry", crs="EPSG:4326").reset_index(drop=True)
+    columns = ["kind", "id", "line", "cost", "risk_removed", "assumed", "forced"]
+    return table.assign(lon=table.geometry.x, lat=table.geometry.y)[
+        [*columns, "hazard", "curtailed_mw", "lon", "lat", "geometry"]
+    ]

@@ -1,0 +1,229 @@
+"""The reinforcement analysis in words, tables and figures."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+from geopandas import GeoDataFrame
+
+from hazardmap.phrases import counted
+from hazardmap.reinforcement import layers
+from hazardmap.reinforcement.plan import Plan
+from hazardmap.reinforcement.settings import Settings
+from hazardmap.results import styles
+from hazardmap.results.analysis import AnalysisResult, RankedHazard
+from hazardmap.results.layers import VectorLayer
+from hazardmap.results.report import (
+    Bars,
+    Block,
+    Curves,
+    Figure,
+    Heading,
+    Listing,
+    MapView,
+    Paragraph,
+    Series,
+)
+
+_TOP = 10
+_UNITS = {"risk": "relative hazard index × MW", "hazard": "relative hazard index"}
+
+
+def present(
+    plan: Plan,
+    corridors: GeoDataFrame,
+    load_points: GeoDataFrame,
+    candidates: GeoDataFrame | None,
+    ranked: RankedHazard,
+    settings: Settings,
+) -> AnalysisResult:
+    """All four results, ready for export."""
+    tables = {"plan": plan.works, "corridors": corridors, "load_points": load_points}
+    new = [] if candidates is None else layers.candidate_layers(candidates)
+    vectors = [layers.plan_layer(plan), layers.corridor_layer(corridors)]
+    vectors = [*new, *vectors, layers.load_point_layer(load_points)]
+    vectors = [layer for layer in vectors if len(layer.features)]
+    report = [
+        *_plan_section(plan, settings),
+        *_map(vectors, ranked),
+        *_corridor_section(corridors, settings),
+        *_load_point_section(load_points),
+    ]
+    if candidates is not None:
+        tables["candidates"] = candidates
+        report += _candidate_section(candidates)
+    return AnalysisResult(
+        name="reinforcement",
+        title="Reinforcement plan",
+        findings=[*_plan_findings(plan), *_other_findings(corridors, load_points, candidates)],
+        top=[_work_by_line(plan)] if len(plan.works) else [],
+        summary={
+            "basis": plan.basis,
+            "unit": _UNITS[plan.basis],
+            "budget": plan.budget,
+            "cost": plan.spent,
+            "risk_removed": plan.removed,
+            "risk_removed_by_ranking": plan.by_ranking,
+            "total_risk": plan.total,
+            "gap": plan.gap,
+            "corridors": len(corridors),
+            "load_points": len(load_points),
+        },
+        tables={**tables, "budget_curve": plan.curve},
+        vectors=vectors,
+        report=report,
+    )
+
+
+def _plan_findings(plan: Plan) -> Iterator[str]:
+    kinds = plan.works["kind"].value_counts()
+    parts = [
+        counted(kinds[kind], kind) for kind in ("tower", "substation", "plant") if kind in kinds
+    ]
+    if not parts:
+        why = (
+            f"a budget of {plan.budget:,.12g} pays for no work that removes any {plan.basis}"
+            if plan.total
+            else f"no asset has any known {plan.basis} to remove"
+        )
+        yield f"The plan is empty: {why}."
+        return
+    share = f", {plan.removed / plan.total:.0%} of it all" if plan.total else ""
+    yield (
+        f"Reinforce {' and '.join(parts)} for {plan.spent:,.12g} of the budget of "
+        f"{plan.budget:,.12g}. That removes {plan.removed:,.1f} of {plan.basis}{share}; going "
+        f"down the ranking would remove {plan.by_ranking:,.1f}. The unit is the "
+        f"{_UNITS[plan.basis]}, not money or a yearly expectation."
+    )
+    if plan.basis == "hazard":
+        yield "No consequence is known, so the plan goes by hazard alone."
+    if plan.works["assumed"].any():
+        yield "Tower positions are assumed: the plan names stretches to survey, not real towers."
+
+
+def _other_findings(
+    corridors: GeoDataFrame, load_points: GeoDataFrame, candidates: GeoDataFrame | None
+) -> Iterator[str]:
+    if (worse := corridors[corridors["extra_mw"] > 0.01]).size:
+        first = worse.iloc[0]
+        yield (
+            f"One landslide {first['id']} could take {first['lines'].replace('; ', ' and ')} at "
+            f"once and cut {first['curtailed_mw']:,.1f} MW, where the loss of one cuts at most "
+            f"{first['worst_alone_mw']:,.1f} MW."
+        )
+    if len(load_points):
+        first = load_points.iloc[0]
+        yield (
+            f"Bus {first['id']} is the first candidate for a microgrid: "
+            f"{first['local_generation_mw']:,.1f} MW would carry it through its worst outage."
+        )
+    if candidates is not None:
+        for first in candidates[candidates["rank"].eq(1).fillna(False)].itertuples():
+            yield f"The least exposed candidate {first.kind} is {first.id}."
+
+
+def _work_by_line(plan: Plan) -> Listing:
+    works = plan.works
+    on_line = works["kind"].isin(["tower", "setup"])
+    parts = works.assign(
+        where=works["line"]
+        .replace("", "no line")
+        .where(on_line, works["kind"] + " " + works["id"]),
+        towers=works["kind"] == "tower",
+    )
+    sums = parts.groupby("where", sort=False)[["towers", "cost", "risk_removed"]].sum(min_count=1)
+    rows = sums.sort_values("risk_removed", ascending=False, kind="stable").reset_index()
+    columns = {"where": "Line or site", "towers": "Towers", "cost": "Cost"}
+    columns["risk_removed"] = f"{plan.basis.capitalize()} removed"
+    return Listing("Where the money goes", rows.head(_TOP), columns)
+
+
+def _plan_section(plan: Plan, settings: Settings) -> Iterator[Block]:
+    yield Heading("The plan")
+    yield Paragraph(
+        f"Work on an asset removes {settings.effect:.0%} of its {plan.basis}, and a line's setup "
+        "is paid once however many of its towers are chosen. No other plan within the budget can "
+        f"remove more than {plan.gap:.3%} more: that is the optimality gap."
+    )
+    curve, removed = plan.curve, f"{plan.basis.capitalize()} removed"
+    if len(curve) > 1:
+        series = [
+            Series("Best plan", curve["risk_removed"], curve["budget"]),
+            Series("Down the ranking", curve["risk_removed_by_ranking"], curve["budget"]),
+        ]
+        guides = {"This plan": plan.removed}
+        chart = Curves(f"{removed} against budget", "Budget", removed, series, guides, markers=True)
+        yield Figure(f"What other budgets would buy, in the {_UNITS[plan.basis]}.", [chart], 1)
+    if len(plan.works):
+        columns = {"kind": "Kind", "id": "Asset", "line": "Line", "cost": "Cost"}
+        columns["risk_removed"] = removed
+        yield Listing("The first works; plan.csv has them all", plan.works.head(_TOP), columns)
+
+
+def _map(vectors: list[VectorLayer], ranked: RankedHazard) -> Iterator[Block]:
+    lines = ranked.lines[ranked.lines["assessed_share"] > 0]
+    grid = VectorLayer("grid", "Lines", lines, styles.Plain(styles.UNKNOWN_COLOUR), backdrop=True)
+    groups = {
+        "The plan and shared corridors": ("plan", "corridors"),
+        "Load points and candidates": ("load_points", "candidate_routes", "candidate_sites"),
+    }
+    for title, names in groups.items():
+        if shown := [layer for layer in vectors if layer.name in names]:
+            view = MapView(title, vectors=[grid, *shown] if len(lines) else shown)
+            yield Figure(f"{title}, on the lines of the grid.", [view], 1)
+
+
+def _corridor_section(corridors: GeoDataFrame, settings: Settings) -> Iterator[Block]:
+    yield Heading("Shared corridors")
+    where = (
+        f"towers of different lines stand within {settings.reach_m:,g} m of each other on ground "
+        "above the lower threshold, away from the substations that they share"
+    )
+    if corridors.empty:
+        yield Paragraph(f"There is no place where {where}.")
+        return
+    yield Paragraph(
+        f"In {counted(len(corridors), 'place')}, {where}. One landslide there would take those "
+        "lines together. The plan counts each tower's own lines only, so weigh these places too."
+    )
+    if corridors["assumed"].any():
+        yield Paragraph("Where towers are assumed, the real routes may not meet.", caution=True)
+    columns = {"rank": "Rank", "id": "Place", "lines": "Lines", "hazard": "Hazard"}
+    columns |= {"curtailed_mw": "Together (MW)", "alone_mw": "Each alone (MW)", "risk": "Risk"}
+    yield Listing("The worst corridors", corridors.head(_TOP), {**columns, "assumed": "Assumed"})
+
+
+def _load_point_section(load_points: GeoDataFrame) -> Iterator[Block]:
+    yield Heading("Load points")
+    if load_points.empty:
+        yield Paragraph("No bus is known to lose load in any solved outage.")
+        return
+    yield Paragraph(
+        "Each bus's loss in each outage is weighted by the hazard of the worst place that would "
+        "cause that outage, and summed. Local generation of the size shown, on the load's side "
+        "of the substation, would carry the bus through its worst outage."
+    )
+    columns = {"rank": "Rank", "id": "Bus", "weighted_mw": "Weighted MW", "load_mw": "Load (MW)"}
+    columns |= {"local_generation_mw": "Local generation (MW)", "worst_outage": "Worst outage"}
+    yield Listing("Candidates for microgrids", load_points.head(_TOP), columns)
+
+
+def _candidate_section(candidates: pd.DataFrame) -> Iterator[Block]:
+    yield Heading("New routes and sites")
+    routes, sites = (
+        candidates[candidates["kind"] == kind].head(_TOP) for kind in ("route", "site")
+    )
+    if len(routes):
+        series = [
+            Series(name.capitalize(), routes[f"{name}_towers"].to_numpy(float))
+            for name in ("safe", "hazardous", "medium", "unassessed")
+            if routes[f"{name}_towers"].any()
+        ]
+        chart = Bars("Towers by class", "Towers", routes["id"].tolist(), series, stacked=True)
+        yield Figure("Each route has towers at even spans; the least exposed is first.", [chart], 1)
+        columns = {"rank": "Rank", "id": "Route", "length_km": "Length (km)"}
+        columns |= {"hazardous_towers": "Hazardous towers", "total_hazard": "Total hazard"}
+        columns |= {"worst_from_km": "Worst stretch from km", "worst_to_km": "to km"}
+        yield Listing("Candidate routes", routes, columns)
+    if len(sites):
+        columns = {"rank": "Rank", "id": "Site", "max_hazard": "Hazard", "hazard_class": "Class"}
+        yield Listing("Candidate sites", sites, columns)

@@ -1,0 +1,54 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from hazardmap.reinforcement.knapsack import Knapsack
+
+
+def knapsack(value, cost, needs, setup_cost, forced=None):
+    return Knapsack(
+        value=np.array(value, float),
+        cost=np.array(cost, float),
+        forced=np.zeros(len(value), bool) if forced is None else np.array(forced),
+        needs=sparse.csr_array(np.array(needs, float)),
+        setup_cost=np.array(setup_cost, float),
+    )
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_plan_is_the_best_of_every_subset(seed):
+    random = np.random.default_rng(seed)
+    currency = 10.0 ** random.integers(-3, 10)
+    value = np.sort(random.random(10) * 10.0 ** random.integers(-4, 4))[::-1]
+    cost, setup = random.integers(0, 9, 10) * currency, random.integers(0, 9, 4) * currency
+    needs, forced = random.random((10, 4)) < 0.3, random.random(10) < 0.1
+    subsets = np.array(list(product([False, True], repeat=10)))
+    subsets = subsets[subsets[:, forced].all(axis=1)]
+    prices = subsets @ cost + (subsets @ needs) @ setup
+    budget = prices.min() + (random.integers(0, 30) + 0.5) * currency
+    problem = knapsack(value, cost, needs, setup, forced)
+
+    choice = problem.best(budget)
+
+    assert value[choice.chosen].sum() == pytest.approx((subsets @ value)[prices <= budget].max())
+    assert choice.chosen @ cost + (choice.chosen @ needs) @ setup <= budget
+    assert choice.chosen[forced].all()
+    assert choice.gap < 1e-6
+    assert value[choice.chosen].sum() >= value[problem.down_the_ranking(budget)].sum()
+
+
+def test_one_line_worked_in_full_beats_going_down_the_ranking():
+    # The ranking pays the first line's setup for one tower, and has 1 left.
+    problem = knapsack([10, 9, 8], [1, 1, 1], [[1, 0], [0, 1], [0, 1]], [3, 3])
+    assert problem.down_the_ranking(5).tolist() == [True, False, False]
+    assert problem.best(5).chosen.tolist() == [False, True, True]
+
+
+@pytest.mark.parametrize(
+    ("costs", "budget", "bought"),
+    [([0.1, 0.2], 0.3, 2), ([5e9, 5e9 + 0.1], 1e10, 1), ([1, 0], 0, 1), ([1, 1], 0, 0)],
+)
+def test_the_budget_holds_to_the_cent(costs, budget, bought):
+    assert knapsack([2, 1], costs, [[0], [0]], [0]).best(budget).chosen.sum() == bought
