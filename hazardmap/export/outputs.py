@@ -12,6 +12,8 @@ from hazardmap.export.documents import write_json, write_summary
 from hazardmap.export.geopackage import write_geopackage
 from hazardmap.export.qgis.project import write_project
 from hazardmap.export.qgis.styles import raster_style, style_document
+from hazardmap.export.report.page import write_report
+from hazardmap.export.webmap.page import write_map
 from hazardmap.results.analysis import AnalysisResult, StudyResult
 from hazardmap.runtime.context import Context
 
@@ -33,8 +35,11 @@ def write_outputs(result: StudyResult, folder: Path, context: Context) -> None:
 
 def _jobs(result: StudyResult, folder: Path, context: Context) -> list[Callable[[], None]]:
     """The slowest first."""
-    jobs: list[Callable[[], None]] = []
-    if atlas := arrange(result):
+    atlas = arrange(result)
+    report = partial(write_report, result, folder / "report.html", context.cache, bool(atlas))
+    jobs: list[Callable[[], None]] = [report]
+    if atlas:
+        jobs.append(partial(write_map, atlas, folder / "map.html"))
         layers = [layer for analysis in result.analyses for layer in analysis.vectors]
         if layers:
             jobs.append(partial(write_geopackage, layers, folder / GEOPACKAGE))

@@ -1,0 +1,188 @@
+"""Bars and curves as SVG. Titles and legends are left to the page, where text can wrap."""
+
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from numpy.typing import NDArray
+
+from hazardmap.export.report.canvas import FONT_SIZE, INK, QUIET, Canvas, own_settings
+from hazardmap.export.report.series import MOST_BARS, floats, series_look
+from hazardmap.export.wording import UNKNOWN, number
+from hazardmap.results.report import Bars, Curves, Series
+
+_LETTER = 0.58 * FONT_SIZE
+_AXIS_MARGIN, _VALUE_MARGIN = 38, 46
+_ROW, _GROUPED_BAR = 18, 9
+_MOST_MARKERS = 120
+
+
+def draw_charts(charts: Sequence[tuple[Bars | Curves, int]]) -> list[str]:
+    """Each chart at its width in pixels."""
+    with own_settings():
+        return [
+            (_bars(chart, width) if isinstance(chart, Bars) else _curves(chart, width)).svg(str(at))
+            for at, (chart, width) in enumerate(charts)
+        ]
+
+
+def _bars(chart: Bars, width: int) -> Canvas:
+    labels = [_fitted(str(label), width * 0.42) for label in list(chart.labels)[:MOST_BARS]]
+    lanes = 1 if chart.stacked else max(1, len(chart.series))
+    row = _ROW if lanes == 1 else lanes * _GROUPED_BAR + 8
+    left = max(map(_text_width, labels), default=0) + 12
+    height = row * max(1, len(labels)) + _AXIS_MARGIN + 2
+    canvas = Canvas(width, height, (left, _AXIS_MARGIN, _VALUE_MARGIN, 2))
+    axes, rows = canvas.axes, np.arange(len(labels))
+    values = np.reshape(
+        [floats(one.y)[:MOST_BARS] for one in chart.series], (len(chart.series), len(labels))
+    )
+    starts = _stack_starts(values) if chart.stacked else np.zeros_like(values)
+    thickness = 0.72 / lanes
+    for place, series in enumerate(chart.series):
+        middles = rows + (place % lanes - (lanes - 1) / 2) * thickness
+        _add_bars(axes, middles, thickness, starts[place], values[place], series_look(place)[0])
+        if series.low is not None and series.high is not None:
+            low, high = (
+                starts[place] + floats(end)[:MOST_BARS] for end in (series.low, series.high)
+            )
+            axes.hlines(middles, low, high, color=INK, linewidth=1)
+    beside = {"transform": axes.get_yaxis_transform(), "va": "center_baseline", "ha": "right"}
+    for at, label in enumerate(labels):
+        axes.text(-6 / (width - left - _VALUE_MARGIN), at, canvas.stand_in(label), **beside)
+    if lanes == 1:
+        edge = 1 + (_VALUE_MARGIN - 1) / (width - left - _VALUE_MARGIN)
+        for at, parts in enumerate(values.T):
+            total = UNKNOWN if np.isnan(parts).all() else number(np.nansum(parts))
+            axes.text(edge, at, total, color=QUIET, **beside)
+    axes.axvline(0, color=QUIET, linewidth=0.6)
+    axes.autoscale_view()
+    if not np.nan_to_num(values).any():
+        axes.set_xlim(0, max(1, axes.get_xlim()[1]))
+    axes.set(ylim=(max(1, len(labels)) - 0.5, -0.5))
+    axes.yaxis.set_visible(False)
+    axes.xaxis.grid(True)
+    _number_axis(axes.xaxis, (width - left - _VALUE_MARGIN) // 55)
+    _caption_below(canvas, chart.axis, width)
+    return canvas
+
+
+def _stack_starts(values: NDArray[Any]) -> NDArray[Any]:
+    """Positive parts pile up to the right of 0, and negative ones to its left."""
+    known = np.nan_to_num(values)
+    right, left = known.clip(min=0), known.clip(max=0)
+    return np.where(known >= 0, right.cumsum(axis=0) - right, left.cumsum(axis=0) - left)
+
+
+def _add_bars(
+    axes: Any, middles: NDArray[Any], thickness: float, starts: Any, lengths: Any, colour: str
+) -> None:
+    half = thickness / 2
+    boxes = [
+        [(x, y - half), (x + length, y - half), (x + length, y + half), (x, y + half)]
+        for y, x, length in zip(middles, starts, lengths, strict=True)
+        if not np.isnan(length)
+    ]
+    bars = PolyCollection(boxes, facecolors=colour, linewidths=0)
+    bars.sticky_edges.x.append(0)
+    axes.add_collection(bars)
+
+
+def _curves(chart: Curves, width: int) -> Canvas:
+    height = min(260, round(width * (0.85 if chart.diagonal else 0.66)))
+    canvas = Canvas(width, height, (50, _AXIS_MARGIN, 14, 24))
+    axes = canvas.axes
+    for place, series in enumerate(chart.series):
+        _add_curve(axes, chart, series, *series_look(place))
+    if chart.log_y and any((floats(series.y) > 0).any() for series in chart.series):
+        axes.set_yscale("log", nonpositive="mask")
+    guide = {"color": QUIET, "linewidth": 0.8, "linestyle": (0, (4, 3))}
+    for caption, level in chart.guides.items():
+        if np.isfinite(level):
+            axes.axhline(level, **guide)
+            label = {"ha": "right", "va": "bottom", "color": QUIET, "size": FONT_SIZE - 1}
+            axes.text(
+                1, level, canvas.stand_in(caption), transform=axes.get_yaxis_transform(), **label
+            )
+    axes.margins(x=0.02 if chart.markers else 0, y=0.08)
+    if chart.diagonal:
+        axes.axline((0, 0), slope=1, **guide)
+        axes.margins(0.01)
+    axes.yaxis.grid(True)
+    whole = all(one.x is None or not (floats(one.x) % 1).any() for one in chart.series)
+    _number_axis(axes.xaxis, width // 65, whole and not chart.diagonal)
+    _number_axis(axes.yaxis, 5)
+    _caption_below(canvas, chart.x_axis, width)
+    above = canvas.stand_in(_fitted(chart.y_axis, width))
+    axes.figure.text(0, 1 - 12 / height, above, color=QUIET)
+    return canvas
+
+
+def _add_curve(axes: Any, chart: Curves, series: Series, colour: str, dashed: bool) -> None:
+    y = floats(series.y)
+    x = np.arange(1, len(y) + 1) if series.x is None else floats(series.x)
+    if series.low is not None and series.high is not None:
+        band = {
+            "color": colour,
+            "alpha": 0.18,
+            "linewidth": 0,
+            "step": "post" if chart.steps else None,
+        }
+        axes.fill_between(x, floats(series.low), floats(series.high), **band)
+    marked = len(y) == 1 or (chart.markers and len(y) <= _MOST_MARKERS)
+    axes.plot(
+        x,
+        y,
+        color=colour,
+        linewidth=1.6,
+        linestyle="--" if dashed else "-",
+        marker="o" if marked else "",
+        markersize=3,
+        drawstyle="steps-post" if chart.steps else "default",
+    )
+
+
+def _number_axis(axis: Any, ticks: float, whole: bool = False) -> None:
+    if axis.get_scale() == "log":
+        low, high = axis.get_view_interval()
+        axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5), numticks=8))
+        axis.set_minor_locator(NullLocator())
+    else:
+        axis.set_major_locator(MaxNLocator(max(2, int(ticks)), steps=[1, 2, 5, 10], integer=whole))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
+
+
+def _tick(value: float) -> str:
+    for size, letter in ((1e9, "bn"), (1e6, "M")):
+        if size <= abs(value) < 1000 * size:
+            return f"{number(value / size, digits=5)}{letter}"
+    return number(value, digits=5)
+
+
+def _caption_below(canvas: Canvas, caption: str, width: int) -> None:
+    """Under the middle of the axes, or as near to that as its length allows."""
+    text, box = _fitted(caption, width), canvas.axes.get_position()
+    middle = min((box.x0 + box.x1) / 2, 1 - _text_width(text) / width / 2)
+    canvas.axes.figure.text(middle, box.y0 * 0.15, canvas.stand_in(text), color=QUIET, ha="center")
+
+
+def _text_width(text: str) -> float:
+    """A generous guess: the reader's font is not known."""
+    return _LETTER * sum(map(_letters, text))
+
+
+def _letters(character: str) -> float:
+    if unicodedata.east_asian_width(character) in "WF":
+        return 1.75
+    return 0 if unicodedata.combining(character) else 1.2 if character.isupper() else 0.95
+
+
+def _fitted(text: str, room: float) -> str:
+    """Cut in the middle if need be, since ids often differ only at their end."""
+    if _text_width(text) <= room:
+        return text
+    keep = max(1, int(len(text) * (room - 2 * _LETTER) / _text_width(text) / 2))
+    return f"{text[:keep]}…{text[-keep:]}"

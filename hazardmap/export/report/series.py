@@ -1,0 +1,22 @@
+"""What the charts and their legends must agree on."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from hazardmap.export.wording import as_floats
+from hazardmap.results.styles import SERIES_COLOURS
+
+MOST_BARS = 40
+
+
+def series_look(place: int) -> tuple[str, bool]:
+    """A series's colour, and whether it is dashed because the colours have run out."""
+    rounds, colour = divmod(place, len(SERIES_COLOURS))
+    return SERIES_COLOURS[colour], rounds > 0
+
+
+def floats(values: ArrayLike) -> NDArray[np.float64]:
+    """With NaN for whatever cannot be drawn."""
+    numbers = as_floats(pd.Series(values))
+    return np.where(np.isfinite(numbers), numbers, np.nan)

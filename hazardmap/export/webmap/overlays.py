@@ -1,0 +1,47 @@
+"""Rasters as images for the page."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import rasterio
+
+from hazardmap.export.images import RELIEF_OPACITY, data_url, raster_picture
+from hazardmap.export.legends import raster_legend
+from hazardmap.export.mercator import Mercator, raster_outline
+from hazardmap.results.layers import RasterLayer
+
+_MOST_PIXELS, _PIXELS_IN_ALL = 4_000_000, 14_000_000
+_LONGEST_SIDE = 8192
+# A small raster gets several pixels to a cell, so that the edges of its cells stay in place.
+_PIXELS_PER_CELL = 16
+
+
+@dataclass(frozen=True)
+class Overlay:
+    data: dict[str, Any]
+    coarse_m: float | None
+    """The size of a pixel on the ground, if that is larger than the raster's cells."""
+
+
+def overlay(layer: RasterLayer, mercator: Mercator, among: int) -> Overlay:
+    """One of `among` rasters that share the page."""
+    box = mercator.box(raster_outline(layer))
+    with rasterio.open(layer.path) as source:
+        cells = source.width * source.height
+    pixels = min(_MOST_PIXELS, _PIXELS_IN_ALL // among, cells * _PIXELS_PER_CELL)
+    side = max(math.sqrt(box.width * box.height / pixels), box.width / _LONGEST_SIDE)
+    side = max(side, box.height / _LONGEST_SIDE)
+    size = (math.ceil(box.width / side), math.ceil(box.height / side))
+    picture = raster_picture(layer, mercator, box, size)
+    data = {
+        "title": layer.title,
+        "visible": layer.visible or layer.relief,
+        "relief": RELIEF_OPACITY if layer.relief else None,
+        "legend": None if layer.relief else raster_legend(layer.style),
+        "corners": box.corners(),
+        "image": data_url(picture.image, "png", compress_level=1),
+    }
+    coarsening = max(picture.coarsening, math.sqrt(cells / (size[0] * size[1])))
+    cell_m = math.sqrt(box.width * box.height / cells) * box.ground_scale
+    return Overlay(data, cell_m * coarsening if coarsening > 1.1 else None)

@@ -1,0 +1,127 @@
+// Paints all features onto canvas tiles. Leaflet's own markers are too slow in these numbers.
+"use strict";
+
+const TILE = 512;
+const MARGIN = 12; // pixels by which a symbol may reach into the next tile
+const OUTLINE = getComputedStyle(document.documentElement).getPropertyValue("--outline");
+const SMALLEST_POLYGON = 3; // pixels; anything smaller is drawn as a dot
+
+const Painter = L.GridLayer.extend({
+  options: { tileSize: TILE, noWrap: true, pane: "features", updateWhenZooming: false, keepBuffer: 1 },
+
+  initialize(layers) {
+    this.layers = layers;
+    this.tiles = new Map();
+    this.on("tileunload", ({ tile }) => this.tiles.delete(tile));
+  },
+
+  createTile(coords) {
+    const side = Math.round(TILE * devicePixelRatio);
+    const tile = element("canvas", { width: side, height: side });
+    this.tiles.set(tile, coords);
+    this.paint(tile, coords);
+    return tile;
+  },
+
+  // In place, since new tiles would flicker, and once however often it is asked for.
+  repaint() {
+    this.pending ??= requestAnimationFrame(() => {
+      this.pending = null;
+      this.tiles.forEach((coords, tile) => this.paint(tile, coords));
+    });
+  },
+
+  paint(tile, coords) {
+    const brush = new Brush(tile, coords);
+    for (const layer of this.layers) if (layer.visible) brush.paintLayer(layer);
+  },
+});
+
+class Brush {
+  constructor(tile, { x, y, z }) {
+    this.scale = pixelsPerMetre(z);
+    this.west = (x * TILE) / this.scale - WORLD_M / 2;
+    this.north = WORLD_M / 2 - (y * TILE) / this.scale;
+    this.pen = tile.getContext("2d");
+    this.pen.setTransform(tile.width / TILE, 0, 0, tile.width / TILE, 0, 0);
+    this.pen.clearRect(0, 0, TILE, TILE);
+    this.pen.lineCap = this.pen.lineJoin = "round";
+  }
+
+  paintLayer(layer) {
+    const near = MARGIN / this.scale, far = (TILE + MARGIN) / this.scale;
+    const found = layer.within(this.west - near, this.north - far, this.west + far, this.north + near);
+    const batches = layer.look.symbols.map(() => ({ dots: [], lines: [], areas: [] }));
+    for (const feature of found) this.sort(layer.shapes, feature, batches[layer.look.symbol[feature]]);
+
+    this.pen.globalAlpha = layer.data.backdrop ? 0.7 : 1;
+    layer.look.symbols.forEach(([colour, size], symbol) => {
+      const { dots, lines, areas } = batches[symbol];
+      this.paintAreas(layer, areas, colour);
+      this.paintLines(layer, lines, colour, size);
+      this.paintDots(layer, dots, colour, layer.radius(this.scale) * size);
+    });
+  }
+
+  sort(shapes, feature, { dots, lines, areas }) {
+    let area = null;
+    const tiny = shapes.extent(feature) * this.scale < SMALLEST_POLYGON;
+    shapes.eachRun(feature, (first, end, kind) => {
+      if (kind === LINE) lines.push([first, end]);
+      else if (kind === POINT || tiny) dots.push(first);
+      else if (area) area.push([first, end]);
+      else areas.push((area = [[first, end]]));
+    });
+  }
+
+  trace({ x, y }, runs) {
+    this.pen.beginPath();
+    for (const [first, end] of runs) {
+      for (let point = first; point < end; point++) {
+        const across = (x[point] - this.west) * this.scale, down = (this.north - y[point]) * this.scale;
+        if (point === first) this.pen.moveTo(across, down);
+        else this.pen.lineTo(across, down);
+      }
+    }
+  }
+
+  stroke(colour, width) {
+    this.pen.strokeStyle = colour;
+    this.pen.lineWidth = width;
+    this.pen.stroke();
+  }
+
+  paintAreas(layer, areas, colour) {
+    this.pen.fillStyle = colour;
+    for (const rings of areas) {
+      this.trace(layer.shapes, rings);
+      this.pen.fill("evenodd");
+      this.stroke(layer.data.backdrop ? colour : OUTLINE, 0.7);
+    }
+  }
+
+  paintLines(layer, runs, colour, size) {
+    const width = 1.9 * size * size;
+    this.trace(layer.shapes, runs);
+    if (!layer.data.backdrop) this.stroke(`${OUTLINE}b0`, width + 1.1);
+    this.stroke(colour, width);
+  }
+
+  // Of dots that would hide each other only the first, which ranks highest, is painted.
+  paintDots(layer, points, colour, radius) {
+    const { x, y } = layer.shapes, cell = radius / this.scale / 1.5, taken = new Set();
+    const shown = points.filter((point) => {
+      const key = (Math.floor(x[point] / cell) & 0x7fff) * 0x8000 + (Math.floor(y[point] / cell) & 0x7fff);
+      return !taken.has(key) && taken.add(key);
+    });
+    this.pen.fillStyle = colour;
+    for (const point of shown.reverse()) {
+      const across = (x[point] - this.west) * this.scale, down = (this.north - y[point]) * this.scale;
+      this.pen.beginPath();
+      if (layer.data.shape === "square") this.pen.rect(across - radius, down - radius, 2 * radius, 2 * radius);
+      else this.pen.arc(across, down, radius, 0, 2 * Math.PI);
+      this.pen.fill();
+      if (layer.isOutlined(this.scale)) this.stroke(OUTLINE, 0.8);
+    }
+  }
+}

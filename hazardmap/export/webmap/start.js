@@ -1,0 +1,25 @@
+// Reads the data in the page and sets the map going.
+"use strict";
+
+function start(map, baseMaps) {
+  const { groups, corners, unit } = JSON.parse(byId("study").textContent);
+  const read = (kind, make) =>
+    Array.from(document.querySelectorAll(`script[data-kind=${kind}]`), (script, order) =>
+      make(JSON.parse(script.textContent), groups.find(({ name }) => name === script.dataset.group), order));
+  const rasters = read("raster", (data, group, order) => new RasterLayer(data, group, order));
+  const vectors = read("vector", (data, group) => new VectorLayer(data, group, unit));
+
+  byId("assets").hidden = !vectors.some((layer) => layer.data.ranked);
+  map.invalidateSize().fitBounds(corners, { padding: [12, 12], animate: false });
+  map.attributionControl.setPrefix("Leaflet");
+  L.control.scale({ imperial: false }).addTo(map);
+
+  const scene = new Scene(map, groups, rasters, vectors);
+  startSwitcher(scene);
+  startOpacity(scene);
+  startBaseMaps(map, baseMaps);
+  new Ranking(scene);
+  new Player(scene);
+  scene.refresh();
+  document.body.dataset.ready = "true";
+}
