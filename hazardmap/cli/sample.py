@@ -1,0 +1,29 @@
+"""The work of `hazardmap sample`."""
+
+from pathlib import Path
+
+from hazardmap.export.csv import write_csv
+from hazardmap.phrases import counted, listed
+from hazardmap.readers.vectors import read_features, require_overlap
+from hazardmap.runtime.context import Context
+from hazardmap.study.base import Layer
+from hazardmap.terrain.discs import check_radius, disc_means, open_raster
+
+
+def write_samples(
+    raster: Layer, assets: Layer, out: Path, radius_m: float, context: Context
+) -> None:
+    """Write the raster's mean and coverage in a disc around each asset, in the assets' order."""
+    mosaic = open_raster(raster, context)
+    check_radius(radius_m, mosaic.frame, "--radius-m")
+    features = read_features(assets, context)
+    ids = features.ids()
+    found = disc_means(mosaic, *features.points(), radius_m, context)
+    if not found.coverage.any():
+        require_overlap(features, mosaic.frame.bounds_lonlat, "the raster")
+    if missed := [name for name, share in zip(ids, found.coverage, strict=True) if not share]:
+        context.notes.warn(
+            f"The raster has no value within {radius_m:g} m of {counted(len(missed), 'asset')}, "
+            f"whose mean is left empty: {listed(missed)}."
+        )
+    write_csv(out, {"id": ids, "mean": found.mean, "coverage": found.coverage})

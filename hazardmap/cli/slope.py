@@ -1,0 +1,54 @@
+"""The work of `hazardmap slope`."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from rasterio.windows import Window
+
+from hazardmap.runtime.context import Context
+from hazardmap.study.base import Layer
+from hazardmap.study.terrain import TerrainSettings
+from hazardmap.terrain.geotiff import RasterWriter
+from hazardmap.terrain.slope import Block, slope_degrees
+from hazardmap.terrain.surface import Surface, check_heights, open_unsurveyed
+from hazardmap.terrain.survey import count_voids_met
+
+_NODATA = -9999
+
+
+def write_slope(
+    dems: Layer,
+    out: Path,
+    context: Context,
+    *,
+    height_unit: Literal["m", "ft"] | None = None,
+    nodata: Sequence[float] = (),
+) -> None:
+    """Write the slope of the tiles, in degrees, as one cloud-optimised GeoTIFF."""
+    # NaN and infinite values are voids in any case.
+    not_ground = [float(value) for value in nodata if math.isfinite(value)]
+    settings = TerrainSettings(dem=dems, height_unit=height_unit, nodata=not_ground)
+    surface = open_unsurveyed(settings, context)
+    windows = surface.frame.blocks(context.block_cells)
+    blocks = context.workers.on_threads(partial(_slope_block, surface), windows, "Slope")
+    low = high = math.nan
+    with RasterWriter(
+        out, surface.frame, "float32", _NODATA, "Slope (degrees)", threads=context.workers.count
+    ) as writer:
+        for window, (slope, lowest, highest) in zip(windows, blocks, strict=True):
+            low, high = np.fmin(low, lowest), np.fmax(high, highest)
+            if slope is not None:
+                writer.write(window, slope)
+        check_heights(surface, low, high, context.notes)
+    count_voids_met(surface.mosaic, context)
+
+
+def _slope_block(surface: Surface, window: Window) -> tuple[Block | None, float, float]:
+    """The slope, unless there is no ground, and the lowest and highest heights."""
+    heights = surface.read(window, halo=1)
+    low, high = float(np.fmin.reduce(heights, None)), float(np.fmax.reduce(heights, None))
+    return None if math.isnan(low) else slope_degrees(heights, surface.frame, window), low, high

@@ -1,0 +1,1 @@
+"""Raster files in, checked tiles out."""

@@ -1,0 +1,193 @@
+"""Find a layer's rasters and check what their headers say."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+from rasterio.enums import ColorInterp, MaskFlags
+
+from hazardmap import limits
+from hazardmap.errors import InputError, raise_all
+from hazardmap.phrases import listed
+from hazardmap.readers.archives import is_unpacked
+from hazardmap.readers.crs import parse_crs
+from hazardmap.readers.files import display_name, find_files
+from hazardmap.readers.rasters.gdal import open_dataset, reading
+from hazardmap.readers.rasters.references import files_behind, vrt_extents
+from hazardmap.readers.rasters.tile import Tile, storable
+from hazardmap.runtime.context import Context
+from hazardmap.runtime.notes import Notes
+from hazardmap.study.base import Layer
+
+RASTER_SUFFIXES = (
+    *(".tif", ".tiff", ".hgt", ".asc", ".img", ".vrt", ".bil", ".bip", ".bsq", ".flt", ".dem"),
+    *(".dt0", ".dt1", ".dt2", ".nc", ".jp2", ".sdat", ".rst", ".grd", ".bt"),
+)
+_USUAL_VOIDS = [-9999.0, -32767.0, -32768.0, -99999.0, -999999.0, -(2.0**31), 1 - 2.0**31]
+_HEIGHT_BAND = re.compile(r"elev|height|altit|\b(dem|dtm|dsm|z)\b", re.IGNORECASE)
+_MOST_ERRORS = 20
+
+
+def read_tiles(layer: Layer, context: Context, *, heights: bool = False) -> list[Tile]:
+    """One tile for each file. With `heights`, a doubt about the band is an error."""
+    tiles, errors = [], []
+    for path in find_files(layer, context, RASTER_SUFFIXES):
+        try:
+            tiles.append(read_tile(path, layer, context.notes, heights=heights))
+        except InputError as error:
+            errors.append(error)
+    raise_all(errors[:_MOST_ERRORS])
+    return tiles
+
+
+def holds_rasters(path: Path) -> bool:
+    """Whether a file is a raster and not a layer of features."""
+    if path.suffix.lower() != ".gpkg":
+        return path.suffix.lower() in RASTER_SUFFIXES
+    try:
+        with reading(str(path)), open_dataset(str(path)):
+            return True
+    except InputError:
+        return False
+
+
+def read_tile(path: Path, layer: Layer, notes: Notes, *, heights: bool = False) -> Tile:
+    """The header of one file, read as `layer` asks."""
+    source = display_name(path, layer.folder)
+    files = files_behind(path)
+    with reading(source):
+        name = _dataset_name(path, layer, source)
+        with open_dataset(name) as dataset:
+            band = _band(dataset, layer, source, notes, heights)
+            _check_cells(dataset, band, source)
+            crs, vertical_unit = _crs(dataset, layer, source, notes)
+            _check_place(dataset, crs, source)
+            files += [Path(found) for found in dataset.files if dataset.driver != "VRT"]
+            files = list(dict.fromkeys(found.absolute() for found in files if found.exists()))
+            dtype, nodata = dataset.dtypes[band - 1], dataset.nodatavals[band - 1]
+            has_gaps = dataset.driver == "VRT" and nodata is None
+            tile = Tile(
+                name=name,
+                source=source,
+                files=tuple(files),
+                band=band,
+                crs=crs,
+                transform=dataset.transform,
+                width=dataset.width,
+                height=dataset.height,
+                dtype=dtype,
+                scale=dataset.scales[band - 1] or 1.0,
+                offset=dataset.offsets[band - 1],
+                unit=dataset.units[band - 1] or vertical_unit,
+                voids=storable([] if nodata is None else [nodata], dtype),
+                likely_voids=storable(_USUAL_VOIDS + [32767.0] * (dtype == "int16"), dtype),
+                has_mask=MaskFlags.per_dataset in dataset.mask_flag_enums[band - 1],
+                extents=tuple(vrt_extents(path, band)) if has_gaps else (),
+            )
+    for found in files[1:]:
+        if found.is_file() and not is_unpacked(found):
+            notes.record_input(found)
+    return tile
+
+
+def _dataset_name(path: Path, layer: Layer, source: str) -> str:
+    """The file, or the one raster within it that `layer` names."""
+    name = str(path.absolute())
+    with open_dataset(name) as dataset:
+        if dataset.count:
+            return name
+        parts = {part.rpartition(":")[2]: part for part in dataset.subdatasets}
+    if layer.layer in parts:
+        return parts[layer.layer]
+    raise InputError(
+        source,
+        f"The file holds these rasters: {listed(parts, 10) or 'none'}",
+        "Choose one with the `layer` key",
+    )
+
+
+def _band(dataset: Any, layer: Layer, source: str, notes: Notes, heights: bool) -> int:
+    if layer.band is not None:
+        if layer.band > dataset.count:
+            cause = f"There is no band {layer.band}: the last is {dataset.count}"
+            raise InputError(source, cause, "Correct the `band` key")
+        return layer.band
+    bands = [n for n, use in enumerate(dataset.colorinterp, 1) if use != ColorInterp.alpha] or [1]
+    if len(bands) == 1:
+        return bands[0]
+    if not heights:
+        notes.warn(f"{source} has {len(bands)} bands. The first is used; set `band`.")
+        return bands[0]
+    named = [band for band in bands if _HEIGHT_BAND.search(dataset.descriptions[band - 1] or "")]
+    if len(named) != 1:
+        raise InputError(
+            source,
+            f"The file has {len(bands)} bands, and does not say which holds the heights",
+            "Choose one with the `band` key, or check that this is a DEM and not a picture",
+        )
+    notes.assume(f"{source}: the heights are in band {named[0]}, going by its name.")
+    return named[0]
+
+
+def _check_cells(dataset: Any, band: int, source: str) -> None:
+    limits.CELLS.enforce(dataset.width * dataset.height, source, "Clip or resample the raster")
+    dtype = dataset.dtypes[band - 1]
+    if dtype.startswith("complex"):
+        raise InputError(source, "The cells are complex numbers", "Give a raster of real values")
+    if dataset.driver == "ENVI":  # GDAL takes a short ENVI file for a sparse one, full of zeros
+        needed = dataset.width * dataset.height * dataset.count * np.dtype(dtype).itemsize
+        if Path(dataset.files[0]).stat().st_size < needed:
+            raise InputError(source, "The file is shorter than its header says", "Fetch it again")
+
+
+def _crs(dataset: Any, layer: Layer, source: str, notes: Notes) -> tuple[CRS, str]:
+    """The horizontal CRS, and the unit of the vertical one if there is any."""
+    crs = _declared_crs(dataset)
+    given = None if layer.crs is None else parse_crs(layer.crs, layer.source("crs") or source)
+    if crs is None:
+        crs = given
+    elif given is not None and not crs.equals(given, ignore_axis_order=True):
+        notes.warn(
+            f"{source} has its own CRS ({crs.name}), which is used. "
+            f"`crs = {layer.crs!r}` holds only for files that have none."
+        )
+    if crs is None:
+        raise InputError(
+            source,
+            "The raster has no CRS that places it on the earth",
+            'Give it with the `crs` key, as in { path = "...", crs = "EPSG:32643" }',
+        )
+    vertical = [axis.unit_name for axis in crs.axis_info if axis.direction == "up"]
+    return (crs.to_2d(), vertical[0]) if vertical else (crs, "")
+
+
+def _declared_crs(dataset: Any) -> CRS | None:
+    try:
+        crs = CRS.from_wkt(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else None
+    except CRSError:
+        return None
+    return crs if crs and (crs.is_projected or crs.is_geographic) else None
+
+
+def _check_place(dataset: Any, crs: CRS, source: str) -> None:
+    transform = dataset.transform
+    if transform.is_identity or transform.is_degenerate or not np.isfinite(transform[:6]).all():
+        raise InputError(
+            source,
+            "The raster does not say where its cells are",
+            "Put its world file beside it, or georeference it with gdalwarp or QGIS",
+        )
+    if crs.is_geographic:
+        _, _, _, per_col, per_row, top = transform[:6]
+        cols, rows = (0.5, dataset.width - 0.5), (0.5, dataset.height - 0.5)
+        farthest = max(abs(top + per_col * col + per_row * row) for col in cols for row in rows)
+        if math.degrees(farthest * crs.axis_info[0].unit_conversion_factor) > 90.001:
+            raise InputError(
+                source,
+                f"Its CRS ({crs.name}) is in degrees, but it reaches latitude {farthest:,.0f}",
+                "The coordinates look projected: give the right CRS",
+            )

@@ -1,0 +1,207 @@
+"""Maps of classes and of values, from polygons or rasters, on the DEM's frame."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from rasterio.windows import Window
+
+from hazardmap import limits
+from hazardmap.errors import InputError
+from hazardmap.phrases import listed
+from hazardmap.readers.crs import crs_label
+from hazardmap.readers.files import find_files
+from hazardmap.readers.rasters.read import holds_rasters, read_tiles
+from hazardmap.runtime.context import Context
+from hazardmap.runtime.digest import digest_of
+from hazardmap.study.base import Layer
+from hazardmap.terrain.earth import Floats
+from hazardmap.terrain.frame import Frame, extent_text
+from hazardmap.terrain.layout import own_frame
+from hazardmap.terrain.mosaic import Mosaic
+from hazardmap.terrain.polygons import PolygonCodes, PolygonMask, require_polygons
+from hazardmap.terrain.sheet import join
+from hazardmap.terrain.survey import Survey, mosaic_name, survey
+
+if TYPE_CHECKING:
+    from hazardmap.readers.vectors import Features
+
+__all__ = ["Classes", "Field", "PolygonMask", "open_classes", "open_values"]
+
+_LONGEST_TABLE = 2**20
+
+
+class Field(Protocol):
+    """Something that has a value at each cell of a frame."""
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest of all that decides the values, for cache keys."""
+
+    def read(self, window: Window) -> NDArray[Any]:
+        """The values of a window."""
+
+
+@dataclass(frozen=True)
+class Classes:
+    """`read` gives each cell's place in `labels`, and -1 where the ground is unmapped."""
+
+    labels: tuple[str, ...]
+    codes: Field
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest for cache keys."""
+        return digest_of(self.labels, self.codes.fingerprint)
+
+    def read(self, window: Window) -> NDArray[np.int32]:
+        """The codes of a window."""
+        return self.codes.read(window)
+
+
+def open_classes(layer: Layer, frame: Frame, context: Context) -> Classes:
+    """Classes from polygons, in the order of their names, or from a raster, by value."""
+    if _is_raster(layer, context):
+        return _raster_classes(layer, frame, context)
+    features, column = _polygons(layer, frame, context)
+    labels, codes = _named_classes(features.table.text(column))
+    remedy = f"Check that {column!r} holds classes; for numbers use `values`"
+    limits.CLASSES.enforce(len(labels), features.source, remedy)
+    if not labels:
+        raise InputError(features.source, f"The column {column!r} is empty", "Set another `field`")
+    named = codes >= 0
+    return Classes(
+        labels, PolygonCodes(features.geometries[named], features.crs, codes[named], frame)
+    )
+
+
+def open_values(layer: Layer, frame: Frame, context: Context) -> Field:
+    """Numbers from a raster or from polygons, as float32, with NaN where there are none."""
+    if _is_raster(layer, context):
+        return _surveyed(layer, frame, context, 0)[0]
+    features, column = _polygons(layer, frame, context)
+    numbers = features.table.numbers(column, allow_empty=True)
+    known = ~np.isnan(numbers)
+    distinct, codes = np.unique(numbers[known], return_inverse=True)
+    polygons = PolygonCodes(features.geometries[known], features.crs, codes, frame)
+    return _PolygonValues(polygons, np.append(distinct, np.nan).astype(np.float32))
+
+
+@dataclass(frozen=True)
+class _PolygonValues:
+    polygons: PolygonCodes
+    values: NDArray[np.float32]
+    """For each code; the last is NaN, for -1."""
+
+    @property
+    def fingerprint(self) -> str:
+        return digest_of(self.polygons.fingerprint, self.values)
+
+    def read(self, window: Window) -> NDArray[np.float32]:
+        return self.values[self.polygons.read(window)]
+
+
+@dataclass(frozen=True)
+class _RasterCodes:
+    mosaic: Mosaic
+    distinct: Floats
+
+    @property
+    def fingerprint(self) -> str:
+        return self.mosaic.fingerprint
+
+    def read(self, window: Window) -> NDArray[np.int32]:
+        values = self.mosaic.read(window)
+        if self._table is None:
+            codes = np.searchsorted(self.distinct, values)
+            return np.where(np.isnan(values), -1, codes).astype(np.int32)
+        values -= values.dtype.type(self.distinct[0] - 1)
+        return self._table.take(np.fmax(values, 0, out=values).astype(np.intp))
+
+    @cached_property
+    def _table(self) -> NDArray[np.int32] | None:
+        """Codes by value, counted from one below the least; far quicker than a search."""
+        places = self.distinct - self.distinct[0] + 1
+        if places[-1] > _LONGEST_TABLE or np.abs(self.distinct).max() > _LONGEST_TABLE:
+            return None
+        table = np.full(int(places[-1]) + 1, -1, np.int32)
+        table[places.astype(int)] = np.arange(len(places))
+        return table
+
+
+def _is_raster(layer: Layer, context: Context) -> bool:
+    if layer.field is not None or layer.band is not None:
+        return layer.field is None
+    return any(map(holds_rasters, find_files(layer, context)))
+
+
+def _raster_classes(layer: Layer, frame: Frame, context: Context) -> Classes:
+    mosaic, found = _surveyed(layer, frame, context, limits.CLASSES.most)
+    remedy = "Give a raster of class codes, or use `values` in place of `classes`"
+    if len(fractions := found.distinct[found.distinct % 1 != 0]):
+        cause = f"The raster holds {fractions[0]:g}, which is no whole number"
+        raise InputError(mosaic_name(mosaic), cause, remedy)
+    limits.CLASSES.enforce(len(found.distinct), mosaic_name(mosaic), remedy)
+    labels = tuple(str(int(value)) for value in found.distinct)
+    return Classes(labels, _RasterCodes(mosaic, found.distinct))
+
+
+def _surveyed(
+    layer: Layer, frame: Frame, context: Context, most_distinct: int
+) -> tuple[Mosaic, Survey]:
+    tiles = read_tiles(layer, context)
+    sheets = join(tiles)
+    own = own_frame(sheets)
+    # Codes of eight digits and more would merge in float32.
+    dtype = np.result_type(np.float32, *{tile.dtype for tile in tiles if most_distinct})
+    mosaic = Mosaic(sheets, frame, dtype)
+    context.notes.describe(
+        layer.key or mosaic_name(mosaic),
+        CRS=crs_label(own.crs),
+        cells=f"{own.width:,} × {own.height:,} cells of {own.cell_size_m:,.1f} m",
+        extent=extent_text(own.bounds_lonlat),
+    )
+    found = survey(mosaic, context, most_distinct)
+    if np.isnan(found.low):
+        raise InputError(
+            mosaic_name(mosaic),
+            f"The raster has no value on the DEM. It covers {extent_text(own.bounds_lonlat)}, "
+            f"and the DEM {extent_text(frame.bounds_lonlat)}",
+            "Check that it is the right file, with the right CRS",
+        )
+    return mosaic, found
+
+
+def _polygons(layer: Layer, frame: Frame, context: Context) -> "tuple[Features, str]":
+    from hazardmap.readers.vectors import read_features, require_overlap
+
+    features = read_features(layer, context)
+    require_polygons(features)
+    require_overlap(features, frame.bounds_lonlat, "the DEM")
+    columns = features.table.columns
+    if layer.field is not None:
+        return features, features.table.require(layer.field)
+    if len(columns) != 1:
+        cause = f"It is not known which column to use, of: {listed(columns, 12) or 'none'}"
+        raise InputError(features.source, cause, "Name one with the `field` key")
+    context.notes.assume(f"{features.source}: its only column, {columns[0]!r}, is the `field`.")
+    return features, columns[0]
+
+
+def _named_classes(names: Sequence[str]) -> tuple[tuple[str, ...], NDArray[np.intp]]:
+    """Names that differ only in case or outer spaces are one class, under its usual spelling."""
+    uses = Counter(name.strip() for name in names if name.strip())
+    spellings: dict[str, str] = {}
+    for name in sorted(uses, key=lambda name: (-uses[name], name)):
+        spellings.setdefault(name.casefold(), name)
+    labels = sorted(spellings.values(), key=_numbers_first)
+    codes = {label.casefold(): code for code, label in enumerate(labels)}
+    return tuple(labels), np.array([codes.get(name.strip().casefold(), -1) for name in names])
+
+
+def _numbers_first(label: str) -> tuple[float, str]:
+    return (float(label) if label.isdecimal() else np.inf), label

@@ -1,0 +1,179 @@
+"""The layout of a raster's cells, and their true size on the ground.
+
+A *position* counts cells from the frame's first corner, so the centre of cell 0 is at 0.5.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from pyproj import CRS
+from rasterio.transform import Affine
+from rasterio.windows import Window
+
+from hazardmap.runtime.digest import digest_of
+from hazardmap.terrain import earth
+from hazardmap.terrain.earth import WGS84, Floats
+from hazardmap.terrain.lattice import interpolated
+from hazardmap.terrain.windows import split
+
+Bounds = tuple[float, float, float, float]
+
+# A projection's scale bends so little over this distance that interpolation is right to 1e-6.
+_SMOOTH_M = 8_000
+_SAMPLES = 33
+_FAR_OUTSIDE = 2.0**40
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Where the cells are. `transform` takes (column, row) positions to the CRS."""
+
+    crs: CRS
+    transform: Affine
+    width: int
+    height: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "crs", CRS.from_user_input(self.crs))
+
+    @property
+    def window(self) -> Window:
+        """All the cells."""
+        return Window(0, 0, self.width, self.height)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest for cache keys."""
+        return digest_of(self.crs.to_wkt(), tuple(self.transform[:6]), self.width, self.height)
+
+    def blocks(self, side: int) -> list[Window]:
+        """Squares that cover the frame, row by row."""
+        return list(split(self.window, side))
+
+    def cropped(self, window: Window) -> "Frame":
+        """The same cells, with another extent."""
+        a, b, _, d, e, _ = self.transform[:6]
+        x, y = self.coordinates(window.row_off, window.col_off)
+        moved = Affine(a, b, float(x), d, e, float(y))
+        return Frame(self.crs, moved, int(window.width), int(window.height))
+
+    def coordinates(self, rows: Any, cols: Any, crs: CRS | None = None) -> tuple[Floats, Floats]:
+        """The x and y of positions, in the frame's CRS or another."""
+        a, b, c, d, e, f = self.transform[:6]
+        x, y = a * cols + b * rows + c, d * cols + e * rows + f
+        return earth.convert(x, y, self.crs, self.crs if crs is None else crs)
+
+    def positions(self, x: Any, y: Any, crs: CRS | None = None) -> tuple[Floats, Floats]:
+        """The row and column positions of points; NaN where the frame's CRS has none."""
+        a, b, c, d, e, f = self.transform[:6]
+        x, y = earth.convert(x, y, self.crs if crs is None else crs, self.crs)
+        x = earth.nearest_turn(x, c + (a * self.width + b * self.height) / 2, self._turn)
+        x, y, area = x - c, y - f, a * e - b * d
+        return (a * y - d * x) / area, (e * x - b * y) / area
+
+    def cells_at(self, lon: Any, lat: Any) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The rows and columns of the cells under points, which may lie outside the frame."""
+        found = np.nan_to_num(self.positions(lon, lat, WGS84), nan=-_FAR_OUTSIDE)
+        cells = np.floor(found.clip(-_FAR_OUTSIDE, _FAR_OUTSIDE)).astype(np.int64)
+        return cells[0], cells[1]
+
+    def contains(self, rows: Any, cols: Any) -> NDArray[np.bool_]:
+        """Which cells or positions are inside the frame."""
+        return (rows >= 0) & (rows < self.height) & (cols >= 0) & (cols < self.width)
+
+    def lonlat(self, rows: Any, cols: Any) -> tuple[Floats, Floats]:
+        """The centres of cells in WGS 84, with longitudes from -180 to 180."""
+        lon, lat = self.coordinates(np.add(rows, 0.5), np.add(cols, 0.5), WGS84)
+        return earth.nearest_turn(lon, 0, 360), lat
+
+    def samples(self) -> tuple[Floats, Floats]:
+        """Row and column positions spread over the frame, its edges included."""
+        spread = np.linspace(0, 1, _SAMPLES)
+        return spread[:, None] * self.height, spread[None, :] * self.width
+
+    def bounds_in(self, crs: CRS) -> Bounds:
+        """West, south, east, north; NaN if the frame has no place there. East may pass 180°."""
+        x, y = self.coordinates(*self.samples(), crs)
+        if np.isnan(x).all():
+            return math.nan, math.nan, math.nan, math.nan
+        if turn := earth.full_turn(crs):
+            known = x[~np.isnan(x)]
+            x = earth.nearest_turn(x, known[known.size // 2], turn)
+            x = x - turn * math.floor(np.nanmin(x) / turn + 0.51)
+        west, south, east, north = np.nanmin(x), np.nanmin(y), np.nanmax(x), np.nanmax(y)
+        return float(west), float(south), float(east), float(north)
+
+    @cached_property
+    def bounds_lonlat(self) -> Bounds:
+        """West, south, east, north in WGS 84. Across the 180th meridian, east is above 180."""
+        return self.bounds_in(WGS84)
+
+    @cached_property
+    def cell_size_m(self) -> float:
+        """The side of a square with the ground area of a cell in the middle of the frame."""
+        return math.sqrt(_area(self.metric_at(self.height / 2, self.width / 2)).item())
+
+    def cell_area_m2(self, window: Window) -> Floats:
+        """The ground area of each cell, in a shape that broadcasts to the block."""
+        return self.from_metric(_area, window, np.float64)[0]
+
+    def metric(self, window: Window) -> Floats:
+        """`metric_at` each cell of the window: four arrays that broadcast to the block."""
+        return self.from_metric(np.asarray, window, np.float64)
+
+    def metric_at(self, rows: Any, cols: Any) -> Floats:
+        """Ground metres at positions: east per column, east per row, north per column and row."""
+        lon, lat = self._radians(rows, cols)
+        east = np.stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)])
+        north = np.stack([-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)])
+
+        def ground(down: float, across: float) -> Floats:
+            return earth.geocentric(*self._radians(rows + down, cols + across), self._geographic)
+
+        steps = (ground(0, 0.5) - ground(0, -0.5), ground(0.5, 0) - ground(-0.5, 0))
+        return np.stack([(axis * step).sum(axis=0) for axis in (east, north) for step in steps])
+
+    def from_metric(
+        self, quantities: Callable[[Floats], Floats], window: Window, dtype: DTypeLike
+    ) -> NDArray[Any]:
+        """Stacked `quantities` of the metric at each cell, broadcastable to the block."""
+
+        def at_cells(rows: Any, cols: Any) -> Floats:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                return quantities(self.metric_at(rows + 0.5, cols + 0.5))
+
+        if self._turn and self.transform.b == self.transform.d == 0:
+            return at_cells(np.arange(window.height)[:, None] + window.row_off, 0).astype(dtype)
+        return interpolated(at_cells, window, self.smooth_cells(256), dtype)
+
+    def smooth_cells(self, most: int) -> int:
+        """How many cells apart a smooth function of position may be sampled."""
+        return int(min(max(_SMOOTH_M / self.cell_size_m, 1), most))
+
+    @cached_property
+    def _turn(self) -> float | None:
+        return earth.full_turn(self.crs)
+
+    @cached_property
+    def _geographic(self) -> CRS:
+        """The frame's own datum: a shift to another may jump, which would spoil differences."""
+        return self.crs if self._turn else self.crs.geodetic_crs or WGS84
+
+    def _radians(self, rows: Any, cols: Any) -> tuple[Floats, Floats]:
+        lon, lat = self.coordinates(rows, cols, self._geographic)
+        unit = earth.unit_size(self._geographic)
+        return lon * unit, lat * unit
+
+
+def extent_text(bounds_lonlat: Bounds) -> str:
+    """Bounds as messages give them."""
+    return "longitude {0:.4f} to {2:.4f}, latitude {1:.4f} to {3:.4f}".format(*bounds_lonlat)
+
+
+def _area(metric: Floats) -> Floats:
+    return np.abs(metric[0] * metric[3] - metric[1] * metric[2])[None]

@@ -1,0 +1,178 @@
+"""Tiles whose cells line up, joined without resampling."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from rasterio.transform import Affine
+from rasterio.windows import Window, union
+
+from hazardmap.readers.rasters.gdal import Handles
+from hazardmap.readers.rasters.tile import Tile
+from hazardmap.terrain import earth
+from hazardmap.terrain.frame import Frame
+from hazardmap.terrain.windows import overlap, within
+
+# In cells. Text formats round their origin and cell size by about this much.
+_TOLERANCE = 0.02
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A tile on a sheet. Its rows and columns may be swapped, and then run backwards."""
+
+    tile: Tile
+    window: Window
+    swapped: bool
+    row_step: int
+    col_step: int
+
+    def read(self, part: Window, handles: Handles, dtype: DTypeLike) -> tuple[NDArray[Any], int]:
+        """As `Tile.read`, for a window of the sheet."""
+        rows, cols = within(part, self.window)
+        top = rows.start if self.row_step > 0 else self.window.height - rows.stop
+        left = cols.start if self.col_step > 0 else self.window.width - cols.stop
+        own = Window(left, top, part.width, part.height)
+        if self.swapped:
+            own = Window(top, left, part.height, part.width)
+        values, undeclared = self.tile.read(own, handles, dtype)
+        upright = values.T if self.swapped else values
+        return upright[:: self.row_step, :: self.col_step], undeclared
+
+
+class Sheet:
+    """Where tiles overlap, the first that has a value gives it."""
+
+    def __init__(self, tiles: Sequence[Tile]) -> None:
+        self.frame = _common_frame(tiles)
+        self.placed = [_place(tile, self.frame) for tile in tiles]
+        self.handles = Handles()
+        self.met_undeclared_voids = False
+        self._extents = np.array([placed.window.flatten() for placed in self.placed])
+
+    def touching(self, window: Window) -> list[Placed]:
+        """The tiles that have cells in the window."""
+        left, top, width, height = self._extents.T
+        across = (left < window.col_off + window.width) & (left + width > window.col_off)
+        down = (top < window.row_off + window.height) & (top + height > window.row_off)
+        return [self.placed[index] for index in np.flatnonzero(across & down)]
+
+    def read(self, window: Window, dtype: DTypeLike) -> NDArray[Any]:
+        """True values, with NaN off the data."""
+        block = None
+        for placed in self.touching(window):
+            part = overlap(window, placed.window)
+            assert part is not None
+            values, undeclared = placed.read(part, self.handles, dtype)
+            if undeclared:
+                self.met_undeclared_voids = True
+            if block is not None:
+                fill_gaps(block[within(part, window)], values)
+            elif part == window:
+                block = np.ascontiguousarray(values)
+            else:
+                block = empty_block(window, dtype)
+                block[within(part, window)] = values
+        return empty_block(window, dtype) if block is None else block
+
+
+def empty_block(window: Window, dtype: DTypeLike) -> NDArray[Any]:
+    """A block that has no data yet."""
+    return np.full((window.height, window.width), np.nan, dtype)
+
+
+def fill_gaps(block: NDArray[Any], values: NDArray[Any]) -> None:
+    """Put `values` where the block has none."""
+    np.copyto(block, values, where=np.isnan(block))
+
+
+def join(tiles: Sequence[Tile]) -> list[Sheet]:
+    """As few sheets as hold all the tiles."""
+    groups: list[tuple[Frame, list[Tile]]] = []
+    for tile in tiles:
+        frame = _upright(tile)
+        group = next((found for first, found in groups if window_on(frame, first)), None)
+        if group is None:
+            groups.append((frame, [tile]))
+        else:
+            group.append(tile)
+    return [Sheet(group) for _, group in groups]
+
+
+def window_on(frame: Frame, other: Frame) -> Window | None:
+    """Where a frame lies on another, if their cells line up."""
+    if not earth.same_crs(frame.crs, other.crs):
+        return None
+    drift = np.abs(np.subtract(frame.transform[:6], other.transform[:6])).reshape(2, 3)[:, :2]
+    cell = abs(other.transform.determinant) ** 0.5
+    if (drift * (frame.width, frame.height)).max() > _TOLERANCE * cell:
+        return None
+    corner = _corner_on(frame, other)
+    if np.abs(corner - np.rint(corner)).max() > _TOLERANCE:
+        return None
+    return Window(round(corner[1]), round(corner[0]), frame.width, frame.height)
+
+
+def _corner_on(frame: Frame, other: Frame) -> NDArray[np.float64]:
+    """Found from the centre, which a wrap of longitudes cannot part from the rest."""
+    half = np.array([frame.height, frame.width]) / 2
+    return np.array(other.positions(*frame.coordinates(*half))) - half
+
+
+def _upright(tile: Tile) -> Frame:
+    """The tile's cells with north up and east to the right, unless they are rotated."""
+    a, b, c, d, e, f = tile.transform[:6]
+    width, height = tile.width, tile.height
+    if _is_swapped(tile):
+        a, b, d, e, width, height = b, 0, 0, d, height, width
+    if b == d == 0:
+        a, c, e, f = abs(a), min(c, c + a * width), -abs(e), max(f, f + e * height)
+    return Frame(tile.crs, Affine(a, b, c, d, e, f), width, height)
+
+
+def _is_swapped(tile: Tile) -> bool:
+    a, b, _, d, e, _ = tile.transform[:6]
+    return bool(abs(a) + abs(e) < 1e-12 * (abs(b) + abs(d)))
+
+
+def _window(frame: Frame, sheet: Frame) -> Window:
+    top, left = _corner_on(frame, sheet)
+    return Window(round(left), round(top), frame.width, frame.height)
+
+
+def _place(tile: Tile, sheet: Frame) -> Placed:
+    a, b, _, d, e, _ = tile.transform[:6]
+    swapped = _is_swapped(tile)
+    east, north = (b, d) if swapped else (a, e)
+    is_rotated = not swapped and (b != 0 or d != 0)
+    row_step = 1 if is_rotated or north < 0 else -1
+    col_step = 1 if is_rotated or east > 0 else -1
+    return Placed(tile, _window(_upright(tile), sheet), swapped, row_step, col_step)
+
+
+def _common_frame(tiles: Sequence[Tile]) -> Frame:
+    frames = [_upright(tile) for tile in tiles]
+    first = frames[0]
+    if turn := earth.full_turn(first.crs):
+        first = _amid(frames, turn)
+    whole = first.cropped(union(*(_window(frame, first) for frame in frames)))
+    if turn:  # 0 to 360 becomes -180 to 180; only a frame across the 180th meridian passes it
+        a, b, c, d, e, f = whole.transform[:6]
+        c -= turn * np.floor(c / turn + 0.51)
+        whole = Frame(whole.crs, Affine(a, b, float(c), d, e, f), whole.width, whole.height)
+    return whole
+
+
+def _amid(frames: Sequence[Frame], turn: float) -> Frame:
+    """The first frame, moved to the middle of the shortest span of longitudes that holds all."""
+    centres = [frame.coordinates(frame.height / 2, frame.width / 2)[0] for frame in frames]
+    ordered = np.sort(earth.nearest_turn(np.array(centres), 0, turn))
+    gaps = np.diff(ordered, prepend=ordered[-1] - turn).round(6)
+    middle = ordered[gaps.argmax()] + (turn - gaps.max()) / 2
+    first = frames[0]
+    if first.transform.b or first.transform.d:
+        return first
+    cells = round((earth.nearest_turn(middle, centres[0], turn) - centres[0]) / first.transform.a)
+    return first.cropped(Window(cells, 0, first.width, first.height))

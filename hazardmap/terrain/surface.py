@@ -1,0 +1,133 @@
+"""DEM tiles as one surface, read block by block."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+from rasterio.windows import Window
+
+from hazardmap.errors import InputError
+from hazardmap.phrases import counted
+from hazardmap.readers.crs import crs_label, parse_crs
+from hazardmap.readers.rasters.heights import HIGHEST_LAND_M, as_heights
+from hazardmap.readers.rasters.read import read_tiles
+from hazardmap.runtime.context import Context
+from hazardmap.runtime.digest import digest_of
+from hazardmap.runtime.notes import Notes
+from hazardmap.study.base import Layer
+from hazardmap.study.terrain import TerrainSettings
+from hazardmap.terrain.frame import Frame, extent_text
+from hazardmap.terrain.layout import chosen_frame, enforce_size, window_around
+from hazardmap.terrain.mosaic import Mosaic
+from hazardmap.terrain.sheet import join
+from hazardmap.terrain.survey import mosaic_name, survey
+from hazardmap.terrain.windows import grown, overlap
+
+if TYPE_CHECKING:
+    from hazardmap.terrain.polygons import PolygonMask
+
+_DEEPEST_SEA_M = -11_000
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Heights in metres. It may be shared between threads, and sent to other processes."""
+
+    mosaic: Mosaic
+    area: "PolygonMask | None" = None
+    height_range_m: tuple[float, float] = (math.nan, math.nan)
+    """Bounds on the heights in the tiles, known once they are surveyed."""
+
+    @property
+    def frame(self) -> Frame:
+        """The layout of the cells."""
+        return self.mosaic.frame
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of all that decides the heights, for cache keys."""
+        return digest_of(self.mosaic.fingerprint, self.area and self.area.fingerprint)
+
+    def read(self, window: Window, halo: int = 0) -> NDArray[np.float32]:
+        """The heights of a window and `halo` cells around it, with NaN off the data."""
+        window = grown(window, halo)
+        heights = self.mosaic.read(window)
+        if self.area is not None:
+            np.copyto(heights, np.nan, where=~self.area.read(window))
+        return heights
+
+
+def open_surface(settings: TerrainSettings, context: Context) -> Surface:
+    """The surface of a study, with every tile read through once to check it."""
+    unchecked = open_unsurveyed(settings, context)
+    found = survey(unchecked.mosaic, context)
+    check_heights(unchecked, found.low, found.high, context.notes)
+    context.notes.describe(_subject(settings), heights=f"{found.low:,.0f} to {found.high:,.0f} m")
+    return Surface(unchecked.mosaic, unchecked.area, (found.low, found.high))
+
+
+def open_unsurveyed(settings: TerrainSettings, context: Context) -> Surface:
+    """The surface from the tiles' headers alone, for a caller that is about to read it all."""
+    tiles = read_tiles(settings.dem, context, heights=True)
+    sheets = join(as_heights(tiles, settings.height_unit, settings.nodata, context.notes))
+    source = settings.source() or tiles[0].source
+    crs = None if settings.crs is None else parse_crs(settings.crs, settings.source("crs"))
+    frame, area = chosen_frame(sheets, crs, settings.resolution_m, source), None
+    if settings.area is not None:
+        frame, area = _clipped(frame, settings.area, context)
+    enforce_size(frame, source)
+    mosaic = Mosaic(sheets, frame, smooth=True)
+    _describe(mosaic, settings, len(tiles), context.notes)
+    return Surface(mosaic, area)
+
+
+def check_heights(surface: Surface, low: float, high: float, notes: Notes) -> None:
+    """Refuse a DEM with no ground, and warn of heights that the earth does not have."""
+    name = mosaic_name(surface.mosaic)
+    if math.isnan(low):
+        raise InputError(name, "No cell has a height", "Check the tiles, `nodata` and `area`")
+    if low < _DEEPEST_SEA_M or high > HIGHEST_LAND_M:
+        notes.warn(
+            f"{name}: the heights run from {low:,.0f} to {high:,.0f} m, which no ground does. "
+            "Check `height_unit`, and list any marks for voids under `nodata`."
+        )
+
+
+def _clipped(frame: Frame, layer: Layer, context: Context) -> "tuple[Frame, PolygonMask]":
+    from hazardmap.readers.vectors import read_features, require_overlap
+    from hazardmap.terrain.polygons import PolygonMask
+
+    features = read_features(layer, context)
+    require_overlap(features, frame.bounds_lonlat, "the DEM")
+    cols, rows = PolygonMask(features, frame).vertices.T
+    window = overlap(grown(window_around(rows, cols), 1), frame.window) if len(rows) else None
+    if window is None:
+        raise InputError(features.source, "No polygon lies on the DEM", "Check the `area` layer")
+    frame = frame.cropped(window)
+    return frame, PolygonMask(features, frame)
+
+
+def _subject(settings: TerrainSettings) -> str:
+    return settings.dem.key or "DEM"
+
+
+def _describe(mosaic: Mosaic, settings: TerrainSettings, tiles: int, notes: Notes) -> None:
+    frame = mosaic.frame
+    cells = f"{frame.width:,} × {frame.height:,} cells of {frame.cell_size_m:,.1f} m"
+    notes.size(f"{counted(frame.width * frame.height, 'cell')} in {counted(tiles, 'DEM tile')}")
+    notes.describe(
+        _subject(settings),
+        tiles=tiles,
+        CRS=crs_label(frame.crs),
+        cells=cells,
+        extent=extent_text(frame.bounds_lonlat),
+    )
+    resampled = sum(len(found.sheet.placed) for found in mosaic.resampled)
+    if resampled and settings.crs is None and settings.resolution_m is None:
+        notes.assume(
+            f"The DEM's tiles differ in their cells, so {resampled:,} of {tiles:,} are resampled "
+            f"to {frame.cell_size_m:,.1f} m in {crs_label(frame.crs)}."
+        )

@@ -1,0 +1,110 @@
+"""One pass over the tiles that a frame uses, to find damage, voids and the range of values."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from rasterio.windows import Window
+
+from hazardmap.phrases import counted
+from hazardmap.runtime.context import Context
+from hazardmap.runtime.workers import Workers
+from hazardmap.terrain.earth import Floats
+from hazardmap.terrain.layout import window_around
+from hazardmap.terrain.mosaic import Mosaic
+from hazardmap.terrain.sheet import Sheet
+from hazardmap.terrain.windows import grown, overlap, split
+
+_SIDE = 1024
+
+Part = tuple[int, int, Window]
+"""A sheet, a tile on it, and a window of the sheet."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`low` and `high` are NaN where no cell has a value."""
+
+    low: float
+    high: float
+    undeclared_voids: int
+    distinct: Floats
+    """The values that occur, if they were asked for; cut short once there are too many."""
+
+
+def survey(mosaic: Mosaic, context: Context, most_distinct: int = 0) -> Survey:
+    """Read every cell once, unless the cache knows the answer, and warn of undeclared voids."""
+
+    def compute() -> dict[str, Floats]:
+        task = _Surveyor(mosaic, most_distinct)
+        low, high, voids, distinct = math.nan, math.nan, 0, np.empty(0)
+        for part in context.workers.on_threads(task, list(_parts(mosaic)), "Reading rasters"):
+            low, high = np.fmin(low, part.low), np.fmax(high, part.high)
+            voids += part.undeclared_voids
+            distinct = np.union1d(distinct, part.distinct)
+            if len(distinct) > most_distinct:
+                break
+        return {"totals": np.array([low, high, voids]), "distinct": distinct}
+
+    found = context.cache.arrays("survey", (mosaic.fingerprint, most_distinct), compute)
+    low, high, voids = found["totals"].tolist()
+    if voids:
+        context.notes.warn(
+            f"{mosaic_name(mosaic)}: {counted(int(voids), 'cell')} with a value such as -9999, "
+            "-32768 or NaN, which the file does not declare as nodata, taken as void."
+        )
+    return Survey(low, high, int(voids), found["distinct"])
+
+
+def count_voids_met(mosaic: Mosaic, context: Context) -> None:
+    """Warn of undeclared voids, at no cost unless the reads so far came across any."""
+    is_remote = type(context.workers) is not Workers  # their reads leave no trace here
+    if is_remote or any(sheet.met_undeclared_voids for sheet in mosaic.sheets):
+        survey(mosaic, context)
+
+
+def mosaic_name(mosaic: Mosaic) -> str:
+    """The first file, and how many more there are."""
+    first, *others = (placed.tile.source for sheet in mosaic.sheets for placed in sheet.placed)
+    return f"{first} and {counted(len(others), 'more tile')}" if others else first
+
+
+@dataclass(frozen=True)
+class _Surveyor:
+    mosaic: Mosaic
+    most_distinct: int
+
+    def __call__(self, part: Part) -> Survey:
+        sheet_number, tile_number, window = part
+        sheet = self.mosaic.sheets[sheet_number]
+        values, voids = sheet.placed[tile_number].read(window, sheet.handles, self.mosaic.dtype)
+        low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
+        distinct = np.empty(0)
+        if self.most_distinct:
+            flat = values.ravel()
+            changes = np.append(flat[:1], flat[1:][(flat[1:] != flat[:-1]) & ~np.isnan(flat[1:])])
+            distinct = np.unique(changes[~np.isnan(changes)])[: self.most_distinct + 1]
+        return Survey(float(low), float(high), voids, distinct)
+
+
+def _parts(mosaic: Mosaic) -> Iterator[Part]:
+    for sheet_number, sheet in enumerate(mosaic.sheets):
+        if used := _used_window(sheet, mosaic):
+            for tile_number, placed in enumerate(sheet.placed):
+                if window := overlap(used, placed.window):
+                    yield from ((sheet_number, tile_number, part) for part in split(window, _SIDE))
+
+
+def _used_window(sheet: Sheet, mosaic: Mosaic) -> Window | None:
+    frame = mosaic.frame
+    rows, cols = sheet.frame.positions(*frame.coordinates(*frame.samples()), frame.crs)
+    if np.isnan(rows).all():
+        return None
+    if np.isnan(rows).any():
+        return sheet.frame.window
+    around = window_around(rows, cols)
+    if all(resampled.sheet is not sheet for resampled in mosaic.resampled):
+        return around
+    # The frame's edges may bulge between the samples, and longitudes may wrap between them.
+    return grown(around, 2 + max(around.width, around.height) // 16)
