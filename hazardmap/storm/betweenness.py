@@ -54,12 +54,9 @@ def _from_sources(first: Indices, head: Indices, weight: Floats, start: int) -> 
 
 @cache
 def _compiled() -> Callable[..., Sums]:
-    from numba import njit
+    from hazardmap.runtime.compiled import compiled
 
-    try:
-        return njit(_brandes, nogil=True, cache=True)
-    except RuntimeError:  # There is no folder that numba may write to.
-        return njit(_brandes, nogil=True)
+    return compiled(_brandes)
 
 
 def _brandes(first: Indices, head: Indices, weight: Floats, start: int, stop: int) -> Sums:

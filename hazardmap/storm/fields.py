@@ -86,7 +86,8 @@ def read_weather(
         design = _design(keys, "design_ms", grid, lines, notes)
         wind = Field(height, eye_depth, radius, design, wind_weight, keys)
     if icing := storm.ice:
-        assert icing.rate_mm_h is not None and icing.radius_km
+        assert icing.rate_mm_h is not None
+        assert icing.radius_km
         height, radius = Known.steady(icing.rate_mm_h), Known.steady(icing.radius_km * 1000)
         design = _design(icing, "design_mm", grid, lines, notes)
         ice = Field(height, 0, radius, design, ice_weight, icing)
@@ -121,7 +122,8 @@ def _wind_height(
             notes.assume(f"{recording.table.source} gives the course, and wind.peak_ms the wind.")
         depth = EYE_DEPTH if wind.eye_ms is None or not wind.peak_ms else wind.eye_ms / wind.peak_ms
         return Known.steady(wind.peak_ms * wind.gust_factor), depth
-    assert layer and recording
+    assert layer
+    assert recording
     if wind.peak_ms is not None or wind.eye_ms is not None:
         notes.assume(f"{recording.table.source} gives the winds: peak_ms and eye_ms are not used.")
     top = _recorded_wind(layer, recording, notes)

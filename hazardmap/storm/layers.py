@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import shapely
 from geopandas import GeoDataFrame
 
 from hazardmap.results.layers import Animation, VectorLayer
 from hazardmap.results.styles import GREEN, HAZARD_RAMP, Graded, Plain
 from hazardmap.storm.equations import unreliability
 from hazardmap.storm.tables import Network, Outcome
+from hazardmap.terrain.earth import nearest_turn
 from hazardmap.weather.track import unbroken
 
 LINE_CAPTIONS = {
@@ -49,8 +51,7 @@ class StormMap:
 
 def storm_maps(outcomes: Sequence[Outcome], network: Network) -> list[StormMap]:
     """The first storm is switched on. The layers of the others are numbered from 2."""
-    near_lon = float(network.grid.assets.lines.total_bounds[0])
-    near_lon = near_lon if np.isfinite(near_lon) else float(network.spans.middle[0, 0])
+    near_lon = float(np.angle(np.exp(1j * np.radians(network.spans.middle[:, 0])).sum(), deg=True))
     maps = []
     for number, outcome in enumerate(outcomes, 1):
         label = outcome.weather.name if len(outcomes) > 1 else "Storm"
@@ -81,7 +82,7 @@ def _layers(outcome: Outcome, near_lon: float) -> list[VectorLayer]:
         geometry=[track.line(near_lon)],
         crs="EPSG:4326",
     )
-    lines, buses = (table[table.geometry.notna()] for table in (outcome.lines, outcome.buses))
+    lines, buses = (_drawn(table, near_lon) for table in (outcome.lines, outcome.buses))
     times = {"storm": "Storm", "start": "From", "end": "To"}
     line_style = Graded("Line vulnerability", "vulnerability")
     bus_style = Graded("Bus vulnerability", "vulnerability")
@@ -90,6 +91,15 @@ def _layers(outcome: Outcome, near_lon: float) -> list[VectorLayer]:
         VectorLayer("lines", "lines", lines, line_style, line_captions(outcome)),
         VectorLayer("buses", "buses", buses, bus_style, BUS_CAPTIONS, square=True),
     ]
+
+
+def _drawn(table: GeoDataFrame, near_lon: float) -> GeoDataFrame:
+    """The rows that have a place. A grid across 180° stays in one piece."""
+    table = table[table.geometry.notna()]
+    geometries = table.geometry.to_numpy().copy()
+    points = shapely.get_coordinates(geometries)
+    points[:, 0] = nearest_turn(points[:, 0], near_lon, 360)
+    return table.set_geometry(shapely.set_coordinates(geometries, points), crs=table.crs)
 
 
 def _animation(outcome: Outcome, label: str, lines: VectorLayer, near_lon: float) -> Animation:

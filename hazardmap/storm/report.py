@@ -85,8 +85,8 @@ def _storm(outcome: Outcome, storm_map: StormMap) -> Iterator[Block]:
 
 
 def _over_time(outcome: Outcome) -> Iterator[Curves]:
-    weather, exposure, lines = outcome.weather, outcome.exposure, outcome.lines
-    top = lines[(lines["length_km"] > 0) & lines["rank"].notna()].head(_DRAWN)
+    weather, exposure = outcome.weather, outcome.exposure
+    top = outcome.exposed_lines.dropna(subset=["rank"]).head(_DRAWN)
     charts = (
         ("Wind across the line", "m/s", exposure.wind_ms, weather.wind),
         ("Ice", "mm", exposure.ice_mm, weather.ice),
@@ -111,7 +111,7 @@ def _over_time(outcome: Outcome) -> Iterator[Curves]:
 
 def _disagreement(outcome: Outcome) -> Iterator[Block]:
     """The lines at the two ends of the gap between betweenness and the power flow."""
-    lines = outcome.lines.dropna(subset=["curtailed_mw", "betweenness"])
+    lines = outcome.exposed_lines.dropna(subset=["curtailed_mw", "betweenness"])
     if lines.empty:
         return
     lines = lines.assign(place=lines["betweenness"].rank(ascending=False, method="min").astype(int))
@@ -139,11 +139,12 @@ def _topology(topology: Topology) -> Iterator[Block]:
     roles = [
         counted(int(np.sum(topology.roles == role)), role) for role in ("source", "sink", "link")
     ]
-    text = f"The buses are {roles[0]}, {roles[1]} and {roles[2]}, of mean degree {topology.mean_degree:.2f}."
+    text = "The buses are {}, {} and {}".format(*roles)
+    text += f", of mean degree {topology.mean_degree:.2f}."
     if topology.connected_share:
         text += (
-            f" Power can flow between {100 * topology.connected_share:.3g}% of the ordered pairs of "
-            f"buses, over a mean reactance of {topology.mean_distance_pu:.3g} p.u."
+            f" Power can flow between {100 * topology.connected_share:.3g}% of the ordered pairs "
+            f"of buses, over a mean reactance of {topology.mean_distance_pu:.3g} p.u."
         )
     yield Heading("The grid as a graph")
     yield Paragraph(text)

@@ -134,8 +134,11 @@ class Settings(Storm, AnalysisSection):
     def _completed(self, storm: Storm) -> Storm:
         keys = {key: getattr(self, key) for key in Storm.model_fields}
         if storm.track:
-            # The duration of a made-up course would cut a recorded one short.
-            keys |= dict.fromkeys((*STRAIGHT_KEYS, "duration_h") if self.start else STRAIGHT_KEYS)
+            keys |= dict.fromkeys(STRAIGHT_KEYS)
+            if self.start:  # A recorded storm has its own length and winds.
+                keys["duration_h"] = None
+                no_height = {"peak_ms": None, "eye_ms": None}
+                keys["wind"] = self.wind and self.wind.model_copy(update=no_height)
         elif storm.start:
             keys["track"] = None
         for key in storm.model_fields_set:

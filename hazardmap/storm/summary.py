@@ -70,13 +70,13 @@ def figures(topology: Topology, comparison: pd.DataFrame, step_min: float) -> di
 def findings(outcomes: Sequence[Outcome]) -> list[str]:
     """What each storm does, and whether the power flow agrees with the first one's ranking."""
     sentences = [sentence for outcome in outcomes for sentence in _findings(outcome)]
-    lines = outcomes[0].lines
+    lines = outcomes[0].exposed_lines
     if (lines["curtailed_mw"] > 0).any():
         worst = lines.loc[lines["curtailed_mw"].idxmax()]
-        place = "" if pd.isna(worst["rank"]) else f", and ranks {worst['rank']:,} of {len(lines):,}"
+        place = "" if pd.isna(worst["rank"]) else f"; its rank is {worst['rank']:,}"
         where = f" in '{worst['storm']}'" if place and len(outcomes) > 1 else ""
         sentences.append(
-            f"By power flow, {line_label(worst['id'])} would cut most load, "
+            f"By power flow, {line_label(worst['id'])} would cut most load if lost, "
             f"{worst['curtailed_mw']:,.1f} MW{place}{where}."
         )
     return sentences
@@ -90,8 +90,8 @@ def line_label(name: str) -> str:
 def _findings(outcome: Outcome) -> list[str]:
     if reason := why_harmless(outcome):
         return [f"{reason}. Its ranking reflects only length and betweenness."]
-    lines, period = outcome.lines, f"{outcome.timeline.edges[-1]:,.4g} h"
-    assessed = int(lines["unreliability"][lines["length_km"] > 0].count())
+    lines, period = outcome.exposed_lines, f"{outcome.timeline.edges[-1]:,.4g} h"
+    assessed = int(lines["unreliability"].count())
     if not assessed:
         return [f"{called(outcome.weather)} could be assessed on no line."]
     sentence = (

@@ -51,6 +51,11 @@ class Outcome:
     lines: GeoDataFrame
     buses: GeoDataFrame
 
+    @property
+    def exposed_lines(self) -> GeoDataFrame:
+        """Without transformers and other rows of no length."""
+        return self.lines[self.lines["length_km"] != 0]
+
 
 def describe_lines(network: Network, topology: Topology, solve_outages: bool) -> GeoDataFrame:
     """What holds for each line in any storm."""

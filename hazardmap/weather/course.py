@@ -11,6 +11,7 @@ def load_track(course: Course, context: Context) -> Track:
         from hazardmap.weather.recorded import read_recording
 
         return read_recording(course.track, course.duration_h, context).track
-    start, heading, speed = course.start, course.heading_deg, course.speed_kmh
-    assert start and course.duration_h and heading is not None and speed is not None
-    return straight_track(start.lon, start.lat, heading, speed, course.duration_h)
+    assert course.start
+    assert course.duration_h
+    heading, speed = course.heading_deg or 0, course.speed_kmh or 0
+    return straight_track(course.start.lon, course.start.lat, heading, speed, course.duration_h)

@@ -103,8 +103,6 @@ def _hours(table: Table, layer: TrackLayer) -> tuple[Floats, Times | None]:
         cause = f"No times were found among the columns {listed(table.columns, 20)}"
         remedy = "Name their column with `time`, or give year, month, day and hour, or time_h"
         raise InputError(table.source, cause, remedy)
-    if (unknown := np.flatnonzero(np.isnat(times))).size:
-        raise InputError(table.places(unknown), "The time is missing", "Fill it in")
     return (times - times.min()) / np.timedelta64(1, "h"), times
 
 

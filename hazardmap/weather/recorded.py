@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -52,7 +53,7 @@ class Recording:
     def unit_cell(self, column: str) -> str:
         """What stands under a column's header, where a row of units would."""
         rows = [re.split("[,;\t]", line.replace('"', "")) for line in self.top.split("\n")]
-        for header, below in zip(rows, rows[1:], strict=False):
+        for header, below in pairwise(rows):
             for name, cell in zip(header, below, strict=False):
                 if header_key(name) == header_key(column):
                     return cell.strip()

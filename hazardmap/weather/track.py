@@ -54,11 +54,10 @@ class Track:
         times = self.began.astype("datetime64[m]") + minutes.astype("timedelta64[m]")
         return [str(time).replace("T", " ") for time in times]
 
-    def line(self, near_lon: float, from_h: float = 0, to_h: float = math.inf) -> shapely.Geometry:
+    def line(self, near_lon: float) -> shapely.Geometry:
         """The track to draw: unbroken at 180°, and on the same side of it as `near_lon`."""
-        even = np.linspace(from_h, min(to_h, self.duration_h), _DRAWN_POINTS)
-        fixes = self.hours[(self.hours > from_h) & (self.hours < to_h)]
-        return shapely.LineString(unbroken(self.at(np.union1d(even, fixes)), near_lon))
+        hours = np.union1d(np.linspace(0, self.duration_h, _DRAWN_POINTS), self.hours)
+        return shapely.LineString(unbroken(self.at(hours), near_lon))
 
     def _legs(self) -> tuple[Floats, Floats]:
         ends = (*self.positions[:-1].T, *self.positions[1:].T)
@@ -72,8 +71,8 @@ def straight_track(
     """A centre that sets off on a heading and keeps to the geodesic."""
     # Legs of under 1,000 km, so that each is the shortest way between its ends.
     hours = np.linspace(0, duration_h, 2 + int(speed_kmh * duration_h / 1000))
-    start = ([value] * len(hours) for value in (lon, lat, heading_deg))
-    return Track(hours, np.column_stack(WGS84.fwd(*start, hours * speed_kmh * 1000)[:2]))
+    moves = np.array(np.broadcast_arrays(lon, lat, heading_deg, hours * speed_kmh * 1000))
+    return Track(hours, np.column_stack(WGS84.fwd(*moves)[:2]))
 
 
 def step_edges(duration_h: float, step_min: float, source: str) -> Floats:
