@@ -1,0 +1,1 @@
+"""Landslide hazard from terrain and past events, and the assets ranked on it."""

@@ -1,0 +1,1 @@
+"""From the hazard map to ranked towers, lines and substations."""

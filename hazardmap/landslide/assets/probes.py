@@ -1,0 +1,93 @@
+"""A few cells spread evenly over each disc: enough to tell how two models differ on it."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hazardmap.landslide.classes import Floats
+from hazardmap.landslide.maps.codes import Codes
+from hazardmap.landslide.maps.stack import Cells, Stack, group_by_block
+from hazardmap.landslide.models.model import Model
+from hazardmap.runtime.context import Context
+from hazardmap.terrain.earth import WGS84
+from hazardmap.terrain.frame import Frame
+
+PROBES = 32
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+_DISCS_PER_TASK = 10_000
+
+
+def shifts(
+    stack: Stack,
+    model: Model,
+    others: Sequence[Model],
+    places: tuple[Floats, Floats],
+    radius_m: float,
+    context: Context,
+) -> NDArray[np.float32]:
+    """How much higher each of the other models puts the mean of each disc; a row for each model."""
+    frame = stack.frame
+    rows, cols = (np.nan_to_num(p, nan=-1e9) for p in frame.positions(*places, WGS84))
+    nearest = (rows.clip(0, frame.height - 1), cols.clip(0, frame.width - 1))
+    groups = group_by_block(frame, *(p.astype(np.int64) for p in nearest), context.block_cells)
+    parts = [p for g in groups for p in np.array_split(g, math.ceil(len(g) / _DISCS_PER_TASK))]
+    task = partial(_shifts_of, stack, model, others, radius_m, context.block_cells)
+    jobs = [(rows[part], cols[part]) for part in parts]
+    result = np.zeros((len(others), len(rows)), np.float32)
+    for part, found in zip(parts, context.workers.on_threads(task, jobs), strict=True):
+        result[:, part] = found
+    return result
+
+
+def probe_cells(frame: Frame, rows: Floats, cols: Floats, radius_m: float) -> tuple[Cells, Cells]:
+    """Cells in a sunflower pattern around positions, with a row for each position."""
+    steps = np.arange(PROBES)
+    reach = radius_m * np.sqrt((steps + 0.5) / PROBES)
+    east, north = reach * np.sin(steps * _GOLDEN_ANGLE), reach * np.cos(steps * _GOLDEN_ANGLE)
+    metric = frame.metric_at(rows.clip(0, frame.height), cols.clip(0, frame.width))
+    east_col, east_row, north_col, north_row = metric[..., None]
+    area = east_col * north_row - east_row * north_col
+    down = rows[:, None] + (east_col * north - north_col * east) / area
+    across = cols[:, None] + (north_row * east - east_row * north) / area
+    down, across = (np.floor(np.nan_to_num(p, nan=-1)).astype(np.int64) for p in (down, across))
+    return down, across
+
+
+def _shifts_of(
+    stack: Stack,
+    model: Model,
+    others: Sequence[Model],
+    radius_m: float,
+    side: int,
+    positions: tuple[Floats, Floats],
+) -> NDArray[np.float32]:
+    rows, cols = probe_cells(stack.frame, *positions, radius_m)
+    codes, steepness = stack.at(rows.ravel(), cols.ravel(), side)
+    on_ground = (steepness > 0).reshape(rows.shape)
+    distinct, which = _distinct_columns(codes)
+    # Probes off the ground point at a last column, where no model differs.
+    which = np.where(on_ground, which.reshape(rows.shape), distinct.shape[1])
+    own = model.hazard(distinct)
+    differences = np.zeros((distinct.shape[1] + 1, len(others)), np.float32)
+    for number, other in enumerate(others):
+        differences[:-1, number] = other.hazard(distinct) - own
+    total = np.zeros((len(rows), len(others)), np.float32)
+    for probe in which.T:
+        total += differences[probe]
+    return (total / np.maximum(on_ground.sum(axis=1, keepdims=True), 1)).T
+
+
+def _distinct_columns(codes: Codes) -> tuple[Codes, Cells]:
+    """The different combinations of classes, which are few, and which of them each cell has."""
+    key = np.zeros(codes.shape[1], np.int64)
+    for row in codes:
+        if key.max() >= 2**46:
+            key = np.unique(key, return_inverse=True)[1]
+        key = key * (int(row.max()) + 1) + row
+    keys, which = np.unique(key, return_inverse=True)
+    example = np.empty(len(keys), np.intp)
+    example[which] = np.arange(len(key))
+    return codes.take(example, axis=1), which

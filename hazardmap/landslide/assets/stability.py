@@ -1,0 +1,68 @@
+"""How far each asset's hazard and rank move when the model is refitted on resampled blocks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hazardmap.grid.ranking import Floats
+from hazardmap.landslide.assets.exposure import DECIMALS
+from hazardmap.landslide.assets.ranks import KINDS, Ranker
+from hazardmap.runtime.context import Context
+
+TOP = 20
+COLUMNS = ("hazard_low", "hazard_high", "rank_best", "rank_worst", "top20_share")
+_TAIL = 0.05
+
+
+@dataclass(frozen=True)
+class Stability:
+    """For one kind of asset."""
+
+    columns: dict[str, Floats]
+    """`COLUMNS`: 90% intervals, and the share of refits with a rank of `TOP` or better."""
+    unsolved: int = 0
+    """Assets that a refit made exposed, but whose outage was not solved: they have no rank here."""
+
+
+def stability(
+    ranker: Ranker, towers: Floats, sites: Floats, shifts: NDArray[np.float32], context: Context
+) -> dict[str, Stability]:
+    """`shifts` has a row for each refit, and a column for each tower and then each site."""
+    own = ranker.rank(towers, sites)
+    hazard = {kind: np.empty((len(shifts), len(own[kind].rank)), np.float32) for kind in KINDS}
+    ranks = {kind: np.empty_like(hazard[kind]) for kind in KINDS}
+    raised = {kind: np.zeros_like(own[kind].exposed) for kind in KINDS}
+    with context.progress.step("Ranking with each refit", len(shifts)) as advance:
+        for number, shift in enumerate(shifts):
+            moved = (np.concatenate([towers, sites]) + shift).round(DECIMALS)
+            for kind, standing in ranker.rank(moved[: len(towers)], moved[len(towers) :]).items():
+                hazard[kind][number], ranks[kind][number] = standing.hazard, standing.rank
+                raised[kind] |= standing.exposed & ~own[kind].exposed
+            advance(1)
+    result = {}
+    for kind in KINDS:
+        # Without any consequences all assets are ranked by hazard, and nothing is missing.
+        unsolved = raised[kind] & ranker.has_consequences
+        columns = _summarise(hazard[kind], ranks[kind], own[kind].hazard, own[kind].rank)
+        for name in COLUMNS[2:]:
+            columns[name][unsolved] = np.nan
+        result[kind] = Stability(columns, int(unsolved.sum()))
+    return result
+
+
+def _summarise(
+    hazards: NDArray[np.float32], ranks: NDArray[np.float32], hazard: Floats, rank: Floats
+) -> dict[str, Floats]:
+    in_top = np.where(np.isnan(rank), np.nan, (ranks <= TOP).mean(axis=0))
+    bounds = (*_interval(hazards, hazard), *_interval(ranks, rank), in_top)
+    return dict(zip(COLUMNS, bounds, strict=True))
+
+
+def _interval(draws: NDArray[np.float32], own: Floats) -> tuple[Floats, Floats]:
+    """The middle of the draws that have a value, widened to hold the value of the fit itself."""
+    draws.sort(axis=0)
+    last = np.maximum(np.sum(~np.isnan(draws), axis=0) - 1, 0)
+    cut, columns = np.rint(_TAIL * last).astype(np.intp), np.arange(len(own))
+    low, high = (draws[at, columns].astype(np.float64).round(DECIMALS) for at in (cut, last - cut))
+    return np.minimum(low, own), np.maximum(high, own)

@@ -1,0 +1,188 @@
+"""Warnings about what makes a hazard map or a ranking weaker than it looks."""
+
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hazardmap.landslide.assets.tables import RankedAssets
+from hazardmap.landslide.classes import Factor
+from hazardmap.landslide.hazard_map import HazardMap
+from hazardmap.landslide.maps.codes import Codes
+from hazardmap.landslide.maps.survey import Survey
+from hazardmap.landslide.models.fit import LEAST_FAR_SHARE
+from hazardmap.landslide.models.learning import Learned
+from hazardmap.landslide.settings import Settings
+from hazardmap.phrases import counted, listed
+from hazardmap.runtime.notes import Notes
+
+LEAST_GAIN_OVER_SLOPE = 0.01
+WEAK_AUC = 0.6
+_FEW_LANDSLIDES = 5
+_LEAST_EXPECTED = 3
+_LITTLE_GROUND = 0.001
+_MUCH_UNMAPPED = 0.05
+_SAME_CLASSES, _SAME_ORDER = 0.8, 0.9
+_POINTS_COMPARED = 40_000
+
+
+def doubt_map(hazard: HazardMap, settings: Settings, notes: Notes) -> None:
+    """Warn about the factors, the fit and its validation."""
+    _doubt_maps(hazard.survey, notes)
+    _doubt_extrapolation(hazard, notes)
+    if hazard.learned:
+        _doubt_classes(hazard.survey, notes)
+        _doubt_repeats(hazard.survey, notes)
+        _doubt_fit(hazard.learned, settings, notes)
+    at_landslides = hazard.model.hazard(hazard.survey.landslides.codes)
+    lower = hazard.thresholds.cells[0]
+    if len(at_landslides) and (missed := np.mean(at_landslides < lower)) > 0.5:
+        notes.warn(
+            f"{missed:.0%} of the landslides lie on ground classed as safe, below {lower:g}. "
+            'These thresholds do not suit this map: set thresholds = "auto".'
+        )
+
+
+def doubt_ranking(assets: RankedAssets, hazard: HazardMap, notes: Notes) -> None:
+    """Warn about assets without data, and about a threshold that leaves nothing to rank."""
+    for noun, table in (("tower", assets.towers), ("substation or plant", assets.sites)):
+        total = counted(len(table), noun, noun.replace(" or", "s or") + "s")
+        if (missing := table["hazard"].isna()).any():
+            notes.warn(
+                f"Too little hazard data lies around {missing.sum():,} of {total}, marked "
+                f"`not assessed`: {listed(table['id'][missing])}."
+            )
+        if (flagged := table["extrapolated_share"] > 0).any():
+            notes.warn(
+                f"The hazard of {flagged.sum():,} of {total} rests in part on classes that the "
+                f"model never saw (see `extrapolated_share`): {listed(table['id'][flagged])}."
+            )
+    known = np.concatenate([table["hazard"].dropna() for table in (assets.towers, assets.sites)])
+    lower = hazard.thresholds.assets[0]
+    if len(known) and known.max() < lower:
+        advice = "" if hazard.thresholds.origin == "auto" else ' Try thresholds = "auto".'
+        notes.warn(
+            f"No asset passes the lower threshold of {lower:g}; the highest hazard is "
+            f"{known.max():.3f}. All are `safe`, and ranked by hazard alone.{advice}"
+        )
+
+
+def association(first: Codes, second: Codes) -> float:
+    """Cramér's V of two sets of classes: 0 if unrelated, 1 if one gives the other."""
+    sizes = [np.bincount(codes) for codes in (first, second)]
+    fewest = min(map(np.count_nonzero, sizes))
+    if fewest < 2:
+        return 0.0
+    pairs, both = np.unique(first.astype(int) * len(sizes[1]) + second, return_counts=True)
+    rows, cols = np.divmod(pairs, len(sizes[1]))
+    phi_squared = np.sum(both**2 / (sizes[0][rows] * sizes[1][cols])) - 1
+    return float(np.sqrt(max(phi_squared, 0) / (fewest - 1)))
+
+
+def _doubt_maps(survey: Survey, notes: Notes) -> None:
+    for factor, km2 in zip(survey.factors, survey.area_km2(survey.once, True), strict=True):
+        if np.count_nonzero(km2) == 1:
+            notes.warn(
+                f"All the ground is in one class of {factor.name}, {factor.labels[km2.argmax()]}, "
+                "so that factor tells no place from another. Check its layer and its breaks."
+            )
+        elif factor.has_gaps and (share := km2[-1] / km2.sum()) > _MUCH_UNMAPPED:
+            notes.warn(
+                f"The map of {factor.name} leaves out {share:.0%} of the ground, "
+                "which is a class of its own."
+            )
+
+
+def _doubt_extrapolation(hazard: HazardMap, notes: Notes) -> None:
+    names = _class_names(list(zip(hazard.survey.factors, hazard.field.unknown, strict=True)))
+    if names:
+        why = "with no surveyed ground" if hazard.learned else "that the saved model never saw"
+        share = hazard.classes.extrapolated_share
+        notes.warn(
+            f"{f'{share:.0%}' if share >= 0.01 else 'Under 1%'} of the ground is of classes {why} "
+            f"({names}). There the hazard takes the nearest known class, or the mean intensity "
+            "where classes have no order."
+        )
+
+
+def _doubt_classes(survey: Survey, notes: Notes) -> None:
+    unproven, few, small = [], [], []
+    tables = zip(
+        survey.factors, survey.events(survey.once), survey.area_km2(survey.once), strict=True
+    )
+    for factor, events, km2 in tables:
+        share = km2 / km2.sum()
+        expected = share * events.sum()
+        unproven.append((factor, (events == 0) & (km2 > 0) & (expected < _LEAST_EXPECTED)))
+        few.append((factor, (events > 0) & (events < _FEW_LANDSLIDES)))
+        small.append((factor, (events > 0) & (share < _LITTLE_GROUND)))
+    if names := _class_names(unproven):
+        notes.warn(
+            f"Some classes have no landslides, but under {_LEAST_EXPECTED} were to be expected on "
+            f"so little ground, so they are not shown to be safe ({names})."
+        )
+    for found, what in (
+        (few, f"fewer than {_FEW_LANDSLIDES} landslides"),
+        (small, f"very little ground, under {_LITTLE_GROUND:.1%} of the surveyed area"),
+    ):
+        if names := _class_names(found):
+            notes.warn(
+                f"The intensity of some classes rests on {what} ({names}). "
+                "Merge classes, or set wider `breaks`."
+            )
+
+
+def _doubt_repeats(survey: Survey, notes: Notes) -> None:
+    codes = survey.ground.codes[:, :: max(1, len(survey.ground) // _POINTS_COMPARED)]
+    for (one, first), (other, second) in combinations(zip(survey.factors, codes, strict=False), 2):
+        ordered = (first < one.ordered) & (second < other.ordered)
+        in_step = _correlation(first[ordered], second[ordered]) >= _SAME_ORDER
+        if in_step or association(first, second) >= _SAME_CLASSES:
+            notes.warn(
+                f"The factors {one.name} and {other.name} largely repeat each other, so their "
+                "weights and their parts of the hazard cannot be read apart. Consider dropping one."
+            )
+
+
+def _doubt_fit(learned: Learned, settings: Settings, notes: Notes) -> None:
+    if (far := learned.far.mean()) < LEAST_FAR_SHARE:
+        notes.warn(
+            f"Only {far:.0%} of the surveyed ground is more than {settings.stable_distance_m:g} m "
+            "(stable_distance_m) from every landslide, so the stable samples were drawn from the "
+            "whole surveyed area."
+        )
+    if learned.validation is None:
+        notes.warn(
+            f"The map is not validated, and the ranks have no intervals: {learned.obstacle}."
+        )
+        if learned.model.forest:
+            notes.warn(
+                "With no held-out blocks, `auto` thresholds can only come from the forest's own "
+                "landslides, and are likely too high."
+            )
+        return
+    auc, slope = learned.validation.aucs.mean(), learned.validation.slope_aucs.mean()
+    if auc < slope + LEAST_GAIN_OVER_SLOPE:
+        notes.warn(
+            f"The model is no better than slope alone on held-out blocks (AUC {auc:.2f} against "
+            f"{slope:.2f}). Try other factors, or another method."
+        )
+    if auc < WEAK_AUC:
+        notes.warn(
+            f"The map barely tells landslides from other ground (AUC {auc:.2f}, where 0.5 is "
+            "chance). Do not spend on its ranking alone."
+        )
+
+
+def _correlation(first: Codes, second: Codes) -> float:
+    if len(first) < 2 or not (np.ptp(first) and np.ptp(second)):
+        return 0.0
+    return float(abs(np.corrcoef(first, second)[0, 1]))
+
+
+def _class_names(found: list[tuple[Factor, NDArray[np.bool_]]]) -> str:
+    return "; ".join(
+        f"{factor.name}: {listed(np.array(factor.labels)[chosen].tolist())}"
+        for factor, chosen in found
+        if chosen.any()
+    )

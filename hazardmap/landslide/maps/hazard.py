@@ -1,0 +1,133 @@
+"""A model applied to every cell: the hazard raster, its classes, and the figures for discs."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from rasterio.windows import Window
+
+from hazardmap.grid.ranking import HAZARD_CLASSES, Thresholds, hazard_classes
+from hazardmap.landslide.classes import Floats
+from hazardmap.landslide.maps.areas import Units, area_units, tally, to_km2
+from hazardmap.landslide.maps.codes import Codes
+from hazardmap.landslide.maps.stack import Stack
+from hazardmap.landslide.maps.terrain import NODATA
+from hazardmap.landslide.models.model import Hazard, Model
+from hazardmap.landslide.models.saved import SavedModel, model_document
+from hazardmap.runtime.context import Context
+from hazardmap.runtime.digest import digest_of
+from hazardmap.terrain.geotiff import RasterReader, RasterWriter
+
+_CLASS_BAND = "Landslide hazard class (1 safe, 2 medium, 3 hazardous)"
+
+
+@dataclass(frozen=True)
+class HazardField:
+    """H at any window of the frame; NaN off the ground."""
+
+    stack: Stack
+    model: Model
+    unknown: tuple[NDArray[np.bool_], ...]
+    """For each factor, the classes that occur here and that the model never saw."""
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest for cache keys."""
+        return digest_of(self.stack.fingerprint, json.dumps(model_document(SavedModel(self.model))))
+
+    def read(self, window: Window) -> Hazard:
+        """H of each cell."""
+        return self._on_ground(window, lambda codes: self.model.hazard(codes)[None], 1)[0]
+
+    def explained(self, window: Window) -> Hazard:
+        """Bands: 1 where H is extrapolated, then the parts of H."""
+
+        def bands(codes: Codes) -> Hazard:
+            extrapolated = self.extrapolated(codes)[None]
+            return np.concatenate([extrapolated, self.model.parts(codes)], dtype=np.float32)
+
+        return self._on_ground(window, bands, 1 + self.model.part_count)
+
+    def extrapolated(self, codes: Codes) -> NDArray[np.bool_]:
+        """Which cells are of a class that the model never saw."""
+        found = np.zeros(codes.shape[1], np.bool_)
+        for unknown, row in zip(self.unknown, codes, strict=False):
+            if unknown.any():
+                found |= unknown.take(row)
+        return found
+
+    def _on_ground(self, window: Window, compute: Any, bands: int) -> Hazard:
+        void = self.stack.steepness.read(window) == 0
+        if void.all():
+            return np.full((bands, *void.shape), np.nan, np.float32)
+        values = compute(self.stack.read(window)).reshape(bands, *void.shape)
+        if void.any():
+            np.copyto(values, np.nan, where=void)
+        return values
+
+
+@dataclass(frozen=True)
+class ClassMap:
+    path: Path
+    area_km2: Floats
+    """Of safe, medium and hazardous ground."""
+    extrapolated_share: float
+
+
+def map_hazard(field: HazardField, context: Context) -> Path:
+    """The hazard raster."""
+    frame = field.stack.frame
+
+    def build(folder: Path) -> None:
+        windows = frame.blocks(context.block_cells)
+        blocks = context.workers.on_threads(field.read, windows, "Hazard")
+        description = "Landslide hazard index"
+        with RasterWriter(folder / "hazard.tif", frame, "float32", NODATA, description) as writer:
+            for window, block in zip(windows, blocks, strict=True):
+                writer.write(window, block)
+
+    return context.cache.folder("hazard", field.fingerprint, build) / "hazard.tif"
+
+
+def map_classes(
+    field: HazardField, hazard: Path, thresholds: Thresholds, context: Context
+) -> ClassMap:
+    """The raster of hazard classes, and their areas."""
+    frame = field.stack.frame
+
+    def build(folder: Path) -> None:
+        # A sum of table entries is quicker to compute again than to decompress; a forest is not.
+        source = RasterReader(hazard) if field.model.forest else field
+        windows = frame.blocks(context.block_cells)
+        task = partial(_class_block, field, source, thresholds)
+        blocks = context.workers.on_threads(task, windows, "Hazard classes")
+        areas = np.zeros((2, len(HAZARD_CLASSES)), np.int64)
+        path = folder / "classes.tif"
+        with RasterWriter(path, frame, "uint8", 0, _CLASS_BAND, categorical=True) as writer:
+            for window, (block, units) in zip(windows, blocks, strict=True):
+                writer.write(window, block)
+                areas += units
+        if isinstance(source, RasterReader):
+            source.close()
+        np.save(folder / "areas.npy", areas)
+
+    folder = context.cache.folder("hazard-classes", (field.fingerprint, thresholds), build)
+    areas = to_km2(np.load(folder / "areas.npy")[:, 1:], frame)
+    return ClassMap(folder / "classes.tif", areas.sum(axis=0), float(areas[1].sum() / areas.sum()))
+
+
+def _class_block(
+    field: HazardField, source: HazardField | RasterReader, thresholds: Thresholds, window: Window
+) -> tuple[Codes, Units]:
+    """A block's classes, and their areas: first where H is not extrapolated, then where it is."""
+    classes = codes = hazard_classes(source.read(window), thresholds)
+    if any(unknown.any() for unknown in field.unknown):
+        extrapolated = field.extrapolated(field.stack.read(window)).reshape(classes.shape)
+        codes = classes + extrapolated.view(np.uint8) * np.uint8(len(HAZARD_CLASSES))
+    areas = np.zeros(2 * len(HAZARD_CLASSES), np.int64)
+    tally(codes, area_units(field.stack.frame, window), areas)
+    return classes, areas.reshape(2, -1)

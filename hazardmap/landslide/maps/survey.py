@@ -1,0 +1,216 @@
+"""All that a fit needs to know of the rasters: class areas, landslides and random ground.
+
+Each is kept by validation block, so that any choice of blocks can be fitted without another pass.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from rasterio.windows import Window
+
+from hazardmap.landslide.classes import Factor, Floats
+from hazardmap.landslide.maps.areas import UNITS_PER_CELL, Units, area_units, to_km2
+from hazardmap.landslide.maps.blocks import Blocks
+from hazardmap.landslide.maps.codes import CodeRaster, Codes, span
+from hazardmap.landslide.maps.stack import Cells, Stack
+from hazardmap.runtime.compiled import compiled
+from hazardmap.runtime.context import Context
+from hazardmap.runtime.digest import digest_of
+from hazardmap.terrain.earth import geocentric
+
+_POINTS_PER_LANDSLIDE = 20
+_LEAST_POINTS, _MOST_POINTS = 40_000, 500_000
+_UNSURVEYED = -1
+
+
+@dataclass(frozen=True)
+class Points:
+    """Cells on surveyed ground."""
+
+    codes: Codes
+    steepness: Codes
+    block: Cells
+    lon: Floats
+    lat: Floats
+
+    def __len__(self) -> int:
+        return len(self.block)
+
+    @property
+    def xyz(self) -> Floats:
+        """Rows of Earth-centred metres."""
+        return geocentric(np.radians(self.lon), np.radians(self.lat)).T
+
+
+@dataclass(frozen=True)
+class Survey:
+    factors: tuple[Factor, ...]
+    landslides: Points
+    ground: Points
+    """Random cells, each as likely as it is large."""
+    block_m: float
+    block_count: int
+    patches: tuple[Cells, Cells, Floats]
+    """Block, class and km² of all ground. Classes count on from one factor to the next."""
+    fingerprint: str
+
+    def events(self, repeats: Cells) -> list[Floats]:
+        """The landslides in each class of each factor, with each block counted `repeats` times."""
+        weights = repeats[self.landslides.block]
+        rows = zip(self.factors, self.landslides.codes, strict=False)
+        return [np.bincount(codes, weights, f.count).astype(np.float64) for f, codes in rows]
+
+    def area_km2(self, repeats: Cells, unsurveyed: bool = False) -> list[Floats]:
+        """The same for surveyed ground, or for all ground."""
+        block, code, km2 = self.patches
+        ends = np.cumsum([factor.count for factor in self.factors])
+        weights = np.append(repeats, unsurveyed)[block]
+        return np.split(np.bincount(code, km2 * weights, ends[-1]), ends[:-1])
+
+    @property
+    def once(self) -> Cells:
+        """The `repeats` that count every block once."""
+        return np.ones(self.block_count, np.int64)
+
+
+def survey_ground(
+    stack: Stack,
+    surveyed: CodeRaster | None,
+    blocks: Blocks,
+    landslides: tuple[Floats, Floats],
+    context: Context,
+) -> Survey:
+    """Survey the rasters. `landslides` are longitudes and latitudes on surveyed ground."""
+    ground = _Ground(stack, surveyed, blocks)
+    key = digest_of(stack.fingerprint, surveyed and surveyed.fingerprint, blocks)
+    patches = context.cache.arrays("class-areas", key, partial(_measure, ground, context))
+    key = digest_of(key, landslides, context.seed)
+    is_surveyed = patches["block"] != _UNSURVEYED
+    cells = patches["units"][is_surveyed].sum(dtype=float) / len(stack.factors) / UNITS_PER_CELL
+    drawn = context.cache.arrays(
+        "samples", key, lambda: _sample(ground, cells, landslides, context)
+    )
+    # Only blocks with surveyed ground keep a number.
+    used = np.unique(patches["block"][is_surveyed])
+    drawn["block"] = np.searchsorted(used, drawn["block"])
+    block = np.where(is_surveyed, np.searchsorted(used, patches["block"]), _UNSURVEYED)
+    count = len(landslides[0])
+    return Survey(
+        stack.factors,
+        Points(**{name: values[..., :count].copy() for name, values in drawn.items()}),
+        Points(**{name: values[..., count:].copy() for name, values in drawn.items()}),
+        blocks.side_m,
+        len(used),
+        (block, patches["code"], to_km2(patches["units"], stack.frame)),
+        key,
+    )
+
+
+@dataclass(frozen=True)
+class _Ground:
+    stack: Stack
+    surveyed: CodeRaster | None
+    blocks: Blocks
+
+    def status(self, window: Window) -> Codes:
+        """0 off the ground, 1 on it, 2 where it was surveyed."""
+        status = (self.stack.steepness.read(window) > 0).view(np.uint8)
+        return status + (status * self.surveyed.read(window) if self.surveyed else status)
+
+    def measure(self, window: Window) -> tuple[Cells, Cells, Units]:
+        """Block, class and area of the patches in a window."""
+        top, left, bottom, right = span(window)
+        down = np.arange(top, bottom) // self.blocks.rows
+        across = np.arange(left, right) // self.blocks.cols
+        numbers = self.blocks.at(
+            np.unique(down)[:, None] * self.blocks.rows, np.unique(across) * self.blocks.cols
+        )
+        starts = np.cumsum([0, *(factor.count for factor in self.stack.factors)])
+        sums = np.zeros((numbers.size + 1, starts[-1]), np.int64)
+        if (status := self.status(window)).any():
+            codes, units = self.stack.read(window), area_units(self.stack.frame, window)
+            local_rows, local_cols = (down - down[0]) * numbers.shape[1], across - across[0]
+            _tally(codes, status, units, local_rows, local_cols, starts[:-1], sums)
+        local, code = np.nonzero(sums)
+        return np.append(numbers, _UNSURVEYED)[local], code, sums[local, code]
+
+    def draw(self, salt: int, chance: float, window: Window) -> Cells:
+        """The numbers of the cells that are drawn, counted row by row through the frame."""
+        frame = self.stack.frame
+        first = window.row_off * frame.width + window.col_off
+        units = area_units(frame, window)
+        chosen = _chosen(self.status(window), units, first, frame.width, salt, chance)
+        rows, cols = np.divmod(np.flatnonzero(chosen), window.width)
+        return first + rows * frame.width + cols
+
+
+def _measure(ground: _Ground, context: Context) -> Mapping[str, NDArray[Any]]:
+    windows = ground.stack.frame.blocks(context.block_cells)
+    found = context.workers.on_threads(ground.measure, windows, "Measuring the classes")
+    block, code, units = map(np.concatenate, zip(*found, strict=True))
+    classes = sum(factor.count for factor in ground.stack.factors)
+    patches, patch = np.unique(block * classes + code, return_inverse=True)
+    total = np.zeros(len(patches), np.int64)
+    np.add.at(total, patch, units)
+    return {"block": patches // classes, "code": patches % classes, "units": total}
+
+
+def _sample(
+    ground: _Ground, cells: float, landslides: tuple[Floats, Floats], context: Context
+) -> Mapping[str, NDArray[Any]]:
+    """The fields of `Points`: the landslides first, then the random cells."""
+    frame = ground.stack.frame
+    wanted = min(max(_POINTS_PER_LANDSLIDE * len(landslides[0]), _LEAST_POINTS), _MOST_POINTS)
+    salt = int(context.random("ground").integers(2**62))
+    chance = wanted / cells / UNITS_PER_CELL if cells else math.inf
+    task, windows = partial(ground.draw, salt, chance), frame.blocks(context.block_cells)
+    numbers = np.concatenate(list(context.workers.on_threads(task, windows, "Drawing samples")))
+    drawn = np.divmod(np.sort(numbers), frame.width)
+    rows, cols = np.concatenate([frame.cells_at(*landslides), drawn], axis=1)
+    lon, lat = np.concatenate([landslides, frame.lonlat(*drawn)], axis=1)
+    codes, steepness = ground.stack.at(rows, cols, context.block_cells)
+    block = ground.blocks.at(rows, cols)
+    return {"codes": codes, "steepness": steepness, "block": block, "lon": lon, "lat": lat}
+
+
+@compiled
+def _tally(
+    codes: Codes,
+    status: Codes,
+    units: Units,
+    down: Cells,
+    across: Cells,
+    starts: Cells,
+    sums: Units,
+) -> None:
+    height, width = status.shape
+    step = 1 if units.shape[1] > 1 else 0
+    for row in range(height):
+        for col in range(width):
+            if status[row, col]:
+                block = down[row] + across[col] if status[row, col] == 2 else len(sums) - 1
+                area, cell = units[row, col * step], np.uint64(row * width + col)
+                for factor in range(len(starts)):
+                    sums[np.uint64(block), np.uint64(starts[factor] + codes[factor, cell])] += area
+
+
+@compiled
+def _chosen(
+    status: Codes, units: Units, first: int, stride: int, salt: int, chance: float
+) -> NDArray[np.bool_]:
+    """Each cell's lot comes from its number alone, by SplitMix64, whatever block it is in."""
+    chosen = np.empty(status.shape, np.bool_)
+    step = 1 if units.shape[1] > 1 else 0
+    for row in range(status.shape[0]):
+        for col in range(status.shape[1]):
+            bits = np.uint64(salt + first + row * stride + col) * np.uint64(0x9E3779B97F4A7C15)
+            bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            lot = np.int64(bits >> np.uint64(11)) * 2.0**-53
+            chosen[row, col] = (lot < chance * units[row, col * step]) & (status[row, col] == 2)
+    return chosen

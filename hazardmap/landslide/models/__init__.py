@@ -1,0 +1,1 @@
+"""Models that turn factor classes into hazard: their fit, validation and file."""

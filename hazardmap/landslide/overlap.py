@@ -1,0 +1,67 @@
+"""Whether the landslides, the factor maps and the assets lie on the DEM."""
+
+import math
+
+import numpy as np
+import shapely
+from geopandas import GeoDataFrame
+
+from hazardmap.grid.grid import Grid
+from hazardmap.landslide.classes import Floats
+from hazardmap.phrases import counted, listed
+from hazardmap.readers.vectors import Features, read_features, require_overlap
+from hazardmap.runtime.context import Context
+from hazardmap.study.base import Layer
+from hazardmap.terrain.frame import Frame
+
+# A layer may lie just beside the DEM. One that is farther than this has a fault in its positions.
+_BESIDE_M = 50_000
+_METRES_PER_DEGREE = 111_000
+
+
+def places(points: GeoDataFrame) -> tuple[Floats, Floats]:
+    """The longitudes and latitudes of point assets."""
+    lon, lat = shapely.get_coordinates(points.geometry.values).T
+    return lon.copy(), lat.copy()
+
+
+def require_near(features: Features, frame: Frame, reach_m: float, what: str) -> None:
+    """Refuse a layer that is neither on the DEM nor beside it."""
+    if not _any_near(features.lonlat(), frame, reach_m + _BESIDE_M):
+        require_overlap(features, frame.bounds_lonlat, what)
+
+
+def check_assets(grid: Grid, frame: Frame, context: Context) -> None:
+    """Report the assets off the DEM, and refuse a layer that misses it altogether."""
+    settings, assets, notes = grid.settings, grid.assets, context.notes
+    is_plant = assets.sites["kind"] == "plant"
+    tower_layer = settings.towers if isinstance(settings.towers, Layer) else None
+    for noun, points, layer in (
+        ("tower", assets.towers, tower_layer or settings.lines or settings.buses),
+        ("substation", assets.sites[~is_plant], settings.substations or settings.buses),
+        ("plant", assets.sites[is_plant], settings.plants or settings.buses),
+    ):
+        if points.empty:
+            continue
+        notes.size(counted(len(points), noun))
+        off = ~frame.contains(*frame.cells_at(*places(points)))
+        if off.all() and layer and not _any_near(points.geometry.values, frame, _BESIDE_M):
+            with notes.collecting():
+                what = layer.key.rpartition(".")[2]
+                require_overlap(read_features(layer, context), frame.bounds_lonlat, what)
+        if off.any():
+            notes.describe("landslide", **{f"{noun}s_off_the_DEM": f"{off.sum():,}"})
+            notes.warn(
+                f"The DEM's extent leaves out {off.sum():,} of {counted(len(points), noun)}: "
+                f"{listed(points['id'][off])}. Those with data on less than a quarter of their "
+                "disc are `not assessed`."
+            )
+
+
+def _any_near(geometries: object, frame: Frame, reach_m: float) -> bool:
+    west, south, east, north = frame.bounds_lonlat
+    down = reach_m / _METRES_PER_DEGREE
+    across = down / max(math.cos(math.radians(max(abs(south), abs(north)))), 0.01)
+    turns = np.array([-360, 0, 360])
+    boxes = shapely.box(west - across + turns, south - down, east + across + turns, north + down)
+    return bool(shapely.intersects(np.asarray(geometries)[:, None], boxes).any())

@@ -1,0 +1,195 @@
+"""Read and check every input of the landslide analysis."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hazardmap import limits
+from hazardmap.errors import InputError, raise_all
+from hazardmap.grid.grid import Grid
+from hazardmap.inputs import SharedInputs
+from hazardmap.landslide import classes
+from hazardmap.landslide.classes import Factor, Floats
+from hazardmap.landslide.maps.blocks import Blocks
+from hazardmap.landslide.maps.factors import SlopeField, Source
+from hazardmap.landslide.models.saved import SavedModel, read_model
+from hazardmap.landslide.overlap import check_assets, require_near
+from hazardmap.landslide.settings import FactorSettings, Kind, Settings
+from hazardmap.landslide.thresholds import require_thresholds
+from hazardmap.phrases import counted
+from hazardmap.readers.vectors import read_features, require_overlap
+from hazardmap.runtime.context import Context
+from hazardmap.runtime.notes import Notes
+from hazardmap.study.base import Layer
+from hazardmap.terrain.discs import check_radius
+from hazardmap.terrain.distance import DistanceField
+from hazardmap.terrain.fields import Field, PolygonMask, open_classes, open_values
+from hazardmap.terrain.frame import Frame
+from hazardmap.terrain.surface import Surface
+
+_DEFAULT_BREAKS = {
+    "slope": classes.SLOPE_BREAKS,
+    "elevation": classes.ELEVATION_BREAKS,
+    "distance": classes.DISTANCE_BREAKS,
+}
+_SOURCE_KEYS = {"classes": "classes", "distance": "distance_to", "values": "values"}
+_CELL_SIZE_TOLERANCE = 1.5
+
+
+@dataclass(frozen=True)
+class Inventory:
+    """The landslides within the DEM's extent, in an order that does not depend on the file's."""
+
+    source: str
+    lon: Floats
+    lat: Floats
+    ids: list[str] | None = None
+    outside: int = 0
+
+
+@dataclass(frozen=True)
+class Prepared:
+    settings: Settings
+    surface: Surface
+    grid: Grid
+    inventory: Inventory
+    surveyed: Field | None
+    sources: list[Source]
+    saved: SavedModel | None
+
+
+def read_inputs(settings: Settings, inputs: SharedInputs, context: Context) -> Prepared:
+    """Every input, or all that is wrong with them."""
+    notes = context.notes
+    surface, grid = notes.attempt(inputs.surface), notes.attempt(inputs.grid)
+    saved = (
+        notes.attempt(_saved_model, settings.model, settings, context) if settings.model else None
+    )
+    if surface is None:
+        _check_layers_alone(settings, context)
+        notes.raise_errors()
+    assert surface is not None
+    frame = surface.frame
+    inventory = notes.attempt(_inventory, settings.inventory, frame, context)
+    area = settings.surveyed_area
+    surveyed = notes.attempt(_surveyed, area, frame, context) if area else None
+    sources = _sources(settings, saved, surface, context)
+    notes.attempt(check_radius, settings.radius_m, frame, settings.source("radius_m"))
+    if settings.block_m:
+        notes.attempt(_check_blocks, settings.block_m, frame, settings.source("block_m"))
+    if grid:
+        check_assets(grid, frame, context)
+    if saved and saved.cell_size_m:
+        _compare_cell_sizes(saved.cell_size_m, frame.cell_size_m, notes)
+    notes.raise_errors()
+    assert grid is not None
+    assert inventory is not None
+    return Prepared(settings, surface, grid, inventory, surveyed, sources, saved)
+
+
+def _check_layers_alone(settings: Settings, context: Context) -> None:
+    """Without a DEM the vector layers can still be read, so that all faults show at once."""
+    distances = (factor.distance_to for factor in settings.factors.values())
+    for layer in filter(None, (settings.inventory, settings.surveyed_area, *distances)):
+        context.notes.attempt(read_features, layer, context)
+
+
+def _inventory(layer: Layer | None, frame: Frame, context: Context) -> Inventory:
+    if layer is None:
+        return Inventory("", np.empty(0), np.empty(0))
+    features = read_features(layer, context)
+    require_overlap(features, frame.bounds_lonlat, "landslides")
+    lon, lat = features.points()
+    inside = np.flatnonzero(frame.contains(*frame.cells_at(lon, lat)))
+    ids = np.array(features.ids() if layer.id else [""] * len(lon))
+    kept = inside[np.lexsort((ids[inside], lat[inside], lon[inside]))]
+    outside = len(lon) - len(kept)
+    context.notes.size(counted(len(kept), "landslide"))
+    context.notes.describe("landslide", landslides_off_the_DEM=f"{outside:,} of {len(lon):,}")
+    if outside:
+        context.notes.warn(
+            f"{features.source}: the DEM's extent leaves out {outside:,} of "
+            f"{counted(len(lon), 'landslide')}."
+        )
+    names = ids[kept].tolist() if layer.id else None
+    return Inventory(features.source, lon[kept], lat[kept], names, outside)
+
+
+def _surveyed(layer: Layer, frame: Frame, context: Context) -> Field:
+    features = read_features(layer, context)
+    require_overlap(features, frame.bounds_lonlat, "surveyed areas")
+    return PolygonMask(features, frame)
+
+
+def _saved_model(layer: Layer, settings: Settings, context: Context) -> SavedModel:
+    saved, kinds = read_model(layer, context), settings.kinds()
+    factors = {table.factor.name: table.factor for table in saved.model.tables}
+    errors = [
+        InputError(
+            layer.source(),
+            f"The model needs the factor {name!r}, of kind {factor.kind}",
+            f"Give it under [landslide.factors.{name}] with {_SOURCE_KEYS[factor.kind]} = a layer",
+        )
+        for name, factor in factors.items()
+        if kinds.get(name) != factor.kind
+    ]
+    raise_all(errors)
+    require_thresholds(settings, saved)
+    for name, own in settings.factors.items():
+        if name not in factors:
+            context.notes.warn(f"The factor {name} is not used: the saved model has none so named.")
+        elif own.breaks and tuple(own.breaks) != factors[name].breaks:
+            context.notes.warn(f"The breaks of {name} are not used: the saved model has its own.")
+    if "method" in settings.model_fields_set and settings.method != saved.model.method:
+        context.notes.warn(f"`method` is not used: the saved model's is {saved.model.method}.")
+    return saved
+
+
+def _sources(
+    settings: Settings, saved: SavedModel | None, surface: Surface, context: Context
+) -> list[Source]:
+    if saved:
+        factors = [table.factor for table in saved.model.tables]
+    else:
+        factors = [_factor(name, kind, settings) for name, kind in settings.kinds().items()]
+    sources = []
+    for factor in factors:
+        own = settings.factors.get(factor.name) or FactorSettings()
+        with context.notes.collecting():
+            source = _open(factor, own.layer, surface, context)
+            sources.append(replace(source, default_breaks=not (saved or own.breaks)))
+    return sources
+
+
+def _factor(name: str, kind: Kind, settings: Settings) -> Factor:
+    own = settings.factors.get(name) or FactorSettings()
+    breaks = tuple(map(float, own.breaks or _DEFAULT_BREAKS.get(kind, ())))
+    return Factor(name, kind, breaks, as_percent=kind == "distance" and own.intensity != "density")
+
+
+def _open(factor: Factor, layer: Layer | None, surface: Surface, context: Context) -> Source:
+    frame = surface.frame
+    if layer is None:
+        return Source(factor, SlopeField(surface) if factor.kind == "slope" else surface)
+    if factor.kind == "classes":
+        field = open_classes(layer, frame, context)
+        return Source(replace(factor, names=tuple(field.labels)), field)
+    if factor.kind == "values":
+        return Source(factor, open_values(layer, frame, context))
+    features = read_features(layer, context)
+    require_near(features, frame, factor.breaks[-1], factor.name)
+    return Source(factor, DistanceField(features, frame, factor.breaks[-1]))
+
+
+def _check_blocks(side_m: float, frame: Frame, source: str) -> None:
+    remedy = "Give a larger side, in metres, or leave the key out"
+    limits.VALIDATION_BLOCKS.enforce(Blocks.of(frame, side_m).count, source, remedy)
+
+
+def _compare_cell_sizes(fitted_m: float, here_m: float, notes: Notes) -> None:
+    if max(fitted_m / here_m, here_m / fitted_m) > _CELL_SIZE_TOLERANCE:
+        notes.warn(
+            f"The saved model was fitted on cells of {fitted_m:.0f} m, and these are "
+            f"{here_m:.0f} m. Coarser cells give gentler slopes, so its classes may not carry "
+            f"over. Set terrain.resolution_m = {fitted_m:.0f}."
+        )

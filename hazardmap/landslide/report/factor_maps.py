@@ -1,0 +1,89 @@
+"""Small maps of each factor's classes, for the report."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from rasterio.windows import Window
+
+from hazardmap.landslide.hazard_map import HazardMap
+from hazardmap.landslide.maps.codes import Codes
+from hazardmap.landslide.maps.overview import Overview
+from hazardmap.landslide.maps.stack import Stack
+from hazardmap.landslide.maps.terrain import NODATA
+from hazardmap.landslide.models.model import ClassTable
+from hazardmap.results import styles
+from hazardmap.results.layers import RasterLayer
+from hazardmap.results.styles import Categories, Ramp, Swatch
+from hazardmap.runtime.context import Context
+from hazardmap.terrain.frame import Frame
+from hazardmap.terrain.geotiff import RasterWriter
+
+_CELLS_ACROSS = 800
+_MOST_SWATCHES = 16
+_UNITS = {"slope": " (°)", "elevation": " (m)", "distance": ", distance (m)"}
+# Paul Tol's "muted" and "light" colours, made for colour-blind readers.
+_CLASS_COLOURS = (
+    *("#cc6677", "#332288", "#ddcc77", "#117733", "#88ccee", "#882255", "#44aa99", "#999933"),
+    *("#aa4499", "#ee8866", "#77aadd", "#eedd88", "#ffaabb", "#99ddff", "#bbcc33", "#44bb99"),
+)
+
+
+def factor_title(table: ClassTable) -> str:
+    """A factor's name with its unit."""
+    return table.factor.name + _UNITS.get(table.factor.kind, "")
+
+
+def factor_maps(hazard: HazardMap, context: Context) -> list[RasterLayer]:
+    """A layer for each factor but slope: its classes, or their intensity if they are many."""
+    stack = hazard.field.stack
+    overview = Overview(stack.frame, _CELLS_ACROSS)
+    frame, windows = overview.frame, stack.frame.blocks(context.block_cells)
+    codes = np.zeros((len(stack.factors), frame.height, frame.width), np.uint16)
+    blocks = context.workers.on_threads(partial(_block, stack, overview), windows)
+    for window, block in zip(windows, blocks, strict=True):
+        codes[:, *overview.place(window).toslices()] = block
+    return [
+        _layer(table, codes[number], frame, context.scratch / f"landslide-factor-{number}.tif")
+        for number, table in enumerate(hazard.model.tables)
+        if table.factor.kind != "slope"
+    ]
+
+
+def _block(stack: Stack, overview: Overview, window: Window) -> Codes:
+    """Codes from 1, and 0 off the ground."""
+    layers = (stack.steepness, *stack.layers[: len(stack.factors)])
+    steepness, *codes = (overview.pick(window, layer.read(window)) for layer in layers)
+    return (np.array(codes, np.uint16) + 1) * (steepness > 0)
+
+
+def _layer(table: ClassTable, codes: Codes, frame: Frame, path: Path) -> RasterLayer:
+    title, present = factor_title(table), np.flatnonzero(np.bincount(codes.ravel())[1:])
+    if len(present) <= _MOST_SWATCHES or (table.factor.ordered and len(present) <= 40):
+        with RasterWriter(path, frame, "uint16", 0, title, categorical=True) as writer:
+            writer.write(frame.window, codes)
+        return RasterLayer(path.stem, title, path, Categories(title, _swatches(table, present)))
+    with RasterWriter(path, frame, "float32", NODATA, title) as writer:
+        writer.write(frame.window, np.append(np.nan, table.filled).astype(np.float32)[codes])
+    highest = float(f"{np.quantile(table.filled[present], 0.95):.2g}") or 1.0
+    return RasterLayer(path.stem, title, path, Ramp("Intensity", 0, highest, styles.HAZARD_RAMP))
+
+
+def _swatches(table: ClassTable, present: np.ndarray) -> dict[int, Swatch]:
+    factor = table.factor
+    labels, unmapped = factor.labels, factor.count - 1 if factor.has_gaps else -1
+    mapped = [code for code in present.tolist() if code != unmapped]
+    colours = _blend(styles.TERRAIN_RAMP, len(mapped)) if factor.ordered else _CLASS_COLOURS
+    swatches = {
+        c + 1: Swatch(labels[c], colour) for c, colour in zip(mapped, colours, strict=False)
+    }
+    if unmapped in present:
+        swatches[unmapped + 1] = Swatch(labels[unmapped], styles.UNKNOWN_COLOUR)
+    return swatches
+
+
+def _blend(ramp: tuple[str, ...], count: int) -> list[str]:
+    stops = np.array([list(bytes.fromhex(colour[1:])) for colour in ramp])
+    along = np.linspace(0, len(ramp) - 1, count)
+    channels = [np.interp(along, np.arange(len(ramp)), channel).round() for channel in stops.T]
+    return ["#" + bytes(map(int, colour)).hex() for colour in zip(*channels, strict=True)]

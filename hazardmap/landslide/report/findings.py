@@ -1,0 +1,139 @@
+"""The answer in plain words: what to look at first, and how far to trust that."""
+
+from typing import Any
+
+import pandas as pd
+
+from hazardmap.landslide.assets.stability import TOP
+from hazardmap.landslide.assets.tables import RankedAssets
+from hazardmap.landslide.doubts import LEAST_GAIN_OVER_SLOPE, WEAK_AUC
+from hazardmap.landslide.hazard_map import HazardMap
+from hazardmap.landslide.report.summary import own_scores
+from hazardmap.phrases import counted
+from hazardmap.results.report import Listing
+
+_ROWS_SHOWN = 5
+_FIRM_SHARE = 0.8
+_GRADES = ((0.8, "good"), (0.7, "fair"), (WEAK_AUC, "weak"), (0, "little better than chance"))
+
+
+def findings(hazard: HazardMap, assets: RankedAssets) -> list[str]:
+    """A few sentences, the most useful first."""
+    sentences = [*_look_first(assets), _extent(hazard), _trust(hazard), _firmness(assets)]
+    return [sentence for sentence in sentences if sentence]
+
+
+def top_listings(assets: RankedAssets) -> list[Listing]:
+    """The first rows of each ranking."""
+    tail = {"hazard": "Hazard"}
+    if assets.has_consequences:
+        tail |= {"curtailed_mw": "MW lost", "risk": "Risk"}
+    tail["status"] = "Status"
+    kinds = (
+        ("lines", assets.lines, {"id": "Line", "hazardous_towers": "Hazardous towers"}),
+        ("towers", assets.towers, {"id": "Tower", "line": "Line"}),
+        ("substations and plants", assets.sites, {"id": "Name", "kind": "Kind"}),
+    )
+    return [
+        Listing(f"Top {name}", rows, {"rank": "Rank", **columns, **tail})
+        for name, table, columns in kinds
+        if len(rows := ranked(table, _ROWS_SHOWN))
+    ]
+
+
+def ranked(table: pd.DataFrame, most: int) -> pd.DataFrame:
+    """The first rows that have a rank."""
+    rows = table.head(most)
+    return rows[rows["rank"].notna()]
+
+
+def _look_first(assets: RankedAssets) -> list[str]:
+    tables = {"line": assets.lines, "tower": assets.towers, "site": assets.sites}
+    if not any(len(table) for table in tables.values()):
+        return []
+    firsts = {kind: rows.iloc[0] for kind, t in tables.items() if len(rows := ranked(t, 1))}
+    if not firsts:
+        return ["No asset could be assessed: there is too little hazard data around them."]
+    exposed = {kind: row for kind, row in firsts.items() if row["status"] != "safe"}
+    if not exposed:
+        return ["No assessed asset reaches the lower hazard threshold, so none carries any risk."]
+    if at_risk := {kind: row for kind, row in exposed.items() if row["risk"] > 0}:
+        sentences = [f"Look first at {_joined([_name(*first) for first in at_risk.items()])}."]
+        if unknown := sum(
+            int((t["rank"].notna() & t["risk"].isna()).sum()) for t in tables.values()
+        ):
+            sentences.append(
+                f"The risk of {counted(unknown, 'more exposed asset')} is unknown, since the load "
+                "that they would cut is (`unlinked` or `failed`); it may be higher."
+            )
+        return sentences
+    names = _joined([_name(*first) for first in exposed.items()])
+    why = (
+        "No exposed asset is known to cut any load"
+        if assets.has_consequences
+        else "The study has no case and no table of lost load"
+    )
+    return [f"{why}, so the ranks go by hazard: look first at {names}."]
+
+
+def _name(kind: str, row: Any) -> str:
+    loss = f", {row['curtailed_mw']:,.4g} MW at stake" if row["risk"] > 0 else ""
+    if kind == "line":
+        return f"line {row['id']} ({counted(row['hazardous_towers'], 'hazardous tower')}{loss})"
+    made_up = ", position assumed" if row.get("assumed") else ""
+    return f"{row.get('kind', kind)} {row['id']} (hazard {row['hazard']:.2f}{loss}{made_up})"
+
+
+def _joined(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _extent(hazard: HazardMap) -> str:
+    km2 = hazard.classes.area_km2
+    _, medium, hazardous = km2 / km2.sum()
+    basis = (
+        counted(len(hazard.survey.landslides), "landslide") if hazard.learned else "a saved model"
+    )
+    area = f"{km2.sum():,.0f}" if km2.sum() >= 100 else f"{km2.sum():.3g}"
+    return (
+        f"Of the {area} km² mapped, {hazardous:.0%} is hazardous and {medium:.0%} medium, "
+        f"going by {basis}. The hazard is a relative index, not a yearly probability."
+    )
+
+
+def _trust(hazard: HazardMap) -> str:
+    if hazard.learned is None:
+        if scores := own_scores(hazard):
+            return (
+                f"On this study's landslides the saved model has an AUC of {scores.auc:.2f} "
+                "(0.5 is chance). That flatters it if it was fitted to them."
+            )
+        return "The saved model has not been tested on this area: add an inventory to do so."
+    validation = hazard.learned.validation
+    if validation is None:
+        return (
+            f"The map could not be validated, so treat it as a sketch: {hazard.learned.obstacle}."
+        )
+    auc, slope = validation.aucs.mean(), validation.slope_aucs.mean()
+    grade = next(word for least, word in _GRADES if auc >= least)
+    beside = "against" if auc >= slope + LEAST_GAIN_OVER_SLOPE else "no better than the"
+    landslides, ground = validation.class_shares(hazard.thresholds.cells)
+    return (
+        f"On ground left out of the fit the map is {grade}: AUC {auc:.2f} "
+        f"({validation.aucs.min():.2f} to {validation.aucs.max():.2f} over five folds), {beside} "
+        f"{slope:.2f} of slope alone. There the hazardous class held {landslides[2]:.0%} of the "
+        f"landslides on {ground[2]:.0%} of the ground; {landslides[0]:.0%} lay in the safe class."
+    )
+
+
+def _firmness(assets: RankedAssets) -> str:
+    if not assets.resampled:
+        return ""
+    for noun, table in (("towers", assets.towers), ("substations and plants", assets.sites)):
+        if table["rank"].count() > TOP:
+            firm = int((table["top20_share"].head(TOP) >= _FIRM_SHARE).sum())
+            return (
+                f"Of the top {TOP} {noun}, {firm} stayed there in at least {_FIRM_SHARE:.0%} of "
+                "the refits on resampled ground."
+            )
+    return ""

@@ -1,0 +1,183 @@
+"""The part of the report on the hazard map: how good it is, and what it is made of."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from hazardmap.grid.ranking import HAZARD_CLASSES
+from hazardmap.landslide.hazard_map import HazardMap
+from hazardmap.landslide.models.model import ClassTable
+from hazardmap.landslide.models.validation import CURVE_SHARES, Validation, mean_curve
+from hazardmap.landslide.report.factor_maps import factor_title
+from hazardmap.landslide.report.layers import Layers
+from hazardmap.landslide.report.summary import own_scores, spread_table
+from hazardmap.results.layers import RasterLayer
+from hazardmap.results.report import (
+    Bars,
+    Block,
+    Curves,
+    Figure,
+    Heading,
+    Listing,
+    MapView,
+    Paragraph,
+    Series,
+)
+
+_MOST_BARS = 24
+_METHODS = {
+    "regression": "The hazard is a weighted sum of the intensities of a cell's classes, fitted by "
+    "least squares to give 1 at landslides and 0 on stable ground (Ghorani et al., 2021).",
+    "logistic": "The hazard is a logistic function of the logarithms of the intensities of a "
+    "cell's classes, fitted to tell landslides from stable ground.",
+    "forest": "The hazard is the mean vote of a random forest that tells landslides from stable "
+    "ground by a cell's classes and by the shape of the ground around it.",
+}
+_ORIGINS = {
+    "study": "as the study sets them",
+    "paper": "as in the paper",
+    "auto": "the values that 80% and 63% of the landslides exceed",
+    "model": "as saved with the model",
+}
+
+
+def overview_section(hazard: HazardMap, layers: Layers) -> Iterator[Block]:
+    """The hazard map and its classes."""
+    (lower, upper), assets = hazard.thresholds.cells, hazard.thresholds.assets
+    for_assets = (
+        f" For assets, whose discs smooth the map, they are {assets[0]:g} and {assets[1]:g}."
+    )
+    yield Heading("The hazard map")
+    yield Paragraph(
+        f"{_METHODS[hazard.model.method]} The thresholds between safe, medium and hazardous are "
+        f"{lower:g} and {upper:g}, {_ORIGINS[hazard.thresholds.origin]}."
+        + for_assets
+        * (assets != (lower, upper))
+    )
+    shown = [layer for layer in layers.assets if layer.name != "towers" and len(layer.features)]
+    landslides = [layers.landslides] if len(layers.landslides.features) else []
+    panels = [
+        MapView("Hazard", [layers.relief, layers.hazard], shown),
+        MapView("Hazard classes", [layers.relief, layers.classes], landslides),
+    ]
+    yield Figure("The hazard index and its three classes.", panels)
+
+
+def validation_section(hazard: HazardMap) -> Iterator[Block]:
+    """The cross-validation, or why there is none."""
+    yield Heading("How good the map is")
+    validation, scores = hazard.learned and hazard.learned.validation, own_scores(hazard)
+    curves = [Series("Landslides of this study", scores.curve, CURVE_SHARES)] if scores else []
+    axes = ("Share of the ground, most hazardous first", "Share of the landslides")
+    if not validation:
+        why = hazard.learned.obstacle if hazard.learned else "a saved model was applied"
+        yield Paragraph(f"There is no cross-validation: {why}.", caution=True)
+        if curves and not hazard.learned:
+            success = Curves("Success rate", *axes, curves, diagonal=True)
+            yield Figure("How the saved model does on this study's landslides.", [success])
+        return
+    yield Paragraph(
+        f"The ground was cut into blocks of {hazard.survey.block_m:,.0f} m, in five folds. Each "
+        "fold was scored by a model built from the other four alone. The AUC is the chance that "
+        "a held-out landslide scores above a random place in the same blocks: 0.5 is chance, and "
+        "1 is perfect. An inventory that follows roads or towns teaches any model that bias too."
+    )
+    curves.append(Series("Held-out landslides", mean_curve(validation.model), CURVE_SHARES))
+    success = Curves("Success rate", *axes, curves, diagonal=True)
+    caption = (
+        "Left: held-out landslides against random ground; the band spans the five folds. "
+        "Right: the gap between the curves is what the fit has learned by heart."
+    )
+    yield Figure(caption, [_roc(validation), success])
+    yield from _validation_tables(validation, hazard)
+
+
+def factor_section(
+    hazard: HazardMap, layers: Layers, maps: Sequence[RasterLayer], intensities: pd.DataFrame
+) -> Iterator[Block]:
+    """Each factor's map and class table, the weights, and the hazard of the samples."""
+    model = hazard.model
+    yield Heading("What the map is made of")
+    views = [MapView(layer.title, [layers.relief, layer]) for layer in (layers.slope, *maps)]
+    yield Figure("The factors.", views)
+    charts = [_bars(t, intensities[intensities["factor"] == t.factor.name]) for t in model.tables]
+    caption = "The intensity of each class, with its number of landslides in brackets."
+    yield Figure(caption if hazard.learned else "The saved model's intensities.", charts)
+    if len(hazard.survey.ground):
+        yield _weights(hazard)
+    if hazard.learned:
+        spread = spread_table(hazard)
+        for column in spread.columns[2::2]:
+            spread[column] = _percent(spread[column])
+        headings = ("Hazard", "Landslides", "Here or above", "Stable samples", "Here or below")
+        columns = dict(zip(spread.columns, headings, strict=True))
+        yield Listing("The hazard of the samples that the model was fitted to", spread, columns)
+
+
+def _roc(validation: Validation) -> Curves:
+    folds = np.array([fold.curve for fold in validation.model])
+    label = f"Model, AUC {validation.aucs.mean():.2f}"
+    model = Series(label, folds.mean(axis=0), CURVE_SHARES, folds.min(axis=0), folds.max(axis=0))
+    label = f"Slope alone, AUC {validation.slope_aucs.mean():.2f}"
+    slope = Series(label, mean_curve(validation.slope), CURVE_SHARES)
+    return Curves("ROC", "False positive rate", "True positive rate", [model, slope], diagonal=True)
+
+
+def _validation_tables(validation: Validation, hazard: HazardMap) -> Iterator[Listing]:
+    counts = [len(fold.landslides) for fold in validation.model]
+    folds = {
+        "Fold": [*map(str, range(1, len(counts) + 1)), "All"],
+        "Landslides": [*counts, sum(counts)],
+        "AUC": _with_mean(validation.aucs),
+        "AUC of slope alone": _with_mean(validation.slope_aucs),
+    }
+    landslides, ground = validation.class_shares(hazard.thresholds.cells)
+    km2 = hazard.classes.area_km2
+    shares = {
+        "Class": HAZARD_CLASSES[1:],
+        "Held-out landslides": _percent(landslides),
+        "Held-out ground": _percent(ground),
+        "The whole map": _percent(km2 / km2.sum()),
+    }
+    for caption, table in (("AUC by fold", folds), ("What each hazard class holds", shares)):
+        yield Listing(caption, pd.DataFrame(table), {name: name for name in table})
+
+
+def _bars(table: ClassTable, rows: pd.DataFrame) -> Bars:
+    title = factor_title(table)
+    if not table.factor.ordered:
+        rows = rows.sort_values("intensity", ascending=False, kind="stable")
+    if len(rows) > _MOST_BARS:
+        title += f": the {_MOST_BARS} largest of {len(rows):,} classes"
+        rows = rows[rows["area_km2"].rank(method="first", ascending=False) <= _MOST_BARS]
+    labels = [
+        label if pd.isna(events) else f"{label} ({'not surveyed' if km2 == 0 else f'{events:,}'})"
+        for label, events, km2 in zip(rows["label"], rows["events"], rows["area_km2"], strict=True)
+    ]
+    axis = "Percent of all landslides" if table.factor.as_percent else "Landslides per 100 km²"
+    is_own = table.factor.kind != "distance" or rows["intensity"].equals(rows["events_per_100km2"])
+    axis = axis if is_own or table.factor.as_percent else "Intensity"
+    return Bars(title, axis, labels, [Series("Intensity", rows["intensity"])])
+
+
+def _weights(hazard: HazardMap) -> Listing:
+    """Weights differ in unit, so each comes with how much its factor moves the hazard."""
+    model = hazard.model
+    names = [table.factor.name for table in model.tables]
+    table = {"Factor": names + ["shape of the ground"] * bool(model.forest)}
+    if not model.forest:
+        table["Weight"] = [f"{each.weight:.4g}" for each in model.tables]
+    spread = model.parts(hazard.survey.ground.codes).std(axis=1, dtype=np.float64)
+    table["Spread of its part of the hazard"] = [f"{value:.3f}" for value in spread]
+    caption = "What each factor adds, as a standard deviation over the surveyed ground"
+    caption = caption if model.forest else f"The weights, and w{caption[1:]}"
+    return Listing(caption, pd.DataFrame(table), {name: name for name in table})
+
+
+def _with_mean(aucs: np.ndarray) -> list[str]:
+    return [*(f"{auc:.3f}" for auc in aucs), f"{aucs.mean():.3f} ± {aucs.std(ddof=1):.3f}"]
+
+
+def _percent(shares: Iterable[float]) -> list[str]:
+    return [f"{share:.0%}" for share in shares]
