@@ -5,6 +5,7 @@ from dataclasses import replace
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyproj
 import rasterio
 import shapely
 from affine import Affine
@@ -200,3 +201,22 @@ def export(result, folder, workers=1):
     with open_context(workers=workers, cache=False) as context:
         write_outputs(result, folder, context)
     return folder
+
+
+def chequers(folder, crs, corner_lonlat, cell, side=4):
+    """A red and green board, with places just inside each cell's corners and their colours."""
+    to_lonlat = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    left, top = to_lonlat.transform(*corner_lonlat, direction="INVERSE")
+    rows, cols = np.mgrid[:side, :side]
+    codes = np.where((rows + cols) % 2, 5, 1).astype("uint8")
+    fine = codes.repeat(50, axis=0).repeat(50, axis=1)
+    placing = Affine(cell / 50, 0, left, 0, -cell / 50, top)
+    path = write_raster(folder / "board.tif", fine, crs, placing, nodata=0)
+    style = Categories("Board", {1: Swatch("one", GREEN), 5: Swatch("five", RED)})
+    inset = np.array([[0.02], [0.98]])
+    lon, lat = to_lonlat.transform(
+        left + (cols.ravel() + inset) * cell, top - (rows.ravel() + inset) * cell
+    )
+    places = np.column_stack([lon.ravel(), lat.ravel()]).tolist()
+    colours = [RED if code == 5 else GREEN for code in codes.ravel()] * 2
+    return RasterLayer("board", "Board", path, style, visible=True), places, colours

@@ -118,9 +118,7 @@ class _Brush:
     def paint(self, runs: NDArray[np.intp], symbol: Symbol) -> None:
         colour = symbol.colour + ("b0" if self._layer.backdrop else "ff")
         kinds = self._drawn.kinds[runs]
-        for run in runs[kinds >= Kind.SHELL]:
-            fill = colour if self._drawn.kinds[run] == Kind.SHELL else None
-            self._pen.polygon(self._points(run), fill=fill, outline=colour)
+        self._areas(runs[kinds >= Kind.SHELL], colour)
         lines = [self._points(run) for run in runs[kinds == Kind.LINE]]
         width = 1.5 * symbol.size**2
         strokes = [] if self._layer.backdrop else [(OUTLINE_COLOUR, width + 0.7)]
@@ -132,6 +130,14 @@ class _Brush:
     def _points(self, run: int) -> list[float]:
         start = self._starts[run]
         return self._drawn.xy[start : start + self._drawn.lengths[run]].ravel().tolist()
+
+    def _areas(self, rings: NDArray[np.intp], colour: str) -> None:
+        shells = np.flatnonzero(self._drawn.kinds[rings] == Kind.SHELL)
+        for polygon in np.split(rings, shells)[1:]:
+            shell, *holes = map(self._points, polygon)
+            # Pillow knows no holes, but it cuts one out when the outline goes there and back.
+            joined = shell + [value for hole in holes for value in (*hole, *shell[:2])]
+            self._pen.polygon(joined, fill=colour)
 
     def _dots(self, xy: NDArray[Any], colour: str, size: float) -> None:
         radius = self._radius * size * self._PIXEL
