@@ -8,8 +8,8 @@ _SIGNS = str.maketrans(
     dict.fromkeys("°º˚度\udcb0\udcba", "°")
     | dict.fromkeys("′’‘´`分\udc92", "'")
     | dict.fromkeys("″”“秒\udc94", '"')
-    | dict.fromkeys("−–", "-")
-    | {",": "."}
+    | dict.fromkeys(",．", ".")
+    | dict.fromkeys("−–－", "-")
 )
 _PART = r"(\d+(?:\.\d*)?|\.\d+)"
 _ANGLE = re.compile(

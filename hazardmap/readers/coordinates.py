@@ -19,8 +19,8 @@ from hazardmap.readers.tables import Table
 from hazardmap.study.base import Layer
 
 _AROUND = r"(?:gps|decimal|dec|wgs84|point|utm|coord(?:inate)?s?|deg(?:rees?)?|dd|dms|m|ft|[en])"
-_LON = "longitude|long|lon|lng|longitud|longitudine|länge|längengrad|laengengrad|долгота|经度|經度|経度"
-_LAT = "latitude|lat|latitud|latitudine|breite|breitengrad|широта|纬度|緯度"
+_LON = "long?|lng|longitud(?:e|ine)?|l(?:ä|ae)ngengrad|долгота|经度|經度|経度"
+_LAT = "lat|latitud(?:e|ine)?|breitengrad|широта|纬度|緯度"
 _X = "x|eastings?|east|rechtswert|ostwert|utme"
 _Y = "y|northings?|north|hochwert|nordwert|utmn"
 _WKT = ("wkt", "geometry", "geom", "the_geom", "wkt_geom", "geometry_wkt", "shape")
@@ -71,12 +71,13 @@ def _coordinate_columns(table: Table, layer: Layer, crs: CRS | None) -> tuple[st
 
 
 def _headed(words: str, columns: list[str]) -> list[str]:
-    """The columns with one of these headers; failing that, with a unit or the like added."""
+    """The columns with one of these headers; failing that, with a unit or other words added."""
     bare = {name: re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.lower()) for name in columns}
     for form in (words, f"{_AROUND}?(?:{words}){_AROUND}{{0,2}}"):
         if found := [name for name in columns if re.fullmatch(form, bare[name])]:
             return found
-    return []
+    parts = {name: re.split(r"[\W_]+", name.lower()) for name in columns}
+    return [name for name in columns if any(re.fullmatch(words, part) for part in parts[name])]
 
 
 def _degrees(sheet: Sheet, column: str, hemispheres: str) -> NDArray[np.float64]:
@@ -120,7 +121,7 @@ def _from_wkt(sheet: Sheet, column: str) -> Located:
         cause = f"The column {column} mixes the SRIDs {listed(sorted(codes))}"
         raise InputError(sheet.source, cause, "Export it in one CRS")
     geometries = _parse_wkt(cells)
-    unread = np.flatnonzero(shapely.is_missing(geometries))
+    unread = np.flatnonzero(shapely.is_missing(geometries)).tolist()
     if rows := [row for row in unread if cells[row].lower() not in MISSING]:
         cause = f"{cells[rows[0]][:60]!r} in the column {column} is not a geometry"
         remedy = "Write it as WKT, such as POINT (85.32 27.71); Excel cuts off long cells"

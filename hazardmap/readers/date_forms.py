@@ -57,10 +57,10 @@ def read_time(cell: str) -> Reading:
         seconds = round(float(text.replace(",", ".")) * 86_400)
         time = _EXCEL_DAY_0 + timedelta(seconds=seconds)
         return Reading(dict.fromkeys(ORDERS, time), guess="as a day number of Excel")
-    text = re.sub(r"(?<=\d)t(?=\d)", " ", _spelled_out(text))
+    text = re.sub(r"(?<=\d)t(?=\d)", " ", _spelled_out(_FILLER.sub("", text).strip()))
     clock = _CLOCK.search(text)
     since_midnight = _since_midnight(clock) if clock else timedelta()
-    days = _days(_FILLER.sub(" ", text[: clock.start()] if clock else text))
+    days = _days(text[: clock.start()] if clock else text)
     times, guess = {}, ""
     for order, (year, month, day) in days.items() if since_midnight is not None else ():
         full = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= _CENTURY_TURN else 2000)
@@ -87,7 +87,8 @@ def with_clock(day: str, clock: str) -> str:
 def _spelled_out(text: str) -> str:
     """20240131, 2024013114 and 2024-01-31 1430 with the separators that they lack."""
     text = re.sub(r"^((?:1[89]|2\d)\d\d)(\d\d)(\d\d)[ t]?", r"\1-\2-\3 ", text)
-    match = re.fullmatch(r"(\d+[-/.]\w+[-/.]\d+)[ t](\d\d)(\d\d)?(\d\d)? ?(z|utc)?", text)
+    clock = r"(\d(?=\.)|\d\d)(?:\.?(\d\d))?(?:\.?(\d\d))? ?(z|utc)?"
+    match = re.fullmatch(rf"(\d+[-/.]\w+[-/.]\d+)[ t]{clock}", text)
     if match is None:
         return text.strip()
     return f"{match[1]} {match[2]}:{match[3] or '00'}:{match[4] or '00'}{match[5] or ''}"

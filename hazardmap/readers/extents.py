@@ -22,7 +22,8 @@ def extent_text(bounds: Sequence[float]) -> str:
 
 def lonlat_bounds(features: Features) -> tuple[float, float, float, float]:
     """West, south, east and north of all vertices."""
-    lon, lat = _lonlat(*shapely.get_coordinates(features.geometries).T, features.crs)
+    x, y = shapely.get_coordinates(features.geometries).T
+    lon, lat = _lonlat(x, y, features.crs)
     return lon.min(), lat.min(), lon.max(), lat.max()
 
 

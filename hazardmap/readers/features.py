@@ -56,7 +56,7 @@ class Features:
         return ids
 
     def to_crs(self, crs: object) -> Geometries:
-        """The geometries in a CRS of pyproj or rasterio; infinite where it has no place for them."""
+        """The geometries in a CRS of pyproj or rasterio; infinite where it cannot hold them."""
         moved = reproject(self.geometries, self.crs, CRS.from_user_input(crs))
         if moved is not self.geometries:
             finite = np.isfinite(shapely.bounds(moved)).all(axis=1)

@@ -42,7 +42,7 @@ def matching_rows(
     for at, token in enumerate(tokens):
         if column := _column(tokens, at, columns, sheet.source):
             token = slots.setdefault((column, _usage(tokens, at)), f"c{len(slots)}")
-        words.append(token)
+        words.append("* 1.0 /" if token == "/" else token)  # In SQLite 1 / 2 is 0.
     typed = {slot: _values(sheet, *use, notes) for use, slot in slots.items()}
     wanted = np.zeros(len(sheet), dtype=bool)
     try:
@@ -68,28 +68,35 @@ def _tokens(where: str, source: str) -> list[str]:
 def _column(tokens: list[str], at: int, columns: Sequence[str], source: str) -> str | None:
     """The column that a token names. SQLite itself would take an unknown "name" for text."""
     token = tokens[at]
-    if token[0] in '"`[':
-        name = token[1:-1].replace('""', '"')
-    elif not token.isidentifier() or tokens[at + 1 : at + 2] == ["("] or (_KEYWORDS.fullmatch(token.upper()) and not _LINKS & set(tokens[at + 1 : at + 2])):
+    name = token[1:-1].replace('""', '"') if token[0] in '"`[' else token
+    if name == token and not _is_name(tokens, at):
         return None
-    else:
-        name = token
     alike = [column for column in columns if column.casefold() == name.casefold()]
     if alike:
         return name if name in alike else alike[0]
-    if token[0] not in '"`[' and _KEYWORDS.fullmatch(token.upper()):
+    if name == token and _KEYWORDS.fullmatch(token.upper()):
         return None
     cause = f"`where` names {name!r}, but the columns are {listed(columns, 20) or 'none'}"
     hint = f"Did you mean {nearest(name, columns)!r}? " if columns else ""
     raise InputError(source, cause, f"{hint}Text goes in single quotes, a column in double ones")
 
 
+def _is_name(tokens: list[str], at: int) -> bool:
+    """A bare word names a column, unless it is a function or a keyword; `end > 3` has one."""
+    before, word, after = (token.upper() for token in ["(", *tokens, ""][at : at + 3])
+    if _KEYWORDS.fullmatch(word):
+        return before in ("(", "AND", "OR", "NOT") and after in _LINKS
+    return word.isidentifier() and after != "("
+
+
 def _usage(tokens: list[str], at: int) -> str:
-    """Whether the column at `at` is set against a number, a pattern or something else."""
+    """Whether the column at `at` is set against a pattern, a string, a number or else."""
     ahead = next((token for token in tokens[at + 1 :] if token.upper() not in _LINKS_AHEAD), "")
     behind = tokens[at - 2] if at >= 2 and tokens[at - 1] in _LINKS else ""
     if ahead.upper() in ("LIKE", "GLOB", "||"):
-        return "text"
+        return "pattern"
+    if ahead.startswith("'") or behind.startswith("'"):
+        return "string"
     numeric = (re.match(r"\.?\d|(?i:true|false)$", token) for token in (ahead, behind))
     return "number" if any(numeric) else "any"
 
@@ -98,14 +105,14 @@ def _values(sheet: Sheet, column: str, usage: str, notes: Notes) -> tuple[str, I
     """The SQL type and the values of a column. An empty cell is NULL."""
     cells = sheet.text(column)
     as_text = "TEXT", [cell or None for cell in cells]
-    if usage == "text":
+    if usage == "pattern":
         return as_text
     flags = {"true": 1, "false": 0, "": None}
-    if usage == "number" and all(cell.lower() in flags for cell in cells):
+    if usage != "string" and all(cell.lower() in flags for cell in cells):
         return "NUMERIC", [flags[cell.lower()] for cell in cells]
     numbers = sheet.numbers(column)
     stored_as_text = isinstance(sheet.columns.get(column), list)
-    if usage == "any" and stored_as_text:
+    if usage != "number" and stored_as_text:
         padded = any(re.match(r"0\d", cell) for cell in cells)
         if padded or numbers.unreadable or numbers.ambiguous or np.isnan(numbers.values).all():
             return as_text

@@ -29,7 +29,7 @@ _BYTES = "ISO-8859-1"
 _HARMLESS = re.compile(
     "Measured|does not support open option|Several features with id|Non closed ring|winding order"
     "|may only be partially supported|non conformant file extension|Non-conformant content"
-    "|inconsistent with|organizePolygons"
+    "|inconsistent with|organizePolygons|Integer values probably"
 )
 _KML_DISPLAY = {"altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"}
 _NO_CRS = re.compile(r'LOCAL_CS|ENGCRS|GEOGC(R?)S\["Undefined', re.IGNORECASE)
@@ -45,7 +45,9 @@ def read_geodata(
     screened = screen(path, source, layer.encoding, context)
     path = _plain_path(screened.path, context.scratch)
     with _gdal(path, source, context):
-        found = [(str(name), kind) for name, kind in pyogrio.list_layers(path)]
+        # GDAL would parse the whole of a GeoJSON file only to list its one layer.
+        lone = "json" in path.suffix.lower() and not wanted
+        found = [("", None)] if lone else pyogrio.list_layers(path).tolist()
         sheets = []
         for number in _choose(found, path, source, wanted, spatial):
             named = f"{source}, layer {found[number][0]}" if len(found) > 1 else source
@@ -85,7 +87,7 @@ def _read_layer(
     options: dict[str, Any] = {"layer": number, **screened.options}
     if screened.raw_text:
         options["encoding"] = _BYTES
-    key = screened.key or ("fid" if "fid" in f"{layer.id} {layer.where}".lower() else "")
+    key = "fid" if re.search(r"(?i)\bfid\b", f"{layer.id} {layer.where}") else ""
     if path.suffix.lower() in _COUNTED:
         info = pyogrio.read_info(path, **options)
         limits.FEATURES.enforce(info["features"], source, "Export only the study's area")
@@ -99,7 +101,8 @@ def _read_layer(
     )
     columns: dict[str, Cells] = {}
     for name, declared, values in zip(meta["fields"], meta["dtypes"], fields, strict=True):
-        if declared == "int64" and values.dtype.kind == "f" and (np.abs(values) >= 2**53).any():
+        rounded = declared == "int64" and values.dtype.kind == "f" and name not in screened.exact
+        if rounded and (np.abs(values) >= 2**53).any():
             columns[name] = _exact_integers(path, name, fids, options)
         elif not (path.suffix.lower() == ".kml" and name in _KML_DISPLAY):
             columns[name] = _cells(values, declared)
@@ -110,7 +113,9 @@ def _read_layer(
         columns = _decoded(columns, screened.encoding, source)
     crs = None if _NO_CRS.match(meta["crs"] or "LOCAL_CS") else meta["crs"]
     sheet = Sheet(source, "feature", np.arange(1, len(fids) + 1), columns, wkb=wkb, crs=crs)
-    return replace(sheet, crs_is_default=screened.crs_is_default)
+    for name, exact in screened.exact.items():
+        columns[name] = [exact.get(row, cell) for row, cell in enumerate(sheet.stripped(name))]
+    return replace(sheet, columns=columns, crs_is_default=screened.crs_is_default)
 
 
 def _cells(values: NDArray[Any], declared: str) -> Cells:

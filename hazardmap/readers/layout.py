@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain, compress, islice
 from operator import itemgetter
 
@@ -24,15 +24,20 @@ _USUAL_HEADER = re.compile(
     "id|name|kind|bus|line|date|time|year|cause|wkt|x|y|lon|lng|long|longitude|lat|latitude"
     "|easting|northing"
 )
+_TOTAL = re.compile("(grand total|totals?|sum|summe|gesamt|合计|合計|总计):?")
 _UNIT = re.compile(r"[\[(]?(degrees?(_\w+)?|deg|kts?|knots|m/s|km/h|km|mw|kv|mb|hpa)[\])]?")
 
 
 def find_header(rows: Rows) -> int | None:
     """The position of the header, below any titles and notes."""
     sample = list(islice(((at, row) for at, row in enumerate(rows) if _filled(row)), SAMPLE_ROWS))
-    sample = [(at, row) for at, row in sample if not _is_comment(row)] or sample
+    comments = {at for at, row in sample if _is_comment(row)}
+    sample = [(at, row) for at, row in sample if at not in comments] or sample
     if not sample:
         return None
+    at, first = sample[0]
+    if at - 1 in comments and len(rows[at - 1]) == len(first) and is_number(first[-1].strip()):
+        return at - 1  # NumPy writes the header as a comment.
     usual = Counter(_filled(row) for _, row in reversed(sample)).most_common(1)[0][0]
     for at, row in sample:
         keys = {header_key(cell) for cell in row}
@@ -59,12 +64,13 @@ def build_sheet(
     header, body = rows[top], rows[top + 1 :]
     if any(map(_filled, rows[:top])):
         notes.assume(f"{source}: {unit} {lines[top]} is the header; what is above it is skipped.")
+    lines = lines[top + 1 :]
     wanted = [row != header and bool("".join(row).strip()) for row in body]
-    if wanted and _is_units(body[0]):
-        wanted[0] = False
-        notes.assume(f"{source}: {unit} {lines[top + 1]} holds units, and is skipped.")
+    for at, what in _not_data(body, wanted):
+        wanted[at] = False
+        notes.assume(f"{source}: {unit} {lines[at]} holds {what}, and is skipped.")
     body = list(compress(body, wanted))
-    places = Sheet(source, unit, lines[top + 1 :][np.array(wanted, dtype=bool)], {})
+    places = Sheet(source, unit, lines[np.array(wanted, dtype=bool)], {})
     if set(map(len, body)) - {len(header)}:
         body = _evened(body, len(header), places, notes)
     columns, repeated = _columns(header, body)
@@ -81,11 +87,17 @@ def _is_comment(row: list[str]) -> bool:
     return row[0].startswith(("# ", "##", "//")) and not any(map(is_number, row[1:]))
 
 
-def _is_units(row: list[str]) -> bool:
-    cells = [cell.strip().lower() for cell in row]
-    return sum(bool(_UNIT.fullmatch(cell)) for cell in cells) >= 2 and not any(
-        map(is_number, cells)
-    )
+def _not_data(body: Rows, wanted: list[bool]) -> Iterator[tuple[int, str]]:
+    """A row of units below the header, and one of totals at the foot."""
+    filled = list(compress(range(len(body)), wanted))
+    if len(filled) < 2:
+        return
+    first, last = ([cell.strip().lower() for cell in body[at]] for at in (filled[0], filled[-1]))
+    if sum(bool(_UNIT.fullmatch(cell)) for cell in first) >= 2 and not any(map(is_number, first)):
+        yield filled[0], "units"
+    words = [cell for cell in last if cell and not is_number(cell)]
+    if len(words) == 1 and _TOTAL.fullmatch(last[0]):
+        yield filled[-1], "totals"
 
 
 def _evened(body: list[list[str]], width: int, places: Sheet, notes: Notes) -> list[list[str]]:
@@ -107,7 +119,8 @@ def _columns(header: list[str], body: Rows) -> tuple[dict[str, Cells], frozenset
     repeated = set()
     for position, written in enumerate(header):
         cells = list(map(itemgetter(position), body))
-        name = UNDECODED.sub("\ufffd", unguarded(" ".join(written.strip().splitlines())))
+        name = unguarded(" ".join(written.strip().splitlines())).removeprefix("# ")
+        name = UNDECODED.sub("\ufffd", name)
         if name or any(cells):
             name = name or f"column {position + 1}"
             if columns.setdefault(name, cells) != cells:

@@ -14,12 +14,12 @@ from pathlib import Path
 from hazardmap.errors import InputError
 from hazardmap.readers.archives import is_unpacked
 from hazardmap.readers.files import side_cars
+from hazardmap.readers.geojson import Survey
 from hazardmap.readers.text import read_text
 from hazardmap.runtime.context import Context
 
 _SIGNATURES = {".gpkg": b"SQLite format 3", ".fgb": b"fgb", ".shp": b"\0\0\x27\x0a"}
 _REFERRING = re.compile(rb"<OGR\w+DataSource|<WFS_Capabilities|gdal_streamed_alg", re.IGNORECASE)
-_LINKED_CRS = re.compile(r'"type"\s*:\s*"(?:link|url)[^"]*"', re.IGNORECASE)
 _COPY_AGAIN = "Copy or export the file again"
 # A .dbf names its code page in one byte. These two say no more than 'that of the computer'.
 _VAGUE_CODE_PAGES = (0, 0x57)
@@ -37,8 +37,8 @@ class Screened:
     crs_is_default: bool = False
     count: int | None = None
     """How many features there must be."""
-    key: str | None = None
-    """The column that GDAL turns into feature numbers."""
+    exact: dict[str, dict[int, str]] = field(default_factory=dict)
+    """Cells that GDAL would change, by column and row."""
 
 
 def screen(path: Path, source: str, encoding: str | None, context: Context) -> Screened:
@@ -106,17 +106,15 @@ def _code_page(content: bytes) -> str | None:
 
 def _screen_json(path: Path, source: str, encoding: str | None, context: Context) -> Screened:
     text = read_text(path, encoding, source=source)
-    if not text.lstrip("\x1e \t\n").startswith("{"):
-        raise InputError(source, "Its content is not GeoJSON", "Check the format and the suffix")
-    members = [match.end() for match in re.finditer(r'"(?i:crs)"\s*:\s*\{', text)]
-    if any(_LINKED_CRS.search(text, start, start + 4096) for start in members):
-        remedy = 'Remove its "crs" member, and set `crs` in the study'
-        raise InputError(source, "Its CRS is a link, which is not followed", remedy)
+    survey = Survey(source)
+    survey.read(text)
+    is_utf8 = not encoding and b"\0" not in _head(path, source)
     return Screened(
-        _as_utf8(path, text, encoding, source, context),
+        path if is_utf8 else _write(path, text, context),
         {"DATE_AS_STRING": "YES"},
-        crs_is_default=not members and '"spatialReference"' not in text,
-        key="id" if re.search(r'"id"\s*:\s*\d', text) else None,
+        crs_is_default=not survey.states_crs,
+        count=survey.count,
+        exact=survey.exact,
     )
 
 
@@ -126,7 +124,7 @@ def _screen_xml(path: Path, source: str, encoding: str | None, context: Context)
     text = read_text(path, encoding, source=source)
     text = re.sub(r"\A\s*<\?xml[^>]*>", "", text)
     markup = re.sub(r"(?s)<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:\]\]>|\Z)", "", text)
-    if "<!ENTITY" in markup or not re.search(r"<(\w+:)?(kml|gpx)\b", markup[:4096]):
+    if "<!ENTITY" in markup or not re.match(r"\s*(<[?!][^>]*>\s*)*<(\w+:)?(kml|gpx)\b", markup):
         raise InputError(source, f"Its content is not plain {path.suffix[1:]}", _COPY_AGAIN)
     for link in re.split(r"<(?:\w+:)?NetworkLink\b", markup)[1:]:
         href = re.search(r"href>([^<]*)", link)
@@ -141,11 +139,6 @@ def _screen_xml(path: Path, source: str, encoding: str | None, context: Context)
 
 def _is_member(folder: Path, target: str) -> bool:
     return any(member == folder / target for member in folder.rglob("*.[kK][mM][lL]"))
-
-
-def _as_utf8(path: Path, text: str, encoding: str | None, source: str, context: Context) -> Path:
-    is_utf8 = not encoding and b"\0" not in _head(path, source)
-    return path if is_utf8 else _write(path, text, context)
 
 
 def _write(path: Path, text: str, context: Context) -> Path:

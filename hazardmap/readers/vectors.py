@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from pyproj import CRS
 
 from hazardmap.errors import InputError, raise_all
@@ -21,13 +22,19 @@ from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.study.base import Layer
 
-__all__ = ["Features", "read_features", "require_overlap"]
+__all__ = ["Features", "features_of", "read_features", "require_overlap"]
+
+_FAR_FROM_ORIGIN = 5
 
 
 def read_features(layer: Layer, context: Context) -> Features:
     """All the layer's features, at least one. Files in different CRSs are joined in WGS 84."""
-    notes = context.notes
     table = join_sheets(read_sheets(layer, context, spatial=True), layer, context)
+    return features_of(table, layer, context.notes)
+
+
+def features_of(table: Table, layer: Layer, notes: Notes) -> Features:
+    """The features of a table that has been read already."""
     given = parse_crs(layer.crs, layer.source("crs") or table.source) if layer.crs else None
     parts, errors = [], []
     for sheet in filter(len, table.sheets):
@@ -39,12 +46,7 @@ def read_features(layer: Layer, context: Context) -> Features:
     crs = parts[0][1] if all(own == parts[0][1] for _, own in parts) else wgs84()
     geometries = np.concatenate([reproject(part, own, crs) for part, own in parts])
     geometries, counts = clean(geometries, table)
-    present = ~shapely.is_missing(geometries)
-    if not present.any():
-        raise InputError(table.source, "No row has a position", "Check that it is the right file")
-    if not present.all():
-        rows = np.flatnonzero(~present)
-        notes.warn(f"{table.places(rows)}: {counted(len(rows), 'row')} with no position left out.")
+    present = _with_position(geometries, table)
     features = Features(
         geometries[present],
         crs,
@@ -57,25 +59,48 @@ def read_features(layer: Layer, context: Context) -> Features:
     return features
 
 
+def _with_position(geometries: Geometries, table: Table) -> NDArray[np.bool_]:
+    present = ~shapely.is_missing(geometries)
+    if not present.any():
+        raise InputError(table.source, "No row has a position", "Check that it is the right file")
+    if len(rows := np.flatnonzero(~present)):
+        left_out = counted(len(rows), "row")
+        table.notes.warn(f"{table.places(rows)}: {left_out} with no usable position left out.")
+    reach = np.abs(shapely.bounds(geometries)).max(axis=1)
+    if len(rows := np.flatnonzero(reach == 0)) and np.nanmedian(reach) > _FAR_FROM_ORIGIN:
+        table.notes.warn(f"{table.places(rows)}: at 0, 0, which often stands for an unknown place.")
+    return present
+
+
 def _place(sheet: Sheet, layer: Layer, given: CRS | None, notes: Notes) -> tuple[Geometries, CRS]:
     """The geometries of one sheet, and their CRS."""
     crs = _stated_crs(sheet, given, notes)
-    if sheet.wkb is not None:
-        geometries = from_wkb(sheet.wkb)
-        if crs is None:
-            raise _no_crs(sheet, geometries, "It has no CRS (a shapefile keeps it in the .prj)")
+    if sheet.wkb is None:
+        geometries, crs = _from_columns(sheet, layer, crs, notes)
     else:
-        located = locate(Table([sheet], sheet.source, notes), layer, crs)
-        notes.describe(subject(layer), coordinates=located.columns)
-        geometries = located.geometries
-        if located.crs:
-            crs = _stated_crs(replace(sheet, crs=located.crs), given, notes)
-        if crs is None and not located.are_degrees:
-            if _beyond_degrees(geometries).any():
-                raise _no_crs(sheet, geometries, f"The CRS of {located.columns} is not known")
-            notes.assume(f"{sheet.source}: {located.columns} taken as degrees of WGS 84.")
-    crs = crs or wgs84()
+        geometries = from_wkb(sheet.wkb)
+    if crs is None:
+        raise _no_crs(sheet, geometries, "It has no CRS (a shapefile keeps it in the .prj)")
     return _on_earth(geometries, crs, sheet), crs
+
+
+def _from_columns(
+    sheet: Sheet, layer: Layer, crs: CRS | None, notes: Notes
+) -> tuple[Geometries, CRS]:
+    located = locate(Table([sheet], sheet.source, notes), layer, crs)
+    geometries, columns = located.geometries, located.columns
+    notes.describe(subject(layer), coordinates=columns)
+    if located.crs:
+        crs = _stated_crs(replace(sheet, crs=located.crs), crs, notes)
+    if located.are_degrees:
+        if crs is not None and crs.is_projected and not _beyond_degrees(geometries).any():
+            notes.warn(f"{sheet.source}: {columns} hold degrees, so {crs.name} is not used.")
+            crs = None
+    elif crs is None:
+        if _beyond_degrees(geometries).any():
+            raise _no_crs(sheet, geometries, f"The CRS of {columns} is not known")
+        notes.assume(f"{sheet.source}: {columns} taken as degrees of WGS 84.")
+    return geometries, crs or wgs84()
 
 
 def _stated_crs(sheet: Sheet, given: CRS | None, notes: Notes) -> CRS | None:
@@ -105,7 +130,7 @@ def _no_crs(sheet: Sheet, geometries: Geometries, cause: str) -> InputError:
     )
 
 
-def _beyond_degrees(geometries: Geometries) -> np.ndarray:
+def _beyond_degrees(geometries: Geometries) -> NDArray[np.bool_]:
     bounds = np.abs(shapely.bounds(geometries))
     return ((bounds > (360, 90.000001, 360, 90.000001)) & (bounds < 1e30)).any(axis=1)
 
