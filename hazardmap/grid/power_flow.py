@@ -1,5 +1,7 @@
 """MATPOWER's DC power flow."""
 
+from typing import Any
+
 import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
@@ -13,6 +15,15 @@ _LEAST_REACTANCE_PU = 1e-7
 
 class SingularGridError(ArithmeticError):
     """The flows are not determined, as where a capacitor exactly cancels a loop's reactance."""
+
+
+def factorise(matrix: csc_array, is_ordered: bool = False) -> Any:
+    """The LU factors of a matrix that has a grid's pattern, which is too sparse for supernodes."""
+    order = "NATURAL" if is_ordered else "MMD_AT_PLUS_A"
+    try:
+        return splu(matrix, order, 1e-3, relax=1, panel_size=1, options={"SymmetricMode": True})
+    except RuntimeError as error:
+        raise SingularGridError from error
 
 
 def susceptance(reactance: Floats, tap: Floats) -> Floats:
@@ -51,17 +62,7 @@ class DcFlow:
             np.concatenate([to_bus, from_bus, buses]),
         )
         matrix = csc_array((np.concatenate([across, across, own]), entries))
-        try:
-            self._factors = splu(
-                matrix,
-                "MMD_AT_PLUS_A",
-                0.01,
-                relax=1,
-                panel_size=1,
-                options={"SymmetricMode": True},
-            )
-        except RuntimeError as error:
-            raise SingularGridError from error
+        self._factors = factorise(matrix)
 
     def flows(self, injection: Floats) -> Floats:
         """The flow into each branch at its from end."""

@@ -1,18 +1,27 @@
 """The least load shed under the AC model."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from hazardmap.grid.outage import Outage
+from hazardmap.grid.shedding.ac_equations import AcEquations
 from hazardmap.grid.shedding.ac_flow import AcFlow, elimination_ranks
 from hazardmap.grid.shedding.ac_point import AcPoint, flat_point
-from hazardmap.grid.shedding.ac_program import AcProgram
-from hazardmap.grid.shedding.ac_witness import WitnessSearch
 from hazardmap.grid.shedding.answer import Answer, Route, worst
-from hazardmap.grid.shedding.network import TOLERANCE, Network, PerUnitCase
-from hazardmap.readers.cases.case import Flags, Floats, Positions
+from hazardmap.grid.shedding.interior_program import InteriorProgram
+from hazardmap.grid.shedding.ipopt_program import IpoptProgram
+from hazardmap.grid.shedding.network import Network, PerUnitCase
+from hazardmap.readers.cases.case import Flags, Positions
+
+_CAUTIOUS_GAP = 0.1
+
+
+class _Program(Protocol):
+    def fairest(self) -> AcPoint | None: ...
 
 
 def light_point(network: Network) -> AcPoint:
@@ -20,7 +29,7 @@ def light_point(network: Network) -> AcPoint:
     whole = flat_point(network, cut=0)
     for buses in _live_groups(network):
         part = network.part(buses)
-        found = AcProgram(part).lightly_loaded(flat_point(part, cut=0))
+        found = IpoptProgram(part).lightly_loaded(flat_point(part, cut=0))
         for name, values in vars(found).items() if found else ():
             rows = network.links_within(buses) if name == "transfer" else buses
             getattr(whole, name)[rows] = values
@@ -41,11 +50,11 @@ class AcShedding:
         answers = []
         for buses in _live_groups(network):
             if touched[buses].any():
-                answer = self._group_answer(network, buses, touched, split)
+                answer = self._group_answer(network, buses, split)
             elif (first := int(buses.argmax())) in self._untouched:
                 answer = self._untouched[first]
             else:
-                answer = self._untouched[first] = self._group_answer(network, buses, touched, True)
+                answer = self._untouched[first] = self._group_answer(network, buses, split=True)
             shed[buses], unsolved[buses] = answer.shed, answer.route == "left to DC"
             answers.append(answer)
         route = worst("proved", *(answer.route for answer in answers))
@@ -55,41 +64,40 @@ class AcShedding:
     def _ranks(self) -> Positions:
         return elimination_ranks(self._case.intact)
 
-    def _group_answer(self, whole: Network, buses: Flags, touched: Flags, split: bool) -> Answer:
+    def _group_answer(self, whole: Network, buses: Flags, split: bool) -> Answer:
         network, start = whole.part(buses), self._start.part(whole, buses)
-        if network.supply.sum() > network.demand.sum():
-            search = WitnessSearch(AcFlow(network, self._ranks[buses]))
-            if search.find(replace(start, cut=np.zeros(len(network)))):
+        equations, ranks = AcEquations(network), self._ranks[buses]
+        if network.supply.sum() >= network.demand.sum():
+            served = replace(start, cut=np.where(network.demand > 0, 0.0, start.cut))
+            witness = AcFlow(equations, ranks).solve(served)
+            if witness and equations.is_feasible(witness):
                 return Answer(np.zeros(len(network)), "proved")
-        return solve_plainly(network, start, split)
+        for route, program, found in _attempts(equations, ranks, start):
+            if found is None:
+                continue
+            least = found.shed(network)
+            if not split or not least.any():
+                return Answer(least, route, is_split=not least.any())
+            fair = (program.fairest() or found).shed(network)
+            return Answer(fair * least.sum() / fair.sum() if fair.any() else least, route)
+        return Answer(network.demand, "left to DC")
 
 
-def solve_plainly(network: Network, start: AcPoint, split: bool) -> Answer:
-    """The whole program from two starts, and then again with shunts that may switch off."""
+def _attempts(
+    equations: AcEquations, ranks: Positions, start: AcPoint
+) -> Iterator[tuple[Route, _Program, AcPoint | None]]:
+    """The ways to solve a network, from the quickest to the most forgiving."""
+    network = equations.network
+    flat, quick = flat_point(network, cut=0.5), InteriorProgram(equations, ranks)
+    yield "solved", quick, quick.least_shed(start)
+    yield "solved", quick, quick.least_shed(flat, _CAUTIOUS_GAP)
     rungs: list[tuple[Route, Network]] = [("solved", network)]
     if network.nodes.shunt.any() or len(network.links.closed):
         rungs.append(("shunts off", network.with_idle_links()))
     for route, allowed in rungs:
-        program = AcProgram(allowed, shunts_may_switch=route == "shunts off")
-        found = program.least_shed(start) or program.least_shed(
-            flat_point(network, cut=0.5),
-            mu_strategy="adaptive",
-            nlp_scaling_method="gradient-based",
-            max_iter=400,
-        )
-        if found:
-            least = _shed(network, found)
-            if not split or not least.any():
-                return Answer(least, route, is_split=not least.any())
-            fair = _shed(network, program.fairest() or found)
-            return Answer(fair * least.sum() / fair.sum() if fair.any() else least, route)
-    return Answer(network.demand, "left to DC")
-
-
-def _shed(network: Network, point: AcPoint) -> Floats:
-    """Without the trace that an interior point method leaves at every bus."""
-    shed = point.cut * network.demand
-    return np.where(shed > TOLERANCE, shed, 0)
+        program = IpoptProgram(allowed, shunts_may_switch=route == "shunts off")
+        yield route, program, program.least_shed(start)
+        yield route, program, program.least_shed(flat, cautious=True)
 
 
 def _live_groups(network: Network) -> list[Flags]:

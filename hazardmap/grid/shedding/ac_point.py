@@ -1,13 +1,14 @@
-"""An AC operating point, and the flows that go with it."""
+"""An AC operating point."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from hazardmap.grid.shedding.network import Complexes, Lines, Network
+from hazardmap.grid.shedding.network import TOLERANCE, Network
 from hazardmap.readers.cases.case import Flags, Floats
 
-_LEAST_IMPEDANCE = 1e-7
+FAIRNESS = 0.01
+"""The weight of Σ shed² / load beside the total shed, in the second stage."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,20 +29,17 @@ class AcPoint:
         angle, voltage, p, q, cut = by_bus
         return AcPoint(angle, voltage, p, q, cut, self.transfer[network.links_within(buses)])
 
+    def shed(self, network: Network) -> Floats:
+        """By bus, without the trace that an interior point method leaves everywhere."""
+        shed = self.cut.clip(0, 1) * network.demand
+        return np.where(shed > TOLERANCE / 5, shed, 0.0)
+
 
 def flat_point(network: Network, cut: float) -> AcPoint:
     """A start that knows nothing of the solution."""
-    nodes, zeros = network.nodes, np.zeros(len(network))
+    nodes = network.nodes
+    angle, q = np.zeros((2, len(network)))
     voltage = np.ones(len(network)).clip(nodes.min_voltage, nodes.max_voltage)
     share = (1 - cut) * network.demand.sum() / max(nodes.max_p.sum(), network.demand.sum(), 1e-9)
-    transfer = np.zeros(len(network.links.closed))
-    return AcPoint(zeros, voltage, share * nodes.max_p, zeros, zeros + cut, transfer)
-
-
-def admittances(lines: Lines) -> Complexes:
-    """The current into each end (from, to) per volt at that end and at the other: (2, 2, lines)."""
-    size = abs(lines.impedance)
-    series = 1 / np.where(size < _LEAST_IMPEDANCE, 1j * _LEAST_IMPEDANCE, lines.impedance)
-    own = series + 0.5j * lines.charging
-    ratio = lines.tap * np.exp(1j * lines.shift)
-    return np.array([[own / lines.tap**2, -series / ratio.conj()], [own, -series / ratio]])
+    cuts, transfer = np.full(len(network), float(cut)), np.zeros(len(network.links.closed))
+    return AcPoint(angle, voltage, share * nodes.max_p, q, cuts, transfer)

@@ -54,7 +54,7 @@ class DcShedding:
             if not split:
                 return Answer(dark + shed, route, is_split=False)
             fair = program.fairest(shed)
-            return Answer(dark + (shed if fair is None else fair), route)
+            return Answer(dark + (shed if fair is None else fair * shed.sum() / fair.sum()), route)
         return Answer(network.demand, "failed")
 
     @cached_property
@@ -71,7 +71,7 @@ class DcShedding:
         return (flow, *proof) if flow and proof else None
 
     def _flow_after(self, network: Network) -> DcFlow:
-        """Where only bridges are lost the intact factors serve: balanced islands send them nothing."""
+        """If only bridges are lost, the intact factors serve: balanced islands exchange nothing."""
         intact = self._case.intact
         lost = np.count_nonzero(intact.lines.closed) - np.count_nonzero(network.lines.closed)
         if self._intact_flow and network.islands.max() - intact.islands.max() == lost:

@@ -8,14 +8,12 @@ import casadi
 import numpy as np
 from scipy.sparse import coo_array
 
-from hazardmap.grid.shedding import ac_equations
-from hazardmap.grid.shedding.ac_equations import UNUSED, Block
-from hazardmap.grid.shedding.ac_point import AcPoint, admittances
+from hazardmap.grid.shedding import ipopt_functions
+from hazardmap.grid.shedding.ac_equations import admittances
+from hazardmap.grid.shedding.ac_point import FAIRNESS, AcPoint
+from hazardmap.grid.shedding.ipopt_functions import UNUSED, Block
 from hazardmap.grid.shedding.network import TOLERANCE, Network
 from hazardmap.readers.cases.case import Floats, Positions
-
-FAIRNESS = 1e-3
-"""The weight of Σ shed² / load beside the total, in the second stage."""
 
 _SHED_COST = 100.0
 _ONE_AT_A_TIME = threading.Lock()  # MUMPS crashes in parallel threads
@@ -44,6 +42,9 @@ _IPOPT = {
     "mumps_permuting_scaling": 0,
     "mumps_mem_percent": 50,
 }
+_CAUTIOUS = {"mu_strategy": "adaptive", "nlp_scaling_method": "gradient-based", "max_iter": 400}
+# Stopping with the barrier still up keeps the point clear of every limit.
+_CENTRED = {"mu_target": 0.01, "tol": 1e-3, "compl_inf_tol": 1e-3}
 _WARM = {
     "warm_start_init_point": "yes",
     "mu_init": 1e-6,
@@ -64,7 +65,7 @@ class _Variables:
     high: Floats
 
 
-class AcProgram:
+class IpoptProgram:
     """The program of a network whose lines and links are all closed."""
 
     def __init__(self, network: Network, shunts_may_switch: bool = False) -> None:
@@ -94,10 +95,10 @@ class AcProgram:
         self._problem: Any = None
         self._last: dict[str, Any] = {}
 
-    def least_shed(self, start: AcPoint, **options: object) -> AcPoint | None:
+    def least_shed(self, start: AcPoint, cautious: bool = False) -> AcPoint | None:
         """A local optimum, or None if Ipopt finds none from this start."""
         self._problem = self._problem or self._build(stressed=False)
-        none = np.zeros(self._size)
+        none, options = np.zeros(self._size), _CAUTIOUS if cautious else {}
         return self._solve(self._problem, [self._cost, none, none], options, x0=self._guess(start))
 
     def fairest(self) -> AcPoint | None:
@@ -118,7 +119,7 @@ class AcProgram:
             aim[kind.columns] = (kind.low + kind.high) / 2
         cost = 100 * self._cost + self._vector(cut=abs(self._network.nodes.load))
         return self._solve(
-            self._build(stressed=True), [cost, weight, aim], {}, x0=self._guess(start)
+            self._build(stressed=True), [cost, weight, aim], _CENTRED, x0=self._guess(start)
         )
 
     def _vector(self, **by_owner: Floats) -> Floats:
@@ -147,7 +148,6 @@ class AcProgram:
                 ubg=np.concatenate([-load.real, -load.imag, np.ones(limits)]),
                 **start,
             )
-        self.stats = solver.stats()
         status = solver.stats()["return_status"]
         if status == "NonIpopt_Exception_Thrown":  # how casadi passes on Ctrl-C
             raise KeyboardInterrupt
@@ -162,12 +162,12 @@ class AcProgram:
         angle, voltage, p, q, cut = (
             np.bincount(kind.owners, x[kind.columns], count).astype(float) for kind in by_bus
         )
-        return AcPoint(angle, voltage, p, q, cut.clip(0, 1), x[links.columns])
+        return AcPoint(angle, voltage, p, q, cut, x[links.columns])
 
     def _build(self, stressed: bool) -> Any:
         stress_row = self._row_count if stressed else None
         blocks = [self._branches(stress_row), self._shunts()]
-        return ac_equations.ipopt_problem(self._linear_terms(), blocks, stress_row)
+        return ipopt_functions.ipopt_problem(self._linear_terms(), blocks, stress_row)
 
     def _linear_terms(self) -> coo_array:
         """The rows are the P that leaves each bus, then the Q, then the squared loadings."""
@@ -194,7 +194,7 @@ class AcProgram:
         loadings[2] = UNUSED if stress_row is None else stress_row
         parts = [part for y in admittances(lines).reshape(4, -1) for part in (y.real, y.imag)]
         return Block(
-            ac_equations.branch(),
+            ipopt_functions.branch(),
             variables=np.array([start, end, count + start, count + end]),
             constants=np.array([*parts, 1 / lines.rating]),
             rows=np.array([start, count + start, end, count + end, *loadings]),
@@ -204,7 +204,7 @@ class AcProgram:
         kind, count = self._kinds["shunt"], len(self._network)
         drawn = self._network.nodes.shunt[kind.owners]
         return Block(
-            ac_equations.shunt(),
+            ipopt_functions.shunt(),
             variables=np.array([count + kind.owners, kind.columns]),
             constants=np.array([drawn.real, drawn.imag]),
             rows=np.array([kind.owners, count + kind.owners]),
