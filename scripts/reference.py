@@ -1,4 +1,4 @@
-"""Write the docs' tables of keys and limits from their declarations: `python -m scripts.reference`."""
+"""Write the tables of keys and limits into the docs: `python -m scripts.reference`."""
 
 import re
 from pathlib import Path

@@ -8,6 +8,7 @@ import numpy as np
 from hazardmap.grid.grid import Grid
 from hazardmap.inputs import SharedInputs
 from hazardmap.phrases import counted, listed
+from hazardmap.reinforcement import layers
 from hazardmap.reinforcement.candidates import Candidates, compare_candidates, read_candidates
 from hazardmap.reinforcement.corridors import find_corridors, rank_corridors
 from hazardmap.reinforcement.load_points import asset_threats, line_threat, rank_load_points
@@ -41,7 +42,7 @@ def run(
 ) -> AnalysisResult:
     """Plan the work, and rank corridors, load points and candidates."""
     settings, grid, notes = prepared.settings, prepared.grid, context.notes
-    ranked = next(result.hazard for result in earlier.values() if result.hazard)
+    basis, ranked = next((one, one.hazard) for one in earlier.values() if one.hazard)
     plan = make_plan(prepared.offers, ranked, settings, context)
 
     hazard = ranked.towers["hazard"].sort_index().to_numpy(float)
@@ -66,4 +67,8 @@ def run(
                 f"The hazard map does not cover all of {counted(len(off), 'candidate')}, which "
                 f"therefore have no rank: {listed(off)}. Check their CRS, or extend the DEM."
             )
-    return present(plan, corridors, load_points, candidates, ranked, settings)
+    ground = [raster for raster in basis.rasters if raster.relief]
+    lines = ranked.lines[ranked.lines["assessed_share"] > 0]
+    return present(
+        plan, corridors, load_points, candidates, layers.base_map(ground, lines), settings
+    )

@@ -5,12 +5,19 @@ from geopandas import GeoDataFrame
 from hazardmap.grid.ranking import HAZARD_CLASSES
 from hazardmap.reinforcement.plan import Plan
 from hazardmap.results import styles
-from hazardmap.results.layers import VectorLayer
+from hazardmap.results.layers import RasterLayer, VectorLayer
+from hazardmap.results.report import MapView
 from hazardmap.results.styles import Categories, Graded, Swatch
 
 _KINDS = {"tower": styles.GREEN, "substation": styles.BLUE, "plant": styles.BLACK}
 _CLASS_COLOURS = (styles.UNKNOWN_COLOUR, styles.SKY, styles.ORANGE, styles.VERMILION)
 _CORRIDOR_RAMP = ("#fcc5c0", "#fa9fb5", "#f768a1", "#c51b8a", "#7a0177")
+
+
+def base_map(ground: list[RasterLayer], lines: GeoDataFrame) -> MapView:
+    """What the report's maps are drawn on."""
+    grid = VectorLayer("grid", "Lines", lines, styles.Plain(styles.UNKNOWN_COLOUR), backdrop=True)
+    return MapView("", ground, [grid] if len(lines) else [])
 
 
 def plan_layer(plan: Plan) -> VectorLayer:
@@ -25,7 +32,7 @@ def plan_layer(plan: Plan) -> VectorLayer:
         "assumed": "Position assumed",
         "forced": "Forced in",
     }
-    style = Categories("To reinforce", kinds, "kind")
+    style = Categories("Kind", kinds, "kind")
     return VectorLayer("plan", "Work in the plan", works, style, popup)
 
 
@@ -42,7 +49,7 @@ def corridor_layer(corridors: GeoDataFrame) -> VectorLayer:
         "status": "Status",
         "assumed": "Towers assumed",
     }
-    style = Graded(f"Corridor {column}", column, _CORRIDOR_RAMP)
+    style = Graded(column.capitalize(), column, _CORRIDOR_RAMP)
     return VectorLayer("corridors", "Shared corridors", corridors, style, popup)
 
 
@@ -55,7 +62,7 @@ def load_point_layer(load_points: GeoDataFrame) -> VectorLayer:
         "local_generation_mw": "Local generation needed (MW)",
         "outages": "Outages",
     }
-    style = Graded("Hazard-weighted MW", "weighted_mw", styles.TERRAIN_RAMP)
+    style = Graded("Hazard-weighted MW", "weighted_mw", styles.HAZARD_RAMP)
     return VectorLayer("load_points", "Load points", placed, style, popup, square=True)
 
 
@@ -76,9 +83,9 @@ def candidate_layers(candidates: GeoDataFrame) -> list[VectorLayer]:
         "worst_from_km": "Worst stretch from km",
         "worst_to_km": "Worst stretch to km",
     }
-    route_style = Graded("Total hazard of a route", "total_hazard", styles.TERRAIN_RAMP[1:])
+    route_style = Graded("Total hazard", "total_hazard", styles.TERRAIN_RAMP[1:])
     site_popup = {"rank": "Rank", "max_hazard": "Hazard", "hazard_class": "Class"}
-    site_style = Categories("Candidate site", classes, "hazard_class")
+    site_style = Categories("Hazard class", classes, "hazard_class")
     return [
         VectorLayer("candidate_routes", "Candidate routes", routes, route_style, route_popup),
         VectorLayer(

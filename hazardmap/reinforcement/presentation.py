@@ -9,8 +9,7 @@ from hazardmap.phrases import counted
 from hazardmap.reinforcement import layers
 from hazardmap.reinforcement.plan import Plan
 from hazardmap.reinforcement.settings import Settings
-from hazardmap.results import styles
-from hazardmap.results.analysis import AnalysisResult, RankedHazard
+from hazardmap.results.analysis import AnalysisResult
 from hazardmap.results.layers import VectorLayer
 from hazardmap.results.report import (
     Bars,
@@ -33,7 +32,7 @@ def present(
     corridors: GeoDataFrame,
     load_points: GeoDataFrame,
     candidates: GeoDataFrame | None,
-    ranked: RankedHazard,
+    base_map: MapView,
     settings: Settings,
 ) -> AnalysisResult:
     """All four results, ready for export."""
@@ -44,7 +43,7 @@ def present(
     vectors = [layer for layer in vectors if len(layer.features)]
     report = [
         *_plan_section(plan, settings),
-        *_map(vectors, ranked),
+        *_maps(vectors, base_map),
         *_corridor_section(corridors, settings),
         *_load_point_section(load_points),
     ]
@@ -141,8 +140,8 @@ def _plan_section(plan: Plan, settings: Settings) -> Iterator[Block]:
     yield Heading("The plan")
     yield Paragraph(
         f"Work on an asset removes {settings.effect:.0%} of its {plan.basis}, and a line's setup "
-        "is paid once however many of its towers are chosen. No other plan within the budget can "
-        f"remove more than {plan.gap:.3%} more: that is the optimality gap."
+        "is paid once however many of its towers are chosen. The optimality gap, which is the "
+        f"most that another plan within the budget could gain, is {plan.gap:.3%}."
     )
     curve, removed = plan.curve, f"{plan.basis.capitalize()} removed"
     if len(curve) > 1:
@@ -159,16 +158,14 @@ def _plan_section(plan: Plan, settings: Settings) -> Iterator[Block]:
         yield Listing("The first works; plan.csv has them all", plan.works.head(_TOP), columns)
 
 
-def _map(vectors: list[VectorLayer], ranked: RankedHazard) -> Iterator[Block]:
-    lines = ranked.lines[ranked.lines["assessed_share"] > 0]
-    grid = VectorLayer("grid", "Lines", lines, styles.Plain(styles.UNKNOWN_COLOUR), backdrop=True)
+def _maps(vectors: list[VectorLayer], base: MapView) -> Iterator[Block]:
     groups = {
         "The plan and shared corridors": ("plan", "corridors"),
         "Load points and candidates": ("load_points", "candidate_routes", "candidate_sites"),
     }
     for title, names in groups.items():
         if shown := [layer for layer in vectors if layer.name in names]:
-            view = MapView(title, vectors=[grid, *shown] if len(lines) else shown)
+            view = MapView(title, base.rasters, [*base.vectors, *shown])
             yield Figure(f"{title}, on the lines of the grid.", [view], 1)
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from scripts.example import ground, mountains, power_grid
+from scripts.example import ground, mountains, power_grid, reinforcement, storm
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -10,3 +10,5 @@ heights = mountains.make_heights()
 mountains.write_tiles(heights, ROOT / "rasters")
 ground.write_ground(heights, ROOT)
 power_grid.write_grid(heights, ROOT / "vectors")
+reinforcement.write_reinforcement(ROOT)
+storm.write_storm(ROOT)

@@ -34,7 +34,7 @@ SITES = {
     "Hillcrest": Site((60, 20), 10, 18),
     "Saltmarsh": Site((50, 13), 11, 26),
     "Windhead": Site((32, 47), 12, 8),
-    "Snowgap": Site((35, 28), 13, 9),
+    "Snowgap": Site((35, 28), 13, 22),
 }
 # Name, bus, MW.
 PLANTS = (
