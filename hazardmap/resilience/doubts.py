@@ -1,0 +1,91 @@
+"""Warnings about a study whose results may mean less than they seem to."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hazardmap.phrases import counted, listed
+from hazardmap.resilience.changes import changed_keys
+from hazardmap.resilience.indices import ENERGY, Outcome
+from hazardmap.resilience.variants import Variant
+from hazardmap.resilience.wording import amount
+from hazardmap.runtime.notes import Notes
+
+_FAR_RADII = 5
+_LONGEST_MOVE_RADII = 0.25
+_FEWEST_SCENARIOS = 30
+_TRACK_POINTS = 200
+
+
+def before_the_run(variants: Sequence[Variant], notes: Notes) -> None:
+    """What the settings alone give away."""
+    base, *others = variants
+    for variant in variants:
+        if variant is base or _storm_of(variant) != _storm_of(base):
+            _check_storm(variant, notes)
+    if same := [one.name for one in others if not changed_keys(base.settings, one.settings)]:
+        notes.warn(f"These cases of [resilience] change nothing: {listed(same)}.")
+    if (scenarios := base.settings.scenarios) < _FEWEST_SCENARIOS:
+        notes.warn(
+            f"With only {counted(scenarios, 'scenario')}, the 95% intervals of [resilience] "
+            f"cannot be relied on. Use {_FEWEST_SCENARIOS} or more."
+        )
+
+
+def after_the_run(outcomes: Sequence[Outcome], notes: Notes) -> None:
+    """What only the scenarios show."""
+    base = outcomes[0]
+    if not base.exposure.probability[-1].any():
+        notes.warn(
+            "No line can fail in the ice storm: the highest load on any is "
+            f"{amount(base.exposure.peak_load_n_m.max())} N/m, and none passes its lower "
+            "threshold. Check the storm's course and strength, and thresholds_n_m."
+        )
+    elif (
+        0
+        < (hits := int((base.samples[ENERGY][:, -1] > 0).sum()))
+        < min(10, len(base.timelines) / 2)
+    ):
+        notes.warn(
+            f"Load is lost in only {hits} of the ice storm's scenarios, too few for the intervals "
+            "of RO and of the energy not served. Raise `scenarios`."
+        )
+    intact = {one.variant.name: one.timelines[0].shed[-1, :2].sum() for one in outcomes}
+    if short := [f"{name}: {amount(mw)} MW" for name, mw in intact.items() if mw > 0]:
+        notes.warn(
+            f"[resilience] sheds load even with every line in service ({listed(short)}), and "
+            "that counts in RO and the energy not served. Check the cases' limits and generators."
+        )
+    if names := [o.variant.name for o in outcomes if any(t.shed[:, 2].any() for t in o.timelines)]:
+        notes.warn(
+            "At times an island has no operating point within its limits, and is counted as "
+            f"losing all its load (cases {listed(names)}). Check the taps, phase shifts and "
+            "voltage limits."
+        )
+
+
+def _storm_of(variant: Variant) -> tuple[object, ...]:
+    track = variant.track
+    return track.hours.tolist(), track.positions.tolist(), variant.settings.radius_km
+
+
+def _check_storm(variant: Variant, notes: Notes) -> None:
+    settings, track = variant.settings, variant.track
+    storm, radius_km = f"The ice storm of case {variant.name}", settings.radius_km
+    move_km = float(np.median(track.speeds_kmh())) * settings.step_min / 60
+    if move_km > _LONGEST_MOVE_RADII * radius_km:
+        finer = settings.step_min * _LONGEST_MOVE_RADII * radius_km / move_km / 2
+        notes.warn(
+            f"{storm} moves {amount(move_km)} km in a step, which is coarse for its radius. "
+            f"Set step_min to {finer:.1g} or less."
+        )
+    spans = variant.stretches[0].spans
+    sample = spans[:: 1 + len(spans) // 2000]
+    centres = track.at(np.linspace(0, track.duration_h, _TRACK_POINTS))
+    if (nearest_km := sample.distance_m(centres).min() / 1000) > _FAR_RADII * radius_km:
+        lon, lat = np.median(sample.middle, axis=0)
+        notes.warn(
+            f"{storm} misses the grid: its centre stays about {amount(nearest_km)} km away. It "
+            f"starts at lon {track.positions[0, 0]:g}, lat {track.positions[0, 1]:g}, and the "
+            f"grid lies around lon {lon:.2f}, lat {lat:.2f}. Check its course."
+        )

@@ -1,0 +1,82 @@
+"""The base case on the map: the track, the lines, the feeders and the time slider."""
+
+import numpy as np
+from geopandas import GeoDataFrame
+
+from hazardmap.resilience.indices import Outcome
+from hazardmap.results.layers import Animation, VectorLayer
+from hazardmap.results.styles import BLUE, HAZARD_RAMP, Graded, Plain
+from hazardmap.weather.track import unbroken
+
+LINE_CAPTIONS = {
+    "rank": "Rank",
+    "id": "Line",
+    "failure_probability": "Chance of failure",
+    "time_out_h": "Mean time out, h",
+    "ice_mm": "Ice, mm",
+    "peak_load_n_m": "Peak load, N/m",
+    "length_km": "Length, km",
+}
+_FEEDER_CAPTIONS = {
+    "id": "Feeder on bus",
+    "load_mw": "Load, MW",
+    "lines": "Lines",
+    "lines_failing": "Lines expected to fail",
+    "time_out_h": "Mean time out of a line, h",
+    "ice_mm": "Ice, mm",
+}
+FAILURE = Graded("Chance of failure", "failure_probability", HAZARD_RAMP[1:], (0.1, 0.3, 0.6))
+TIME_OUT = Graded("Mean time out, h", "time_out_h")
+_LINES = "resilience_lines"
+_MOST_FRAMES = 96
+
+
+def map_layers(base: Outcome, lines: GeoDataFrame, feeders: GeoDataFrame) -> list[VectorLayer]:
+    """The track, the transmission lines and any feeders."""
+    track, drawn = base.variant.track, _drawn(lines)
+    start, end = track.labels(track.hours[[0, -1]])
+    course = GeoDataFrame(
+        {"start": [start], "end": [end]}, geometry=[track.line(_near_lon(drawn))], crs="EPSG:4326"
+    )
+    times = {"start": "From", "end": "To"}
+    drawn = drawn.drop(columns=["system", "feeder"]).reset_index(drop=True)
+    layers = [
+        VectorLayer(
+            "resilience_track", "Ice storm: track", course, Plain(BLUE), times, backdrop=True
+        ),
+        VectorLayer(_LINES, "Ice storm: lines", drawn, FAILURE, LINE_CAPTIONS),
+        VectorLayer(
+            "resilience_feeders",
+            "Ice storm: feeders",
+            feeders,
+            FAILURE,
+            _FEEDER_CAPTIONS,
+            square=True,
+        ),
+    ]
+    return [layer for layer in layers if len(layer.features)]
+
+
+def animation(base: Outcome, lines: GeoDataFrame) -> Animation:
+    """The chance that each line has failed so far, as the storm passes."""
+    variant, drawn = base.variant, _drawn(lines)
+    last = len(variant.hours) - 1
+    steps = np.append(np.arange(0, last, -(-last // _MOST_FRAMES)), last)
+    hours = variant.hours[steps]
+    return Animation(
+        title="Ice storm: chance of failure so far",
+        layer=_LINES,
+        times=variant.track.labels(hours),
+        centres=unbroken(variant.track.at(hours), _near_lon(drawn)),
+        radii_m={"Peak wind and rain": np.full(len(hours), variant.settings.radius_km * 1000.0)},
+        values=base.exposure.probability[steps][:, drawn.index],
+        style=FAILURE,
+    )
+
+
+def _drawn(lines: GeoDataFrame) -> GeoDataFrame:
+    return lines[~lines.geometry.isna()]
+
+
+def _near_lon(drawn: GeoDataFrame) -> float:
+    return float(drawn.total_bounds[0])

@@ -1,0 +1,105 @@
+"""How each line and each feeder fares."""
+
+from collections import Counter, defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from hazardmap.readers.cases.case import Case, Positions
+from hazardmap.resilience.indices import SYSTEMS, Outcome, estimate
+from hazardmap.resilience.tables import interval_columns
+from hazardmap.resilience.variants import Transmission, is_line
+
+
+def line_table(outcome: Outcome, grid: Transmission) -> GeoDataFrame:
+    """The lines in service, from the longest time out. The index is the line's edge.
+
+    A feeder's lines have no geometry. A line with no known place has no results and no rank.
+    """
+    variant, exposure = outcome.variant, outcome.exposure
+    edges, exposed = variant.network.edges, variant.exposed
+    parts = []
+    for number, case in enumerate([grid.case, *(one.case for one in variant.feeders)], -1):
+        own = np.flatnonzero(edges.feeder == number)
+        own = own[exposed[own] | is_line(case)[edges.branch[own]]]
+        branches = edges.branch[own]
+        if number < 0:
+            names = _transmission_names(branches, grid)
+        else:
+            names = _feeder_names(branches, case, variant.feeders[number].name)
+        parts.append(pd.DataFrame(names | _ends(branches, case), index=own))
+    results = {
+        "length_km": variant.length_km,
+        "ice_mm": exposure.ice_mm,
+        "peak_load_n_m": exposure.peak_load_n_m,
+        "failure_probability": exposure.probability[-1],
+        **interval_columns("time_out_h", estimate(outcome.time_out_h).rounded(6, least=0)),
+    }
+    table = pd.concat([part for part in parts if len(part)]).join(pd.DataFrame(results)[exposed])
+    order = ["time_out_h", "failure_probability", "peak_load_n_m"]
+    table = table.sort_values(order, ascending=False, kind="stable")
+    ranks = pd.Series(np.arange(1, len(table) + 1), table.index, "Int64")
+    table.insert(0, "rank", ranks.where(exposed[table.index]))
+    geometry = table.pop("geometry").to_numpy(object)
+    return GeoDataFrame(table, geometry=geometry, crs="EPSG:4326")
+
+
+def feeder_table(outcome: Outcome, lines: pd.DataFrame, grid: Transmission) -> GeoDataFrame:
+    """A point for each feeder, at its bus."""
+    feeders = outcome.variant.feeders
+    own = [lines[lines["feeder"] == feeder.name] for feeder in feeders]
+    columns = {
+        "id": [feeder.name for feeder in feeders],
+        "load_mw": [
+            buses.load_mw[buses.in_service].clip(0).sum()
+            for buses in (f.case.buses for f in feeders)
+        ],
+        "lines": [len(part) for part in own],
+        "lines_failing": [part["failure_probability"].sum() for part in own],
+        **{
+            column: [part[column].mean() for part in own]
+            for column in ("ice_mm", "failure_probability", "time_out_h")
+        },
+    }
+    places = shapely.points(grid.positions[[feeder.bus for feeder in feeders]])
+    return GeoDataFrame(columns, geometry=places, crs="EPSG:4326")
+
+
+def _ends(branches: Positions, case: Case) -> dict[str, Any]:
+    return {
+        "branch": case.branches.id[branches],
+        "from_bus": case.buses.id[case.branches.from_bus[branches]],
+        "to_bus": case.buses.id[case.branches.to_bus[branches]],
+    }
+
+
+def _feeder_names(branches: Positions, case: Case, feeder: str) -> dict[str, Any]:
+    ids = [f"feeder {feeder}, line {name}" for name in case.branches.id[branches]]
+    return {"id": ids, "system": SYSTEMS[1], "feeder": feeder, "assumed": True, "geometry": None}
+
+
+def _transmission_names(branches: Positions, grid: Transmission) -> dict[str, Any]:
+    """A branch goes by its lines' ids, and by its own as well where it shares them with another."""
+    lines, pieces = grid.lines, defaultdict(list)
+    for line, branch in lines.links.tolist():
+        pieces[branch].append(line)
+    own = [pieces[branch] for branch in branches.tolist()]
+    names = [" + ".join(lines.ids[line] for line in some) for some in own]
+    uses = Counter(names)
+    return {
+        "id": [
+            name if uses[name] == 1 else f"{name} (branch {branch})"
+            for name, branch in zip(names, grid.case.branches.id[branches], strict=True)
+        ],
+        "system": SYSTEMS[0],
+        "feeder": "",
+        "assumed": [bool(lines.assumed[some].any()) for some in own],
+        "geometry": [_joined(lines.geometries[some]) for some in own],
+    }
+
+
+def _joined(routes: np.ndarray) -> shapely.Geometry | None:
+    return routes[0] if len(routes) == 1 else shapely.multilinestrings(shapely.get_parts(routes))

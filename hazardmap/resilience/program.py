@@ -1,0 +1,153 @@
+"""The load-shedding program over both systems: one HiGHS model, edited for each state.
+
+The linearised flows P = g ΔV - b Δθ and Q = -b ΔV - g Δθ stand here solved for the differences,
+ΔV = r P + x Q and Δθ = x P - r Q. That keeps very short lines well scaled, and the first of the
+two is also the equation of a feeder's line.
+"""
+
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy.sparse import block_array, csr_array, diags_array, eye_array
+
+from hazardmap.readers.cases.case import Flags, Floats, Positions
+from hazardmap.resilience.network import Network, around_zero
+
+TIE_WEIGHT = 1e-5
+"""How much more, or less, a MW in a feeder counts than one in the transmission grid."""
+_OPTIONS: dict[str, bool | str | float] = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 2,
+    "dual_feasibility_tolerance": 1e-10,
+    "small_matrix_value": 1e-12,
+}
+# Voltages and angles are multiplied by this, which brings their coefficients near 1.
+_SCALE = 100.0
+
+
+class Program:
+    """Columns: P and Q of each edge, Q and P of each node's sources, the served load, voltages,
+    angles, and P and Q of each link. Rows: ΔV, Δθ, both balances, and the ratings' corners.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        nodes, edges = network.nodes, network.edges
+        self.closed = np.ones(len(edges.ends), bool)
+        self._meshed = int((edges.feeder < 0).sum())
+        self._size = np.hypot(nodes.load_mw, nodes.load_mvar)
+        self._loads = np.flatnonzero(self._size)
+        self._mw_share = nodes.demand_mw[self._loads] / self._size[self._loads, None]
+        first_load = 2 * len(edges.ends) + 2 * len(self._size)
+        self._served = slice(first_load, first_load + len(self._loads))
+        self._highs = highspy.Highs()
+        for option, value in _OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+        self._pass_model()
+
+    def solve(self, closed: Flags, nodes: Flags) -> Floats | None:
+        """MW shed at these nodes, in transmission and in distribution; None if infeasible."""
+        self._switch(closed)
+        if not self._run():
+            return None
+        served = np.array(self._highs.getSolution().col_value[self._served])
+        return ((self._size[self._loads] - served) * nodes[self._loads]) @ self._mw_share
+
+    def _run(self) -> bool:
+        for _ in range(2):
+            ran = self._highs.run() != highspy.HighsStatus.kError
+            if ran and self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                return True
+            self._highs.clearSolver()
+        return False
+
+    def _switch(self, closed: Flags) -> None:
+        edges, count = self._network.edges, len(closed)
+        changed = np.flatnonzero(closed != self.closed)
+        self.closed = closed.copy()
+        rating = np.where(closed[changed], edges.rating_mva[changed], 0)
+        rating = np.concatenate([rating, rating])
+        columns = np.concatenate([changed, count + changed])
+        self._highs.changeColsBounds(len(columns), columns, -rating, rating)
+        for edge in changed.tolist():
+            slack = 0 if closed[edge] else np.inf
+            self._highs.changeRowBounds(edge, -slack, slack)
+            if edge < self._meshed:
+                shift = _SCALE * edges.shift_rad[edge]
+                self._highs.changeRowBounds(count + edge, shift - slack, shift + slack)
+        if edges.charging_mvar[changed].any():
+            buses = np.unique(edges.ends[changed])
+            self._highs.changeColsBounds(
+                len(buses), 2 * count + buses, *self._mvar_range()[buses].T.copy()
+            )
+
+    def _mvar_range(self) -> Floats:
+        edges, limits = self._network.edges, self._network.nodes.mvar_range.copy()
+        half = edges.charging_mvar * self.closed / 2
+        for side, part in enumerate((half.clip(max=0), half.clip(0))):
+            limits[:, side] += np.bincount(edges.ends.ravel(), part.repeat(2), len(limits))
+        return limits
+
+    def _pass_model(self) -> None:
+        network = self._network
+        nodes, edges, links = network.nodes, network.edges, network.links
+        flow = around_zero(-edges.rating_mva, edges.rating_mva)
+        served = around_zero(self._size, self._size)[self._loads]
+        angle = np.tile([-1, 1], ((~nodes.in_feeder).sum(), 1)) * network.angle_limit_rad
+        sources = self._mvar_range(), nodes.mw_range
+        scaled = _SCALE * nodes.voltage_range, _SCALE * angle
+        bounds = np.vstack(
+            [flow, flow, *sources, served, *scaled, links.mw_range, links.mvar_range]
+        )
+        favour = TIE_WEIGHT if network.feeders_first else -TIE_WEIGHT
+        costs = np.zeros(len(bounds))
+        costs[self._served] = -self._mw_share @ [1, 1 + favour]
+        self._highs.addVars(len(bounds), *bounds.T.copy())
+        self._highs.changeColsCost(len(costs), np.arange(len(costs)), costs)
+
+        rated = np.flatnonzero(np.isfinite(edges.rating_mva))
+        shift = _SCALE * edges.shift_rad[: self._meshed]
+        fixed = np.concatenate([np.zeros(len(edges.ends)), shift, np.zeros(2 * len(self._size))])
+        corner = np.tile(np.sqrt(2) * edges.rating_mva[rated], 2)
+        low, high = np.concatenate([fixed, -corner]), np.concatenate([fixed, corner])
+        rows = self._matrix(rated, len(angle))
+        self._highs.addRows(len(low), low, high, rows.nnz, rows.indptr, rows.indices, rows.data)
+
+    def _matrix(self, rated: Positions, angles: int) -> csr_array:
+        nodes, edges, links = self._network.nodes, self._network.edges, self._network.links
+        count, meshed = len(self._size), slice(self._meshed)
+        r, x = (
+            diags_array(_SCALE * part, format="csr") for part in (edges.resistance, edges.reactance)
+        )
+        across, tapped = _incidence(edges.ends, count), _incidence(edges.ends, count, edges.tap)
+        out, sent, one = -across.T, -_incidence(links.ends, count).T, eye_array(count, format="csc")
+        mw, mvar = (
+            -one[:, self._loads] * (part[self._loads] / self._size[self._loads])
+            for part in (nodes.load_mw, nodes.load_mvar)
+        )
+        limited = eye_array(len(edges.ends), format="csr")[rated]
+        _: Any = None
+        matrix = block_array(
+            [
+                [-r, -x, _, _, _, tapped, _, _, _],
+                [-x[meshed], r[meshed], _, _, _, _, across[meshed, :angles], _, _],
+                [out, _, _, one, mw, _, _, sent, _],
+                [_, out, one, _, mvar, _, _, _, sent],
+                [limited, limited, _, _, _, _, _, _, _],
+                [limited, -limited, _, _, _, _, _, _, _],
+            ],
+            format="csr",
+        )
+        matrix.eliminate_zeros()
+        return matrix
+
+
+def _incidence(ends: Positions, bus_count: int, tap: Floats | float = 1.0) -> csr_array:
+    """A row for each pair of ends: 1 / tap at the first, -1 at the second."""
+    values = np.column_stack([np.ones(len(ends)) / tap, np.full(len(ends), -1.0)]).ravel()
+    rows = np.arange(len(ends)).repeat(2)
+    return csr_array((values, (rows, ends.ravel())), shape=(len(ends), bus_count))

@@ -1,0 +1,139 @@
+"""Each case of a study, made ready to simulate."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hazardmap.errors import InputError
+from hazardmap.grid.grid import Grid
+from hazardmap.readers.cases.case import Case, Flags, Floats
+from hazardmap.resilience.feeders import Feeder, read_feeder
+from hazardmap.resilience.network import Network, join_network
+from hazardmap.resilience.settings import Conductors, FeederSettings, Settings
+from hazardmap.runtime.context import Context
+from hazardmap.runtime.notes import Notes
+from hazardmap.weather.course import load_track
+from hazardmap.weather.lines import OpenLines, case_of, open_lines
+from hazardmap.weather.spans import Spans, branch_spans, cut_spans
+from hazardmap.weather.track import Track, step_edges
+
+
+@dataclass(frozen=True, eq=False)
+class Transmission:
+    """The grid, which is the same in every case."""
+
+    case: Case
+    positions: Floats
+    lines: OpenLines
+    spans: Spans
+    """Their owners are branches."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """The spans of the transmission grid or of one feeder. Their owners are edges."""
+
+    name: str
+    """Names its random draws, which are then the same in every case that has it."""
+    spans: Spans
+    conductors: Conductors
+    hardening: float
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """One of the study's cases; in the code, a `Case` is a power flow case."""
+
+    name: str
+    settings: Settings
+    track: Track
+    hours: Floats
+    """The times at which the storm's steps begin and end."""
+    feeders: list[Feeder]
+    network: Network
+    stretches: list[Stretch]
+
+    @cached_property
+    def length_km(self) -> Floats:
+        """Of each edge, as far as it meets the weather."""
+        count = len(self.network.edges.ends)
+        parts = [np.bincount(one.spans.owner, one.spans.length_m, count) for one in self.stretches]
+        return np.sum(parts, axis=0) / 1000
+
+    @cached_property
+    def exposed(self) -> Flags:
+        """The edges that can fail. These are the lines that RI counts."""
+        exposed = np.zeros(len(self.network.edges.ends), bool)
+        for stretch in self.stretches:
+            exposed[stretch.spans.owner] = True
+        return exposed
+
+
+def is_line(case: Case) -> Flags:
+    """The branches that are neither transformers nor switches."""
+    return ~(case.branches.is_transformer | case.branches.is_switch)
+
+
+def place_transmission(grid: Grid, notes: Notes) -> Transmission:
+    """Cut the grid's lines into spans."""
+    case, positions = case_of(grid, "resilience")
+    lines = open_lines(
+        replace(grid, settings=grid.settings.model_copy(update={"snap_m": np.inf})),
+        notes,
+        "resilience",
+    )
+    spans = cut_spans(lines.geometries, grid.settings.span_m, grid.settings.source("span_m"))
+    spans = branch_spans(spans, lines, case, positions)
+    return Transmission(case, positions, lines, spans[case.branches.in_service[spans.owner]])
+
+
+def prepare_variant(
+    name: str, settings: Settings, grid: Transmission, context: Context, base: Variant | None = None
+) -> Variant:
+    """Read the track and the feeders of one case, unless they are those of `base`."""
+    problems = Notes()
+    if base and _dumped(base.settings.feeders) == _dumped(settings.feeders):
+        feeders = base.feeders
+    else:
+        feeders = []
+        for one in settings.feeders:
+            with problems.collecting():
+                feeders.append(read_feeder(one, feeders, grid.case, context))
+                _require_place(feeders[-1], grid, one)
+    track = problems.attempt(load_track, settings, context)
+    problems.raise_errors()
+    assert track is not None
+    hours = step_edges(track.duration_h, settings.step_min, settings.source("step_min"))
+    network = join_network(grid.case, feeders, settings, context.notes)
+    stretches = _stretches(network, feeders, grid, settings)
+    return Variant(name, settings, track, hours, feeders, network, stretches)
+
+
+def _dumped(feeders: list[FeederSettings]) -> list[object]:
+    return [feeder.model_dump() for feeder in feeders]
+
+
+def _require_place(feeder: Feeder, grid: Transmission, settings: FeederSettings) -> None:
+    if np.isnan(grid.positions[feeder.bus]).any():
+        cause = f"Bus {settings.bus} has no position, so the feeder's weather is unknown"
+        raise InputError(settings.source("bus"), cause, "Add the bus to grid.buses")
+
+
+def _stretches(
+    network: Network, feeders: list[Feeder], grid: Transmission, settings: Settings
+) -> list[Stretch]:
+    edges = network.edges
+    owners = np.searchsorted(edges.branch[edges.feeder < 0], grid.spans.owner)
+    spans = replace(grid.spans, owner=owners)
+    stretches = [Stretch("transmission", spans, settings.transmission, settings.hardening)]
+    for number, feeder in enumerate(feeders):
+        conductors = settings.distribution
+        assert conductors is not None
+        own = np.flatnonzero(edges.feeder == number)
+        lines = own[is_line(feeder.case)[edges.branch[own]]]
+        place = np.tile(grid.positions[feeder.bus], (len(lines), 1))
+        length = np.full(len(lines), conductors.line_km * 1000.0)
+        spans = Spans(lines, place, length, np.zeros(len(lines)))
+        stretches.append(Stretch(f"feeder {feeder.name}", spans, conductors, 1))
+    return stretches
