@@ -72,7 +72,7 @@ def _coordinate_columns(table: Table, layer: Layer, crs: CRS | None) -> tuple[st
 
 def _headed(words: str, columns: list[str]) -> list[str]:
     """The columns with one of these headers; failing that, with a unit or other words added."""
-    bare = {name: re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.lower()) for name in columns}
+    bare = {name: re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name[:99].lower()) for name in columns}
     for form in (words, f"{_AROUND}?(?:{words}){_AROUND}{{0,2}}"):
         if found := [name for name in columns if re.fullmatch(form, bare[name])]:
             return found

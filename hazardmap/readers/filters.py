@@ -69,7 +69,7 @@ def _column(tokens: list[str], at: int, columns: Sequence[str], source: str) -> 
     """The column that a token names. SQLite itself would take an unknown "name" for text."""
     token = tokens[at]
     name = token[1:-1].replace('""', '"') if token[0] in '"`[' else token
-    if name == token and not _is_name(tokens, at):
+    if name == token and not (token.isidentifier() and _is_name(tokens, at)):
         return None
     alike = [column for column in columns if column.casefold() == name.casefold()]
     if alike:
@@ -86,7 +86,7 @@ def _is_name(tokens: list[str], at: int) -> bool:
     before, word, after = (token.upper() for token in ["(", *tokens, ""][at : at + 3])
     if _KEYWORDS.fullmatch(word):
         return before in ("(", "AND", "OR", "NOT") and after in _LINKS
-    return word.isidentifier() and after != "("
+    return after != "("
 
 
 def _usage(tokens: list[str], at: int) -> str:

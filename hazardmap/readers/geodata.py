@@ -104,7 +104,7 @@ def _read_layer(
         rounded = declared == "int64" and values.dtype.kind == "f" and name not in screened.exact
         if rounded and (np.abs(values) >= 2**53).any():
             columns[name] = _exact_integers(path, name, fids, options)
-        elif not (path.suffix.lower() == ".kml" and name in _KML_DISPLAY):
+        elif path.suffix.lower() != ".kml" or _is_kml_data(name, values, layer):
             columns[name] = _cells(values, declared)
     # GDAL keeps a layer's key apart from its attributes, but users see it as a column.
     if key and key.casefold() not in map(str.casefold, columns):
@@ -116,6 +116,13 @@ def _read_layer(
     for name, exact in screened.exact.items():
         columns[name] = [exact.get(row, cell) for row, cell in enumerate(sheet.stripped(name))]
     return replace(sheet, columns=columns, crs_is_default=screened.crs_is_default)
+
+
+def _is_kml_data(name: str, values: NDArray[Any], layer: Layer) -> bool:
+    """Not a display setting, nor the ids like 'towers.1' that GDAL makes up when it writes KML."""
+    if name == "id" and not layer.id:
+        return not all(re.fullmatch(r".+\.\d+", str(value)) for value in values)
+    return name not in _KML_DISPLAY
 
 
 def _cells(values: NDArray[Any], declared: str) -> Cells:

@@ -74,7 +74,7 @@ def build_sheet(
     if set(map(len, body)) - {len(header)}:
         body = _evened(body, len(header), places, notes)
     columns, repeated = _columns(header, body)
-    marks = decimal_marks(islice(chain.from_iterable(body), 5_000))
+    marks = decimal_marks(islice(chain.from_iterable(body), 2_000))
     return Sheet(source, unit, places.lines, columns, NumberStyle(dot_is_decimal, marks), repeated)
 
 

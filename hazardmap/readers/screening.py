@@ -134,6 +134,8 @@ def _screen_xml(path: Path, source: str, encoding: str | None, context: Context)
             cause = f"It has a network link to {target[:100]!r}, which is not followed"
             raise InputError(source, cause, "Save the linked places into the file itself")
     count = len(re.findall(r"<(?:\w+:)?Placemark\b", markup))
+    # GDAL would make a feature of each picture's outline.
+    text = re.sub(r"(?s)<((?:\w+:)?(?:Ground|Photo)Overlay)\b[^>]*(?<!/)>.*?(?:</\1>|\Z)", "", text)
     return Screened(_write(path, text, context), count=count)
 
 

@@ -1,5 +1,8 @@
 """From a layer of the study to its sheets: which files, by which reader, and which rows."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -29,6 +32,18 @@ _NOT_READ = (
 # attributes, a readme or metadata.
 _LAST_RESORTS = (".json", ".dbf", ".txt", ".dat")
 SUFFIXES = (*_GEODATA, ".csv", ".tsv", *_WORKBOOKS, ".dbf", ".txt", ".dat")
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Rows and shapes hold no cycles, and searching them for some takes a fifth of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def read_sheets(layer: Layer, context: Context, spatial: bool) -> list[Sheet]:
@@ -98,11 +113,12 @@ def _with_common_headers(sheets: list[Sheet]) -> list[Sheet]:
     spellings: dict[str, str] = {}
     result = []
     for sheet in sheets:
-        names = {name: name for name in sheet.columns}
+        names, taken = {name: name for name in sheet.columns}, set(sheet.columns)
         for name in sheet.columns:
             first = spellings.setdefault(header_key(name), name)
-            if first not in names.values():
+            if first not in taken:
                 names[name] = first
+                taken.add(first)
         columns = {names[name]: cells for name, cells in sheet.columns.items()}
         repeated = frozenset(names[name] for name in sheet.repeated)
         result.append(replace(sheet, columns=columns, repeated=repeated))

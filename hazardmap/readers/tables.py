@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hazardmap.errors import InputError, raise_all
 from hazardmap.phrases import listed, nearest
 from hazardmap.readers.sheet import Sheet, header_key
-from hazardmap.readers.sources import read_sheets, subject
+from hazardmap.readers.sources import read_sheets, subject, without_collection
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.study.base import Layer
@@ -101,6 +101,7 @@ class Table:
         return numbers.values
 
 
+@without_collection()
 def read_table(layer: Layer, context: Context) -> Table:
     """The rows of a CSV or a workbook, or the attributes of any vector file. There are some."""
     table = join_sheets(read_sheets(layer, context, spatial=False), layer, context)

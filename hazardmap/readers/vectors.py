@@ -16,7 +16,7 @@ from hazardmap.readers.extents import extent_text, lonlat_bounds, require_overla
 from hazardmap.readers.features import Features
 from hazardmap.readers.geometries import Geometries, clean, from_wkb, reproject
 from hazardmap.readers.sheet import Sheet
-from hazardmap.readers.sources import read_sheets, subject
+from hazardmap.readers.sources import read_sheets, subject, without_collection
 from hazardmap.readers.tables import Table, join_sheets
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
@@ -27,6 +27,7 @@ __all__ = ["Features", "features_of", "read_features", "require_overlap"]
 _FAR_FROM_ORIGIN = 5
 
 
+@without_collection()
 def read_features(layer: Layer, context: Context) -> Features:
     """All the layer's features, at least one. Files in different CRSs are joined in WGS 84."""
     table = join_sheets(read_sheets(layer, context, spatial=True), layer, context)

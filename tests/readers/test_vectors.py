@@ -99,6 +99,14 @@ def test_one_folder_of_a_kml_file(tmp_path, read):
     assert read(tmp_path / "a.kml", layer="b").ids() == ["bb"]
 
 
+def test_kml_pictures_and_made_up_ids_are_no_data(tmp_path, context):
+    box = "<north>2</north><south>1</south><east>2</east><west>1</west>"
+    picture = f"<GroundOverlay><name>map</name><LatLonBox>{box}</LatLonBox></GroundOverlay>"
+    tower = placemark("T1", 66, 85, 27).replace("<Placemark>", '<Placemark id="towers.1">')
+    layer = text_layer(tmp_path, kml(picture + tower), "a.kml")
+    assert read_features(layer, context).ids() == ["T1"]
+
+
 def test_files_in_different_crss_are_one_layer(tmp_path, read):
     write_vectors(tmp_path / "a.gpkg", ["POINT (500000 0)"], "EPSG:32645", columns={"ID": ["a"]})
     write_vectors(tmp_path / "b.fgb", ["POINT (500000 0)"], "EPSG:32643", columns={"id": ["b"]})
