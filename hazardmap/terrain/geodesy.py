@@ -114,11 +114,12 @@ class Routes:
         line, chainage = self._line[segment], self._chainage[segment] + number * length
         xyz, middles = earth_centred(*points.T), _tree((start + end) / 2)
         reach, found = radius_m + _SLACK_M, []
-        for first in range(0, len(xyz) + 1, _POINTS_AT_ONCE):
-            pairs = _tree(xyz[first : first + _POINTS_AT_ONCE]).sparse_distance_matrix(
+        # Batches of close neighbours bound the memory and keep the search short.
+        for batch in np.array_split(_tree(xyz).indices, len(xyz) // _POINTS_AT_ONCE + 1):
+            pairs = _tree(xyz[batch]).sparse_distance_matrix(
                 middles, reach + length.max(initial=0) / 2, output_type="ndarray"
             )
-            point, piece = pairs["i"] + first, pairs["j"]
+            point, piece = batch[pairs["i"]], pairs["j"]
             distance, share = _to_segments(xyz[point], start[piece], end[piece])
             best = _nearest_of_each(point * len(self.length_m) + line[piece], distance, piece)
             best = best[distance[best] <= reach]

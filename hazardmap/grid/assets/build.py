@@ -16,7 +16,6 @@ from hazardmap.grid.assets.lines import (
     Lines,
     lines_from_case,
     lines_from_layer,
-    link_by_ends,
     through_towers,
 )
 from hazardmap.grid.assets.linking import Linker
@@ -140,8 +139,8 @@ def _given_towers(
         geometries = through_towers(line[on_new] - len(lines.ids), points[tower[on_new]])
         lines += _new_lines(new, geometries, linker, settings, notes)
     routes = Routes(lines.geometries)
-    towers = given_towers(records, (tower, line), lines, routes, settings.snap_m, notes)
-    if len(bare := np.setdiff1d(np.arange(len(lines.ids)), towers.line)):
+    towers = given_towers(records, points, (tower, line), lines, routes, settings.snap_m, notes)
+    if len(bare := np.flatnonzero(np.bincount(towers.line, minlength=len(lines.ids)) == 0)):
         notes.warn(
             f"{records.source}: no tower stands on {counted(len(bare), 'line')}, whose landslide "
             f"hazard is thus unknown: {listed(lines.ids[at] for at in bare)}."
@@ -166,7 +165,7 @@ def _new_lines(
     else:
         notes.assume(f"Lines that only towers name are drawn through them: {listed(ids)}.")
     if linker and not settings.lines:
-        branches = link_by_ends(ids, geometries, linker, notes)
+        branches = linker.link(ids, geometries, np.arange(len(ids)), [()] * len(ids), {}, notes)
         index = IdIndex(linker.case.branches.id)
         for line, name in enumerate(ids):
             if (branch := index.find(name)) is not None:

@@ -1,7 +1,8 @@
 """Follow pieces of line from end to end, to find the routes between buses."""
 
 import heapq
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,12 +13,10 @@ from hazardmap.terrain.geodesy import Floats, Indices, earth_centred, pairs_with
 
 Voltages = frozenset[float] | None
 """In kV; None where unknown."""
-Choices = list[frozenset[int]]
-"""For each circuit of a route, the branches that it may be."""
 NearBuses = dict[int, float]
-Matcher = Callable[[NearBuses, NearBuses, Voltages], Choices]
 
-_TOUCHING_M = 1.0
+SAME_PLACE_M = 1.0
+_MOST_BUSES_PASSED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +31,80 @@ class Pieces:
     """For each end, the distance of each bus that it may belong to."""
 
 
-def find_routes(pieces: Pieces, match: Matcher, snap_m: float) -> dict[frozenset[int], Choices]:
-    """Each chain of pieces whose two ends `match` finds branches for."""
+@dataclass(frozen=True)
+class Match:
+    """The branches that one circuit between two ends may be."""
+
+    branches: frozenset[int]
+    buses: frozenset[int]
+    miss_m: float
+    """How far the two ends together are from their buses."""
+    kv: float | None
+
+
+@dataclass(frozen=True)
+class Route:
+    pieces: frozenset[int]
+    match: Match
+    end_nodes: frozenset[int]
+    inner_nodes: frozenset[int]
+    buses_passed: int
+
+
+Matcher = Callable[[NearBuses, NearBuses, Voltages], list[Match]]
+
+
+def about_as_near(nearest_m: float) -> float:
+    """The distance beyond which a rival is clearly farther."""
+    return 2 * nearest_m + SAME_PLACE_M
+
+
+def find_routes(pieces: Pieces, match: Matcher, snap_m: float) -> tuple[list[Route], set[int]]:
+    """The likeliest chains whose ends `match` finds branches for, and the pieces in doubt."""
     network = _Network(pieces, match, _nodes(pieces, snap_m))
-    routes = dict(network.routes(frozenset(), past_buses=False))
-    # A route may pass close by a bus that it has nothing to do with.
-    routes.update(network.routes(frozenset().union(*routes), past_buses=True))
-    used = set().union(*routes)
-    return {route | network.stubs(route, used): choices for route, choices in routes.items()}
+    found = {
+        (route.pieces, route.match.branches): route
+        for start, buses in enumerate(pieces.buses)
+        if buses
+        for route in network.routes_from(start)
+    }
+    kept, doubtful, using = [], set[int](), defaultdict[int, list[Route]](list)
+    for route in _likeliest_first(list(found.values())):
+        rivals = [other for piece in route.pieces for other in using[piece] if _clash(route, other)]
+        for other in rivals:
+            fits_better = about_as_near(route.match.miss_m) < other.match.miss_m
+            if fits_better and route.match.branches != other.match.branches:
+                doubtful |= other.pieces
+        if not rivals:
+            kept.append(route)
+            for piece in route.pieces:
+                using[piece].append(route)
+    return sorted(kept, key=lambda route: sorted(route.pieces)), doubtful
+
+
+def _likeliest_first(routes: Sequence[Route]) -> Iterable[Route]:
+    """Where pieces meet near a bus, a line may end or just pass.
+
+    It ends, unless the branches that it would then be have routes enough that fit clearly better.
+    """
+    misses = defaultdict(list)
+    for route in sorted(routes, key=lambda route: route.match.miss_m):
+        for branch in route.match.branches:
+            misses[branch].append(route.match.miss_m)
+
+    def doubt(route: Route) -> tuple[bool, int, float]:
+        match = route.match
+        to_beat = max(misses[branch][: len(match.branches)][-1] for branch in match.branches)
+        return match.miss_m > about_as_near(to_beat), route.buses_passed, match.miss_m
+
+    return sorted(routes, key=doubt)
+
+
+def _clash(first: Route, second: Route) -> bool:
+    """Whether one of two routes that share a piece ends where the other runs on."""
+    ends_inside = first.end_nodes & second.inner_nodes or second.end_nodes & first.inner_nodes
+    levels = {first.match.kv, second.match.kv} - {None}
+    return bool(ends_inside) and len(levels) < 2
 
 
 class _Network:
@@ -48,54 +113,46 @@ class _Network:
         self._node: list[int] = node.tolist()
         self._ends_at = members(node)
 
-    def routes(
-        self, taken: frozenset[int], past_buses: bool
-    ) -> Iterator[tuple[frozenset[int], Choices]]:
-        for start, buses in enumerate(self._pieces.buses):
-            if buses and start // 2 not in taken:
-                yield from self._routes_from(start, taken, past_buses)
-
-    def stubs(self, route: frozenset[int], used: set[int]) -> frozenset[int]:
-        """The short pieces that carry a route on, within reach of the same bus."""
-        found = set()
-        for first in (2 * piece + side for piece in route for side in (0, 1)):
-            end, buses = first, self._pieces.buses[first].keys()
-            while len(meeting := self._ends_at[self._node[end]]) == 2:
-                end = (sum(meeting) - end) ^ 1
-                if end // 2 in used or end // 2 in found or not buses & self._pieces.buses[end]:
-                    break
-                found.add(end // 2)
-        return frozenset(found)
-
-    def _routes_from(
-        self, start: int, taken: frozenset[int], past_buses: bool
-    ) -> Iterator[tuple[frozenset[int], Choices]]:
-        """Dijkstra's search out along one piece, as far as the first buses each way."""
+    def routes_from(self, start: int) -> Iterator[Route]:
+        """Dijkstra's search, out along one piece. Three ends that meet at a bus all end there."""
         pieces = self._pieces
-        came_by: dict[int, int] = {self._node[start]: -1}
-        queue = [(0.0, start, pieces.voltages[start // 2])]
+        came_by = {self._node[start]: -1}
+        queue = [(0.0, start, 0, pieces.voltages[start // 2])]
         while queue:
-            length, entry, voltages = heapq.heappop(queue)
-            end = entry ^ 1
-            if self._node[end] in came_by:
+            length, entry, passed, voltages = heapq.heappop(queue)
+            node, buses = self._node[entry ^ 1], pieces.buses[entry ^ 1]
+            if node in came_by:
                 continue
-            came_by[self._node[end]] = entry
-            if pieces.buses[end]:
-                if choices := self._match(pieces.buses[start], pieces.buses[end], voltages):
-                    yield self._trace(entry, came_by), choices
-                if choices or not past_buses:
+            came_by[node] = entry
+            if buses:
+                for match in self._match(pieces.buses[start], buses, voltages):
+                    yield self._trace(entry, came_by, match)
+                passed += 1
+                if len(self._ends_at[node]) > 2 or passed > _MOST_BUSES_PASSED:
                     continue
-            for onward in self._ends_at[self._node[end]]:
+            for onward in self._ends_at[node]:
                 shared = _shared(voltages, pieces.voltages[onward // 2])
-                if onward // 2 not in taken and (shared is None or shared):
-                    heapq.heappush(queue, (length + pieces.length_m[onward // 2], onward, shared))
+                if shared is None or shared:
+                    farther = length + pieces.length_m[onward // 2]
+                    heapq.heappush(queue, (farther, onward, passed, shared))
 
-    def _trace(self, entry: int, came_by: dict[int, int]) -> frozenset[int]:
-        route = []
-        while entry >= 0:
-            route.append(entry // 2)
-            entry = came_by[self._node[entry]]
-        return frozenset(route)
+    def _trace(self, last: int, came_by: dict[int, int], match: Match) -> Route:
+        entries = [last]
+        while (earlier := came_by[self._node[entries[-1]]]) >= 0:
+            entries.append(earlier)
+        beside = (self._pieces.buses[entry] for entry in entries[:-1])
+        return Route(
+            frozenset(entry // 2 for entry in entries),
+            match,
+            frozenset({self._node[entries[-1]], self._node[last ^ 1]}),
+            frozenset(self._node[entry] for entry in entries[:-1]),
+            sum(_at_another_bus(buses, match) for buses in beside if buses),
+        )
+
+
+def _at_another_bus(buses: NearBuses, match: Match) -> bool:
+    right_on = [bus for bus, distance in buses.items() if distance <= SAME_PLACE_M]
+    return match.buses.isdisjoint(right_on or buses)
 
 
 def _shared(first: Voltages, second: Voltages) -> Voltages:
@@ -105,7 +162,7 @@ def _shared(first: Voltages, second: Voltages) -> Voltages:
 def _nodes(pieces: Pieces, snap_m: float) -> Indices:
     """Ends that touch are one node. So are loose ends that face each other over a gap."""
     count = len(pieces.ends)
-    pairs = pairs_within(*pieces.ends.T, _TOUCHING_M)
+    pairs = pairs_within(*pieces.ends.T, SAME_PLACE_M)
     xyz, away = earth_centred(*pieces.ends.T), np.array([not near for near in pieces.buses], bool)
     # A fourth coordinate keeps lines apart at first: a gap within one line may have any width.
     apart = np.column_stack([xyz, 1e8 * np.repeat(pieces.line, 2)])

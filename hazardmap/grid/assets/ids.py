@@ -9,9 +9,9 @@ SEPARATOR = "; "
 _WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:\.0*)?")
 
 
-def id_order(name: str) -> tuple[int, str]:
-    """A sort key that puts T2 before T10."""
-    return len(name), name
+def in_id_order(ids: Iterable[str]) -> list[str]:
+    """Each id once, shortest first, so that T2 comes before T10."""
+    return sorted(sorted(dict.fromkeys(ids)), key=len)
 
 
 class IdIndex:

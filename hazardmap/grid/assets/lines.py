@@ -1,6 +1,5 @@
 """Lines: from a layer, drawn from the case, or drawn through the towers that name them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy.spatial import KDTree
 from hazardmap.errors import InputError
 from hazardmap.grid.assets.assets import Origin
 from hazardmap.grid.assets.ids import IdIndex
-from hazardmap.grid.assets.linking import Linker, share_out
+from hazardmap.grid.assets.linking import Linker
 from hazardmap.grid.assets.records import Records
 from hazardmap.grid.assets.sites import Elements, listed_or
 from hazardmap.phrases import counted, listed
@@ -30,7 +29,7 @@ from hazardmap.terrain.geodesy import (
 
 _VOLTAGE_COLUMNS = ("voltage", "voltage_kv", "kv")
 _LONGEST_LINE_M = 1_500_000
-_NEIGHBOURS = 12
+_NEIGHBOURS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +69,15 @@ def lines_from_layer(
         named: dict[int, Elements] = {}
         for at, own, cells in zip(line.tolist(), given, lists, strict=True):
             if cells:  # One piece with a faulty list leaves the whole line unlinked.
-                named[at] = named.get(at, own) | own if own and named.get(at, own) else frozenset()
+                earlier = named.get(at, own)
+                named[at] = earlier | own if earlier and own else frozenset()
         voltages = records.cells(records.table.find(*_VOLTAGE_COLUMNS))
-        routes = linker.routes(records.geometries, line, voltages) if len(named) < len(ids) else []
-        branches = share_out(routes, named, ids, linker.case, notes)
+        branches = linker.link(ids, records.geometries, line, voltages, named, notes)
     if len(ids) < len(line):
         notes.describe(records.source, pieces=f"{len(line):,}, in {counted(len(ids), 'line')}")
     origin = Origin(records.table, line[records.record_of_row])
-    return Lines(ids, _merged(records.geometries, line), [False] * len(ids), branches, (origin,))
+    parts, record = shapely.get_parts(records.geometries, return_index=True)
+    return Lines(ids, _merged(parts, line[record]), [False] * len(ids), branches, (origin,))
 
 
 def lines_from_case(case: Case, positions: Floats, notes: Notes) -> Lines:
@@ -109,7 +109,9 @@ def through_towers(line: Indices, points: Floats) -> Geometries:
     count = len(line)
     # A fourth coordinate keeps the towers of other lines out of reach.
     apart = np.column_stack([earth_centred(*points.T), 1e8 * line])
-    distance, other = KDTree(apart).query(apart, _NEIGHBOURS, distance_upper_bound=2e7)
+    distance, other = KDTree(apart, balanced_tree=False).query(
+        apart, _NEIGHBOURS, distance_upper_bound=2e7
+    )
     tower, rank = np.nonzero(other < count)
     edges = (tower.astype(np.int32), other[tower, rank].astype(np.int32))
     tree = minimum_spanning_tree(coo_array((distance[tower, rank] + 1, edges), (count, count)))
@@ -119,18 +121,9 @@ def through_towers(line: Indices, points: Floats) -> Geometries:
     return _merged(shapely.linestrings(points[spans]), line[spans[:, 0]])
 
 
-def link_by_ends(
-    ids: Sequence[str], geometries: Geometries, linker: Linker, notes: Notes
-) -> list[Elements]:
-    """The branches of lines that have nothing but their routes to go by."""
-    routes = linker.routes(geometries, np.arange(len(ids)), [()] * len(ids))
-    return share_out(routes, {}, ids, linker.case, notes)
-
-
-def _merged(pieces: Geometries, line: Indices) -> Geometries:
-    """The pieces of each line as one geometry, joined where they meet."""
-    parts, piece = shapely.get_parts(pieces, return_index=True)
-    whole = unwrapped(shapely.multilinestrings(parts, indices=line[piece]))
+def _merged(parts: Geometries, line: Indices) -> Geometries:
+    """The parts of each line as one geometry, joined where they meet."""
+    whole = unwrapped(shapely.multilinestrings(parts, indices=line))
     merged = shapely.get_geometry(whole, 0)
     several = (shapely.get_num_geometries(whole) > 1) & (shapely.length(whole) > 0)
     merged[several] = shapely.line_merge(whole[several])

@@ -8,7 +8,14 @@ import numpy as np
 import shapely
 
 from hazardmap.grid.assets.buses import buses_near
-from hazardmap.grid.assets.chains import Choices, NearBuses, Pieces, Voltages, find_routes
+from hazardmap.grid.assets.chains import (
+    Match,
+    NearBuses,
+    Pieces,
+    Voltages,
+    about_as_near,
+    find_routes,
+)
 from hazardmap.grid.assets.records import Cells
 from hazardmap.grid.assets.sites import Elements, Places
 from hazardmap.phrases import counted, listed
@@ -18,7 +25,9 @@ from hazardmap.terrain.geodesy import Floats, Geometries, Indices, Routes, near_
 
 # One level goes by several names, such as 220 and 230 kV, or 380 and 400 kV.
 _SAME_LEVEL = 0.1
-_SAME_PLACE_M = 1.0
+
+Claim = tuple[frozenset[int], Elements]
+"""The lines along a route, and the branches that it may be."""
 
 
 class Linker:
@@ -30,15 +39,37 @@ class Linker:
         branches = case.branches
         self._kv: list[float] = case.buses.base_kv[branches.from_bus].tolist()
         self._between: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+        self._ends = list(zip(branches.from_bus.tolist(), branches.to_bus.tolist(), strict=True))
         for branch in np.flatnonzero(~branches.is_transformer & ~branches.is_switch).tolist():
-            start, end = int(branches.from_bus[branch]), int(branches.to_bus[branch])
+            start, end = self._ends[branch]
             self._between[start][end].append(branch)
             self._between[end][start].append(branch)
 
-    def routes(
+    def link(
+        self,
+        ids: Sequence[str],
+        geometries: Geometries,
+        line: Indices,
+        voltages: Sequence[Cells],
+        named: Mapping[int, Elements],
+        notes: Notes,
+    ) -> list[Elements]:
+        """The branches of each line, from the `geometries` of its pieces unless it is `named`."""
+        if len(named) == len(ids):
+            return [named[at] for at in range(len(ids))]
+        routes, doubtful = self._routes(geometries, line, voltages)
+        if names := [ids[at] for at in sorted(doubtful - named.keys())]:
+            notes.warn(
+                "A line is taken to end at a bus that it may only pass, for "
+                f"{counted(len(names), 'line')}: {listed(names)}. Lower snap_m, or list the "
+                "branches in a `branch` column."
+            )
+        return _share_out(routes, named, ids, self.case, notes)
+
+    def _routes(
         self, geometries: Geometries, line: Indices, voltages: Sequence[Cells]
-    ) -> list[tuple[frozenset[int], Choices]]:
-        """The lines along each route from bus to bus, and the branches that it may be."""
+    ) -> tuple[list[Claim], set[int]]:
+        """The routes from bus to bus, and the lines that might as well be on another."""
         parts, owner = shapely.get_parts(geometries, return_index=True)
         ends = shapely.get_point(parts[:, None], [0, -1]).ravel()
         levels = self._levels(voltages)
@@ -49,11 +80,10 @@ class Linker:
             shapely.get_coordinates(ends),
             self._buses_at(ends),
         )
-        routes = find_routes(pieces, self._match, self._snap_m)
-        return [
-            (frozenset(pieces.line[list(route)].tolist()), routes[route])
-            for route in sorted(routes, key=sorted)
-        ]
+        routes, doubtful = find_routes(pieces, self._match, self._snap_m)
+        line_of: list[int] = pieces.line.tolist()
+        claims = [(frozenset(line_of[p] for p in r.pieces), r.match.branches) for r in routes]
+        return claims, {line_of[piece] for piece in doubtful}
 
     def _levels(self, voltages: Sequence[Cells]) -> list[Voltages]:
         """Voltages count only where the layer and the case have a level in common."""
@@ -72,7 +102,7 @@ class Linker:
                 near[end].setdefault(bus, self._snap_m + distance)
         return near
 
-    def _match(self, first: NearBuses, second: NearBuses, voltages: Voltages) -> Choices:
+    def _match(self, first: NearBuses, second: NearBuses, voltages: Voltages) -> list[Match]:
         """The branches between the buses near two ends, level by level."""
         misses: dict[int, float] = {}
         for start in first:
@@ -81,19 +111,22 @@ class Linker:
                 reaches = second[end] <= second.get(start, np.inf)
                 if reaches and first[start] <= first.get(end, np.inf):
                     misses |= dict.fromkeys(self._between[start][end], first[start] + second[end])
-        circuits = [self._at_level(misses, kv) for kv in sorted(voltages or ())] or [misses]
-        return list(dict.fromkeys(_likeliest(circuit) for circuit in circuits if circuit))
+        matches = (self._at_level(misses, kv) for kv in sorted(voltages or ()) or [None])
+        return [match for match in matches if match]
 
-    def _at_level(self, misses: dict[int, float], kv: float) -> dict[int, float]:
-        return {
-            branch: miss
-            for branch, miss in misses.items()
-            if not self._kv[branch] or _same_level(kv, self._kv[branch])
-        }
+    def _at_level(self, misses: dict[int, float], kv: float | None) -> Match | None:
+        """The branches of one level whose buses are not clearly farther than another's."""
+        fit = [b for b in misses if kv is None or not self._kv[b] or _same_level(kv, self._kv[b])]
+        if not fit:
+            return None
+        least = min(misses[branch] for branch in fit)
+        fit = [branch for branch in fit if misses[branch] <= about_as_near(least)]
+        buses = frozenset(bus for branch in fit for bus in self._ends[branch])
+        return Match(frozenset(fit), buses, least, kv)
 
 
-def share_out(
-    routes: Sequence[tuple[frozenset[int], Choices]],
+def _share_out(
+    routes: Sequence[Claim],
     named: Mapping[int, Elements],
     ids: Sequence[str],
     case: Case,
@@ -101,9 +134,8 @@ def share_out(
 ) -> list[Elements]:
     """The branches of each line: those `named`, else one each of parallel ones, else all."""
     rivals: dict[Elements, list[frozenset[int]]] = defaultdict(list)
-    for lines, choices in routes:
-        for branches in choices:
-            rivals[branches].append(lines)
+    for lines, branches in routes:
+        rivals[branches].append(lines)
     lost: list[Elements] = [frozenset()] * len(ids)
     paired, unsure = set(), set()
     for branches, claims in rivals.items():
@@ -141,16 +173,10 @@ def _shares(
     if len(free) != len(rest):
         free = [branch for branch in free if case.branches.in_service[branch]] or free
     apart = sum(map(len, rest)) == len(frozenset().union(*rest))
-    alike = len({(case.buses.base_kv[case.branches.from_bus[branch]]) for branch in free}) == 1
+    alike = len({case.buses.base_kv[case.branches.from_bus[branch]] for branch in free}) == 1
     if len(free) == len(rest) > 1 and apart and alike:
         return shares + [(a, frozenset({b}), True) for a, b in zip(rest, free, strict=True)]
     return shares + [(lines, frozenset(free), False) for lines in rest]
-
-
-def _likeliest(misses: Mapping[int, float]) -> Elements:
-    """The branches whose buses are not clearly farther from the ends than another's."""
-    reach = 2 * min(misses.values()) + _SAME_PLACE_M
-    return frozenset(branch for branch, miss in misses.items() if miss <= reach)
 
 
 def _kilovolts(cells: Cells) -> Voltages:

@@ -1,13 +1,12 @@
 """The rows of an asset layer, with its repeats sorted out."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
-from hazardmap.grid.assets.ids import id_order
+from hazardmap.grid.assets.ids import in_id_order
 from hazardmap.phrases import counted, listed
 from hazardmap.readers.tables import Table
 from hazardmap.readers.vectors import read_features
@@ -56,10 +55,11 @@ def read_records(layer: Layer, context: Context) -> Records:
     """Read a layer. The same id with the same geometry counts once."""
     features = read_features(layer, context)
     ids, geometries = features.ids(), unwrapped(features.lonlat())
-    rank = {name: number for number, name in enumerate(sorted(set(ids), key=id_order))}
-    key = np.array([rank[name] for name in ids], np.intp) * len(ids)
+    rank = {name: number for number, name in enumerate(in_id_order(ids))}
+    id_rank = np.array([rank[name] for name in ids], np.intp)
+    key = id_rank * len(ids)
     # Only where an id repeats does the geometry have to be compared, in either direction.
-    repeats = np.flatnonzero(np.array(list(map(Counter(ids).__getitem__, ids))) > 1)
+    repeats = np.flatnonzero(np.bincount(id_rank)[id_rank] > 1)
     shapes = shapely.to_wkb(shapely.normalize(geometries[repeats]))
     key[repeats] += _ranks(shapes)
     order = np.arange(len(ids))
@@ -85,6 +85,6 @@ def centres(geometries: Geometries) -> Floats:
     return np.column_stack([wrapped(lon), lat])
 
 
-def _ranks(items: Sequence[bytes]) -> Indices:
+def _ranks(items: Geometries) -> Indices:
     rank = {item: number for number, item in enumerate(sorted(set(items)))}
     return np.array([rank[item] for item in items], np.intp)

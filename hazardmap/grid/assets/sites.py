@@ -9,8 +9,9 @@ from geopandas import GeoDataFrame
 
 from hazardmap.grid.assets.assets import Origin, asset_frame
 from hazardmap.grid.assets.buses import buses_near
+from hazardmap.grid.assets.chains import SAME_PLACE_M
 from hazardmap.grid.assets.groups import joined, members
-from hazardmap.grid.assets.ids import SEPARATOR, IdIndex, id_order
+from hazardmap.grid.assets.ids import SEPARATOR, IdIndex, in_id_order
 from hazardmap.grid.assets.records import Cells, Records, centres
 from hazardmap.grid.outage import Outage
 from hazardmap.phrases import counted, listed
@@ -20,7 +21,6 @@ from hazardmap.terrain.geodesy import Floats, Geometries, earth_centred
 
 Elements = frozenset[int]
 
-_SAME_PLACE_M = 1.0
 _LARGEST_SITE_M = 2_000.0
 
 
@@ -53,11 +53,12 @@ def link_substations(
 
 def substations_at_buses(case: Case, positions: Floats, snap_m: float) -> Places:
     """A substation at each bus that has a position."""
-    ids: list[str] = case.buses.id.tolist()
-    buses = sorted(np.flatnonzero(~np.isnan(positions[:, 0])), key=lambda bus: id_order(ids[bus]))
-    points = shapely.points(positions[buses])
+    placed = np.flatnonzero(~np.isnan(positions[:, 0]))
+    bus_of = dict(zip(case.buses.id[placed].tolist(), placed.tolist(), strict=True))
+    ids = in_id_order(bus_of)
+    points = shapely.points(positions[[bus_of[name] for name in ids]])
     near = [frozenset(found) for found in buses_near(positions, points, snap_m)]
-    return Places([ids[bus] for bus in buses], points, near)
+    return Places(ids, points, near)
 
 
 def link_plants(
@@ -69,7 +70,7 @@ def link_plants(
     generating[case.generators.bus] = positions[case.generators.bus]
     nearest = []
     for near in buses_near(generating, records.geometries, snap_m):
-        reach = min(near.values(), default=0) + _SAME_PLACE_M
+        reach = min(near.values(), default=0) + SAME_PLACE_M
         nearest.append(frozenset(g for bus in near if near[bus] <= reach for g in at_bus[bus]))
     index = IdIndex(case.generators.id)
     generators = listed_or(nearest, records, records.cells(column), index, "generator", notes)
@@ -136,7 +137,7 @@ def _middle(points: Floats) -> int:
         return 0
     xyz = earth_centred(*points.T)
     distance = np.linalg.norm(xyz - xyz.mean(axis=0), axis=1)
-    return int(np.argmax(distance <= distance.min() + _SAME_PLACE_M))
+    return int(np.argmax(distance <= distance.min() + SAME_PLACE_M))
 
 
 def _report_merged(names: Sequence[Cells], points: Sequence[Floats], notes: Notes) -> None:

@@ -8,7 +8,7 @@ import shapely
 
 from hazardmap.errors import InputError
 from hazardmap.grid.assets.assets import Origin
-from hazardmap.grid.assets.ids import IdIndex, id_order
+from hazardmap.grid.assets.ids import IdIndex, in_id_order
 from hazardmap.grid.assets.lines import Lines
 from hazardmap.grid.assets.records import Cells, Records
 from hazardmap.limits import TOWERS
@@ -82,7 +82,7 @@ def named_lines(cells: Sequence[Cells], ids: Sequence[str]) -> tuple[Indices, In
     index = IdIndex(ids)
     names = {own: [name for cell in own for name in index.split(cell)] for own in set(cells)}
     found = {name: index.find(name) for own in names.values() for name in own}
-    new = sorted((name for name, line in found.items() if line is None), key=id_order)
+    new = in_id_order(name for name, line in found.items() if line is None)
     found.update({name: line for line, name in enumerate(new, len(ids))})
     lines = {own: list({found[name] for name in names[own]}) for own in names}
     tower = np.repeat(np.arange(len(cells)), [len(lines[own]) for own in cells])
@@ -91,6 +91,7 @@ def named_lines(cells: Sequence[Cells], ids: Sequence[str]) -> tuple[Indices, In
 
 def given_towers(
     records: Records,
+    points: Floats,
     named: tuple[Indices, Indices],
     lines: Lines,
     routes: Routes,
@@ -98,13 +99,15 @@ def given_towers(
     notes: Notes,
 ) -> Towers:
     """The towers of a layer. One that names no line carries the nearest within `snap_m`."""
-    points, count = records.centres(), len(lines.ids)
+    count = len(lines.ids)
     tower, line, distance, chainage = routes.near(points, snap_m)
     nearest = np.full(len(points), np.inf)
     np.minimum.at(nearest, tower, distance)
     wanted, seen = named[0] * count + named[1], tower * count + line
-    snapped = ~np.isin(tower, named[0]) & (distance <= nearest[tower] + _SAME_TOWER_M)
-    kept, far = snapped | np.isin(seen, wanted), ~np.isin(wanted, seen)
+    unnamed = np.bincount(named[0], minlength=len(points)) == 0
+    snapped = unnamed[tower] & (distance <= nearest[tower] + _SAME_TOWER_M)
+    kept = snapped | np.isin(seen, wanted, assume_unique=True)
+    far = ~np.isin(wanted, seen, assume_unique=True)
     far_tower, far_line = named[0][far], named[1][far]
     far_chainage = _projected(points[far_tower], far_line, lines, routes)
     abreast = earth_centred(*routes.points_at(far_line, far_chainage).T)

@@ -33,8 +33,9 @@ class _Element:
     order: str
 
     def numbers(self) -> Floats:
-        with np.errstate(invalid="ignore"):
-            return np.frombuffer(self.data, self.order + _NUMBER_TYPES[self.kind]).astype(float)
+        stored = np.frombuffer(self.data, self.order + _NUMBER_TYPES[self.kind])
+        with np.errstate(invalid="ignore"):  # The product quiets a NaN that would raise warnings.
+            return stored.astype(float) * 1.0
 
     def parts(self) -> Iterator["_Element"]:
         at = 0

@@ -1,7 +1,7 @@
 """From MATPOWER's tables to a checked case."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -106,7 +106,7 @@ def _table(fields: Mapping[str, Matrix], name: str, source: str) -> Matrix:
             f"The table {name} has {counted(table.values.shape[1], 'column')}",
             f"Give at least these {len(columns)}: {' '.join(columns)}",
         )
-    return replace(table, values=table.values + 0.0)  # Adding 0 turns -0 into 0.
+    return table
 
 
 def _buses(table: Matrix, notes: Notes) -> Buses:

@@ -85,9 +85,9 @@ def test_openstreetmap_repeats_count_once(shared, context):
 
 
 def test_lines_drawn_from_a_real_case_link_back_to_their_branches(shared, context, tmp_path):
-    drawn = shared_grid(shared, "ice-rts.toml", context)
+    drawn = shared_grid(shared, "california.toml", context)
     drawn.assets.lines[["id", "geometry"]].to_file(tmp_path / "lines.gpkg")
     lines = GridSettings.model_validate({"lines": str(tmp_path / "lines.gpkg")}).lines
     found = load_grid(drawn.settings.model_copy(update={"lines": lines}), context)
-    assert len(found.assets.lines) == 105
+    assert len(found.assets.lines) == 10_162
     assert found.branch_lines == drawn.branch_lines

@@ -69,6 +69,20 @@ def test_a_chain_may_pass_a_bus_that_it_does_not_serve(study):
     assert linked(study, ways(TWO, (15_000, 0), THREE)) == {"w1": [3], "w2": [3]}
 
 
+def test_ways_that_meet_near_a_bus_with_its_own_line_run_on(study):
+    study.case([*BRANCHES, (2, 9)], KILOVOLTS | {9: 220}, BUSES | {9: (15_000, 100)})
+    rows = [*ways(TWO, (15_000, 0), THREE), ("own", [TWO, (15_000, 100)])]
+    assert linked(study, rows) == {"w1": [3], "w2": [3], "own": [6]}
+    assert not study.context.notes.warnings
+
+
+def test_lines_end_at_a_bus_that_is_placed_a_little_off(study):
+    study.case([*BRANCHES, (1, 3)], positions=BUSES | {2: (10_000, 100)})
+    rows = [*ways(ONE, TWO, THREE), ("direct", [(0, 90), (9000, 5000), THREE])]
+    assert linked(study, rows) == {"w1": [1, 2], "w2": [3], "direct": [6]}
+    assert study.warned("may only pass", "w1, w2")
+
+
 @pytest.mark.parametrize(("gap_m", "branches"), [(200, [3]), (300, None)])
 def test_a_gap_between_ways_is_crossed_up_to_snap_m(study, gap_m, branches):
     rows = [("a", [TWO, (15_000, 0)]), ("b", [(15_000 + gap_m, 0), THREE])]

@@ -92,6 +92,14 @@ def test_damaged_mat_file(check, data, compressed):
     check(bytes(content), "case.mat")
 
 
+def test_a_signalling_nan_raises_no_warning(tmp_path, context):
+    file, tables = io.BytesIO(), read_m_file(THREE_BUSES, "", Notes())
+    tables["bus"].values.view(np.uint64)[0, 2] = 0x7FF0_0000_0000_0001
+    savemat(file, {name: table.values for name, table in tables.items()})
+    with pytest.raises(InputError, match="Pd = nan"):
+        read(file.getvalue(), tmp_path, context, "case.mat")
+
+
 @given(st.data())
 def test_damaged_network(check, data):
     net = json.loads(NET)["_object"]
