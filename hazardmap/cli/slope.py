@@ -31,7 +31,9 @@ def write_slope(
     """Write the slope of the tiles, in degrees, as one cloud-optimised GeoTIFF."""
     # NaN and infinite values are voids in any case.
     not_ground = [float(value) for value in nodata if math.isfinite(value)]
-    settings = TerrainSettings(dem=dems, height_unit=height_unit, nodata=not_ground)
+    settings = TerrainSettings.model_validate(
+        {"dem": dems, "height_unit": height_unit, "nodata": not_ground}
+    )
     surface = open_unsurveyed(settings, context)
     windows = surface.frame.blocks(context.block_cells)
     blocks = context.workers.on_threads(partial(_slope_block, surface), windows, "Slope")

@@ -166,8 +166,8 @@ def _discs(frame: Frame, lon: Floats, lat: Floats, radius_m: float) -> tuple[Ind
     is_near = (box[1] >= 0) & (box[0] < frame.height) & (box[3] >= 0) & (box[2] < frame.width)
     # Where a projection breaks down, a disc has no size in cells.
     points = np.flatnonzero(is_near & (tall < limits.DISC_CELLS.most**0.5) & (wide < 2**31))
-    shape = (values[points] for values in (row, col, lean, width, squash))
-    return points, _Discs(*shape, *box[:, points].astype(np.intp))
+    shape = [values[points] for values in (row, col, lean, width, squash)]
+    return points, _Discs._make([*shape, *box[:, points].astype(np.intp)])
 
 
 def _blocks(discs: _Discs, frame: Frame) -> Iterator[tuple[Window, Indices]]:

@@ -85,7 +85,8 @@ def _segments(parts: NDArray[Any], crs: CRS, source: str) -> Floats:
     limits.SEGMENTS.enforce(shapely.length(lines).sum() / longest, source, "Check the layer's CRS")
     vertices, line = shapely.get_coordinates(shapely.segmentize(lines, longest), return_index=True)
     points = shapely.get_coordinates(parts[is_point])
-    placed = _geocentric(*earth.convert(*np.vstack([vertices, points]).T, crs, WGS84))
+    x, y = np.vstack([vertices, points]).T
+    placed = _geocentric(*earth.convert(x, y, crs, WGS84))
     joined = np.flatnonzero(line[1:] == line[:-1])
     alone = np.arange(len(vertices), len(placed))
     starts = placed[np.concatenate([joined, alone])]

@@ -8,21 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 
+from hazardmap.readers.crs import transformer, wgs84
+
 Floats = NDArray[np.float64]
 
 EARTH_RADIUS_M = 6_371_008.8
-WGS84 = CRS.from_epsg(4326)
+WGS84 = wgs84()
 
 
 def convert(x: Any, y: Any, source: CRS, target: CRS) -> tuple[Floats, Floats]:
     """Eastings and northings in another CRS; NaN where it has no place for them."""
     x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
-    transformer = _transformer(source.srs, target.srs)
-    if transformer is None:
-        return x, y
+    between = _transformer(source.srs, target.srs)
+    if between is None:
+        return x[()], y[()]
     # pyproj takes an array of one for a scalar, which NumPy warns of.
     flat = [values.ravel() if values.size > 1 else values.ravel().tolist() for values in (x, y)]
-    moved = np.array(transformer.transform(*flat)).reshape(2, *x.shape)
+    moved = np.array(between.transform(*flat)).reshape(2, *x.shape)
     moved = np.where(np.isfinite(moved).all(axis=0), moved, np.nan)
     return moved[0], moved[1]
 
@@ -42,9 +44,14 @@ def unit_size(crs: CRS) -> float:
     return float(crs.axis_info[0].unit_conversion_factor)
 
 
-def nearest_turn(longitudes: Any, centre: float, turn: float | None) -> Any:
+def nearest_turn(longitudes: Any, centre: Any, turn: float | None) -> Any:
     """The same longitudes, written within half a turn of `centre`."""
     return longitudes if turn is None else longitudes - turn * np.rint((longitudes - centre) / turn)
+
+
+def turns_too_far(west: float, cell: float, turn: float) -> float:
+    """What to take off a frame's longitudes for its first cell to lie between -180° and 180°."""
+    return turn * math.floor((west + cell) / turn + 0.5 - 1e-9)
 
 
 def geocentric(lon_rad: Floats, lat_rad: Floats, crs: CRS = WGS84) -> Floats:
@@ -62,4 +69,4 @@ def geocentric(lon_rad: Floats, lat_rad: Floats, crs: CRS = WGS84) -> Floats:
 def _transformer(source: str, target: str) -> Transformer | None:
     if source == target or CRS(source).equals(target, ignore_axis_order=True):
         return None
-    return Transformer.from_crs(source, target, always_xy=True)
+    return transformer(CRS(source), CRS(target))

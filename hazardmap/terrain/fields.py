@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 __all__ = ["Classes", "Field", "PolygonMask", "open_classes", "open_values"]
 
 _LONGEST_TABLE = 2**20
+_ROW_NUMBERS = ("fid", "objectid")
 
 
 class Field(Protocol):
@@ -181,8 +182,8 @@ def _polygons(layer: Layer, frame: Frame, context: Context) -> "tuple[Features, 
 
     features = read_features(layer, context)
     require_polygons(features)
-    require_overlap(features, frame.bounds_lonlat, "the DEM")
-    columns = features.table.columns
+    require_overlap(features, frame.bounds_lonlat, "polygons")
+    columns = [name for name in features.table.columns if name.casefold() not in _ROW_NUMBERS]
     if layer.field is not None:
         return features, features.table.require(layer.field)
     if len(columns) != 1:

@@ -104,7 +104,8 @@ class Frame:
         if turn := earth.full_turn(crs):
             known = x[~np.isnan(x)]
             x = earth.nearest_turn(x, known[known.size // 2], turn)
-            x = x - turn * math.floor(np.nanmin(x) / turn + 0.51)
+            cell = (np.nanmax(x) - np.nanmin(x)) / self.width
+            x = x - earth.turns_too_far(np.nanmin(x), cell, turn)
         west, south, east, north = np.nanmin(x), np.nanmin(y), np.nanmax(x), np.nanmax(y)
         return float(west), float(south), float(east), float(north)
 

@@ -117,7 +117,7 @@ class RasterWriter:
     def _store(self, place: Place, cells: NDArray[Any]) -> None:
         level, row, col = place
         if self._dtype.kind == "f" and np.isnan(cells.min()):  # also makes all NaNs alike
-            np.copyto(cells, self._dtype.type(self._nodata), where=np.isnan(cells))
+            np.copyto(cells, np.array(self._nodata, self._dtype), where=np.isnan(cells))
         known = self._known(place, cells)
         packed = encoding.compressed(cells)
         totals = None if level else encoding.totals(cells, known)
@@ -155,7 +155,7 @@ class RasterWriter:
             width = max(round(self._frame.width / 2**level), 1)
             height = max(round(self._frame.height / 2**level), 1)
             places = np.ndindex(math.ceil(height / TILE), math.ceil(width / TILE))
-            levels.append([self._stored.get((level, *place), blank) for place in places])
+            levels.append([self._stored.get((level, row, col), blank) for row, col in places])
             images.append(tiff.Image(width, height, [size for _, size in levels[-1]]))
         self._assemble(images, [tile for level in reversed(levels) for tile in level])
 

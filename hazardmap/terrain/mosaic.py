@@ -63,11 +63,12 @@ class Mosaic:
 
     def _read_inside(self, window: Window) -> NDArray[Any]:
         left, top, width, height = window.flatten()
-        layers = [
+        layers: list[tuple[Sheet | Resampled, Window]] = [
             (sheet, Window(left - place.col_off, top - place.row_off, width, height))
             for sheet, place in self._aligned
         ]
-        (first, part), *others = [*layers, *((sheet, window) for sheet in self.resampled)]
+        layers += [(sheet, window) for sheet in self.resampled]
+        (first, part), *others = layers
         block = first.read(part, self.dtype)
         for layer, part in others:
             if np.isnan(block).any():

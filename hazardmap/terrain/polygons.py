@@ -136,7 +136,8 @@ def _cut(parts: NDArray[Any], box: tuple[float, float, float, float]) -> NDArray
     bounds = shapely.bounds(parts)
     inside = (bounds[:, :2] >= box[:2]).all(axis=1) & (bounds[:, 2:] <= box[2:]).all(axis=1)
     meets = (bounds[:, :2] < box[2:]).all(axis=1) & (bounds[:, 2:] > box[:2]).all(axis=1)
-    cut = np.where(inside, parts, None)
+    cut = parts.copy()
+    cut[~inside] = None
     cut[meets & ~inside] = shapely.intersection(parts[meets & ~inside], shapely.box(*box))
     return cut
 

@@ -160,8 +160,8 @@ def _common_frame(tiles: Sequence[Tile]) -> Frame:
     whole = first.cropped(union(*(_window(frame, first) for frame in frames)))
     if turn:  # 0 to 360 becomes -180 to 180; only a frame across the 180th meridian passes it
         a, b, c, d, e, f = whole.transform[:6]
-        c -= turn * np.floor(c / turn + 0.51)
-        whole = Frame(whole.crs, Affine(a, b, float(c), d, e, f), whole.width, whole.height)
+        c -= earth.turns_too_far(c, abs(a), turn)
+        whole = Frame(whole.crs, Affine(a, b, c, d, e, f), whole.width, whole.height)
     return whole
 
 

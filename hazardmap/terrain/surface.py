@@ -101,7 +101,7 @@ def _clipped(frame: Frame, layer: Layer, context: Context) -> "tuple[Frame, Poly
     from hazardmap.terrain.polygons import PolygonMask
 
     features = read_features(layer, context)
-    require_overlap(features, frame.bounds_lonlat, "the DEM")
+    require_overlap(features, frame.bounds_lonlat, "the area")
     cols, rows = PolygonMask(features, frame).vertices.T
     window = overlap(grown(window_around(rows, cols), 1), frame.window) if len(rows) else None
     if window is None:

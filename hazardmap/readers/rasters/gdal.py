@@ -85,7 +85,7 @@ class Handles:
         """A dataset that no other thread is using."""
         key = (name, threading.get_native_id() % self._lanes)
         with self._lock:
-            handle = self._open[key] = self._open.pop(key, None) or _Handle()
+            handle = self._open[key] = self._open.pop(key, _Handle())
             if len(self._open) > _MOST_OPEN:
                 self._open.popitem(last=False)
         with handle.lock, reading(source):

@@ -2,22 +2,24 @@
 
 import math
 import re
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pyproj import CRS
-from pyproj.exceptions import CRSError
+from pyproj.exceptions import ProjError
 from rasterio.enums import ColorInterp, MaskFlags
 
 from hazardmap import limits
 from hazardmap.errors import InputError, raise_all
 from hazardmap.phrases import listed
 from hazardmap.readers.archives import is_unpacked
-from hazardmap.readers.crs import parse_crs
+from hazardmap.readers.crs import parse_crs, transformer, wgs84
 from hazardmap.readers.files import display_name, find_files
+from hazardmap.readers.rasters import vrt
 from hazardmap.readers.rasters.gdal import open_dataset, reading
-from hazardmap.readers.rasters.references import files_behind, vrt_extents
+from hazardmap.readers.rasters.references import files_behind, head
 from hazardmap.readers.rasters.tile import Tile, storable
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
@@ -63,7 +65,7 @@ def read_tile(path: Path, layer: Layer, notes: Notes, *, heights: bool = False) 
         name = _dataset_name(path, layer, source)
         with open_dataset(name) as dataset:
             band = _band(dataset, layer, source, notes, heights)
-            _check_cells(dataset, band, source)
+            _check_cells(dataset, band, path, source)
             crs, vertical_unit = _crs(dataset, layer, source, notes)
             _check_place(dataset, crs, source)
             files += [Path(found) for found in dataset.files if dataset.driver != "VRT"]
@@ -86,7 +88,7 @@ def read_tile(path: Path, layer: Layer, notes: Notes, *, heights: bool = False) 
                 voids=storable([] if nodata is None else [nodata], dtype),
                 likely_voids=storable(_USUAL_VOIDS + [32767.0] * (dtype == "int16"), dtype),
                 has_mask=MaskFlags.per_dataset in dataset.mask_flag_enums[band - 1],
-                extents=tuple(vrt_extents(path, band)) if has_gaps else (),
+                extents=tuple(vrt.extents(path, band)) if has_gaps else (),
             )
     for found in files[1:]:
         if found.is_file() and not is_unpacked(found):
@@ -133,14 +135,15 @@ def _band(dataset: Any, layer: Layer, source: str, notes: Notes, heights: bool) 
     return named[0]
 
 
-def _check_cells(dataset: Any, band: int, source: str) -> None:
+def _check_cells(dataset: Any, band: int, path: Path, source: str) -> None:
     limits.CELLS.enforce(dataset.width * dataset.height, source, "Clip or resample the raster")
     dtype = dataset.dtypes[band - 1]
     if dtype.startswith("complex"):
         raise InputError(source, "The cells are complex numbers", "Give a raster of real values")
-    if dataset.driver == "ENVI":  # GDAL takes a short ENVI file for a sparse one, full of zeros
-        needed = dataset.width * dataset.height * dataset.count * np.dtype(dtype).itemsize
-        if Path(dataset.files[0]).stat().st_size < needed:
+    # In these formats GDAL reads zeros past the end of the file.
+    if dataset.driver in ("ENVI", "EHdr") or head(path).startswith(b"CDF"):
+        bits = int(dataset.tags(band, "IMAGE_STRUCTURE").get("NBITS", 8 * np.dtype(dtype).itemsize))
+        if 8 * path.stat().st_size < dataset.width * dataset.height * dataset.count * bits:
             raise InputError(source, "The file is shorter than its header says", "Fetch it again")
 
 
@@ -166,11 +169,18 @@ def _crs(dataset: Any, layer: Layer, source: str, notes: Notes) -> tuple[CRS, st
 
 
 def _declared_crs(dataset: Any) -> CRS | None:
+    """None also for a site's own coordinates, or another planet's."""
+    return _on_earth(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else None
+
+
+@lru_cache(maxsize=16)
+def _on_earth(wkt: str) -> CRS | None:
     try:
-        crs = CRS.from_wkt(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else None
-    except CRSError:
+        crs = CRS.from_wkt(wkt)
+        transformer(crs, wgs84())
+    except ProjError:
         return None
-    return crs if crs and (crs.is_projected or crs.is_geographic) else None
+    return crs if crs.is_projected or crs.is_geographic else None
 
 
 def _check_place(dataset: Any, crs: CRS, source: str) -> None:

@@ -73,13 +73,14 @@ class Tile:
         undeclared = 0
         if np.isnan(low):
             low, high = float(np.fmin.reduce(stored, None)), float(np.fmax.reduce(stored, None))
-            undeclared = 0 if np.isnan(self.voids).any() else np.count_nonzero(np.isnan(stored))
+            if not np.isnan(self.voids).any():
+                undeclared = int(np.count_nonzero(np.isnan(stored)))
         declared = [stored == void for void in self.voids if low <= void <= high]
         likely = [stored == void for void in self.likely_voids if low <= void <= high]
         if max(-low, high) >= _HUGE:
             likely.append(np.abs(stored) >= _HUGE)
         if not declared and not likely:
-            return None, int(undeclared)
+            return None, undeclared
         void = np.zeros(stored.shape, bool)
         for found in declared:
             void |= found
