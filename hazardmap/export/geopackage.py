@@ -1,5 +1,8 @@
 """All vector layers in one GeoPackage, each with the style that QGIS gives it by default."""
 
+import re
+import shutil
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,11 +19,22 @@ from hazardmap.results.layers import VectorLayer
 # Older GDAL, as in many a QGIS, warns about later versions.
 _VERSION = {"VERSION": "1.2"}
 _GEOMETRY_COLUMN = "geom"
+# pyogrio takes a path for a URL, and would write to what is left of it after cutting at these.
+_URL_SIGNS = re.compile("[!;?#]")
 _DATE_OPTION, _FIXED_DATE = "OGR_CURRENT_DATE", "2000-01-01T00:00:00.000Z"
 
 
 def write_geopackage(layers: Sequence[VectorLayer], path: Path) -> None:
     """The same layers always give the same bytes."""
+    if not _URL_SIGNS.search(str(path)):
+        _write(layers, path)
+        return
+    with tempfile.TemporaryDirectory() as elsewhere:
+        _write(layers, Path(elsewhere, path.name))
+        shutil.copyfile(Path(elsewhere, path.name), path)
+
+
+def _write(layers: Sequence[VectorLayer], path: Path) -> None:
     path.unlink(missing_ok=True)
     try:
         with _fixed_date():

@@ -14,12 +14,10 @@ from PIL import Image
 from rasterio.warp import Resampling, reproject
 
 from hazardmap.export.mercator import Box, Mercator
-from hazardmap.export.symbols import blend, rgb
+from hazardmap.export.symbols import blend, displayed_style, rgb
 from hazardmap.results.layers import RasterLayer
 from hazardmap.results.styles import Categories, Ramp
 
-RELIEF_OPACITY = 0.55
-"""Shading is faded over white, so that colours laid on it stay true."""
 _RAMP_SHADES = 64
 _PALETTE_COLOURS = 256
 
@@ -39,13 +37,13 @@ def raster_picture(
     width, height = size
     with rasterio.open(layer.path) as source:
         step = _overview_step(source, width * height)
-        shape = (math.ceil(source.height / step), math.ceil(source.width / step))
+        shape = (max(1, round(source.height / step)), max(1, round(source.width / step)))
         values = source.read(1, out_shape=shape)
         a, b, c, d, e, f = tuple(source.transform)[:6]
         across, down = source.width / shape[1], source.height / shape[0]
         placing = Affine(a * across, b * down, c, d * across, e * down, f)
         crs, nodata = source.crs, source.nodata
-    style = layer.style
+    style = displayed_style(layer)
     shades, palette = _shade(values, style) if isinstance(style, Ramp) else _paint(values, style)
     shades[(values == nodata) | np.isnan(values)] = 0
     warped = np.zeros((height, width), shades.dtype)

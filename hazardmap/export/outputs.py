@@ -25,10 +25,8 @@ def write_outputs(result: StudyResult, folder: Path, context: Context) -> None:
     # Threads of our own: the run's workers may be on other machines, and these files are not.
     pool = ThreadPoolExecutor(min(context.workers.count, len(jobs)))
     try:
-        with context.progress.step("Writing results", len(jobs)) as advance:
-            for started in [pool.submit(job) for job in jobs]:
-                started.result()
-                advance(1)
+        for started in [pool.submit(job) for job in jobs]:
+            started.result()
     finally:
         pool.shutdown(cancel_futures=True)
 

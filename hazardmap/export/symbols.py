@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hazardmap.export.wording import UNKNOWN, as_floats, number
-from hazardmap.results.layers import VectorLayer
-from hazardmap.results.styles import UNKNOWN_COLOUR, Categories, Graded, Plain
+from hazardmap.results.layers import RasterLayer, VectorLayer
+from hazardmap.results.styles import UNKNOWN_COLOUR, Categories, Graded, Plain, Ramp, RasterStyle
 
-ZERO_COLOUR = "#ffffff"
-OUTLINE_COLOUR = "#2b3440"
-_MUTED_SIZE, _SMALLEST_STEP, _LARGEST_STEP = 0.7, 1.0, 1.6
+_ZERO_COLOUR = "#ffffff"
+_LIGHT_OUTLINE, _DARK_OUTLINE, _DARK = "#ffffff", "#2b3440", 142
+_MUTED_SIZE, _SMALLEST_STEP, _LARGEST_STEP = 0.75, 1.0, 1.5
+_DEEPEST_SHADE = 0.5
 _SKEWED = 25
 """Values whose largest is this many times their lower quartile get steps that multiply."""
 
@@ -30,6 +31,12 @@ class Symbol:
     equals: str | float | None = None
     between: tuple[float, float] | None = None
     """From the first up to the second. With neither this nor `equals`: all that is left."""
+
+    @property
+    def outline(self) -> str:
+        """Light around a dark colour and dark around a light one, to stand out on any ground."""
+        brightness = np.dot(rgb(self.colour), (0.299, 0.587, 0.114))
+        return _LIGHT_OUTLINE if brightness < _DARK else _DARK_OUTLINE
 
 
 @dataclass(frozen=True)
@@ -58,9 +65,11 @@ def grade(style: Graded, values: NDArray[Any]) -> Symbology:
     breaks = style.breaks if style.breaks is not None else round_breaks(stepped, len(style.colours))
     symbols = [
         Symbol(UNKNOWN, UNKNOWN_COLOUR, _MUTED_SIZE),
-        Symbol("0", ZERO_COLOUR, _MUTED_SIZE, equals=0.0),
+        Symbol("0", _ZERO_COLOUR, _MUTED_SIZE, equals=0.0),
         *_steps(breaks, style.colours),
     ]
+    if not len(breaks) and stepped.size and style.breaks is None:
+        symbols[-1] = replace(symbols[-1], label=number(stepped[0]))  # they are all the same
     index = np.select([unknown, zero], [0, 1], 2 + np.searchsorted(breaks, values, side="right"))
     wanted = [unknown.any(), zero.any(), *[not (unknown | zero).all()] * (len(breaks) + 1)]
     return _keeping(Symbology(style.title, symbols, index), wanted)
@@ -87,6 +96,15 @@ def round_breaks(values: NDArray[Any], steps: int) -> list[float]:
     return []
 
 
+def displayed_style(layer: RasterLayer) -> RasterStyle:
+    """Relief is paled, most of all on flat ground, so that the colours laid on it stay true."""
+    if not (layer.relief and isinstance(layer.style, Ramp)):
+        return layer.style
+    darkness = 1 - blend(layer.style.colours, 5) / 255
+    shades = (255 * (1 - _DEEPEST_SHADE * darkness**1.4)).round().astype(np.uint8)
+    return replace(layer.style, colours=[_written(shade) for shade in shades])
+
+
 def blend(colours: Sequence[str], count: int) -> NDArray[np.uint8]:
     """`count` colours evenly along a ramp, as rows of red, green and blue. One alone is its end."""
     stops = np.array([rgb(colour) for colour in colours])
@@ -101,6 +119,10 @@ def rgb(colour: str) -> tuple[int, int, int]:
     return red, green, blue
 
 
+def _written(colour: NDArray[np.uint8]) -> str:
+    return f"#{colour.tobytes().hex()}"
+
+
 def _ladder(low: float, high: float, leading: Sequence[float]) -> list[float]:
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     return [float(f"{digit}e{power}") for power in powers for digit in leading]
@@ -108,8 +130,8 @@ def _ladder(low: float, high: float, leading: Sequence[float]) -> list[float]:
 
 def _steps(breaks: Sequence[float], colours: Sequence[str]) -> list[Symbol]:
     ranges = list(pairwise([-math.inf, *map(float, breaks), math.inf]))
-    shades = (f"#{shade.tobytes().hex()}" for shade in blend(colours, len(ranges)))
-    sizes = np.linspace(_LARGEST_STEP, _SMALLEST_STEP, len(ranges))[::-1].round(2).tolist()
+    shades = map(_written, blend(colours, len(ranges)))
+    sizes = np.linspace(_LARGEST_STEP, _SMALLEST_STEP, len(ranges))[::-1].tolist()
     return [
         Symbol(_range_label(*edges), shade, size, between=edges)
         for edges, shade, size in zip(ranges, shades, sizes, strict=True)

@@ -1,6 +1,7 @@
 """Values as people read them, the same on the map and in the report."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 UNKNOWN = "unknown"
-_DIGITS = 3
+_DIGITS, _MOST_DECIMALS = 3, 4
 _DEGREE_COLUMNS = ("lon", "lat")
 
 
@@ -20,6 +21,20 @@ def number(value: float, digits: int = _DIGITS) -> str:
         # Four digits go without a comma, since they may be a year.
         return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.0f}"
     return f"{value + 0.0:.{digits}g}"  # adding 0 turns -0 into 0
+
+
+def column_numbers(values: Sequence[float]) -> list[str]:
+    """With the same decimals all down a column, unless its values are too unlike for that."""
+    sizes = [abs(value) for value in values if math.isfinite(value) and value]
+    if not sizes or all(size % 1 == 0 for size in sizes):
+        return [number(value) for value in values]
+    decimals = max(0, _DIGITS - 1 - math.floor(math.log10(max(sizes))))
+    if not 0 < decimals <= _MOST_DECIMALS or min(sizes) < 10 ** (1 - decimals):
+        return [number(value) for value in values]
+    return [
+        f"{value:.{decimals}f}" if value and math.isfinite(value) else number(value)
+        for value in values
+    ]
 
 
 def distance(metres: float) -> str:
@@ -43,7 +58,7 @@ def coded_texts(column: "pd.Series[Any]") -> tuple[list[str], NDArray[np.intp]]:
     if column.name in _DEGREE_COLUMNS and is_quantity(column):
         texts = [f"{value:.5f}" for value in values.tolist()]
     elif is_quantity(column):
-        texts = [number(value) for value in values.tolist()]
+        texts = column_numbers(values.tolist())
     else:
         texts = [text(value) for value in values.tolist()]
     if (codes < 0).any():

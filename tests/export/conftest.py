@@ -5,7 +5,7 @@ from tests.export.samples import export, whole_study
 
 @pytest.fixture(scope="session")
 def study(tmp_path_factory):
-    return whole_study(tmp_path_factory.mktemp("rasters"))
+    return whole_study(tmp_path_factory.mktemp("a!b;c#d é"))
 
 
 @pytest.fixture(scope="session")

@@ -32,8 +32,8 @@ def test_all_files_are_there(outputs):
     }
 
 
-def test_the_same_result_gives_the_same_bytes(study, outputs, tmp_path):
-    first, again = files(outputs), files(export(study, tmp_path, workers=3))
+def test_the_same_result_gives_the_same_bytes_in_any_folder(study, outputs, tmp_path):
+    first, again = files(outputs), files(export(study, tmp_path / "a!b;c#d", workers=3))
     assert [name for name in first if first[name] != again[name]] == []
     assert pyogrio.get_gdal_config_option("OGR_CURRENT_DATE") is None
 

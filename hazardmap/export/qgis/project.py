@@ -12,7 +12,6 @@ import rasterio
 import shapely
 
 from hazardmap.export.atlas import GEOPACKAGE, Atlas, Group, raster_file
-from hazardmap.export.images import RELIEF_OPACITY
 from hazardmap.export.outlines import Kind
 from hazardmap.export.qgis.elements import document, node
 from hazardmap.export.qgis.styles import raster_style, vector_style
@@ -88,7 +87,7 @@ def _entries(group: Group) -> Iterator[_Entry]:
 
 
 def _raster(group: Group, layer: RasterLayer) -> _Entry:
-    style = raster_style(layer, RELIEF_OPACITY if layer.relief else _RASTER_OPACITY)
+    style = raster_style(layer, 1.0 if layer.relief else _RASTER_OPACITY)
     source = f"./{raster_file(group.name, layer)}"
     content = [node("provider", "gdal"), node("srs", _crs(_raster_crs(layer))), *style]
     identity = f"raster_{group.name}_{layer.name}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from hazardmap.export.outlines import Kind
 from hazardmap.export.qgis.elements import document, node
-from hazardmap.export.symbols import OUTLINE_COLOUR, Symbol, rgb, symbolise
+from hazardmap.export.symbols import Symbol, displayed_style, rgb, symbolise
 from hazardmap.export.wording import number
 from hazardmap.results.layers import RasterLayer, VectorLayer
 from hazardmap.results.styles import Categories, Plain, Ramp
@@ -25,7 +25,7 @@ def style_document(style: Sequence[Element]) -> str:
 
 def raster_style(layer: RasterLayer, opacity: float = 1.0) -> list[Element]:
     """A ramp or a list of classes."""
-    style = layer.style
+    style = displayed_style(layer)
     if isinstance(style, Ramp):
         limits = {"classificationMin": style.low, "classificationMax": style.high}
         content, attributes = _shader(style), {"type": "singlebandpseudocolor", **limits}
@@ -103,7 +103,7 @@ def _symbol(layer: VectorLayer, kind: Kind, place: int, symbol: Symbol) -> Eleme
     """`place` sets the order of drawing too, so that the worst features lie on top."""
     colour = _colour(symbol.colour)
     outline = {
-        "outline_color": colour if layer.backdrop else _colour(OUTLINE_COLOUR),
+        "outline_color": colour if layer.backdrop else _colour(symbol.outline),
         "outline_width": _OUTLINE_MM,
     }
     if kind == Kind.POINT:
@@ -115,7 +115,7 @@ def _symbol(layer: VectorLayer, kind: Kind, place: int, symbol: Symbol) -> Eleme
         name, parts = "marker", [_part("SimpleMarker", place, color=colour, **shape, **outline)]
     elif kind == Kind.LINE:
         width = _LINE_MM * symbol.size
-        casing = _stroke(place * 2, _colour(OUTLINE_COLOUR), width + 2 * _OUTLINE_MM)
+        casing = _stroke(place * 2, _colour(symbol.outline), width + 2 * _OUTLINE_MM)
         core = _stroke(place * 2 + 1, colour, width)
         name, parts = "line", [core] if layer.backdrop else [casing, core]
     else:

@@ -12,8 +12,9 @@ import matplotlib
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
+from hazardmap.export.report.layout import FONT_SIZE
+
 INK, QUIET, RULE = "#1d2630", "#5b6673", "#dde2e7"
-FONT_SIZE = 11
 _SETTINGS = {
     "svg.fonttype": "none",
     "font.size": FONT_SIZE,
@@ -64,7 +65,7 @@ class Canvas:
         self._texts: list[str] = []
 
     def stand_in(self, text: str) -> str:
-        """What to give Matplotlib in place of a text: its font lacks most scripts, a browser's do not."""
+        """A token to draw in place of a text, since Matplotlib's font lacks most scripts."""
         self._texts.append(text)
         return f"@{len(self._texts) - 1}@"
 

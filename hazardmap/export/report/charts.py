@@ -1,6 +1,5 @@
 """Bars and curves as SVG. Titles and legends are left to the page, where text can wrap."""
 
-import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,13 +8,13 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import NDArray
 
-from hazardmap.export.report.canvas import FONT_SIZE, INK, QUIET, Canvas, own_settings
+from hazardmap.export.report.canvas import INK, QUIET, Canvas, own_settings
+from hazardmap.export.report.layout import FONT_SIZE, fitted, label_room, lane_count, text_width
 from hazardmap.export.report.series import MOST_BARS, floats, series_look
-from hazardmap.export.wording import UNKNOWN, number
+from hazardmap.export.wording import column_numbers, number
 from hazardmap.results.report import Bars, Curves, Series
 
-_LETTER = 0.58 * FONT_SIZE
-_AXIS_MARGIN, _VALUE_MARGIN = 38, 46
+_AXIS_MARGIN = 38
 _ROW, _GROUPED_BAR = 18, 9
 _MOST_MARKERS = 120
 
@@ -30,16 +29,17 @@ def draw_charts(charts: Sequence[tuple[Bars | Curves, int]]) -> list[str]:
 
 
 def _bars(chart: Bars, width: int) -> Canvas:
-    labels = [_fitted(str(label), width * 0.42) for label in list(chart.labels)[:MOST_BARS]]
-    lanes = 1 if chart.stacked else max(1, len(chart.series))
+    labels = [fitted(label, label_room(width)) for label in chart.labels[:MOST_BARS]]
+    lanes = lane_count(chart)
     row = _ROW if lanes == 1 else lanes * _GROUPED_BAR + 8
-    left = max(map(_text_width, labels), default=0) + 12
+    shape = (len(chart.series), len(labels))
+    values = np.reshape([floats(one.y)[:MOST_BARS] for one in chart.series], shape)
+    sums = np.where(np.isnan(values).all(axis=0), np.nan, np.nansum(values, axis=0))
+    totals = column_numbers(sums.tolist()) if lanes == 1 else []
+    left, right = (max(map(text_width, texts), default=0) + 8 for texts in (labels, totals))
     height = row * max(1, len(labels)) + _AXIS_MARGIN + 2
-    canvas = Canvas(width, height, (left, _AXIS_MARGIN, _VALUE_MARGIN, 2))
-    axes, rows = canvas.axes, np.arange(len(labels))
-    values = np.reshape(
-        [floats(one.y)[:MOST_BARS] for one in chart.series], (len(chart.series), len(labels))
-    )
+    canvas = Canvas(width, height, (left, _AXIS_MARGIN, right, 2))
+    axes, rows, plot = canvas.axes, np.arange(len(labels)), width - left - right
     starts = _stack_starts(values) if chart.stacked else np.zeros_like(values)
     thickness = 0.72 / lanes
     for place, series in enumerate(chart.series):
@@ -50,14 +50,9 @@ def _bars(chart: Bars, width: int) -> Canvas:
                 starts[place] + floats(end)[:MOST_BARS] for end in (series.low, series.high)
             )
             axes.hlines(middles, low, high, color=INK, linewidth=1)
-    beside = {"transform": axes.get_yaxis_transform(), "va": "center_baseline", "ha": "right"}
-    for at, label in enumerate(labels):
-        axes.text(-6 / (width - left - _VALUE_MARGIN), at, canvas.stand_in(label), **beside)
-    if lanes == 1:
-        edge = 1 + (_VALUE_MARGIN - 1) / (width - left - _VALUE_MARGIN)
-        for at, parts in enumerate(values.T):
-            total = UNKNOWN if np.isnan(parts).all() else number(np.nansum(parts))
-            axes.text(edge, at, total, color=QUIET, **beside)
+    if any(labels):
+        _write_column(axes, -6 / plot, [canvas.stand_in(label) for label in labels], INK)
+    _write_column(axes, 1 + right / plot, totals, QUIET)
     axes.axvline(0, color=QUIET, linewidth=0.6)
     axes.autoscale_view()
     if not np.nan_to_num(values).any():
@@ -65,9 +60,16 @@ def _bars(chart: Bars, width: int) -> Canvas:
     axes.set(ylim=(max(1, len(labels)) - 0.5, -0.5))
     axes.yaxis.set_visible(False)
     axes.xaxis.grid(True)
-    _number_axis(axes.xaxis, (width - left - _VALUE_MARGIN) // 55)
+    _number_axis(axes.xaxis, plot // 45)
     _caption_below(canvas, chart.axis, width)
     return canvas
+
+
+def _write_column(axes: Any, right_edge: float, texts: Sequence[str], colour: str) -> None:
+    """Plain texts, which are drawn much faster than the labels of ticks."""
+    placing = {"transform": axes.get_yaxis_transform(), "va": "center_baseline", "ha": "right"}
+    for row, text in enumerate(texts):
+        axes.text(right_edge, row, text, color=colour, **placing)
 
 
 def _stack_starts(values: NDArray[Any]) -> NDArray[Any]:
@@ -114,9 +116,9 @@ def _curves(chart: Curves, width: int) -> Canvas:
     axes.yaxis.grid(True)
     whole = all(one.x is None or not (floats(one.x) % 1).any() for one in chart.series)
     _number_axis(axes.xaxis, width // 65, whole and not chart.diagonal)
-    _number_axis(axes.yaxis, 5)
+    _number_axis(axes.yaxis, 6)
     _caption_below(canvas, chart.x_axis, width)
-    above = canvas.stand_in(_fitted(chart.y_axis, width))
+    above = canvas.stand_in(fitted(chart.y_axis, width))
     axes.figure.text(0, 1 - 12 / height, above, color=QUIET)
     return canvas
 
@@ -164,25 +166,6 @@ def _tick(value: float) -> str:
 
 def _caption_below(canvas: Canvas, caption: str, width: int) -> None:
     """Under the middle of the axes, or as near to that as its length allows."""
-    text, box = _fitted(caption, width), canvas.axes.get_position()
-    middle = min((box.x0 + box.x1) / 2, 1 - _text_width(text) / width / 2)
+    text, box = fitted(caption, width), canvas.axes.get_position()
+    middle = min((box.x0 + box.x1) / 2, 1 - text_width(text) / width / 2)
     canvas.axes.figure.text(middle, box.y0 * 0.15, canvas.stand_in(text), color=QUIET, ha="center")
-
-
-def _text_width(text: str) -> float:
-    """A generous guess: the reader's font is not known."""
-    return _LETTER * sum(map(_letters, text))
-
-
-def _letters(character: str) -> float:
-    if unicodedata.east_asian_width(character) in "WF":
-        return 1.75
-    return 0 if unicodedata.combining(character) else 1.2 if character.isupper() else 0.95
-
-
-def _fitted(text: str, room: float) -> str:
-    """Cut in the middle if need be, since ids often differ only at their end."""
-    if _text_width(text) <= room:
-        return text
-    keep = max(1, int(len(text) * (room - 2 * _LETTER) / _text_width(text) / 2))
-    return f"{text[:keep]}…{text[-keep:]}"

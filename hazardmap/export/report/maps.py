@@ -9,11 +9,11 @@ import shapely
 from numpy.typing import NDArray
 from PIL import Image, ImageChops, ImageDraw
 
-from hazardmap.export.images import RELIEF_OPACITY, data_url, raster_picture
+from hazardmap.export.images import data_url, raster_picture
 from hazardmap.export.legends import Legend, raster_legend, vector_legend
 from hazardmap.export.mercator import Box, Mercator, has_positions, view_of
 from hazardmap.export.outlines import Kind, Outlines, outlines, point_spacing
-from hazardmap.export.symbols import OUTLINE_COLOUR, Symbol, symbolise
+from hazardmap.export.symbols import Symbol, symbolise
 from hazardmap.export.wording import distance
 from hazardmap.results.layers import RasterLayer, VectorLayer
 from hazardmap.results.report import MapView
@@ -23,7 +23,7 @@ _SHARPNESS = 2
 _SMOOTHING = 2
 """Features are drawn this much larger and then reduced, since Pillow draws hard edges."""
 _TALLEST, _FLATTEST = 560, 0.35
-_PAPER = "#f4f6f8"
+_PAPER = "#eef2f5"
 
 
 @dataclass(frozen=True)
@@ -78,11 +78,7 @@ def _ground(
     relief, colours = Image.new("RGB", size, _PAPER), Image.new("RGB", size, "white")
     for layer in rasters:
         picture = raster_picture(layer, mercator, box, size).image.convert("RGBA")
-        if layer.relief:
-            faded = Image.blend(Image.new("RGBA", size, "white"), picture, RELIEF_OPACITY)
-            relief.paste(faded, mask=picture)
-        else:
-            colours.paste(picture, mask=picture)
+        (relief if layer.relief else colours).paste(picture, mask=picture)
     return ImageChops.multiply(relief, colours)
 
 
@@ -111,9 +107,9 @@ class _Brush:
         self._pen = ImageDraw.Draw(picture, "RGBA")
         self._layer, self._drawn = layer, drawn
         self._starts = np.cumsum(drawn.lengths) - drawn.lengths
-        least, most = (0.6, 1.6) if layer.backdrop else (1.8, 3.5) if layer.square else (0.9, 3)
+        least, most = (0.6, 1.6) if layer.backdrop else (1.8, 3.5) if layer.square else (1.2, 3)
         spacing = (point_spacing(drawn) or math.inf) / self._PIXEL
-        self._radius = min(most, max(least, 0.3 * spacing))
+        self._radius = min(most, max(least, 0.4 * spacing))
 
     def paint(self, runs: NDArray[np.intp], symbol: Symbol) -> None:
         colour = symbol.colour + ("b0" if self._layer.backdrop else "ff")
@@ -121,11 +117,11 @@ class _Brush:
         self._areas(runs[kinds >= Kind.SHELL], colour)
         lines = [self._points(run) for run in runs[kinds == Kind.LINE]]
         width = 1.5 * symbol.size**2
-        strokes = [] if self._layer.backdrop else [(OUTLINE_COLOUR, width + 0.7)]
+        strokes = [] if self._layer.backdrop else [(symbol.outline, width + 0.9)]
         for ink, breadth in (*strokes, (colour, width)):
             for line in lines:
                 self._pen.line(line, ink, round(breadth * self._PIXEL), joint="curve")
-        self._dots(self._drawn.xy[self._starts[runs[kinds == Kind.POINT]]], colour, symbol.size)
+        self._dots(self._drawn.xy[self._starts[runs[kinds == Kind.POINT]]], colour, symbol)
 
     def _points(self, run: int) -> list[float]:
         start = self._starts[run]
@@ -139,10 +135,10 @@ class _Brush:
             joined = shell + [value for hole in holes for value in (*hole, *shell[:2])]
             self._pen.polygon(joined, fill=colour)
 
-    def _dots(self, xy: NDArray[Any], colour: str, size: float) -> None:
-        radius = self._radius * size * self._PIXEL
+    def _dots(self, xy: NDArray[Any], colour: str, symbol: Symbol) -> None:
+        radius = self._radius * symbol.size * self._PIXEL
         _, apart = np.unique((xy // (radius / 1.5)) @ (1, 1j), return_index=True)
         stamp = self._pen.rectangle if self._layer.square else self._pen.ellipse
-        outline = OUTLINE_COLOUR if self._radius > 1.4 and not self._layer.backdrop else None
+        outline = symbol.outline if self._radius > 1.4 and not self._layer.backdrop else None
         for x, y in xy[apart].tolist():
             stamp((x - radius, y - radius, x + radius, y + radius), colour, outline, 2)

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from hazardmap.export.pages import write_page
+from hazardmap.export.report.layout import column_count, lay_out
 from hazardmap.export.report.maps import map_panel
-from hazardmap.export.report.panels import ChartPanel, chart_panels, column_count, panel_width
+from hazardmap.export.report.panels import ChartPanel, chart_panels
 from hazardmap.export.report.tables import setting_rows, table
 from hazardmap.results.analysis import StudyResult
 from hazardmap.results.report import Block, Figure, Heading, Listing, MapView
@@ -18,10 +19,10 @@ def write_report(result: StudyResult, path: Path, cache: Cache, has_map: bool) -
     """The findings of all analyses come first, then a section for each."""
     blocks = [block for analysis in result.analyses for block in analysis.report]
     charts = [
-        (panel, panel_width(figure))
+        (panel, width)
         for figure in blocks
         if isinstance(figure, Figure)
-        for panel in figure.panels
+        for panel, width in lay_out(figure)
         if not isinstance(panel, MapView)
     ]
     drawn, numbers = iter(chart_panels(charts, cache)), count(1)
@@ -54,11 +55,15 @@ def _prepared(
         return "table", table(block)
     if not isinstance(block, Figure):
         return "heading" if isinstance(block, Heading) else "paragraph", block
+    slots, columns = lay_out(block), column_count(block)
     drawn = [
-        map_panel(panel, panel_width(block)) if isinstance(panel, MapView) else next(charts)
-        for panel in block.panels
+        map_panel(panel, width) if isinstance(panel, MapView) else next(charts)
+        for panel, width in slots
     ]
     panels = [panel for panel in drawn if panel]
-    number = next(numbers) if panels else None
-    figure = {"number": number, "caption": block.caption, "columns": column_count(block)}
-    return "figure", {**figure, "panels": panels}
+    return "figure", {
+        "number": next(numbers) if panels else None,
+        "caption": block.caption,
+        "widths": [width for _, width in slots[:columns]],
+        "panels": panels,
+    }

@@ -10,10 +10,8 @@ from markupsafe import Markup
 
 from hazardmap.export.legends import Legend
 from hazardmap.export.report.series import MOST_BARS, floats, series_look
-from hazardmap.results.report import Bars, Curves, Figure, Series
+from hazardmap.results.report import Bars, Curves, Series
 from hazardmap.runtime.cache import Cache
-
-_PAGE_WIDTH, _GAP = 760, 24
 
 
 @dataclass(frozen=True)
@@ -22,17 +20,6 @@ class ChartPanel:
     svg: Markup
     legend: Legend | None
     remark: str
-
-
-def column_count(figure: Figure) -> int:
-    """No more than there are panels."""
-    return max(1, min(figure.columns, len(figure.panels)))
-
-
-def panel_width(figure: Figure) -> int:
-    """In the page's pixels."""
-    columns = column_count(figure)
-    return (_PAGE_WIDTH - _GAP * (columns - 1)) // columns
 
 
 def chart_panels(charts: Sequence[tuple[Bars | Curves, int]], cache: Cache) -> list[ChartPanel]:

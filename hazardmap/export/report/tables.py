@@ -1,16 +1,17 @@
 """Listings and settings as rows of text."""
 
 import json
-import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from hazardmap.export.documents import plain
-from hazardmap.export.wording import as_floats, coded_texts, is_quantity, number
+from hazardmap.export.wording import coded_texts, is_quantity
 from hazardmap.results.report import Listing
 
-_MOST_DECIMALS = 4
+_FIGURE = re.compile(r"([-+–±×%<>().,;\d ]|to|e[-+])*")
+_NAMES = ("id", "line")
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,11 @@ def table(listing: Listing) -> Table:
     """A listing as it is printed."""
     columns = [listing.rows[name].infer_objects() for name in listing.columns]
     rows = list(zip(*map(_cells, columns), strict=True))
-    return Table(
-        listing.caption, list(listing.columns.values()), list(map(is_quantity, columns)), rows
-    )
+    numeric = [
+        _holds_figures(column) if place and column.name not in _NAMES else is_quantity(column)
+        for place, column in enumerate(columns)
+    ]
+    return Table(listing.caption, list(listing.columns.values()), numeric, rows)
 
 
 def setting_rows(settings: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -46,22 +49,10 @@ def setting_rows(settings: Mapping[Any, Any], prefix: str = "") -> Iterator[tupl
 
 
 def _cells(column: Any) -> list[str | None]:
-    if is_quantity(column) and column.name not in ("lon", "lat"):
-        texts = _aligned(as_floats(column).tolist())
-    else:
-        distinct, codes = coded_texts(column)
-        texts = [distinct[code] for code in codes]
-    return [None if missing else text for text, missing in zip(texts, column.isna(), strict=True)]
+    texts, codes = coded_texts(column)
+    return [None if gap else texts[code] for code, gap in zip(codes, column.isna(), strict=True)]
 
 
-def _aligned(values: list[float]) -> list[str]:
-    """With the same decimals all down the column, unless its values are too unlike for that."""
-    sizes = [abs(value) for value in values if math.isfinite(value) and value]
-    if not sizes or max(sizes) >= 1e15:
-        return [number(value) for value in values]
-    whole = all(size.is_integer() for size in sizes)
-    decimals = 0 if whole else max(0, 2 - math.floor(math.log10(max(sizes))))
-    if decimals > _MOST_DECIMALS or (not whole and min(sizes) < 10 ** (1 - decimals)):
-        return [number(value) for value in values]
-    comma = "," if max(sizes) >= 10_000 else ""
-    return [f"{value + 0.0:{comma}.{decimals}f}" for value in values]
+def _holds_figures(column: Any) -> bool:
+    """Numbers, or text such as '95%' and '1 to 8'."""
+    return is_quantity(column) or all(_FIGURE.fullmatch(str(value)) for value in column.dropna())

@@ -94,7 +94,8 @@ def _pack(
         "animations": played,
     }
     omissions = [
-        f"{animation.title}: the slider has {len(kept['times']):,} of {len(animation.times):,} times."
+        f"{animation.title}: the slider has {len(kept['times']):,} "
+        f"of {len(animation.times):,} times."
         for animation, kept in zip(animations, played, strict=True)
         if len(kept["times"]) < len(animation.times)
     ]
@@ -130,7 +131,7 @@ def _simplified(geometries: NDArray[Any], mercator: Mercator) -> tuple[Outlines,
 
 
 def _looks(layer: VectorLayer, symbology: Symbology) -> dict[str, Any]:
-    symbols = [(symbol.colour, symbol.size) for symbol in symbology.symbols]
+    symbols = [(symbol.colour, symbol.size, symbol.outline) for symbol in symbology.symbols]
     return {"legend": vector_legend(layer, symbology), "symbols": symbols}
 
 

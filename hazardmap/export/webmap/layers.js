@@ -8,15 +8,22 @@ const HIGHLIGHT = { color: "#00c2ff", weight: 3, fill: false, interactive: false
 class Layer {
   constructor(data, group) {
     Object.assign(this, { data, group, title: data.title, look: data });
-    this.visible = data.visible && (group.opens || Boolean(data.relief));
+    this.visible = data.visible && (group.opens || data.relief === true);
   }
 }
 
 class RasterLayer extends Layer {
   constructor(data, group, order) {
     super(data, group);
-    const placing = data.relief ? { pane: "relief", opacity: data.relief } : { pane: "rasters" };
-    this.overlay = L.imageOverlay(data.image, data.corners, { ...placing, zIndex: order, alt: data.title });
+    const pane = data.relief ? "relief" : "rasters";
+    this.overlay = L.imageOverlay(data.image, data.corners, { pane, zIndex: order, alt: data.title });
+    this.overlay.on("load add", () => this.sharpen());
+  }
+
+  // Enlarged, cells keep their edges. Reduced, they must be blended, or the picture sparkles.
+  sharpen() {
+    const image = this.overlay.getElement();
+    image?.classList.toggle("enlarged", image.width > image.naturalWidth);
   }
 }
 
@@ -62,7 +69,7 @@ class VectorLayer extends Layer {
   featureAt(place, scale) {
     const reach = (REACH + this.radius(scale)) / scale;
     const near = this.within(place.x - reach, place.y - reach, place.x + reach, place.y + reach);
-    // Among features less than a pixel apart, the click is for the one on top.
+    // Among features about as near, the click is for the one on top.
     const score = (feature, distance) => Math.floor(distance * scale / 2) * 1000 - this.look.symbol[feature];
     let best = null, lowest = Infinity;
     for (const feature of near) {
@@ -80,6 +87,7 @@ class Scene extends L.Evented {
     for (const pane of ["relief", "rasters", "features"]) map.createPane(pane);
     const backdropFirst = [...vectors].sort((a, b) => b.data.backdrop - a.data.backdrop);
     this.painter = new Painter(backdropFirst).addTo(map);
+    map.on("moveend", () => rasters.forEach((layer) => layer.sharpen()));
     map.on("click", ({ latlng }) => {
       const hit = this.hit(latlng);
       if (hit) this.describe(hit.layer, hit.feature, latlng);

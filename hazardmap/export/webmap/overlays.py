@@ -6,7 +6,7 @@ from typing import Any
 
 import rasterio
 
-from hazardmap.export.images import RELIEF_OPACITY, data_url, raster_picture
+from hazardmap.export.images import data_url, raster_picture
 from hazardmap.export.legends import raster_legend
 from hazardmap.export.mercator import Mercator, raster_outline
 from hazardmap.results.layers import RasterLayer
@@ -37,7 +37,7 @@ def overlay(layer: RasterLayer, mercator: Mercator, among: int) -> Overlay:
     data = {
         "title": layer.title,
         "visible": layer.visible or layer.relief,
-        "relief": RELIEF_OPACITY if layer.relief else None,
+        "relief": layer.relief,
         "legend": None if layer.relief else raster_legend(layer.style),
         "corners": box.corners(),
         "image": data_url(picture.image, "png", compress_level=1),

@@ -3,7 +3,6 @@
 
 const TILE = 512;
 const MARGIN = 12; // pixels by which a symbol may reach into the next tile
-const OUTLINE = getComputedStyle(document.documentElement).getPropertyValue("--outline");
 const SMALLEST_POLYGON = 3; // pixels; anything smaller is drawn as a dot
 
 const Painter = L.GridLayer.extend({
@@ -55,11 +54,11 @@ class Brush {
     for (const feature of found) this.sort(layer.shapes, feature, batches[layer.look.symbol[feature]]);
 
     this.pen.globalAlpha = layer.data.backdrop ? 0.7 : 1;
-    layer.look.symbols.forEach(([colour, size], symbol) => {
+    layer.look.symbols.forEach(([colour, size, outline], symbol) => {
       const { dots, lines, areas } = batches[symbol];
-      this.paintAreas(layer, areas, colour);
-      this.paintLines(layer, lines, colour, size);
-      this.paintDots(layer, dots, colour, layer.radius(this.scale) * size);
+      this.paintAreas(layer, areas, colour, outline);
+      this.paintLines(layer, lines, colour, outline, size);
+      this.paintDots(layer, dots, colour, outline, layer.radius(this.scale) * size);
     });
   }
 
@@ -91,24 +90,24 @@ class Brush {
     this.pen.stroke();
   }
 
-  paintAreas(layer, areas, colour) {
+  paintAreas(layer, areas, colour, outline) {
     this.pen.fillStyle = colour;
     for (const rings of areas) {
       this.trace(layer.shapes, rings);
       this.pen.fill("evenodd");
-      this.stroke(layer.data.backdrop ? colour : OUTLINE, 0.7);
+      this.stroke(layer.data.backdrop ? colour : outline, 0.7);
     }
   }
 
-  paintLines(layer, runs, colour, size) {
+  paintLines(layer, runs, colour, outline, size) {
     const width = 1.9 * size * size;
     this.trace(layer.shapes, runs);
-    if (!layer.data.backdrop) this.stroke(`${OUTLINE}b0`, width + 1.1);
+    if (!layer.data.backdrop) this.stroke(`${outline}c0`, width + 1.3);
     this.stroke(colour, width);
   }
 
   // Of dots that would hide each other only the first, which ranks highest, is painted.
-  paintDots(layer, points, colour, radius) {
+  paintDots(layer, points, colour, outline, radius) {
     const { x, y } = layer.shapes, cell = radius / this.scale / 1.5, taken = new Set();
     const shown = points.filter((point) => {
       const key = (Math.floor(x[point] / cell) & 0x7fff) * 0x8000 + (Math.floor(y[point] / cell) & 0x7fff);
@@ -121,7 +120,7 @@ class Brush {
       if (layer.data.shape === "square") this.pen.rect(across - radius, down - radius, 2 * radius, 2 * radius);
       else this.pen.arc(across, down, radius, 0, 2 * Math.PI);
       this.pen.fill();
-      if (layer.isOutlined(this.scale)) this.stroke(OUTLINE, 0.8);
+      if (layer.isOutlined(this.scale)) this.stroke(outline, 0.9);
     }
   }
 }

@@ -62,7 +62,7 @@ class Player {
       const [at, direction] = place % 2 ? [edge.getSouth(), "bottom"] : [edge.getNorth(), "top"];
       L.tooltip([at, centre.lng], { permanent: true, direction }).setContent(label).addTo(this.marks);
     });
-    const look = { radius: 6, color: "#fff", weight: 2, fillColor: OUTLINE, fillOpacity: 1, interactive: false };
+    const look = { radius: 6, color: "#fff", weight: 2, fillColor: "#2b3440", fillOpacity: 1, interactive: false };
     L.circleMarker(centre, { ...look, className: "centre" }).addTo(this.marks);
   }
 

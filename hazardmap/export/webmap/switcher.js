@@ -53,5 +53,6 @@ function startBaseMaps(map, baseMaps) {
   choice.onchange = () => {
     for (const tiles of Object.values(baseMaps)) tiles.remove();
     baseMaps[choice.value]?.addTo(map);
+    map.getContainer().classList.toggle("based", choice.value !== "");
   };
 }
