@@ -70,7 +70,8 @@ def check_zip(archive: zipfile.ZipFile, source: str) -> None:
 
 
 def _reason(error: Exception) -> str:
-    return "it needs a password" if "password" in str(error) else str(error).splitlines()[0]
+    first_line = str(error).partition("\n")[0] or "it is cut short"
+    return "it needs a password" if "password" in first_line else first_line
 
 
 @dataclass

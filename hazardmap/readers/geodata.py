@@ -172,13 +172,17 @@ def _decoded(columns: dict[str, Cells], encoding: str | None, source: str) -> di
 
 
 def _plain_path(path: Path, scratch: Path) -> Path:
-    """pyogrio reads a path as a URL, in which '!', '?' and ';' have a meaning."""
-    if not re.search("[!?;]", str(path)):
+    """A copy, where pyogrio would take '!?;' in the path for parts of a URL, or fail on a .prj."""
+    beside = side_cars(path)
+    projection = beside[".prj"].read_bytes() if ".prj" in beside else b""
+    if not re.search("[!?;]", str(path)) and projection.isascii():
         return path
     copy = Path(tempfile.mkdtemp(dir=scratch)) / re.sub("[!?;]", "_", path.name)
     (shutil.copytree if path.is_dir() else shutil.copyfile)(path, copy)
-    for suffix, beside in side_cars(path).items():
-        shutil.copyfile(beside, copy.with_suffix(suffix))
+    for suffix, file in beside.items():
+        shutil.copyfile(file, copy.with_suffix(suffix))
+    if projection:
+        copy.with_suffix(".prj").write_bytes(projection.decode("ascii", "ignore").encode())
     return copy
 
 

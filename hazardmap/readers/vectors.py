@@ -22,7 +22,7 @@ from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.study.base import Layer
 
-__all__ = ["Features", "features_of", "read_features", "require_overlap"]
+__all__ = ["Features", "read_features", "require_overlap"]
 
 _FAR_FROM_ORIGIN = 5
 
@@ -30,12 +30,8 @@ _FAR_FROM_ORIGIN = 5
 @without_collection()
 def read_features(layer: Layer, context: Context) -> Features:
     """All the layer's features, at least one. Files in different CRSs are joined in WGS 84."""
+    notes = context.notes
     table = join_sheets(read_sheets(layer, context, spatial=True), layer, context)
-    return features_of(table, layer, context.notes)
-
-
-def features_of(table: Table, layer: Layer, notes: Notes) -> Features:
-    """The features of a table that has been read already."""
     given = parse_crs(layer.crs, layer.source("crs") or table.source) if layer.crs else None
     parts, errors = [], []
     for sheet in filter(len, table.sheets):

@@ -142,6 +142,13 @@ def test_a_shapefiles_code_page(tmp_path, read, encoding, name):
     assert read(path, id="name", encoding=encoding).ids() == [name]
 
 
+def test_a_prj_with_an_accent(tmp_path, read):
+    path = write_vectors(tmp_path / "a.shp", ["POINT (500000 0)"], "EPSG:32645", "Point")
+    prj = path.with_suffix(".prj")
+    prj.write_bytes(prj.read_text().replace("UTM_Zone", "Gauß").encode("cp1252"))
+    assert read(path).points()[0] == pytest.approx([87])
+
+
 def test_utf8_with_no_cpg(tmp_path, read):
     path = write_towers(tmp_path, "shp")
     path.with_suffix(".cpg").unlink()
