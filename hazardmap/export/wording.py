@@ -1,7 +1,6 @@
 """Values as people read them, the same on the map and in the report."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,18 +22,31 @@ def number(value: float, digits: int = _DIGITS) -> str:
     return f"{value + 0.0:.{digits}g}"  # adding 0 turns -0 into 0
 
 
-def column_numbers(values: Sequence[float]) -> list[str]:
-    """With the same decimals all down a column, unless its values are too unlike for that."""
-    sizes = [abs(value) for value in values if math.isfinite(value) and value]
-    if not sizes or all(size % 1 == 0 for size in sizes):
-        return [number(value) for value in values]
-    decimals = max(0, _DIGITS - 1 - math.floor(math.log10(max(sizes))))
-    if not 0 < decimals <= _MOST_DECIMALS or min(sizes) < 10 ** (1 - decimals):
-        return [number(value) for value in values]
-    return [
-        f"{value:.{decimals}f}" if value and math.isfinite(value) else number(value)
-        for value in values
+def coded_numbers(values: NDArray[Any]) -> tuple[list[str], NDArray[np.intp]]:
+    """As `coded_texts`. Rounding comes first, which leaves few values to be written out."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    decimals = _common_decimals(sizes)
+    with np.errstate(all="ignore"):
+        own = (_DIGITS - 1 - np.floor(np.log10(np.abs(values)))).clip(min=0)
+        scale = 10.0 ** (decimals or own)
+        rounded = np.round(values * scale) / scale
+    distinct, codes = np.unique(
+        np.where(np.isfinite(rounded), rounded, values), return_inverse=True
+    )
+    texts = [
+        f"{value:.{decimals}f}" if decimals and value and math.isfinite(value) else number(value)
+        for value in distinct.tolist()
     ]
+    return texts, codes
+
+
+def _common_decimals(sizes: NDArray[Any]) -> int | None:
+    """The same decimals all down a column, unless its values are whole or too unlike."""
+    if not (sizes % 1).any():
+        return None
+    decimals = _DIGITS - 1 - math.floor(math.log10(sizes.max()))
+    suits = 0 < decimals <= _MOST_DECIMALS and sizes.min() >= 10.0 ** (1 - decimals)
+    return decimals if suits else None
 
 
 def distance(metres: float) -> str:
@@ -54,21 +66,17 @@ def as_floats(column: "pd.Series[Any]") -> NDArray[np.float64]:
 
 def coded_texts(column: "pd.Series[Any]") -> tuple[list[str], NDArray[np.intp]]:
     """The distinct texts that a column is shown as, and which of them each row has."""
-    codes, values = pd.factorize(column, use_na_sentinel=True)
-    if column.name in _DEGREE_COLUMNS and is_quantity(column):
-        texts = [f"{value:.5f}" for value in values.tolist()]
-    elif is_quantity(column):
-        texts = column_numbers(values.tolist())
-    else:
-        texts = [text(value) for value in values.tolist()]
+    if is_quantity(column) and column.name not in _DEGREE_COLUMNS:
+        return coded_numbers(as_floats(column))
+    codes, values = pd.factorize(column)
+    write = "{:.5f}".format if is_quantity(column) else _text
+    texts = [write(value) for value in values.tolist()]
     if (codes < 0).any():
-        texts.append(UNKNOWN)  # the last entry, which is where the code -1 points
-    merged, distinct = pd.factorize(np.array(texts, dtype=object))
-    return distinct.tolist(), merged[codes]
+        return [*texts, UNKNOWN], np.where(codes < 0, len(texts), codes)
+    return texts, codes
 
 
-def text(value: object) -> str:
-    """Any one value."""
+def _text(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     return number(value) if isinstance(value, float) else str(value)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hazardmap.export.report.canvas import INK, QUIET, Canvas, own_settings
 from hazardmap.export.report.layout import FONT_SIZE, fitted, label_room, lane_count, text_width
 from hazardmap.export.report.series import MOST_BARS, floats, series_look
-from hazardmap.export.wording import column_numbers, number
+from hazardmap.export.wording import coded_numbers, number
 from hazardmap.results.report import Bars, Curves, Series
 
 _AXIS_MARGIN = 38
@@ -35,8 +35,9 @@ def _bars(chart: Bars, width: int) -> Canvas:
     shape = (len(chart.series), len(labels))
     values = np.reshape([floats(one.y)[:MOST_BARS] for one in chart.series], shape)
     sums = np.where(np.isnan(values).all(axis=0), np.nan, np.nansum(values, axis=0))
-    totals = column_numbers(sums.tolist()) if lanes == 1 else []
-    left, right = (max(map(text_width, texts), default=0) + 8 for texts in (labels, totals))
+    texts, codes = coded_numbers(sums)
+    totals = [texts[code] for code in codes] if lanes == 1 else []
+    left, right = (max(map(text_width, side), default=0) + 8 for side in (labels, totals))
     height = row * max(1, len(labels)) + _AXIS_MARGIN + 2
     canvas = Canvas(width, height, (left, _AXIS_MARGIN, right, 2))
     axes, rows, plot = canvas.axes, np.arange(len(labels)), width - left - right

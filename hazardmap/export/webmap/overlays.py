@@ -1,6 +1,7 @@
 """Rasters as images for the page."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,8 @@ from hazardmap.export.legends import raster_legend
 from hazardmap.export.mercator import Mercator, raster_outline
 from hazardmap.results.layers import RasterLayer
 
-_MOST_PIXELS, _PIXELS_IN_ALL = 4_000_000, 14_000_000
+_MOST_PIXELS, _MOST_IN_ALL, _LEAST_IN_ALL = 4_000_000, 12_000_000, 5_000_000
+_PIXELS_PER_FEATURE = 30
 _LONGEST_SIDE = 8192
 # A small raster gets several pixels to a cell, so that the edges of its cells stay in place.
 _PIXELS_PER_CELL = 16
@@ -24,12 +26,23 @@ class Overlay:
     """The size of a pixel on the ground, if that is larger than the raster's cells."""
 
 
-def overlay(layer: RasterLayer, mercator: Mercator, among: int) -> Overlay:
-    """One of `among` rasters that share the page."""
+def make_overlays(
+    layers: Sequence[RasterLayer], mercator: Mercator, features: int
+) -> list[Overlay]:
+    """Those that are on at first get more pixels, and all give way to a great many features."""
+    pixels = max(_LEAST_IN_ALL, _MOST_IN_ALL - _PIXELS_PER_FEATURE * features)
+    weights = [2 if layer.visible or layer.relief else 1 for layer in layers]
+    return [
+        _overlay(layer, mercator, min(_MOST_PIXELS, pixels * weight // sum(weights)))
+        for layer, weight in zip(layers, weights, strict=True)
+    ]
+
+
+def _overlay(layer: RasterLayer, mercator: Mercator, most_pixels: int) -> Overlay:
     box = mercator.box(raster_outline(layer))
     with rasterio.open(layer.path) as source:
         cells = source.width * source.height
-    pixels = min(_MOST_PIXELS, _PIXELS_IN_ALL // among, cells * _PIXELS_PER_CELL)
+    pixels = min(most_pixels, cells * _PIXELS_PER_CELL)
     side = max(math.sqrt(box.width * box.height / pixels), box.width / _LONGEST_SIDE)
     side = max(side, box.height / _LONGEST_SIDE)
     size = (math.ceil(box.width / side), math.ceil(box.height / side))

@@ -11,7 +11,7 @@ from xstatic.pkg import leaflet
 from hazardmap.export.atlas import Atlas
 from hazardmap.export.pages import write_page
 from hazardmap.export.webmap.features import UNIT_M, pack_all, script_json
-from hazardmap.export.webmap.overlays import overlay
+from hazardmap.export.webmap.overlays import make_overlays
 from hazardmap.export.wording import distance
 
 MOST_BYTES = 24_000_000
@@ -29,7 +29,8 @@ def write_map(atlas: Atlas, path: Path) -> None:
     """Users' text reaches the page only as JSON, never through Folium's own templates."""
     rasters = [(group, one) for group in atlas.groups for one in (*group.relief, *group.rasters)]
     vectors = [(group, one) for group in atlas.groups for one in group.vectors]
-    overlays = [overlay(layer, atlas.mercator, len(rasters)) for _, layer in rasters]
+    features = sum(len(layer.features) for _, layer in vectors)
+    overlays = make_overlays([layer for _, layer in rasters], atlas.mercator, features)
     packed = pack_all(
         [layer for _, layer in vectors],
         [animation for group in atlas.groups for animation in group.animations],
