@@ -43,8 +43,7 @@ def read_geodata(
 ) -> list[Sheet]:
     """One layer of the file; or of a KML file, all its folders."""
     screened = screen(path, source, layer.encoding, context)
-    path = _plain_path(screened.path, context.scratch)
-    with _gdal(path, source, context):
+    with _plain_path(screened.path) as path, _gdal(path, source, context):
         # GDAL would parse the whole of a GeoJSON file only to list its one layer.
         lone = "json" in path.suffix.lower() and not wanted
         found = [("", None)] if lone else pyogrio.list_layers(path).tolist()
@@ -171,19 +170,23 @@ def _decoded(columns: dict[str, Cells], encoding: str | None, source: str) -> di
     }
 
 
-def _plain_path(path: Path, scratch: Path) -> Path:
+@contextmanager
+def _plain_path(path: Path) -> Iterator[Path]:
     """A copy, where pyogrio would take '!?;' in the path for parts of a URL, or fail on a .prj."""
     beside = side_cars(path)
     projection = beside[".prj"].read_bytes() if ".prj" in beside else b""
     if not re.search("[!?;]", str(path)) and projection.isascii():
-        return path
-    copy = Path(tempfile.mkdtemp(dir=scratch)) / re.sub("[!?;]", "_", path.name)
-    (shutil.copytree if path.is_dir() else shutil.copyfile)(path, copy)
-    for suffix, file in beside.items():
-        shutil.copyfile(file, copy.with_suffix(suffix))
-    if projection:
-        copy.with_suffix(".prj").write_bytes(projection.decode("ascii", "ignore").encode())
-    return copy
+        yield path
+        return
+    # Not in scratch, which lies in the output folder and so may have such a path too.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        copy = Path(folder) / re.sub("[!?;]", "_", path.name)
+        (shutil.copytree if path.is_dir() else shutil.copyfile)(path, copy)
+        for suffix, file in beside.items():
+            shutil.copyfile(file, copy.with_suffix(suffix))
+        if projection:
+            copy.with_suffix(".prj").write_bytes(projection.decode("ascii", "ignore").encode())
+        yield copy
 
 
 @contextmanager

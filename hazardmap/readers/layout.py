@@ -96,7 +96,7 @@ def _not_data(body: Rows, wanted: list[bool]) -> Iterator[tuple[int, str]]:
     if sum(bool(_UNIT.fullmatch(cell)) for cell in first) >= 2 and not any(map(is_number, first)):
         yield filled[0], "units"
     words = [cell for cell in last if cell and not is_number(cell)]
-    if len(words) == 1 and _TOTAL.fullmatch(last[0]):
+    if len(words) == 1 and _TOTAL.fullmatch(words[0]) and not any(last[: last.index(words[0])]):
         yield filled[-1], "totals"
 
 

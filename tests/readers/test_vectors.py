@@ -11,6 +11,7 @@ import shapely
 
 from hazardmap import limits
 from hazardmap.readers.vectors import read_features
+from hazardmap.runtime.context import open_context
 from hazardmap.study.base import Layer
 from tests.readers.samples import (
     KV,
@@ -56,6 +57,12 @@ def test_every_format_is_read_whole_and_filtered(tmp_path, read, context, form):
     assert read(path, id="name", where="kv >= 220 AND name <> 'Mühle'").ids() == ["鉄塔 3"]
     assert not context.notes.warnings
     assert context.scratch.name not in str(context.notes.understood)
+
+
+def test_scratch_may_have_any_path(tmp_path):
+    (tmp_path / "new!").mkdir()
+    with open_context(workers=1, cache=False, scratch_in=tmp_path / "new!") as context:
+        assert read_features(Layer.of(write_towers(tmp_path, "kmz")), context).ids() == NAMES
 
 
 def test_what_was_understood(tmp_path, context):
