@@ -1,97 +1,78 @@
-"""The shape of the ground around each cell, as the forest sees it: one byte for each measure."""
+"""The shape of the ground around each cell, as the forest sees it: one byte for each measure.
+
+A number in a name is the side, in cells, of the square that is measured. A saved forest depends
+on these definitions, so a measure that changes needs a new name.
+"""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
-from hazardmap.terrain.slope import gradient
+from hazardmap.terrain.slope import Block, gradient
 from hazardmap.terrain.surface import Surface
 from hazardmap.terrain.windows import grown
 
+_SIDES = (3, 9, 33, 99)
 LANDFORM = (
-    "slope",
-    "height",
-    "northness",
-    "eastness",
-    "slope_9",
-    "above_3",
-    "above_9",
-    "above_33",
-    "slope_3",
-    "slope_33",
-    "above_99",
-    "slope_99",
-    "plan",
-    "profile",
-    "relief_9",
-    "relief_33",
-    "above_floor_33",
-    "below_top_33",
-    "above_floor_9",
-    "below_top_9",
-    "rough_9",
-    "north_9",
-    "east_9",
-    "above_floor_99",
-    "below_top_99",
+    *("slope_degrees", "height", "northness", "eastness"),
+    *(f"mean_slope_{side}" for side in _SIDES[1:]),
+    *(f"above_mean_{side}" for side in _SIDES),
+    *("above_floor_99", "below_crest_99"),
 )
-_HALO = 49
+_HALO = _SIDES[-1] // 2
+_INNER = (slice(_HALO, -_HALO),) * 2
+# Sums of whole numbers are exact, and so the same in whichever block a cell falls.
+_STEPS_PER_UNIT = 256
 
 
 def landform_codes(surface: Surface, window: Window) -> NDArray[np.uint8]:
-    from scipy import ndimage as nd
+    """A layer for each of `LANDFORM`."""
+    from scipy.ndimage import maximum_filter, minimum_filter
 
-    h = surface.read(window, _HALO + 1)
-    east, north = gradient(h, surface.frame, grown(window, _HALO))
-    h = h[1:-1, 1:-1]
-    ok = ~np.isnan(h)
-    size = surface.frame.cell_size_m
+    around = surface.read(window, _HALO + 1)
+    heights = around[1:-1, 1:-1]
+    ground, own = ~np.isnan(heights), heights[_INNER]
+    if not ground[_INNER].any():
+        return np.zeros((len(LANDFORM), *own.shape), np.uint8)
+    east, north = gradient(around, surface.frame, grown(window, _HALO))
+    rise = np.sqrt(east * east + north * north) + np.float32(1e-9)
+    slope = np.degrees(np.arctan(rise))
+    counts = _running_sums(ground)
+    cells = {side: np.maximum(_square_sums(counts, side), 1) for side in _SIDES}
+    floor = minimum_filter(np.where(ground, heights, np.inf), _SIDES[-1])[_INNER]
+    crest = maximum_filter(np.where(ground, heights, -np.inf), _SIDES[-1])[_INNER]
 
-    def mean(v, n):
-        return nd.uniform_filter(np.where(ok, v, 0).astype(float), n) / np.maximum(
-            nd.uniform_filter(ok.astype(float), n), 1e-9
-        )
+    def compressed(metres: Block) -> Block:
+        """Fine steps for small differences of height, and coarse ones for large."""
+        return np.arcsinh(metres * np.float32(10 / surface.frame.cell_size_m))
 
-    def sg(v):
-        return 128 + 24 * np.arcsinh(v / size * 10)
-
-    def ps(v):
-        return 28 * np.arcsinh(v / size * 10)
-
-    g = np.hypot(east, north)
-    s = np.degrees(np.arctan(g))
-    g = g + 1e-9
-    e3, n3 = mean(east, 3), mean(north, 3)
-    zxx, zxy, zyy = np.gradient(e3, axis=1), np.gradient(n3, axis=1), -np.gradient(n3, axis=0)
-    plan = (zxx * north**2 - 2 * zxy * east * north + zyy * east**2) / g**2 * size
-    prof = (zxx * east**2 + 2 * zxy * east * north + zyy * north**2) / g**2 * size
-    lo = {n: nd.minimum_filter(np.where(ok, h, 1e9), n) for n in (9, 33, 99)}
-    hi = {n: nd.maximum_filter(np.where(ok, h, -1e9), n) for n in (9, 33, 99)}
-    v = [
-        2.8 * s,
-        2.7 * np.sqrt(np.maximum(h, 0)),
-        128 - 127 * north / g,
-        128 - 127 * east / g,
-        2.8 * mean(s, 9),
-        *(sg(h - mean(h, n)) for n in (3, 9, 33)),
-        2.8 * mean(s, 3),
-        2.8 * mean(s, 33),
-        sg(h - mean(h, 99)),
-        2.8 * mean(s, 99),
-        sg(plan),
-        sg(prof),
-        ps(hi[9] - lo[9]),
-        ps(hi[33] - lo[33]),
-        ps(h - lo[33]),
-        ps(hi[33] - h),
-        ps(h - lo[9]),
-        ps(hi[9] - h),
-        10 * np.sqrt(np.maximum(mean(s * s, 9) - mean(s, 9) ** 2, 0)),
-        128 - 100 * mean(north, 9),
-        128 - 100 * mean(east, 9),
-        ps(h - lo[99]),
-        ps(hi[99] - h),
+    measures = [
+        2.8 * slope[_INNER],
+        2.7 * np.sqrt(np.maximum(own, 0)),
+        *(128 - 127 * uphill[_INNER] / rise[_INNER] for uphill in (north, east)),
+        *(2.8 * mean for mean in _means(slope, cells)[1:]),
+        *(128 + 24 * compressed(own - mean) for mean in _means(heights, cells)),
+        *(28 * compressed(metres) for metres in (own - floor, crest - own)),
     ]
-    return np.stack(
-        [np.nan_to_num(x[_HALO:-_HALO, _HALO:-_HALO]).clip(0, 255).astype(np.uint8) for x in v]
-    )
+    return np.array([np.minimum(np.fmax(values, 0), 255).astype(np.uint8) for values in measures])
+
+
+def _means(values: Block, cells: dict[int, NDArray[np.int64]]) -> list[Block]:
+    """The mean of the cells that have a value, over squares of each side."""
+    sums = _running_sums(np.rint(np.nan_to_num(values) * _STEPS_PER_UNIT))
+    means = (_square_sums(sums, side) / count for side, count in cells.items())
+    return [mean.astype(np.float32) / _STEPS_PER_UNIT for mean in means]
+
+
+def _running_sums(values: NDArray[Any]) -> NDArray[np.int64]:
+    sums = np.pad(values, (1, 0)).astype(np.int64)
+    return np.cumsum(np.cumsum(sums, axis=1, out=sums), axis=0, out=sums)
+
+
+def _square_sums(sums: NDArray[np.int64], side: int) -> NDArray[np.int64]:
+    first = _HALO - side // 2
+    before, after = slice(first, -first - side), slice(first + side, -first or None)
+    strips = sums[after] - sums[before]
+    return strips[:, after] - strips[:, before]

@@ -1,0 +1,31 @@
+import pytest
+
+from hazardmap.landslide.models import learning
+from tests.landslide.studies import analyse, hills
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _small_forests():
+    """Fewer trees and refits keep the tests quick."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name, count in {"TREES": 25, "_TREES_PER_REFIT": 6, "_FOREST_REFITS": 12}.items():
+            patch.setattr(learning, name, count)
+        yield
+
+
+@pytest.fixture(scope="session")
+def hills_study(tmp_path_factory):
+    return hills(tmp_path_factory.mktemp("hills"))
+
+
+@pytest.fixture(scope="session")
+def by_method(hills_study):
+    """The hills, analysed once by each method that is asked for."""
+    outcomes = {}
+
+    def outcome(method):
+        if method not in outcomes:
+            outcomes[method] = analyse(hills_study, method=method)
+        return outcomes[method]
+
+    return outcome

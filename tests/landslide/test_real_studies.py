@@ -1,0 +1,33 @@
+"""Real data, against values that were computed apart from this project."""
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.landslide.studies import analyse
+
+
+@pytest.mark.parametrize(
+    ("name", "events", "area_km2", "auc", "slope_auc"),
+    [("balakot", 3819, 664.75, 0.77, 0.67), ("california", 173, 109_231, 0.72, 0.68)],
+)
+def test_class_tables_and_auc(name, events, area_km2, auc, slope_auc, shared):
+    outcome = analyse(shared / "studies" / f"{name}.toml", grid={})
+    assert outcome.summary["events_used"] == events
+    assert outcome.summary["area_km2"] == pytest.approx(area_km2, rel=1e-3)
+    reference = pd.read_csv(shared / "reference" / "intensity.csv").query("study == @name")
+    reference = reference.set_index(["factor", "label"])
+    table = outcome.table("intensity").loc[reference.index]
+    # The reference halves the slope of cells on the edge, where balakot has 26 landslides.
+    assert_allclose(table["area_km2"], reference["area_km2"], rtol=0.01, atol=0.2)
+    assert_allclose(table["events"].astype(int), reference["events"], rtol=0.03, atol=2)
+    assert outcome.summary["auc"] == pytest.approx(auc, abs=0.05)
+    assert outcome.summary["auc_slope_only"] == pytest.approx(slope_auc, abs=0.02)
+
+
+def test_a_partial_survey_and_no_case(shared):
+    outcome = analyse(shared / "studies" / "noto.toml")
+    assert outcome.summary["extrapolated_share"] == pytest.approx(0.17, abs=0.01)
+    towers = outcome.table("towers")
+    assert set(towers["status"]) == {"unlinked", "safe", "not assessed"}
+    assert towers["hazard"].dropna().is_monotonic_decreasing
