@@ -80,7 +80,8 @@ def _geocentric(lon: Floats, lat: Floats) -> Floats:
 def _segments(parts: NDArray[Any], crs: CRS, source: str) -> Floats:
     """For each segment: its start, the step to its end, and 1 / length². A point has no length."""
     is_point = shapely.get_dimensions(parts) == 0
-    lines = np.concatenate([parts[shapely.get_dimensions(parts) == 1], shapely.get_rings(parts)])
+    lines = _short_way_round(parts[shapely.get_dimensions(parts) == 1], earth.full_turn(crs))
+    lines = np.concatenate([lines, shapely.get_rings(parts)])
     longest = metres_in_units(_LONGEST_SEGMENT_M, crs)
     limits.SEGMENTS.enforce(shapely.length(lines).sum() / longest, source, "Check the layer's CRS")
     vertices, line = shapely.get_coordinates(shapely.segmentize(lines, longest), return_index=True)
@@ -93,6 +94,16 @@ def _segments(parts: NDArray[Any], crs: CRS, source: str) -> Floats:
     steps = placed[np.concatenate([joined + 1, alone])] - starts
     inverse = 1 / np.maximum((steps * steps).sum(axis=1), 1e-12)
     return np.column_stack([starts, steps, inverse])[~np.isnan(inverse)]
+
+
+def _short_way_round(lines: NDArray[Any], turn: float | None) -> NDArray[Any]:
+    """A step from 179° to -179° crosses the 180th meridian, not the rest of the world."""
+    if turn is None or not len(lines):
+        return lines
+    points, line = shapely.get_coordinates(lines, return_index=True)
+    jumps = np.cumsum(np.rint(np.diff(points[:, 0], prepend=0) / turn))
+    points[:, 0] -= turn * (jumps - jumps[np.searchsorted(line, line)])
+    return shapely.set_coordinates(lines.copy(), points)
 
 
 def _may_reach(segments: Floats, frame: Frame, limit_m: float) -> NDArray[np.bool_]:

@@ -23,11 +23,11 @@ class Totals(NamedTuple):
     """The sum of squared differences from the mean."""
 
 
-def compressed(tile: NDArray[Any]) -> bytes:
-    """Zstandard, after TIFF's floating-point predictor for floats."""
+def compressed(tile: NDArray[Any], predict: bool) -> bytes:
+    """Zstandard, after TIFF's floating-point predictor if asked."""
     if not hasattr(_own, "compressor"):
         _own.compressor = zstandard.ZstdCompressor(level=1)
-    return _own.compressor.compress(_predicted(tile) if tile.dtype.kind == "f" else tile)
+    return _own.compressor.compress(_predicted(tile) if predict else tile)
 
 
 def _predicted(tile: NDArray[Any]) -> NDArray[np.uint8]:

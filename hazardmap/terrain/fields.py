@@ -135,9 +135,9 @@ class _RasterCodes:
 
 
 def _is_raster(layer: Layer, context: Context) -> bool:
-    if layer.field is not None or layer.band is not None:
-        return layer.field is None
-    return any(map(holds_rasters, find_files(layer, context)))
+    """Where a folder holds both kinds, `field` asks for the polygons."""
+    found = map(holds_rasters, find_files(layer, context))
+    return any(found) if layer.field is None else all(found)
 
 
 def _raster_classes(layer: Layer, frame: Frame, context: Context) -> Classes:

@@ -18,7 +18,7 @@ from rasterio.windows import Window
 from hazardmap.runtime.digest import digest_of
 from hazardmap.terrain import earth
 from hazardmap.terrain.earth import WGS84, Floats
-from hazardmap.terrain.lattice import interpolated
+from hazardmap.terrain.lattice import at_nodes, between_nodes
 from hazardmap.terrain.windows import split
 
 Bounds = tuple[float, float, float, float]
@@ -150,7 +150,8 @@ class Frame:
 
         if self._turn and self.transform.b == self.transform.d == 0:
             return at_cells(np.arange(window.height)[:, None] + window.row_off, 0).astype(dtype)
-        return interpolated(at_cells, window, self.smooth_cells(256), dtype)
+        step = self.smooth_cells(256)
+        return between_nodes(at_nodes(at_cells, window, step), window, step, dtype)
 
     def smooth_cells(self, most: int) -> int:
         """How many cells apart a smooth function of position may be sampled."""

@@ -35,6 +35,7 @@ class RasterWriter:
 
     Tiles are compressed on threads as they fill, so memory holds only the unfinished ones. The
     file appears on leaving the `with` block, and its bytes depend on the cells alone.
+    Set `stepped` for floats that repeat a limited set of values, which halves their file.
     """
 
     def __init__(
@@ -46,10 +47,12 @@ class RasterWriter:
         description: str,
         categorical: bool = False,
         threads: int | None = None,
+        stepped: bool = False,
     ) -> None:
         self._path, self._frame, self._dtype = Path(path), frame, np.dtype(dtype)
         self._nodata = math.nan if nodata is None and self._dtype.kind == "f" else nodata
         self._description, self._categorical = description, categorical
+        self._predict = self._dtype.kind == "f" and not (stepped or categorical)
         self._threads = min(threads or available_cores(), available_cores())
         self._last_level = max(math.ceil(math.log2(max(frame.width, frame.height) / TILE)), 0)
         self._lock = threading.Lock()
@@ -119,7 +122,7 @@ class RasterWriter:
         if self._dtype.kind == "f" and np.isnan(cells.min()):  # also makes all NaNs alike
             np.copyto(cells, np.array(self._nodata, self._dtype), where=np.isnan(cells))
         known = self._known(place, cells)
-        packed = encoding.compressed(cells)
+        packed = encoding.compressed(cells, self._predict)
         totals = None if level else encoding.totals(cells, known)
         with self._lock:
             self._stored[place] = (self._spill.tell(), len(packed))
@@ -146,7 +149,7 @@ class RasterWriter:
         while self._drafts:
             place = min(self._drafts)
             self._store(place, self._drafts.pop(place).cells)
-        packed = encoding.compressed(self._blank())
+        packed = encoding.compressed(self._blank(), self._predict)
         blank = (self._spill.tell(), len(packed))
         self._spill.write(packed)
         images, levels = [], []
@@ -163,7 +166,7 @@ class RasterWriter:
         totals = [self._totals[place] for place in sorted(self._totals)]
         metadata = encoding.statistics(totals, self._frame.width * self._frame.height)
         tags = tiff.band_tags(
-            self._frame, self._dtype.name, self._nodata, self._description, metadata
+            self._frame, self._dtype.name, self._nodata, self._description, metadata, self._predict
         )
         with self._path.open("wb") as file:
             file.write(tiff.head(images, tags))

@@ -18,13 +18,16 @@ def nodes(start: int, count: int, step: int) -> NDArray[np.intp]:
     return np.arange(start // step, (start + count - 1) // step + 2) * step
 
 
-def interpolated(
-    function: Callable[[Any, Any], Floats], window: Window, step: int, dtype: DTypeLike
-) -> NDArray[Any]:
-    """`function(rows, cols)`, which stacks some quantities, at each cell of the window."""
+def at_nodes(function: Callable[[Any, Any], Floats], window: Window, step: int) -> Floats:
+    """`function(rows, cols)` at the nodes that enclose the window."""
+    rows = nodes(window.row_off, window.height, step)
+    return function(rows[:, None], nodes(window.col_off, window.width, step)[None, :])
+
+
+def between_nodes(known: Floats, window: Window, step: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Stacked quantities from `at_nodes`, at each cell of the window."""
     rows = nodes(window.row_off, window.height, step)
     cols = nodes(window.col_off, window.width, step)
-    known = function(rows[:, None], cols[None, :])
     left, across = np.divmod(np.arange(window.width) + window.col_off - cols[0], step)
     lines = (known[..., left] + np.diff(known)[..., left] * (across / step)).astype(dtype)
     rises = np.diff(lines, axis=1)

@@ -16,7 +16,7 @@ from hazardmap.terrain.frame import Frame
 from hazardmap.terrain.sheet import Sheet
 
 _ABOUT_AS_LARGE = 0.8
-_MOST_REFINEMENT = 100
+_MOST_REFINEMENT, _MOST_COARSENING = 100, 1000
 # Within this of true scale, a CRS's metres are taken as they are, so that 30 m stays 30.0.
 _TRUE_SCALE = 0.02
 
@@ -50,8 +50,10 @@ def chosen_frame(
     remedy = f"Raise resolution_m: the DEM's own cells are {own.cell_size_m:.3g} m"
     if size_m * _MOST_REFINEMENT < min(sheet.frame.cell_size_m for sheet in sheets):
         raise InputError(source, f"Cells of {size_m:g} m are far finer than the DEM's", remedy)
-    if size_m > own.cell_size_m * max(own.width, own.height):
-        cause = f"One cell of {size_m:g} m is larger than the whole DEM"
+    if size_m > own.cell_size_m * min(max(own.width, own.height), _MOST_COARSENING):
+        cause = (
+            f"Cells of {size_m:g} m are too large for a DEM with cells of {own.cell_size_m:.3g} m"
+        )
         raise InputError(source, cause, "Lower resolution_m")
     x, y = map(float, own.coordinates(own.height / 2, own.width / 2, crs))
     across, down = _cell_sides(crs, x, y, size_m)

@@ -1,5 +1,6 @@
 """A sheet's values on other cells. Each cell's value depends on that cell alone, not its block."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,16 +12,20 @@ from rasterio.windows import Window
 from hazardmap.terrain import earth
 from hazardmap.terrain.earth import Floats
 from hazardmap.terrain.frame import Frame
-from hazardmap.terrain.lattice import interpolated
+from hazardmap.terrain.lattice import at_nodes, between_nodes
 from hazardmap.terrain.sheet import Sheet, empty_block, fill_gaps
-from hazardmap.terrain.windows import grown, split, within
+from hazardmap.terrain.windows import grown, overlap, split, within
+
+Positions = tuple[Floats, Floats]
 
 _PIECE = 256
 _MOST_SOURCE_CELLS = 2**22
 _MOST_SAMPLES = 4  # along each side of a cell
-# Exact positions this far apart leave a few millimetres of error between them.
-_EXACT_EVERY_M = 500
+# Exact positions this far apart leave about a centimetre of error between them; for the nearest
+# cell, 20 cm.
+_EXACT_EVERY_M, _ROUGHLY_EVERY_M = 500, 2000
 _NUDGE = 1e-6  # a centre that is on a boundary falls to one side of it, whatever the rounding
+_NOWHERE = -9.0
 
 
 @dataclass(frozen=True)
@@ -34,27 +39,39 @@ class Resampled:
     def read(self, window: Window, dtype: DTypeLike) -> NDArray[Any]:
         """The values on a window of the frame; NaN where a cell's centre is off the data."""
         block = empty_block(window, dtype)
-        pieces = list(split(window, _PIECE if self.smooth else 4 * _PIECE))
+        pieces = list(split(window, _PIECE if self.smooth else 2 * _PIECE))
         while pieces:
             piece = pieces.pop()
-            samples = [self._positions(piece, down, across) for down, across in self._offsets]
-            source = self._source_window(samples)
+            centres = self._positions(piece, 0.5, 0.5)
+            source = self._source_window(centres)
             if source is None:
                 continue
             side = max(piece.width, piece.height)
             if source.width * source.height > _MOST_SOURCE_CELLS and side > 1:
                 pieces += split(piece, (side + 1) // 2)
-            else:
-                block[within(piece, window)] = self._sample(source, samples, dtype)
+                continue
+            values = self.sheet.read(source, dtype)
+            found = _nearest(values, source, *centres)
+            if self.smooth:
+                found = self._smoothed(found, _extended(values), source, piece, centres)
+            block[within(piece, window)] = found
         return block
 
     @cached_property
-    def _offsets(self) -> list[tuple[float, float]]:
-        """A cell's centre; then, where cells grow, points spread evenly over the cell."""
-        ratio = self.frame.cell_size_m / self.sheet.frame.cell_size_m
-        count = min(round(ratio), _MOST_SAMPLES) if self.smooth else 1
-        spread = [(step + 0.5) / count for step in range(count)] if count > 1 else []
-        return [(0.5, 0.5), *((down, across) for down in spread for across in spread)]
+    def _ratio(self) -> float:
+        return self.frame.cell_size_m / self.sheet.frame.cell_size_m
+
+    @cached_property
+    def _margin(self) -> int:
+        """The sheet's cells around a centre that its value may depend on."""
+        if not self.smooth:
+            return 1
+        # Measured all over the frame, since a sheet's cells may be far from square.
+        rows, cols = self.frame.samples()
+        corners = [(rows, cols), (rows + 1, cols), (rows, cols + 1)]
+        first, *others = (self._on_sheet(*corner) for corner in corners)
+        reach = sum(np.abs(other - first) for other in others)
+        return 4 + math.ceil(np.max(reach, where=reach < self._wrap_cols, initial=0))
 
     @cached_property
     def _is_parallel(self) -> bool:
@@ -63,88 +80,89 @@ class Resampled:
         is_upright = all(frame.transform.b == frame.transform.d == 0 for frame in frames)
         return is_upright and earth.same_crs(self.frame.crs, self.sheet.frame.crs)
 
-    def _positions(self, piece: Window, down: float, across: float) -> tuple[Floats, Floats]:
+    @cached_property
+    def _wrap_cols(self) -> float:
+        """A jump of so many of the sheet's columns can only be a wrap of longitudes."""
+        sheet = self.sheet.frame
+        return (earth.full_turn(sheet.crs) or math.inf) / 4 / math.hypot(*sheet.transform[:2])
+
+    def _on_sheet(self, rows: Any, cols: Any) -> Floats:
+        x, y = self.frame.coordinates(rows, cols)
+        return np.stack(self.sheet.frame.positions(x, y, self.frame.crs))
+
+    def _positions(self, piece: Window, down: float, across: float) -> Positions:
         """Where the same point of each cell lies on the sheet."""
 
         def exact(rows: Any, cols: Any) -> Floats:
-            x, y = self.frame.coordinates(rows + down, cols + across)
-            return np.stack(self.sheet.frame.positions(x, y, self.frame.crs)) + _NUDGE
+            return self._on_sheet(rows + down, cols + across) + _NUDGE
 
         rows, cols = np.ogrid[piece.toslices()]
         if self._is_parallel:
             return exact(rows, 0)[0], exact(0, cols)[1]
-        step = int(min(max(_EXACT_EVERY_M / self.frame.cell_size_m, 1), 64))
-        found = interpolated(exact, piece, step, np.float64)
-        if self._may_wrap and not np.ptp(exact(*_corners(piece, step))[1]) < self._half_turn:
-            found = self._mend_wrap(found, exact(rows, cols))
-        return np.nan_to_num(found[0], nan=-9, copy=False), np.nan_to_num(found[1], copy=False)
+        apart_m = _EXACT_EVERY_M if self.smooth else _ROUGHLY_EVERY_M
+        step = int(min(max(apart_m / self.frame.cell_size_m, 1), 64))
+        known = at_nodes(exact, piece, step)
+        found = between_nodes(known, piece, step, np.float64)
+        if not np.ptp(known[1]) < self._wrap_cols:  # a wrap, or a place that does not project
+            true = np.nan_to_num(exact(rows, cols), nan=_NOWHERE)
+            found = np.where(np.abs(found - true).max(axis=0) < 0.01, found, true)
+        return found[0], found[1]
 
-    @cached_property
-    def _may_wrap(self) -> bool:
-        return self.sheet.frame.crs.is_geographic
-
-    @cached_property
-    def _half_turn(self) -> float:
-        """In columns of the sheet."""
-        sheet = self.sheet.frame
-        return (earth.full_turn(sheet.crs) or 0) / 2 / abs(sheet.transform.determinant) ** 0.5
-
-    @staticmethod
-    def _mend_wrap(found: Floats, exact: Floats) -> Floats:
-        """Between nodes on either side of a wrap of longitudes, interpolation goes astray."""
-        return np.where(np.abs(found - exact).max(axis=0) < 0.5, found, exact)
-
-    def _source_window(self, samples: list[tuple[Floats, Floats]]) -> Window | None:
-        sheet = self.sheet.frame
-        top = max(min(rows.min() for rows, _ in samples), 0)
-        left = max(min(cols.min() for _, cols in samples), 0)
-        bottom = min(max(rows.max() for rows, _ in samples) + 1, sheet.height)
-        right = min(max(cols.max() for _, cols in samples) + 1, sheet.width)
-        source = Window(
-            int(left), int(top), max(int(right) - int(left), 0), max(int(bottom) - int(top), 0)
+    def _source_window(self, centres: Positions) -> Window | None:
+        (top, bottom), (left, right) = (
+            (math.floor(places.min()), math.floor(places.max()) + 1) for places in centres
         )
-        return source if source.width and source.height and self.sheet.touching(source) else None
+        inside = overlap(Window(left, top, right - left, bottom - top), self.sheet.frame.window)
+        return grown(inside, self._margin) if inside and self.sheet.touching(inside) else None
 
-    def _sample(
-        self, source: Window, samples: list[tuple[Floats, Floats]], dtype: DTypeLike
-    ) -> NDArray[Any]:
-        source = grown(source, 4 if self.smooth else 1)
-        values = self.sheet.read(source, dtype)
-        local = [(rows - source.row_off, cols - source.col_off) for rows, cols in samples]
-        nearest = _at(values, *(np.floor(position) for position in local[0]))
-        if not self.smooth:
-            return nearest
-        extended = _extended(values)
-        centre, *spread = (_bilinear(extended, rows, cols) for rows, cols in local)
-        result = sum(spread, np.zeros_like(centre)) / len(spread) if spread else centre
-        # Part of a cell would give the height of another place than its centre.
-        fill_gaps(result, centre)
+    def _smoothed(
+        self,
+        nearest: NDArray[Any],
+        extended: NDArray[Any],
+        source: Window,
+        piece: Window,
+        centres: Positions,
+    ) -> Floats:
+        """Where cells grow, the mean of points spread over each; else the value at its centre."""
+        result = _bilinear(extended, source, *centres)
+        if (count := min(round(self._ratio), _MOST_SAMPLES)) > 1:
+            total = np.zeros_like(result)
+            for down, across in (np.array(list(np.ndindex(count, count))) + 0.5) / count:
+                total += _bilinear(extended, source, *self._positions(piece, down, across))
+            # A mean over part of a cell would be the height of another place than its centre.
+            np.copyto(result, total / count**2, where=~np.isnan(total))
         fill_gaps(result, nearest)
         result[np.isnan(nearest)] = np.nan
         return result
 
 
-def _corners(piece: Window, step: int) -> tuple[NDArray[Any], NDArray[Any]]:
-    (top, bottom), (left, right) = grown(piece, step).toranges()
-    return np.array([[top], [bottom]]), np.array([[left, right]])
-
-
-def _at(values: NDArray[Any], rows: Floats, cols: Floats) -> NDArray[Any]:
+def _nearest(values: NDArray[Any], source: Window, rows: Floats, cols: Floats) -> NDArray[Any]:
     """Only cells off the sheet are past the array, and then its border is off the sheet too."""
-    height, width = values.shape
-    flat = rows.clip(0, height - 1) * width + cols.clip(0, width - 1)
-    return values.ravel().take(flat.astype(np.intp))
+    down = _whole_cells(rows, source.row_off, source.height)
+    across = _whole_cells(cols, source.col_off, source.width)
+    if down.shape[1] == across.shape[0] == 1:
+        return values.take(across[0], axis=1).take(down[:, 0], axis=0)
+    down *= source.width
+    down += across
+    return values.ravel().take(down)
 
 
-def _bilinear(values: NDArray[Any], rows: Floats, cols: Floats) -> Floats:
+def _whole_cells(places: Floats, first: int, count: int) -> NDArray[np.intp]:
+    cells = places.clip(first, first + count - 1)
+    cells -= first
+    return cells.astype(np.intp)
+
+
+def _bilinear(values: NDArray[Any], source: Window, rows: Floats, cols: Floats) -> Floats:
     height, width = values.shape
-    rows, cols = (rows - 0.5).clip(0, height - 2), (cols - 0.5).clip(0, width - 2)
-    top, left = np.floor(rows), np.floor(cols)
-    first = (top * width + left).astype(np.intp)
+    rows, cols = rows - 0.5, cols - 0.5
+    top = _whole_cells(rows, source.row_off, height - 1)
+    left = _whole_cells(cols, source.col_off, width - 1)
+    first = top * width + left
     a, b, c, d = (values.ravel()[shift:].take(first) for shift in (0, 1, width, width + 1))
-    across = cols - left
+    down, across = rows - (top + source.row_off), cols - (left + source.col_off)
     upper, lower = a + (b - a) * across, c + (d - c) * across
-    return upper + (lower - upper) * (rows - top)
+    return upper + (lower - upper) * down
 
 
 def _extended(values: NDArray[Any]) -> NDArray[Any]:

@@ -23,7 +23,7 @@ from hazardmap.terrain.frame import Frame, extent_text
 from hazardmap.terrain.layout import chosen_frame, enforce_size, window_around
 from hazardmap.terrain.mosaic import Mosaic
 from hazardmap.terrain.sheet import join
-from hazardmap.terrain.survey import mosaic_name, survey
+from hazardmap.terrain.survey import mosaic_name, survey, warn_of_rivals
 from hazardmap.terrain.windows import grown, overlap
 
 if TYPE_CHECKING:
@@ -79,6 +79,8 @@ def open_unsurveyed(settings: TerrainSettings, context: Context) -> Surface:
     if settings.area is not None:
         frame, area = _clipped(frame, settings.area, context)
     enforce_size(frame, source)
+    for sheet in sheets:
+        warn_of_rivals(sheet, context.notes)
     mosaic = Mosaic(sheets, frame, smooth=True)
     _describe(mosaic, settings, len(tiles), context.notes)
     return Surface(mosaic, area)

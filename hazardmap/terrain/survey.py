@@ -9,14 +9,16 @@ from rasterio.windows import Window
 
 from hazardmap.phrases import counted
 from hazardmap.runtime.context import Context
+from hazardmap.runtime.notes import Notes
 from hazardmap.runtime.workers import Workers
 from hazardmap.terrain.earth import Floats
 from hazardmap.terrain.layout import window_around
 from hazardmap.terrain.mosaic import Mosaic
-from hazardmap.terrain.sheet import Sheet
+from hazardmap.terrain.sheet import Placed, Sheet
 from hazardmap.terrain.windows import grown, overlap, split
 
 _SIDE = 1024
+_RIVAL_M = 20
 
 Part = tuple[int, int, Window]
 """A sheet, a tile on it, and a window of the sheet."""
@@ -62,6 +64,25 @@ def count_voids_met(mosaic: Mosaic, context: Context) -> None:
     is_remote = type(context.workers) is not Workers  # their reads leave no trace here
     if is_remote or any(sheet.met_undeclared_voids for sheet in mosaic.sheets):
         survey(mosaic, context)
+
+
+def warn_of_rivals(sheet: Sheet, notes: Notes) -> None:
+    """Downloads come with masks and quality layers, which a folder or a glob takes for tiles."""
+    by_extent: dict[Window, Placed] = {}
+    for placed in sheet.placed:
+        first = by_extent.setdefault(placed.window, placed)
+        if first is placed:
+            continue
+        left, top, width, height = placed.window.flatten()
+        middle = Window(left, top + height // 2, width, 1)
+        own, other = (one.read(middle, sheet.handles, float)[0] for one in (first, placed))
+        gaps = np.abs(own - other)
+        if (gaps > _RIVAL_M).sum() > (gaps <= _RIVAL_M).sum():
+            notes.warn(
+                f"{first.tile.source} and {placed.tile.source} cover the same ground with other "
+                "values. The first is used, and the second fills its voids. If one is not a DEM, "
+                "leave it out."
+            )
 
 
 def mosaic_name(mosaic: Mosaic) -> str:

@@ -45,11 +45,16 @@ class Image:
 
 
 def band_tags(
-    frame: Frame, dtype: str, nodata: float | None, description: str, metadata: Mapping[str, str]
+    frame: Frame,
+    dtype: str,
+    nodata: float | None,
+    description: str,
+    metadata: Mapping[str, str],
+    predict: bool,
 ) -> Tags:
     """The tags that GDAL gives such a raster, taken from one with a single cell."""
     layout = {"tiled": True, "blockxsize": TILE, "blockysize": TILE, "endianness": "little"}
-    codec = {"compress": "zstd", "predictor": 3 if np.dtype(dtype).kind == "f" else 1}
+    codec = {"compress": "zstd", "predictor": 3 if predict else 1}
     place = {"crs": frame.crs.to_wkt(), "transform": frame.transform, "width": 1, "height": 1}
     with reading(description), MemoryFile() as file:
         with file.open(

@@ -56,9 +56,10 @@ def test_lines_and_polygons_agree_with_shapely_in_any_block(seed):
     np.testing.assert_array_equal(limited, np.minimum(found, 300))
 
 
-def test_a_long_line_runs_as_it_is_drawn():
-    frame = frame_at(4326, 15, 60, 1e-3, (21, 5))
-    found = DistanceField(features_of(["LINESTRING (5 60, 25 60)"]), frame).read(frame.window)
+@pytest.mark.parametrize(("lon", "line"), [(15, "(5 60, 25 60)"), (180, "(179 60, -179 60)")])
+def test_a_long_line_follows_its_parallel(lon, line):
+    frame = frame_at(4326, lon, 60, 1e-3, (21, 5))
+    found = DistanceField(features_of([f"LINESTRING {line}"]), frame).read(frame.window)
     # A thousandth of a degree of latitude is 111.41 m at 60°.
     assert found[:, 2] == pytest.approx(111.412 * np.abs(np.arange(-10, 11)), abs=0.1)
 

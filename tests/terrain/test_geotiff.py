@@ -38,12 +38,14 @@ def written(path, cells, frame=FRAME, nodata=-9999, windows=None, **options):
     return path
 
 
-@pytest.mark.parametrize("is_big", [False, True])
-def test_gdal_reads_back_cells_metadata_and_overviews(tmp_path, monkeypatch, caplog, is_big):
+@pytest.mark.parametrize(("is_big", "stepped"), [(False, False), (True, True)])
+def test_gdal_reads_back_cells_metadata_and_overviews(
+    tmp_path, monkeypatch, caplog, is_big, stepped
+):
     if is_big:
         monkeypatch.setattr(tiff, "_LARGEST_CLASSIC", 0)
     cells = noise()
-    with rasterio.open(written(tmp_path / "a.tif", cells)) as file:
+    with rasterio.open(written(tmp_path / "a.tif", cells, stepped=stepped)) as file:
         np.testing.assert_array_equal(file.read(1), np.nan_to_num(cells, nan=-9999))
         assert (file.crs.to_epsg(), file.transform, file.nodata) == (32633, ORIGIN, -9999)
         assert (file.descriptions, file.overviews(1)) == (("Höhe <m>",), [2, 4])

@@ -44,6 +44,15 @@ def test_tiles_that_touch_or_overlap_are_one_large_tile(tmp_path, context):
     np.testing.assert_array_equal(slope_of(tiled, 16), slope_of(single))
 
 
+def test_a_quality_layer_among_the_tiles_is_warned_of(tmp_path, context):
+    write(tmp_path / "a_dem.tif", hills())
+    write(tmp_path / "a_dem_copy.tif", hills())
+    write(tmp_path / "a_num.tif", np.full((40, 50), 9, np.int16))
+    surface_of(context, tmp_path)
+    (warning,) = context.notes.warnings
+    assert "a_num.tif cover the same ground" in warning
+
+
 def test_a_void_in_one_tile_is_filled_from_another_and_a_gap_stays_void(tmp_path, context):
     write(tmp_path / "a.tif", np.array([[1, -9999]], np.int16), nodata=-9999)
     write(tmp_path / "b.tif", np.array([[2, 3]], np.int16), north_up(WEST + 30, NORTH, 30))
@@ -151,7 +160,7 @@ def test_area_clips_the_frame_and_the_cells(tmp_path, context):
     ("settings", "message"),
     [
         ({"resolution_m": 0.0001}, "far finer.*Raise resolution_m"),
-        ({"resolution_m": 1e9}, "larger than the whole DEM"),
+        ({"resolution_m": 1e9}, "too large.*Lower resolution_m"),
         ({"crs": "+proj=ortho +lon_0=-165 +lat_0=-60"}, "no place"),
         ({"nodata": [7.0]}, "No cell has a height"),
     ],

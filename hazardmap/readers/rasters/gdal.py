@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
+import numpy as np
 import rasterio
 import rasterio.env
 from rasterio._err import CPLE_BaseError
@@ -16,6 +17,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
 from hazardmap.errors import InputError
+from hazardmap.runtime.context import BLOCK_CELLS
 from hazardmap.runtime.workers import available_cores
 
 # Formats that hold their own cells. Left out: those that describe a web service or a catalogue.
@@ -31,11 +33,10 @@ _OPTIONS = {
     "GTIFF_REPORT_COMPD_CS": "YES",  # or the unit of heights is dropped
     "RAW_CHECK_FILE_SIZE": "YES",
 }
-_CACHE_BYTES = 192 * 2**20
+_CACHE_BYTES, _MOST_CACHE_BYTES = 192 * 2**20, 2**30
 _MOST_OPEN = 32
 # Each handle decodes a file's blocks for itself, so threads share handles where they can.
 _THREADS_PER_HANDLE = 4
-_ONE_OPENING = threading.Lock()
 
 
 @contextmanager
@@ -57,10 +58,23 @@ def reading(source: str) -> Iterator[None]:
 
 
 def open_dataset(name: str) -> Any:
-    """A handle for use within `reading`."""
-    with _ONE_OPENING, warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)
-        return DatasetReader(name, driver=list(DRIVERS), sharing=False)
+    """A handle for use within `reading`, on the main thread, of a file not yet checked."""
+    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+        return _open(name)
+
+
+def _open(name: str) -> Any:
+    return DatasetReader(name, driver=list(DRIVERS), sharing=False)
+
+
+def _make_room(dataset: Any) -> None:
+    """A file in strips is decoded again for each block, unless a row of blocks fits the cache."""
+    rows, cols = dataset.block_shapes[0]
+    if cols == dataset.width:
+        cell_bytes = dataset.count * np.dtype(dataset.dtypes[0]).itemsize
+        needed = min(2 * max(rows, BLOCK_CELLS) * cols * cell_bytes, _MOST_CACHE_BYTES)
+        if needed > rasterio.env.get_gdal_config("GDAL_CACHEMAX"):
+            rasterio.env.set_gdal_config("GDAL_CACHEMAX", needed)
 
 
 @dataclass
@@ -90,7 +104,8 @@ class Handles:
                 self._open.popitem(last=False)
         with handle.lock, reading(source):
             if handle.dataset is None:
-                handle.dataset = open_dataset(name)
+                handle.dataset = _open(name)
+                _make_room(handle.dataset)
             yield handle.dataset
 
     def close(self) -> None:

@@ -27,7 +27,7 @@ from hazardmap.study.base import Layer
 
 RASTER_SUFFIXES = (
     *(".tif", ".tiff", ".hgt", ".asc", ".img", ".vrt", ".bil", ".bip", ".bsq", ".flt", ".dem"),
-    *(".dt0", ".dt1", ".dt2", ".nc", ".jp2", ".sdat", ".rst", ".grd", ".bt"),
+    *(".dt0", ".dt1", ".dt2", ".nc", ".jp2", ".sdat", ".rst", ".grd", ".bt", "hdr.adf"),
 )
 _USUAL_VOIDS = [-9999.0, -32767.0, -32768.0, -99999.0, -999999.0, -(2.0**31), 1 - 2.0**31]
 _HEIGHT_BAND = re.compile(r"elev|height|altit|\b(dem|dtm|dsm|z)\b", re.IGNORECASE)
@@ -36,6 +36,10 @@ _MOST_ERRORS = 20
 
 def read_tiles(layer: Layer, context: Context, *, heights: bool = False) -> list[Tile]:
     """One tile for each file. With `heights`, a doubt about the band is an error."""
+    for key in ("where", "field"):
+        if getattr(layer, key) is not None:
+            source = layer.source(key) or listed(layer.path)
+            raise InputError(source, f"`{key}` has no meaning for a raster", "Remove the key")
     tiles, errors = [], []
     for path in find_files(layer, context, RASTER_SUFFIXES):
         try:
@@ -49,7 +53,7 @@ def read_tiles(layer: Layer, context: Context, *, heights: bool = False) -> list
 def holds_rasters(path: Path) -> bool:
     """Whether a file is a raster and not a layer of features."""
     if path.suffix.lower() != ".gpkg":
-        return path.suffix.lower() in RASTER_SUFFIXES
+        return path.name.lower().endswith(RASTER_SUFFIXES)
     try:
         with reading(str(path)), open_dataset(str(path)):
             return True
