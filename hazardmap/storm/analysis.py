@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from hazardmap.errors import InputError
@@ -13,17 +12,18 @@ from hazardmap.results.analysis import AnalysisResult
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.storm import layers, report, summary
+from hazardmap.storm.equations import EYE_WIDTH
 from hazardmap.storm.exposure import expose
 from hazardmap.storm.fields import Weather, read_weather
 from hazardmap.storm.settings import Settings
 from hazardmap.storm.tables import Network, Outcome, describe_lines, rank_buses, rank_lines
-from hazardmap.storm.timeline import Timeline, plan_timeline
+from hazardmap.storm.timeline import Timeline, plan_timeline, suitable_step_min, usual_radius_m
 from hazardmap.storm.topology import Graph, flow_graph, measure_topology
 from hazardmap.weather.lines import case_of, open_lines
-from hazardmap.weather.spans import cut_spans
+from hazardmap.weather.spans import Spans, cut_spans
 
-_LONGEST_MOVE = 0.05
-"""In radii, for a step or a span: the width of the eye."""
+_COARSE = 5
+"""A step this many times the suitable one gets a warning."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +58,7 @@ def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepa
             f"Unreliability is over {period_h:g} h from the start of each storm. Once a storm is "
             "over, there is no wind and its ice stays."
         )
-    storms = []
-    for weather in weathers:
-        source = settings.source("step_min")
-        storms.append((weather, plan_timeline(weather, spans, settings.step_min, period_h, source)))
-        _check_resolution(weather, settings.step_min, spans.length_m.max(), notes)
+    storms = [(one, _timeline(one, settings, spans, period_h, notes)) for one in weathers]
     notes.size(f"{counted(len(storms), 'storm')} over {counted(len(spans), 'span')}")
     return Prepared(settings, Network(grid, case, positions, lines, spans), graph, storms)
 
@@ -89,7 +85,7 @@ def run(
         title="Vulnerability in a storm",
         findings=summary.findings(outcomes),
         top=report.top_listings(outcomes, comparison),
-        summary=summary.figures(topology, comparison, settings.step_min),
+        summary=summary.figures(topology, comparison),
         tables={
             "lines": pd.concat([outcome.lines for outcome in outcomes], ignore_index=True),
             "buses": pd.concat([outcome.buses for outcome in outcomes], ignore_index=True),
@@ -101,17 +97,20 @@ def run(
     )
 
 
-def _check_resolution(weather: Weather, step_min: float, span_m: float, notes: Notes) -> None:
-    radius_m = min(float(np.median(field.radius_m.values)) for field in weather.fields.values())
-    speed_kmh = float(np.median(weather.track.speeds_kmh()))
-    most_m = _LONGEST_MOVE * radius_m
-    if (move_m := speed_kmh * step_min / 60 * 1000) > most_m * 2:
+def _timeline(
+    weather: Weather, settings: Settings, spans: Spans, period_h: float, notes: Notes
+) -> Timeline:
+    """The storm's steps, with a warning if they or the spans are too long for it."""
+    suitable, radius_m = suitable_step_min(weather), usual_radius_m(weather)
+    step_min = settings.step_min or suitable
+    if step_min > _COARSE * suitable:
         notes.warn(
-            f"{summary.called(weather)} moves {move_m / 1000:,.3g} km in a step, which is coarse "
-            f"for its size. Set step_min to {step_min * most_m / move_m:.1g} or less."
+            f"{summary.called(weather)} calls for steps of about {suitable:g} min, and step_min "
+            f"is {step_min:g}. Lower it, or leave it out."
         )
-    if span_m > most_m * 2:
+    if (span_m := spans.length_m.max()) > 2 * EYE_WIDTH * radius_m:
         notes.warn(
             f"{summary.called(weather)} is small beside spans of {span_m:,.0f} m. "
-            f"Set grid.span_m to {most_m:,.0f} or less."
+            f"Set grid.span_m to {EYE_WIDTH * radius_m:,.0f} or less."
         )
+    return plan_timeline(weather, spans, step_min, period_h, settings.source("step_min"))

@@ -43,8 +43,8 @@ def icing_rate(distance: Floats, rate: Floats | float, radius: Floats | float) -
 
 def failure_rate(ratio: Floats, ratios: Sequence[float], rates: Sequence[float]) -> Floats:
     """The rate for each load ÷ design load. A step includes its upper end."""
-    step = np.where(np.isnan(ratio), len(rates), np.searchsorted(ratios, ratio))
-    return np.array([*rates, np.nan])[step]
+    # NaN sorts after infinity.
+    return np.array([*rates, np.nan])[np.searchsorted([*ratios, np.inf], ratio)]
 
 
 def unreliability(expected_failures: Floats) -> Floats:

@@ -34,7 +34,7 @@ BUS_CAPTIONS = {
     "degree": "Degree",
     "vulnerability_degree": "Vulnerability by degree",
 }
-UNRELIABILITY = Graded("Unreliability", "unreliability", HAZARD_RAMP[1:])
+_STEPS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +52,9 @@ class StormMap:
 def storm_maps(outcomes: Sequence[Outcome], network: Network) -> list[StormMap]:
     """The first storm is switched on. The layers of the others are numbered from 2."""
     near_lon = float(np.angle(np.exp(1j * np.radians(network.spans.middle[:, 0])).sum(), deg=True))
+    lines_of, buses_of = [one.lines for one in outcomes], [one.buses for one in outcomes]
+    styles = _graded(lines_of, "vulnerability"), _graded(buses_of, "vulnerability")
+    chance = replace(_graded(lines_of, "unreliability"), colours=HAZARD_RAMP)
     maps = []
     for number, outcome in enumerate(outcomes, 1):
         label = outcome.weather.name if len(outcomes) > 1 else "Storm"
@@ -62,9 +65,10 @@ def storm_maps(outcomes: Sequence[Outcome], network: Network) -> list[StormMap]:
                 title=f"{label}: {layer.title}",
                 visible=number == 1,
             )
-            for layer in _layers(outcome, near_lon)
+            for layer in _layers(outcome, near_lon, *styles)
         )
-        maps.append(StormMap(track, lines, buses, _animation(outcome, label, lines, near_lon)))
+        animation = _animation(outcome, label, lines, near_lon, chance)
+        maps.append(StormMap(track, lines, buses, animation))
     return maps
 
 
@@ -74,7 +78,17 @@ def line_captions(outcome: Outcome) -> dict[str, str]:
     return {column: text for column, text in LINE_CAPTIONS.items() if not lacking.get(column)}
 
 
-def _layers(outcome: Outcome, near_lon: float) -> list[VectorLayer]:
+def _graded(tables: Sequence[GeoDataFrame], column: str) -> Graded:
+    """Steps of 1, 3, 10 and so on below the largest value, the same for every storm."""
+    largest = max(float(table[column].fillna(0).max()) for table in tables)
+    ladder = (float(f"{digit}e{power}") for power in range(-12, 13) for digit in (1, 3))
+    breaks = [edge for edge in ladder if edge < largest][1 - _STEPS :]
+    return Graded(column.capitalize(), column, breaks=breaks)
+
+
+def _layers(
+    outcome: Outcome, near_lon: float, line_style: Graded, bus_style: Graded
+) -> list[VectorLayer]:
     track = outcome.weather.track
     start, end = track.labels(track.hours[[0, -1]])
     course = GeoDataFrame(
@@ -84,8 +98,6 @@ def _layers(outcome: Outcome, near_lon: float) -> list[VectorLayer]:
     )
     lines, buses = (_drawn(table, near_lon) for table in (outcome.lines, outcome.buses))
     times = {"storm": "Storm", "start": "From", "end": "To"}
-    line_style = Graded("Line vulnerability", "vulnerability")
-    bus_style = Graded("Bus vulnerability", "vulnerability")
     return [
         VectorLayer("track", "track", course, Plain(GREEN), times, backdrop=True),
         VectorLayer("lines", "lines", lines, line_style, line_captions(outcome)),
@@ -102,7 +114,9 @@ def _drawn(table: GeoDataFrame, near_lon: float) -> GeoDataFrame:
     return table.set_geometry(shapely.set_coordinates(geometries, points), crs=table.crs)
 
 
-def _animation(outcome: Outcome, label: str, lines: VectorLayer, near_lon: float) -> Animation:
+def _animation(
+    outcome: Outcome, label: str, lines: VectorLayer, near_lon: float, style: Graded
+) -> Animation:
     weather, hours = outcome.weather, outcome.timeline.hours
     lasts = hours <= weather.track.duration_h
     return Animation(
@@ -115,5 +129,5 @@ def _animation(outcome: Outcome, label: str, lines: VectorLayer, near_lon: float
             for name, field in weather.fields.items()
         },
         values=unreliability(outcome.exposure.failures[:, lines.features.index]),
-        style=UNRELIABILITY,
+        style=style,
     )

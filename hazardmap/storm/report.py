@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hazardmap.phrases import counted
+from hazardmap.phrases import counted, listed
 from hazardmap.results.report import (
     Block,
     Curves,
@@ -18,8 +18,8 @@ from hazardmap.results.report import (
     Series,
 )
 from hazardmap.storm.equations import unreliability
-from hazardmap.storm.layers import BUS_CAPTIONS, UNRELIABILITY, StormMap, line_captions
-from hazardmap.storm.summary import line_label
+from hazardmap.storm.layers import BUS_CAPTIONS, StormMap, line_captions
+from hazardmap.storm.summary import is_strained, line_label, why_harmless
 from hazardmap.storm.tables import Outcome
 from hazardmap.storm.topology import Topology, share_at_least
 from hazardmap.terrain.geodesy import Floats, Indices
@@ -71,11 +71,21 @@ def _storm(outcome: Outcome, storm_map: StormMap) -> Iterator[Block]:
     yield Figure(
         "Where lines are likely to fail, and where that matters most to the grid.",
         [
-            MapView("Unreliability", vectors=[track, replace(lines, style=UNRELIABILITY)]),
+            MapView(
+                "Unreliability", vectors=[track, replace(lines, style=storm_map.animation.style)]
+            ),
             MapView("Vulnerability", vectors=[track, lines]),
         ],
     )
     yield Listing("Lines by vulnerability", outcome.lines.head(_LISTED), line_captions(outcome))
+    top = outcome.exposed_lines.head(_LISTED)
+    calm = top["id"][~is_strained(outcome)[top.index] & (top["vulnerability"] > 0)]
+    if len(calm) and not why_harmless(outcome):
+        yield Paragraph(
+            "Some of these keep their fair-weather rate throughout, and owe their rank to their "
+            f"betweenness and the length of the period: {listed(calm, _LISTED)}.",
+            caution=True,
+        )
     yield Listing("Buses by vulnerability", outcome.buses.head(_LISTED), BUS_CAPTIONS)
     if panels := list(_over_time(outcome)):
         start = outcome.weather.track.labels(np.zeros(1))[0]
@@ -92,11 +102,14 @@ def _over_time(outcome: Outcome) -> Iterator[Curves]:
         ("Ice", "mm", exposure.ice_mm, weather.ice),
     )
 
-    def series(values: Floats, first: int = 0) -> list[Series]:
-        hours = outcome.timeline.hours[first:]
-        return [
-            Series(line_label(name), values[first:, at], hours) for at, name in top["id"].items()
-        ]
+    # Days at sea would squeeze the passage into a spike. Ice goes on doing harm after it.
+    hours, (first_h, last_h) = outcome.timeline.hours, outcome.timeline.felt_h
+    first, last = np.searchsorted(hours, [first_h, hours[-1] if weather.ice else last_h])
+    shown = slice(max(first, 1), last + 1)
+
+    def series(values: Floats) -> list[Series]:
+        names = top["id"].items()
+        return [Series(line_label(name), values[shown, at], hours[shown]) for at, name in names]
 
     if top.empty:
         return
@@ -104,7 +117,7 @@ def _over_time(outcome: Outcome) -> Iterator[Curves]:
         if field:
             designs = np.unique(field.design[top.index])
             guides = {"design load": float(designs[0])} if len(designs) == 1 else {}
-            yield Curves(title, "Hours", unit, series(values, first=1), guides)
+            yield Curves(title, "Hours", unit, series(values), guides)
     chances = series(unreliability(exposure.failures))
     yield Curves("Unreliability", "Hours", "Chance of having failed", chances)
 

@@ -116,7 +116,9 @@ class Storm(Course):
 class Settings(Storm, AnalysisSection):
     """Lines and buses that are both likely to fail in a storm and central to the grid."""
 
-    step_min: float = Field(2, gt=0, description="The time step")
+    step_min: float | None = Field(
+        None, gt=0, description="The time step; by default to suit each storm's speed and size"
+    )
     solve_outages: bool = Field(
         True, description="Find each line's `curtailed_mw`; false saves that time on a large grid"
     )

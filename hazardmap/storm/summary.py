@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hazardmap.readers.cases.case import Flags
 from hazardmap.storm.fields import Weather
 from hazardmap.storm.tables import Outcome
 from hazardmap.storm.topology import Topology
@@ -16,14 +17,21 @@ def called(weather: Weather) -> str:
     return "The storm" if weather.name == "storm" else f"The storm '{weather.name}'"
 
 
+def is_strained(outcome: Outcome) -> Flags:
+    """For each line, whether some load leaves the first step of its table of rates."""
+    loads = {"wind": outcome.exposure.wind_ms, "ice": outcome.exposure.ice_mm}
+    beyond = [
+        loads[name].max(axis=0) > (field.settings.load_ratios or [0])[0] * field.design
+        for name, field in outcome.weather.fields.items()
+    ]
+    return np.any(beyond, axis=0)
+
+
 def why_harmless(outcome: Outcome) -> str | None:
-    """The start of a sentence, if no load anywhere leaves the first step of its table."""
-    weather, exposure = outcome.weather, outcome.exposure
-    loads = {"wind": exposure.wind_ms, "ice": exposure.ice_mm}
-    for name, field in weather.fields.items():
-        fair = (field.settings.load_ratios or [np.inf])[0] * field.design
-        if (loads[name].max(axis=0) > fair).any():
-            return None
+    """The start of a sentence, if the storm strains no line."""
+    weather = outcome.weather
+    if is_strained(outcome).any():
+        return None
     closest_m = outcome.timeline.closest_m
     if closest_m > max(np.median(field.radius_m.values) for field in weather.fields.values()):
         return (
@@ -32,7 +40,7 @@ def why_harmless(outcome: Outcome) -> str | None:
         )
     if outcome.lines["unreliability"].isna().any():
         return None
-    return f"{called(weather)} stays well below the design loads"
+    return f"{called(weather)} stays below the loads that raise the rates"
 
 
 def compare(outcomes: Sequence[Outcome]) -> pd.DataFrame:
@@ -41,6 +49,7 @@ def compare(outcomes: Sequence[Outcome]) -> pd.DataFrame:
         {
             "storm": outcome.weather.name,
             "period_h": float(outcome.timeline.edges[-1]),
+            "step_min": outcome.timeline.step_min,
             "peak_wind_ms": outcome.lines["peak_wind_ms"].max(),
             "ice_mm": outcome.lines["ice_mm"].max(),
             "total_unreliability": outcome.lines["unreliability"].sum(min_count=1),
@@ -53,12 +62,11 @@ def compare(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def figures(topology: Topology, comparison: pd.DataFrame, step_min: float) -> dict[str, Any]:
+def figures(topology: Topology, comparison: pd.DataFrame) -> dict[str, Any]:
     """This analysis's object in summary.json."""
     roles = {f"{role}s": int(np.sum(topology.roles == role)) for role in ("source", "sink", "link")}
     return {
         "period_h": float(comparison["period_h"].iloc[0]),
-        "step_min": step_min,
         **roles,
         "mean_degree": topology.mean_degree,
         "mean_distance_pu": topology.mean_distance_pu,

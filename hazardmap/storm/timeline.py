@@ -15,6 +15,8 @@ _REACH = 2.4
 """In radii. This far out a field is 1.5e-8 of its height."""
 _NEAR_MOMENTS, _FAR_MOMENTS = 96, 24
 _SAMPLED_SPANS = 5_000
+_STEPS_MIN = (10, 5, 2, 1, 0.5, 0.2, 0.1)
+_FEWEST_STEPS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,9 @@ class Timeline:
     """The hours at which steps begin and end, from 0 to the end of the period."""
     moments: Indices
     """Some of the edges, the first and the last among them."""
+    felt_h: tuple[float, float]
+    """From when to when some line is within the storm's radius; the whole track if none is."""
+    step_min: float
     closest_m: float
     """How near the centre comes to any line."""
 
@@ -34,6 +39,21 @@ class Timeline:
     def hours(self) -> Floats:
         """Of the moments."""
         return self.edges[self.moments]
+
+
+def usual_radius_m(weather: Weather) -> float:
+    """Of the smaller field."""
+    return min(float(np.median(field.radius_m.values)) for field in weather.fields.values())
+
+
+def suitable_step_min(weather: Weather) -> float:
+    """The longest round step in which the centre seldom moves over a thirtieth of its radius."""
+    metres_per_min = np.quantile(weather.track.speeds_kmh(), 0.75) * 1000 / 60
+    most_m = usual_radius_m(weather) / 30
+    # Ice must also take many steps to grow, even under a storm that stands still.
+    longest = weather.track.duration_h * 60 / _FEWEST_STEPS
+    fitting = (step for step in _STEPS_MIN if step * metres_per_min <= most_m and step <= longest)
+    return next(fitting, _STEPS_MIN[-1])
 
 
 def plan_timeline(
@@ -51,13 +71,14 @@ def plan_timeline(
         close = _evenly(felt[0], felt[-1] + 1, step_min, _NEAR_MOMENTS)
         moments = np.union1d(close, moments[(moments < close[0]) | (moments > close[-1])])
     moments = np.union1d(moments, [0, len(middles)])
+    felt_h = tuple(edges[[felt[0], felt[-1] + 1] if len(felt) else [0, -1]])
     kept = np.union1d(moments, np.append(near, near + 1))
     edges, moments = edges[kept], np.searchsorted(kept, moments)
     if period_h > edges[-1]:
         after = np.linspace(edges[-1], period_h, 5)[1:]
         moments = np.append(moments, len(edges) + np.arange(len(after)))
         edges = np.append(edges, after)
-    return Timeline(edges, moments, float(distance.min()))
+    return Timeline(edges, moments, felt_h, step_min, float(distance.min()))
 
 
 def _distance_to_grid(centres: Floats, spans: Spans) -> tuple[Floats, float]:
@@ -73,8 +94,5 @@ def _evenly(first: int, last: int, step_min: float, most: int) -> Indices:
     round_min = (5, 10, 15, 20, 30, 60, 120, 180, 360, 720, 1440)
     strides = (round(minutes / step_min, 9) for minutes in round_min)
     stride = next((int(one) for one in strides if one >= least and one % 1 == 0), least)
-    return (
-        np.arange(-(-first // stride) * stride, last + 1, stride)
-        if last - first >= stride
-        else np.array([first, last])
-    )
+    multiples = np.arange(math.ceil(first / stride) * stride, last + 1, stride)
+    return multiples if len(multiples) else np.array([first, last])

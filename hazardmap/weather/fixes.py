@@ -1,6 +1,7 @@
 """The rows of one storm in a table of tracks, and their times."""
 
 import re
+import unicodedata
 from datetime import datetime
 
 import numpy as np
@@ -64,7 +65,7 @@ def _hurdat_id(table: Table) -> str | None:
 def _named(table: Table, name: str, columns: list[str]) -> Table:
     columns = columns or [table.require(*_NAMES)]
     cells = np.array([table.text(column) for column in columns], object)
-    wanted = np.array([name.strip().casefold() in map(str.casefold, row) for row in cells.T])
+    wanted = np.array([_folded(name) in map(_folded, row) for row in cells.T])
     if not wanted.any():
         closest = nearest(name, set(cells.ravel()))
         cause = f"No storm is called {name!r} in the column {' or '.join(columns)}"
@@ -72,9 +73,13 @@ def _named(table: Table, name: str, columns: list[str]) -> Table:
     return table.keep(wanted)
 
 
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
 def _storms(labels: list[str], hours: Floats) -> list[Indices]:
     """The rows of each storm, in order of time."""
-    label = np.unique([text.casefold() for text in labels], return_inverse=True)[1]
+    label = np.unique(list(map(_folded, labels)), return_inverse=True)[1]
     order = np.lexsort((hours, label))
     another = (np.diff(label[order]) > 0) | (np.diff(hours[order]) > _NEXT_STORM_H)
     return np.split(order, np.flatnonzero(another) + 1)

@@ -39,8 +39,11 @@ def case_of(grid: Grid, analysis: str) -> tuple[Case, Floats]:
     return grid.case, grid.bus_positions
 
 
-def open_lines(grid: Grid, notes: Notes, analysis: str) -> OpenLines:
-    """The lines along their routes, and each other branch straight between its buses."""
+def open_lines(grid: Grid, notes: Notes, analysis: str, yard_m: float | None = None) -> OpenLines:
+    """The lines along their routes, and each other branch straight between its buses.
+
+    A transformer is sheltered if its buses are within `yard_m`, by default the grid's `snap_m`.
+    """
     case, positions = case_of(grid, analysis)
     given, branches = grid.assets.lines, case.branches
     links = [
@@ -52,7 +55,7 @@ def open_lines(grid: Grid, notes: Notes, analysis: str) -> OpenLines:
     start, end = positions[branches.from_bus[rest]], positions[branches.to_bus[rest]]
     apart_m = np.linalg.norm(earth_centred(*start.T) - earth_centred(*end.T), axis=1)
     in_yard = (branches.is_transformer | branches.is_switch)[rest]
-    sheltered = in_yard & ~(apart_m > grid.settings.snap_m)
+    sheltered = in_yard & ~(apart_m > (grid.settings.snap_m if yard_m is None else yard_m))
     drawn = ~sheltered & ~np.isnan(apart_m)
     geometries = np.full(len(rest), None)
     geometries[drawn] = straight_lines(start[drawn], end[drawn])

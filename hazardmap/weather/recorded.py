@@ -92,8 +92,9 @@ def _positions(table: Table, layer: TrackLayer) -> Floats:
     lon, lat = convert(shapely.get_x(points), shapely.get_y(points), crs or WGS84, WGS84)
     if (rows := np.flatnonzero(~((abs(lon) <= 360) & (abs(lat) <= 90)))).size:
         cause = f"Longitude {lon[rows[0]]:g}, latitude {lat[rows[0]]:g} is no place on Earth"
+        cause = "The position is missing" if np.isnan(lon[rows[0]]) else cause
         remedy = "Correct or remove the row, or set `x`, `y` or `crs`"
-        raise InputError(table.places(rows), cause.replace("nan", "(none)"), remedy)
+        raise InputError(table.places(rows), cause, remedy)
     return np.column_stack([lon, lat])
 
 

@@ -72,7 +72,13 @@ def test_a_hit_gives_no_warning_and_a_coarse_step_does(run, context):
     run(PASSING)
     assert not context.notes.warnings
     run({**PASSING, "step_min": 60})
-    assert "moves 100 km in a step" in context.notes.warnings[0]
+    assert "steps of about 2 min, and step_min is 60" in context.notes.warnings[0]
+
+
+def test_the_report_points_out_lines_that_the_storm_did_not_strain(run, tmp_path):
+    result = run(PASSING, write_case(tmp_path, places=[(10, 0), (13, 0), (14, 0)]))
+    cautions = [block.text for block in result.report if getattr(block, "caution", False)]
+    assert cautions[-1].endswith("the length of the period: 2.")
 
 
 def test_the_same_storm_at_180_degrees(run, tmp_path):

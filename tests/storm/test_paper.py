@@ -32,6 +32,7 @@ def test_lines(out):
     expected = {14: 53, 11: 40, 7: 36, 36: 35, 6: 34, 4: 32, 41: 30}
     assert lines["betweenness"].nlargest(7).to_dict() == expected
     assert lines["ice_mm"].max() == pytest.approx(65.17, abs=0.005)
+    assert pd.read_csv(out / "storm/storms.csv")["step_min"].tolist() == [2]
     assert lines["rank"].tolist() == list(range(1, 42))
     assert lines["vulnerability"].is_monotonic_decreasing
 

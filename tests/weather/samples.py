@@ -33,7 +33,7 @@ SID,SEASON,NUMBER,BASIN,NAME,ISO_TIME,NATURE,LAT,LON,WMO_WIND,WMO_PRES,TRACK_TYP
 
 
 def write_case(folder, buses=CHAIN_BUSES, branches=CHAIN_BRANCHES, places=CHAIN_PLACES):
-    """A case and its bus positions, as the keys of [grid]. A fourth item of a branch is its status."""
+    """A case and its bus positions, as keys of [grid]. A branch's fourth item is its status."""
     rows = ["function mpc = synthetic", "mpc.version = '2';", "mpc.baseMVA = 100;", "mpc.bus = ["]
     for bus, (load, _, kv) in enumerate(buses, 1):
         rows.append(f"{bus} {3 if bus == 1 else 1} {load} 0 0 0 1 1 0 {kv} 1 1.1 0.9;")

@@ -99,7 +99,7 @@ def test_duration_cuts_the_track_short(read):
         ("hour,lon,lat\n0,0,0\n6,1,0\n6,5,0\n", "lines 3, 4: At one time .* 445 km apart"),
         ("hour,lon,lat\n0,0,0\n", "two times or more"),
         ("hour,lon,lat\n0,0,0\n6,-999,-999\n", "line 3: .* no place on Earth"),
-        ("hour,lon,lat\n0,0,0\n6,,\n", "line 3: .* no place on Earth"),
+        ("hour,lon,lat\n0,0,0\n6,,\n", "line 3: The position is missing"),
         ("lon,lat\n0,0\n1,0\n", "No times were found"),
         ("year,month,day,hour,lon,lat\n2030,2,30,0,0,0\n", "line 2: .* day 30 is no date"),
         ("year,month,day,hour,lon,lat\n2030,2,3,25,0,0\n", "line 2: '25' .* not a time of day"),
