@@ -44,6 +44,11 @@ def run_study(path: Path, out: Path, only: str | None = None, **services: Any) -
         context.notes.attempt(folder.check_replaceable, context.notes.input_files)
         context.notes.raise_errors()
         context.progress.say(f"{study.name}: {', '.join(context.notes.sizes)}".rstrip(": "))
+        if dropped := [name for name in folder.earlier_analyses() if name not in prepared]:
+            context.progress.say(
+                f"Old and new results never mix, so those of {', '.join(dropped)} in {out} will "
+                "go when this run ends. To keep them, choose another folder with --out."
+            )
         results: dict[str, AnalysisResult] = {}
         for name, inputs in prepared.items():
             results[name] = analysis_of(name).run(inputs, context, dict(results))

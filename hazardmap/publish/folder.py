@@ -17,7 +17,7 @@ from hazardmap.publish.guards import explaining_full_disk, refuse_input, refuse_
 from hazardmap.runtime.cache import default_cache_folder
 from hazardmap.runtime.digest import file_digest
 
-SUMMARY, _PROJECT = "summary.json", "project.qgz"
+SUMMARY, _PROJECT, _LOCK = "summary.json", "project.qgz", ".hazardmap.lock"
 _TOP_FILES = (SUMMARY, _PROJECT, "report.html", "map.html", "results.gpkg")
 
 
@@ -36,6 +36,10 @@ class ResultFolder:
     def staging(self) -> Path:
         """Where new results are written."""
         return self.work / swap.NEW
+
+    def earlier_analyses(self) -> list[str]:
+        """The analyses whose results the folder holds."""
+        return sorted({name.partition("/")[0] for name in self._earlier_files() if "/" in name})
 
     def check_replaceable(self, inputs: Sequence[Path], new: Sequence[str] = _TOP_FILES) -> None:
         """Refuse if publishing would harm an input, an open file or a file that is not ours."""
@@ -121,7 +125,8 @@ def claim_folder(path: Path) -> Iterator[ResultFolder]:
             stack.callback(_remove_if_empty, missing)
         try:
             path.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(path / ".hazardmap.lock", timeout=0))
+            stack.enter_context(FileLock(path / _LOCK, timeout=0))
+            stack.callback(_remove_lock, path)
             swap.undo(folder.path, folder.work)
             _clear_work(folder)
             stack.callback(_clear_work, folder)
@@ -136,6 +141,12 @@ def claim_folder(path: Path) -> Iterator[ResultFolder]:
             raise unwritable(path, error) from None
         with explaining_full_disk(path, default_cache_folder()):
             yield folder
+
+
+def _remove_lock(folder: Path) -> None:
+    """While it is still held: filelock lets nobody else keep a lock on a removed file."""
+    with suppress(OSError):  # Windows refuses, and filelock removes it there itself
+        (folder / _LOCK).unlink()
 
 
 def _clear_work(folder: ResultFolder) -> None:

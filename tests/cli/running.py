@@ -1,0 +1,18 @@
+import hashlib
+import subprocess
+import sys
+
+COMMAND = [sys.executable, "-m", "hazardmap"]
+
+
+def hazardmap_command(*arguments, **options):
+    command = [*COMMAND, *map(str, arguments)]
+    text = {"encoding": "utf-8", "errors": "replace"}
+    return subprocess.run(command, capture_output=True, timeout=600, **text, **options)
+
+
+def contents(folder):
+    """The digest of each file that a user sees, by its name within the folder."""
+    names = [path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()]
+    shown = [name for name in names if not name.startswith(".")]
+    return {name: hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in shown}
