@@ -1,19 +1,17 @@
-"""Rasters as coloured pictures in Mercator, read from overviews so that memory stays small."""
+"""Rasters as coloured pictures in Mercator."""
 
 import base64
 import io
-import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import rasterio
 from affine import Affine
 from numpy.typing import NDArray
 from PIL import Image
 from rasterio.warp import Resampling, reproject
 
 from hazardmap.export.mercator import Box, Mercator
+from hazardmap.export.rasters import Overview
 from hazardmap.export.symbols import blend, displayed_style, rgb
 from hazardmap.results.layers import RasterLayer
 from hazardmap.results.styles import Categories, Ramp
@@ -22,41 +20,25 @@ _RAMP_SHADES = 64
 _PALETTE_COLOURS = 256
 
 
-@dataclass(frozen=True)
-class Picture:
-    image: Image.Image
-    """Transparent where the raster has no value."""
-    coarsening: float
-    """How many of the raster's cells lie along the side of a cell that was read."""
-
-
 def raster_picture(
-    layer: RasterLayer, mercator: Mercator, box: Box, size: tuple[int, int]
-) -> Picture:
-    """The raster over `box`, in an image of this width and height."""
-    width, height = size
-    with rasterio.open(layer.path) as source:
-        step = _overview_step(source, width * height)
-        shape = (max(1, round(source.height / step)), max(1, round(source.width / step)))
-        values = source.read(1, out_shape=shape)
-        a, b, c, d, e, f = tuple(source.transform)[:6]
-        across, down = source.width / shape[1], source.height / shape[0]
-        placing = Affine(a * across, b * down, c, d * across, e * down, f)
-        crs, nodata = source.crs, source.nodata
-    style = displayed_style(layer)
-    shades, palette = _shade(values, style) if isinstance(style, Ramp) else _paint(values, style)
-    shades[(values == nodata) | np.isnan(values)] = 0
+    layer: RasterLayer, cells: Overview, mercator: Mercator, box: Box, size: tuple[int, int]
+) -> Image.Image:
+    """The cells over `box`, in an image of this width and height that is clear elsewhere."""
+    style, (width, height) = displayed_style(layer), size
+    shades, palette = (
+        _shade(cells.values, style) if isinstance(style, Ramp) else _paint(cells.values, style)
+    )
     warped = np.zeros((height, width), shades.dtype)
     reproject(
-        shades,
+        shades * cells.valid,
         warped,
-        src_transform=placing,
-        src_crs=crs,
+        src_transform=cells.placing,
+        src_crs=cells.crs,
         dst_transform=Affine(box.width / width, 0, box.west, 0, -box.height / height, box.north),
         dst_crs=mercator.crs,
         resampling=Resampling.nearest,  # any other would blend classes
     )
-    return Picture(_image(warped, palette), step)
+    return _image(warped, palette)
 
 
 def data_url(image: Image.Image, kind: str, **options: object) -> str:
@@ -66,16 +48,11 @@ def data_url(image: Image.Image, kind: str, **options: object) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(encoded.getvalue()).decode()}"
 
 
-def _overview_step(source: Any, pixels: int) -> int:
-    """The finest power of two that gives no more than some twice as many cells as pixels."""
-    return 2 ** max(0, math.ceil(math.log(source.width * source.height / (2 * pixels), 4)))
-
-
 def _shade(values: NDArray[Any], ramp: Ramp) -> tuple[NDArray[Any], NDArray[np.uint8]]:
     """Each cell's row in a palette, counted from 1."""
     span = ramp.high - ramp.low
-    places = np.nan_to_num(values.astype(np.float32), copy=False, nan=ramp.low)
-    places.clip(ramp.low, ramp.high, out=places)
+    places = np.fmax(values, ramp.low, dtype=np.float32)  # which does away with NaN too
+    np.minimum(places, ramp.high, out=places)
     places -= ramp.low
     places *= (_RAMP_SHADES - 1) / span if span > 0 else 0
     return (places + 1.5).astype(np.uint8), blend(ramp.colours, _RAMP_SHADES)

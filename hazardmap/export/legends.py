@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from hazardmap.export.outlines import Kind, main_kind
+from hazardmap.export.rasters import Overview
 from hazardmap.export.symbols import Symbology
 from hazardmap.export.wording import number
 from hazardmap.results.layers import VectorLayer
@@ -13,10 +16,13 @@ Legend = dict[str, Any]
 _MOST_ENTRIES = 16
 
 
-def raster_legend(style: RasterStyle) -> Legend:
+def raster_legend(style: RasterStyle, cells: Overview) -> Legend:
     """A bar of colours with values along it, or a list of classes."""
     if isinstance(style, Ramp):
-        ticks = [number(value) for value in (style.low, (style.low + style.high) / 2, style.high)]
+        below = "≤ " if np.any(cells.values < style.low, where=cells.valid) else ""
+        above = "≥ " if np.any(cells.values > style.high, where=cells.valid) else ""
+        middle = (style.low + style.high) / 2
+        ticks = [below + number(style.low), number(middle), above + number(style.high)]
         return {"title": style.title, "ramp": list(style.colours), "ticks": ticks}
     entries = [(swatch.label, swatch.colour, 1.0) for swatch in style.swatches.values()]
     return _listed(style.title, "area", entries)

@@ -6,16 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import rasterio
 import shapely
 from numpy.typing import NDArray
-from rasterio.warp import transform
 
+from hazardmap.export.rasters import read_overview
 from hazardmap.results.layers import RasterLayer, VectorLayer
 
 RADIUS_M = 6_378_137.0
 _LAST_LATITUDE = 85.0511
-_OUTLINE_POINTS = 21
 _LEAST_SIDE_M = 2000.0
 
 
@@ -35,6 +33,10 @@ class Box:
     @property
     def height(self) -> float:
         return self.north - self.south
+
+    @property
+    def area(self) -> float:
+        return self.width * self.height
 
     @property
     def ground_scale(self) -> float:
@@ -82,8 +84,8 @@ class Mercator:
 
 
 def view_of(rasters: Sequence[RasterLayer], vectors: Sequence[VectorLayer]) -> tuple[Mercator, Box]:
-    """The extent that matters: the rasters, else the assets, else whatever there is."""
-    places = _stacked(raster_outline(layer) for layer in rasters)
+    """The extent that matters: the rasters' data, else the assets, else whatever there is."""
+    places = _stacked(read_overview(layer).outline(trimmed=True) for layer in rasters)
     if len(places):
         mercator = _facing(places)
         return mercator, mercator.box(places)
@@ -94,19 +96,6 @@ def view_of(rasters: Sequence[RasterLayer], vectors: Sequence[VectorLayer]) -> t
     box = mercator.box(places)
     margin = max(box.width, box.height, _LEAST_SIDE_M) * 0.06
     return mercator, box.grown(margin, margin)
-
-
-def raster_outline(layer: RasterLayer) -> NDArray[np.float64]:
-    """Longitudes and latitudes along a raster's edges."""
-    along = np.linspace(0, 1, _OUTLINE_POINTS)
-    low, high = np.zeros_like(along), np.ones_like(along)
-    with rasterio.open(layer.path) as source:
-        cols = np.concatenate([along, along, low, high]) * source.width
-        rows = np.concatenate([low, high, along, along]) * source.height
-        a, b, c, d, e, f = tuple(source.transform)[:6]
-        x, y = a * cols + b * rows + c, d * cols + e * rows + f
-        places = np.column_stack(transform(source.crs, "EPSG:4326", x, y))
-    return places[np.isfinite(places).all(axis=1)]
 
 
 def has_positions(layer: VectorLayer) -> bool:

@@ -58,7 +58,7 @@ def outlines(geometries: NDArray[Any], tolerance: float) -> Outlines:
 def main_kind(geometries: NDArray[Any]) -> Kind:
     """Whether most are points, lines or polygons."""
     dimensions = shapely.get_dimensions(geometries)
-    return Kind(np.bincount(dimensions[dimensions >= 0], minlength=1).argmax())
+    return Kind(int(np.bincount(dimensions[dimensions >= 0], minlength=1).argmax()))
 
 
 def point_spacing(drawn: Outlines) -> float | None:

@@ -16,7 +16,7 @@ from hazardmap.results.styles import UNKNOWN_COLOUR, Categories, Graded, Plain, 
 _ZERO_COLOUR = "#ffffff"
 _LIGHT_OUTLINE, _DARK_OUTLINE, _DARK = "#ffffff", "#2b3440", 142
 _MUTED_SIZE, _SMALLEST_STEP, _LARGEST_STEP = 0.75, 1.0, 1.5
-_DEEPEST_SHADE = 0.5
+_DEEPEST_SHADE = 0.4
 _SKEWED = 25
 """Values whose largest is this many times their lower quartile get steps that multiply."""
 
@@ -96,12 +96,12 @@ def round_breaks(values: NDArray[Any], steps: int) -> list[float]:
     return []
 
 
-def displayed_style(layer: RasterLayer) -> RasterStyle:
+def displayed_style(layer: RasterLayer, deepest: float = _DEEPEST_SHADE) -> RasterStyle:
     """Relief is paled, most of all on flat ground, so that the colours laid on it stay true."""
     if not (layer.relief and isinstance(layer.style, Ramp)):
         return layer.style
     darkness = 1 - blend(layer.style.colours, 5) / 255
-    shades = (255 * (1 - _DEEPEST_SHADE * darkness**1.4)).round().astype(np.uint8)
+    shades = (255 * (1 - deepest * darkness**1.4)).round().astype(np.uint8)
     return replace(layer.style, colours=[_written(shade) for shade in shades])
 
 

@@ -85,7 +85,7 @@ def test_rasters_sit_where_the_vectors_do(visit, tmp_path, crs, corner, cell):
     shown = [((lon - middle + 180) % 360 - 180 + middle, lat) for lon, lat in places]
     assert looks(page, *shown) == colours  # each place is some 3 pixels from the other colour
     page.get_by_label("Dots").check()
-    assert set(looks(page, *shown)) == {BLUE}
+    assert all(blue > max(red, green) for red, green, blue in colours_at(page, *shown))
 
 
 def test_features_have_their_colours_and_polygons_their_holes(page):

@@ -8,13 +8,13 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 import pyproj
-import rasterio
 import shapely
 
 from hazardmap.export.atlas import GEOPACKAGE, Atlas, Group, raster_file
 from hazardmap.export.outlines import Kind
 from hazardmap.export.qgis.elements import document, node
 from hazardmap.export.qgis.styles import raster_style, vector_style
+from hazardmap.export.rasters import read_overview
 from hazardmap.results.layers import RasterLayer, VectorLayer
 
 _RASTER_OPACITY = 0.75
@@ -136,8 +136,7 @@ def _crs(crs: pyproj.CRS) -> Element:
 
 
 def _raster_crs(layer: RasterLayer) -> pyproj.CRS:
-    with rasterio.open(layer.path) as source:
-        return pyproj.CRS(source.crs.to_wkt())
+    return pyproj.CRS(read_overview(layer).crs.to_wkt())
 
 
 def _project_crs(atlas: Atlas) -> pyproj.CRS:

@@ -13,9 +13,12 @@ from hazardmap.export.wording import number
 from hazardmap.results.layers import RasterLayer, VectorLayer
 from hazardmap.results.styles import Categories, Plain, Ramp
 
-_DOT_MM, _SQUARE_MM, _BACKDROP_DOT_MM = 1.4, 2.2, 0.9
+# The width of a marker on the ground in metres, and its least and most on the screen in mm.
+_DOT, _SQUARE, _BACKDROP_DOT = (300, 0.5, 1.6), (1200, 1.0, 2.2), (100, 0.35, 1.0)
 _LINE_MM, _OUTLINE_MM = 0.5, 0.12
 _BACKDROP_OPACITY = 0.7
+_DEEPEST_SHADE = 0.9
+"""Deeper than on the web map, since here it only shows through the rasters above it."""
 
 
 def style_document(style: Sequence[Element]) -> str:
@@ -25,7 +28,7 @@ def style_document(style: Sequence[Element]) -> str:
 
 def raster_style(layer: RasterLayer, opacity: float = 1.0) -> list[Element]:
     """A ramp or a list of classes."""
-    style = displayed_style(layer)
+    style = displayed_style(layer, _DEEPEST_SHADE)
     if isinstance(style, Ramp):
         limits = {"classificationMin": style.low, "classificationMax": style.high}
         content, attributes = _shader(style), {"type": "singlebandpseudocolor", **limits}
@@ -102,26 +105,38 @@ def _rule(column: str, place: int, symbol: Symbol) -> Element:
 def _symbol(layer: VectorLayer, kind: Kind, place: int, symbol: Symbol) -> Element:
     """`place` sets the order of drawing too, so that the worst features lie on top."""
     colour = _colour(symbol.colour)
-    outline = {
-        "outline_color": colour if layer.backdrop else _colour(symbol.outline),
-        "outline_width": _OUTLINE_MM,
-    }
+    edge = colour if layer.backdrop else _colour(symbol.outline)
     if kind == Kind.POINT:
-        size = _BACKDROP_DOT_MM if layer.backdrop else _SQUARE_MM if layer.square else _DOT_MM
-        shape = {
-            "name": "square" if layer.square else "circle",
-            "size": round(size * symbol.size, 2),
-        }
-        name, parts = "marker", [_part("SimpleMarker", place, color=colour, **shape, **outline)]
+        marker = _marker(layer, symbol.size)
+        name, parts = (
+            "marker",
+            [_part("SimpleMarker", place, color=colour, outline_color=edge, **marker)],
+        )
     elif kind == Kind.LINE:
         width = _LINE_MM * symbol.size
-        casing = _stroke(place * 2, _colour(symbol.outline), width + 2 * _OUTLINE_MM)
+        casing = _stroke(place * 2, edge, width + 2 * _OUTLINE_MM)
         core = _stroke(place * 2 + 1, colour, width)
         name, parts = "line", [core] if layer.backdrop else [casing, core]
     else:
+        outline = {"outline_color": edge, "outline_width": _OUTLINE_MM}
         name, parts = "fill", [_part("SimpleFill", place, color=colour, **outline)]
     opacity = _BACKDROP_OPACITY if layer.backdrop else 1
     return node("symbol", *parts, name=place, type=name, alpha=opacity, clip_to_extent=1)
+
+
+def _marker(layer: VectorLayer, size: float) -> dict[str, object]:
+    """Markers shrink as the map zooms out, or they would hide the lines and the ground."""
+    sizes = _BACKDROP_DOT if layer.backdrop else _SQUARE if layer.square else _DOT
+    metres, least, most = (round(size * value, 2) for value in sizes)
+    return {
+        "name": "square" if layer.square else "circle",
+        "size": metres,
+        "size_unit": "RenderMetersInMapUnits",
+        "size_map_unit_scale": f"3x:0,0,1,{least},1,{most}",
+        "outline_width": round(metres / 12, 2),
+        "outline_width_unit": "RenderMetersInMapUnits",
+        "outline_width_map_unit_scale": f"3x:0,0,1,0.03,1,{_OUTLINE_MM}",
+    }
 
 
 def _stroke(level: int, colour: str, width_mm: float) -> Element:

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from hazardmap.export.report.layout import FONT_SIZE
 
 INK, QUIET, RULE = "#1d2630", "#5b6673", "#dde2e7"
-_SETTINGS = {
+_SETTINGS: dict[Any, Any] = {
     "svg.fonttype": "none",
     "font.size": FONT_SIZE,
     "text.color": INK,
@@ -42,10 +42,9 @@ _settings_in_use = threading.Lock()
 @contextmanager
 def own_settings() -> Iterator[None]:
     """Matplotlib's defaults and ours, in place of the caller's for as long as we draw."""
-    defaults = {
-        key: value for key, value in dict.items(matplotlib.rcParamsDefault) if key != "backend"
-    }
-    with _settings_in_use, matplotlib.rc_context({**defaults, **_SETTINGS}):
+    settings: dict[Any, Any] = {**dict(dict.items(matplotlib.rcParamsDefault)), **_SETTINGS}
+    del settings["backend"]
+    with _settings_in_use, matplotlib.rc_context(settings):
         yield
 
 

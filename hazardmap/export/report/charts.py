@@ -45,12 +45,14 @@ def _bars(chart: Bars, width: int) -> Canvas:
     thickness = 0.72 / lanes
     for place, series in enumerate(chart.series):
         middles = rows + (place % lanes - (lanes - 1) / 2) * thickness
-        _add_bars(axes, middles, thickness, starts[place], values[place], series_look(place)[0])
+        colour = series_look(place)[0]
         if series.low is not None and series.high is not None:
+            colour += "90"  # paler, so that the whiskers show
             low, high = (
                 starts[place] + floats(end)[:MOST_BARS] for end in (series.low, series.high)
             )
             axes.hlines(middles, low, high, color=INK, linewidth=1)
+        _add_bars(axes, middles, thickness, starts[place], values[place], colour)
     if any(labels):
         _write_column(axes, -6 / plot, [canvas.stand_in(label) for label in labels], INK)
     _write_column(axes, 1 + right / plot, totals, QUIET)

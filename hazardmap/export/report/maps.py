@@ -1,6 +1,7 @@
 """Still maps, as pictures whose size does not grow with the number of features."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from hazardmap.export.images import data_url, raster_picture
 from hazardmap.export.legends import Legend, raster_legend, vector_legend
 from hazardmap.export.mercator import Box, Mercator, has_positions, view_of
 from hazardmap.export.outlines import Kind, Outlines, outlines, point_spacing
+from hazardmap.export.rasters import read_overview
 from hazardmap.export.symbols import Symbol, symbolise
 from hazardmap.export.wording import distance
 from hazardmap.results.layers import RasterLayer, VectorLayer
@@ -23,6 +25,8 @@ _SHARPNESS = 2
 _SMOOTHING = 2
 """Features are drawn this much larger and then reduced, since Pillow draws hard edges."""
 _TALLEST, _FLATTEST = 560, 0.35
+_MOST_VIEWS = 8
+"""A raster that is larger than the view is read more finely, up to this many times its area."""
 _PAPER = "#eef2f5"
 
 
@@ -45,8 +49,7 @@ def map_panel(view: MapView, width: int) -> MapPanel | None:
     shape = min(max(extent.height / extent.width, _FLATTEST), _TALLEST / width, 1.25)
     size = (width * _SHARPNESS, round(width * shape) * _SHARPNESS)
     box = _filling(extent, size[1] / size[0])
-    picture = _ground(list(view.rasters), mercator, box, size)
-    legends = [raster_legend(layer.style) for layer in view.rasters if not layer.relief]
+    picture, legends = _ground(view.rasters, mercator, box, size)
     if vectors:
         large = picture.resize(
             (size[0] * _SMOOTHING, size[1] * _SMOOTHING), Image.Resampling.NEAREST
@@ -54,7 +57,7 @@ def map_panel(view: MapView, width: int) -> MapPanel | None:
         legends += [_draw_layer(large, layer, mercator, box) for layer in vectors]
         picture = large.reduce(_SMOOTHING)
     across_m = box.width * box.ground_scale
-    bar_m = scale_length(across_m / 4)
+    bar_m = scale_length(across_m / 3)
     image = data_url(picture, "jpeg", quality=88, subsampling=0)
     return MapPanel(view.title, image, legends, round(bar_m / across_m, 4), distance(bar_m))
 
@@ -72,14 +75,19 @@ def _filling(extent: Box, shape: float) -> Box:
 
 
 def _ground(
-    rasters: list[RasterLayer], mercator: Mercator, box: Box, size: tuple[int, int]
-) -> Image.Image:
+    rasters: Sequence[RasterLayer], mercator: Mercator, box: Box, size: tuple[int, int]
+) -> tuple[Image.Image, list[Legend]]:
     """Colours are multiplied onto the relief, as on the web map."""
     relief, colours = Image.new("RGB", size, _PAPER), Image.new("RGB", size, "white")
+    legends = []
     for layer in rasters:
-        picture = raster_picture(layer, mercator, box, size).image.convert("RGBA")
+        views = mercator.box(read_overview(layer).outline()).area / box.area
+        cells = read_overview(layer, 2 * size[0] * size[1] * min(max(views, 1), _MOST_VIEWS))
+        picture = raster_picture(layer, cells, mercator, box, size).convert("RGBA")
         (relief if layer.relief else colours).paste(picture, mask=picture)
-    return ImageChops.multiply(relief, colours)
+        if not layer.relief:
+            legends.append(raster_legend(layer.style, cells))
+    return ImageChops.multiply(relief, colours), legends
 
 
 def _draw_layer(picture: Image.Image, layer: VectorLayer, mercator: Mercator, box: Box) -> Legend:

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import rasterio
-
 from hazardmap.export.images import data_url, raster_picture
 from hazardmap.export.legends import raster_legend
-from hazardmap.export.mercator import Mercator, raster_outline
+from hazardmap.export.mercator import Mercator
+from hazardmap.export.rasters import read_overview
 from hazardmap.results.layers import RasterLayer
 
 _MOST_PIXELS, _MOST_IN_ALL, _LEAST_IN_ALL = 4_000_000, 12_000_000, 5_000_000
@@ -39,22 +38,20 @@ def make_overlays(
 
 
 def _overlay(layer: RasterLayer, mercator: Mercator, most_pixels: int) -> Overlay:
-    box = mercator.box(raster_outline(layer))
-    with rasterio.open(layer.path) as source:
-        cells = source.width * source.height
-    pixels = min(most_pixels, cells * _PIXELS_PER_CELL)
-    side = max(math.sqrt(box.width * box.height / pixels), box.width / _LONGEST_SIDE)
-    side = max(side, box.height / _LONGEST_SIDE)
+    cells = read_overview(layer, 2 * most_pixels)
+    box = mercator.box(cells.outline())
+    pixels = min(most_pixels, cells.values.size * (_PIXELS_PER_CELL if cells.step == 1 else 1.5))
+    side = max(math.sqrt(box.area / pixels), max(box.width, box.height) / _LONGEST_SIDE)
     size = (math.ceil(box.width / side), math.ceil(box.height / side))
-    picture = raster_picture(layer, mercator, box, size)
+    picture = raster_picture(layer, cells, mercator, box, size)
     data = {
         "title": layer.title,
         "visible": layer.visible or layer.relief,
         "relief": layer.relief,
-        "legend": None if layer.relief else raster_legend(layer.style),
+        "legend": None if layer.relief else raster_legend(layer.style, cells),
         "corners": box.corners(),
-        "image": data_url(picture.image, "png", compress_level=1),
+        "image": data_url(picture, "png", compress_level=1),
     }
-    coarsening = max(picture.coarsening, math.sqrt(cells / (size[0] * size[1])))
-    cell_m = math.sqrt(box.width * box.height / cells) * box.ground_scale
-    return Overlay(data, cell_m * coarsening if coarsening > 1.1 else None)
+    own = math.sqrt(box.area / cells.full_cells)
+    shown = max(own * cells.step, side)
+    return Overlay(data, shown * box.ground_scale if shown > 1.1 * own else None)
