@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import Literal
 
 from hazardmap.grid.outage import Outage, Shed
-from hazardmap.grid.shedding.answer import ROUTES, Route
+from hazardmap.grid.shedding.answer import EXACT, ROUTES, Route
 from hazardmap.grid.shedding.network import PerUnitCase
-from hazardmap.grid.shedding.sweep import Record, Sweep, ac_preparation
+from hazardmap.grid.shedding.sweep import Record, Sweep
 from hazardmap.phrases import counted
 from hazardmap.readers.cases.case import Case
 from hazardmap.runtime.cache import Journal
@@ -66,10 +66,12 @@ class Curtailment:
     def _sweep(self) -> Sweep:
         case = PerUnitCase(self._case)
         if self._model == "dc":
-            return Sweep(case, None)
+            return Sweep(case)
+        from hazardmap.grid.shedding.ac_sweep import AcSweep, prepare  # brings casadi and numba
+
         with self._context.progress.step("Solving the intact case"):
-            arrays = self._context.cache.arrays("intact", self._case, lambda: ac_preparation(case))
-        return Sweep(case, arrays)
+            arrays = self._context.cache.arrays("intact", self._case, lambda: prepare(case))
+        return AcSweep(case, arrays)
 
     def _is_known(self, name: str, split: bool) -> bool:
         return name in self._records and not (split and self._records[name].by_bus is None)
@@ -83,11 +85,11 @@ class Curtailment:
             self._keep({_INTACT: self._sweep.intact()})
         route, shed_mw, _ = self._records[_INTACT]
         warn, model = self._context.notes.warn, self._model.upper()
-        if route not in ("proved", "solved"):
-            outcome = "failed" if route == "failed" else f"relaxed ({route})"
+        if route not in EXACT:
             warn(
-                f"The intact case has no {model} solution within its limits, so every outage is "
-                f"marked {outcome} at best. Check its ratings, voltage limits, shunts and DC lines."
+                f"The intact case has no {model} solution within its limits ({route}), so results "
+                "that rest on it are marked relaxed or failed. Check its ratings, voltage limits, "
+                "shunts and DC lines."
             )
         if shed_mw:
             warn(

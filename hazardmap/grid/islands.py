@@ -1,27 +1,25 @@
 """The islands that a grid falls into."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from hazardmap.readers.cases.case import Floats, Positions
 
 
-def bus_graph(
-    bus_count: int, from_bus: Positions, to_bus: Positions, weights: Floats | None = None
-) -> csr_array:
-    """The branches as a graph for `scipy.sparse.csgraph`, to be searched as undirected."""
-    order = np.argsort(from_bus, kind="stable")
-    starts = np.zeros(bus_count + 1, dtype=np.int32)
-    np.cumsum(np.bincount(from_bus, minlength=bus_count), out=starts[1:])
-    values = np.ones(len(order)) if weights is None else weights[order]
-    return csr_array((values, to_bus[order].astype(np.int32), starts), shape=(bus_count,) * 2)
+def add_up(places: Positions, values: ArrayLike, count: int = 0) -> Floats:
+    """The sum of the values at each place, such as a bus or an island, of `count` or more."""
+    return np.bincount(places, values, count).astype(float, copy=False)
 
 
 def label_islands(bus_count: int, from_bus: Positions, to_bus: Positions) -> Positions:
     """The island of each bus, numbered from 0 in the order of their first buses."""
-    _, labels = connected_components(bus_graph(bus_count, from_bus, to_bus), directed=False)
-    return labels.astype(np.intp)
+    ends = to_bus[np.argsort(from_bus)].astype(np.int32)
+    starts = np.zeros(bus_count + 1, dtype=np.int32)
+    np.cumsum(np.bincount(from_bus, minlength=bus_count), out=starts[1:])
+    graph = csr_array((np.ones(len(ends)), ends, starts), shape=(bus_count, bus_count))
+    return connected_components(graph, directed=False)[1].astype(np.intp)
 
 
 def best_of_each(islands: Positions, merit: Floats) -> Positions:

@@ -7,7 +7,7 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from hazardmap.errors import InputError
-from hazardmap.grid.islands import best_of_each, label_islands
+from hazardmap.grid.islands import add_up, best_of_each, label_islands
 from hazardmap.readers.cases.case import Case, Floats, Positions
 
 _LEAST_REACTANCE_PU = 1e-7
@@ -47,14 +47,14 @@ class DcFlow:
         self._from, self._to, self._slack = from_bus, to_bus, slack
         self._susceptance, self._shift = susceptance, shift
         pushed = susceptance * shift
-        self._shift_injection = np.bincount(from_bus, pushed, bus_count) - np.bincount(
+        self._shift_injection = add_up(from_bus, pushed, bus_count) - add_up(
             to_bus, pushed, bus_count
         )
         free = np.ones(bus_count)
         free[slack] = 0
         across = -susceptance * free[from_bus] * free[to_bus]
-        own = np.bincount(from_bus, susceptance, bus_count)
-        own = own + np.bincount(to_bus, susceptance, bus_count)
+        own = add_up(from_bus, susceptance, bus_count)
+        own = own + add_up(to_bus, susceptance, bus_count)
         own[slack] = 1
         buses = np.arange(bus_count)
         entries = (
@@ -101,15 +101,15 @@ def dispatch_flows_mw(case: Case) -> Floats:
     islands = label_islands(count, branches.from_bus[closed], branches.to_bus[closed])
     sent = links.transfer_mw * links.in_service
     injection = (
-        np.bincount(generators.bus, generators.output_mw * running, count)
+        add_up(generators.bus, generators.output_mw * running, count)
         - (buses.load_mw + buses.shunt_mw)
-        + np.bincount(links.to_bus, sent, count)
-        - np.bincount(links.from_bus, sent, count)
+        + add_up(links.to_bus, sent, count)
+        - add_up(links.from_bus, sent, count)
     )
     merit = np.full(count, -2.0)
     merit[links.from_bus[links.in_service]] = merit[links.to_bus[links.in_service]] = -1
     sources = np.unique(generators.bus[running])
-    capacity = np.bincount(generators.bus[running], generators.max_mw[running].clip(0, 1e9), count)
+    capacity = add_up(generators.bus[running], generators.max_mw[running].clip(0, 1e9), count)
     merit[sources] = np.where(buses.is_reference, np.inf, capacity)[sources]
     slack = best_of_each(islands, merit)
     stiffness = susceptance(branches.reactance_pu, branches.tap) * closed

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,13 +11,21 @@ from hazardmap.grid.outage import Outage
 from hazardmap.grid.shedding.ac_equations import AcEquations
 from hazardmap.grid.shedding.ac_flow import AcFlow, elimination_ranks
 from hazardmap.grid.shedding.ac_point import AcPoint, flat_point
-from hazardmap.grid.shedding.answer import Answer, Route, worst
+from hazardmap.grid.shedding.answer import ROUTES, Answer, Route
 from hazardmap.grid.shedding.interior_program import InteriorProgram
 from hazardmap.grid.shedding.ipopt_program import IpoptProgram
 from hazardmap.grid.shedding.network import Network, PerUnitCase
-from hazardmap.readers.cases.case import Flags, Positions
+from hazardmap.readers.cases.case import Flags, Floats, Positions
 
 _CAUTIOUS_GAP = 0.1
+
+
+class AcAnswer(NamedTuple):
+    shed: Floats
+    """Meaningless where the island is left to DC."""
+    grades: Positions
+    """For each bus, the place in `ROUTES` of the way that its island was settled."""
+    is_split: bool
 
 
 class _Program(Protocol):
@@ -41,24 +49,17 @@ class AcShedding:
 
     def __init__(self, case: PerUnitCase, start: AcPoint) -> None:
         self._case, self._start = case, start
-        self._untouched: dict[int, Answer] = {}
 
-    def answer(self, outage: Outage, split: bool) -> Answer:
-        """The answer for each island on its own, with those that have none left to DC."""
-        network, touched = self._case.after(outage), self._case.touched(outage)
-        shed, unsolved = network.demand.copy(), np.zeros(len(network), dtype=bool)
-        answers = []
+    def answer(self, outage: Outage, among: Flags, split: bool) -> AcAnswer:
+        """The answer for each island `among` these buses. The others shed nothing."""
+        network = self._case.after(outage)
+        shed, grades, is_split = network.demand * among, np.zeros(len(network), np.intp), True
         for buses in _live_groups(network):
-            if touched[buses].any():
+            if among[buses].any():
                 answer = self._group_answer(network, buses, split)
-            elif (first := int(buses.argmax())) in self._untouched:
-                answer = self._untouched[first]
-            else:
-                answer = self._untouched[first] = self._group_answer(network, buses, split=True)
-            shed[buses], unsolved[buses] = answer.shed, answer.route == "left to DC"
-            answers.append(answer)
-        route = worst("proved", *(answer.route for answer in answers))
-        return Answer(shed, route, all(answer.is_split for answer in answers), unsolved)
+                shed[buses], grades[buses] = answer.shed, ROUTES.index(answer.route)
+                is_split &= answer.is_split
+        return AcAnswer(shed, grades, is_split)
 
     @cached_property
     def _ranks(self) -> Positions:

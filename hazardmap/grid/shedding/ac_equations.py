@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hazardmap.grid.islands import add_up
 from hazardmap.grid.shedding.ac_point import AcPoint
 from hazardmap.grid.shedding.network import TOLERANCE, Complexes, Lines, Network
 from hazardmap.readers.cases.case import Floats, Positions
@@ -31,9 +32,9 @@ def admittances(lines: Lines) -> Complexes:
     return np.array([[own / lines.tap**2, -series / ratio.conj()], [own, -series / ratio]])
 
 
-def add_up(bus: Positions, values: Complexes, count: int) -> Complexes:
+def add_up_complex(bus: Positions, values: Complexes, count: int) -> Complexes:
     """The sum of the values at each bus."""
-    return np.bincount(bus, values.real, count) + 1j * np.bincount(bus, values.imag, count)
+    return add_up(bus, values.real, count) + 1j * add_up(bus, values.imag, count)
 
 
 class AcEquations:
@@ -58,7 +59,7 @@ class AcEquations:
 
     def by_bus(self, by_end: Complexes) -> Complexes:
         """The sum over each bus's line ends."""
-        return add_up(self.near, by_end, len(self.network))
+        return add_up_complex(self.near, by_end, len(self.network))
 
     def mismatch(self, point: AcPoint, flows: EndFlows) -> Complexes:
         """The power that leaves each bus, less what comes in."""

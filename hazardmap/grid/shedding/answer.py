@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from hazardmap.readers.cases.case import Flags, Floats
+from hazardmap.readers.cases.case import Floats
 
 Route = Literal["proved", "solved", "shunts off", "DC lines off", "left to DC", "failed"]
 """How an outage was settled, from the best way to the worst."""
 ROUTES: tuple[Route, ...] = get_args(Route)
+EXACT = ROUTES[:2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,10 +18,3 @@ class Answer:
     route: Route
     is_split: bool = True
     """False where only the sum of `shed` means anything."""
-    left_to_dc: Flags | None = None
-    """The buses of the islands for which AC had no answer."""
-
-
-def worst(*routes: Route) -> Route:
-    """The route of a result that rests on all of these."""
-    return max(routes, key=ROUTES.index)

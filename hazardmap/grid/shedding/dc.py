@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from hazardmap.grid.islands import add_up
 from hazardmap.grid.outage import Outage
 from hazardmap.grid.power_flow import DcFlow, SingularGridError, susceptance
-from hazardmap.grid.shedding.answer import Answer
+from hazardmap.grid.shedding.answer import Answer, Route
 from hazardmap.grid.shedding.dc_dispatch import DcDispatch, rebalanced
 from hazardmap.grid.shedding.dc_program import DcProgram
 from hazardmap.grid.shedding.network import TOLERANCE, Network, PerUnitCase
@@ -44,7 +45,8 @@ class DcShedding:
         if proof := _prove(network, flow, start):
             return proof[1]
         dark = network.demand * ~network.live
-        for allowed, route in ((network, "solved"), (network.with_idle_links(), "DC lines off")):
+        rungs: dict[Route, Network] = {"solved": network, "DC lines off": network.with_idle_links()}
+        for route, allowed in rungs.items():
             program = DcProgram(allowed, flow, start)
             shed = program.least_shed()
             if shed is None:
@@ -102,12 +104,12 @@ def _prove(network: Network, flow: DcFlow, dispatch: DcDispatch) -> tuple[Floats
     """
     islands, demand = network.islands, network.demand * network.live
     injection = dispatch.output + network.link_injection(dispatch.transfer) - demand
-    lack = -np.bincount(islands, injection)
+    lack = -add_up(islands, injection)
     shed = network.demand - demand
     if abs(lack).max() > TOLERANCE / 100:
         if network.links.closed.any():
             return None
-        short = demand * (lack.clip(0) / np.bincount(islands, demand).clip(1e-30))[islands]
+        short = demand * (lack.clip(0) / add_up(islands, demand).clip(1e-30))[islands]
         shed, injection = shed + short, injection + short
     flows = flow.flows(injection)
     return (flows, Answer(shed, "proved")) if (abs(flows) <= _ratings(network)).all() else None

@@ -1,18 +1,20 @@
 """DC operating points: a lightly loaded one for the intact grid, and its rebalancing by island."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.sparse import block_array, coo_array, diags_array, eye_array
 
+from hazardmap.grid.islands import add_up
 from hazardmap.grid.power_flow import susceptance
 from hazardmap.grid.shedding.network import Network
 from hazardmap.grid.shedding.quadratic import minimise_squares
 from hazardmap.readers.cases.case import Floats, Positions
 
-# Load beyond this share of a rating is penalised, and shedding far more.
-_EASY_LOADING = 0.4
-_SHED_COST = 1e3
+# A rating is used up in bands, each a share of it with a weight; shedding costs more than any.
+_BANDS = ((0.4, 0.0), (0.4, 1.0), (0.2, 100.0))
+_SHED_COST = 1e5
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +49,15 @@ def share_out(
 ) -> Floats:
     """Move the outputs of each island towards its need, each by the same share of its room."""
     output = output.clip(low, high)
-    lack = np.bincount(islands, need - output)
+    lack = add_up(islands, need - output)
     room = np.where((lack > 0)[islands], high, low) - output
-    total = np.bincount(islands, room)
+    total = add_up(islands, room)
     share = np.divide(lack, total, out=np.zeros_like(lack), where=total != 0)
     return output + room * share.clip(max=1)[islands]
 
 
 def _least_stress(network: Network) -> tuple[Floats, Floats] | None:
-    """Each flow is the sum of an easy part, nearly free, and a stressed part."""
+    """The variables are outputs, transfers, shed, the flows in each band, and angles."""
     lines, links, count = network.lines, network.links, len(network)
     sources = np.flatnonzero(network.supply > network.nodes.min_p)
     loads = np.flatnonzero(network.demand)
@@ -65,19 +67,17 @@ def _least_stress(network: Network) -> tuple[Floats, Floats] | None:
     sent = _incidence(count, links.from_bus, links.to_bus)
     rows = block_array(
         [
-            [at_bus[:, sources], -sent, at_bus[:, loads], -ends, -ends, None],
-            [None, None, None, -reactance, -reactance, ends.T],
+            [at_bus[:, sources], -sent, at_bus[:, loads], *[-ends] * len(_BANDS), None],
+            [None, None, None, *[-reactance] * len(_BANDS), ends.T],
         ]
     )
     rating, free = lines.rating, np.full(count, np.inf)
     low, high = network.nodes.min_p[sources], network.supply[sources]
-    easy, stressed = _EASY_LOADING * rating, (1 - _EASY_LOADING) * rating
-    columns = [  # lower, upper, weight, cost
+    columns: list[Any] = [  # lower, upper, weight, cost
         (low, high, 0.01 / (high - low), 0),
         (links.min_p, links.max_p, 1e-6, 0),
         (0, network.demand[loads], 0, _SHED_COST),
-        (-easy, easy, 1e-6, 0),
-        (-stressed, stressed, 1e-6 + 1 / stressed**2, 0),
+        *((-s * rating, s * rating, 1e-6 + weight / (s * rating) ** 2, 0) for s, weight in _BANDS),
         (-free, free, 1e-6, 0),
     ]
     lower, upper, weights, costs = np.hstack([np.broadcast_arrays(*kind) for kind in columns])
@@ -85,7 +85,7 @@ def _least_stress(network: Network) -> tuple[Floats, Floats] | None:
     found = minimise_squares(weights, (lower, upper), rows, (wanted, wanted), costs, 1e-5)
     if found is None:
         return None
-    output = np.bincount(sources, found[: len(sources)], count)
+    output = add_up(sources, found[: len(sources)], count)
     return output, found[len(sources) :][: len(links.closed)]
 
 

@@ -8,6 +8,7 @@ solution that breaks none of those left out is the optimum of the whole program.
 import highspy
 import numpy as np
 
+from hazardmap.grid.islands import add_up
 from hazardmap.grid.power_flow import DcFlow
 from hazardmap.grid.shedding.dc_dispatch import DcDispatch
 from hazardmap.grid.shedding.network import TOLERANCE, Network
@@ -16,9 +17,11 @@ from hazardmap.readers.cases.case import Floats, Positions
 
 _ROWS_AT_ONCE = 12
 # Steers the search to small moves, which overload few other lines. The last solve is without it.
-_MOVE_COST = 1e-4
+_MOVE_COST = 1e-3
 _TIE = 1e-7
 _NEGLIGIBLE = 1e-10
+# The optimal points form a thin set, which rounding can empty. Then its rows get some leeway.
+_ACCURACIES = ((0.0, 1e-10), (1e-7, 1e-9), (1e-6, 1e-7))
 
 
 class DcProgram:
@@ -53,7 +56,7 @@ class DcProgram:
         upper = np.concatenate([self._up, -self._down, network.demand[self._loads]]).clip(0)
         self._highs.addVars(len(upper), np.zeros(len(upper)), upper)
         islands = np.unique(network.islands[live])
-        lack = -np.bincount(network.islands, self._start)[islands]
+        lack = -add_up(network.islands, self._start)[islands]
         self._add_rows((network.islands == islands[:, None]).astype(float), lack, lack)
 
     def least_shed(self) -> Floats | None:
@@ -80,10 +83,14 @@ class DcProgram:
         weights = np.concatenate([np.full(moves, _TIE), 1 / loads])[tied]
         while True:
             low, high = self._limits - self._rows[:, ~tied] @ found[~tied]
-            fair = minimise_squares(
-                weights, (lower, upper), self._rows[:, tied], (low, high), None, 1e-10
-            )
-            if fair is None:
+            for leeway, accuracy in _ACCURACIES:
+                limits = low - leeway, high + leeway
+                fair = minimise_squares(
+                    weights, (lower, upper), self._rows[:, tied], limits, None, accuracy
+                )
+                if fair is not None:
+                    break
+            else:
                 return None
             found[tied] = fair
             if not self._watch_overloads(found):
@@ -121,13 +128,13 @@ class DcProgram:
         return np.concatenate([up - down, shed])
 
     def _shed(self, found: Floats) -> Floats:
-        return np.bincount(self._loads, found[self._moves :].clip(0), len(self._network))
+        return add_up(self._loads, found[self._moves :].clip(0), len(self._network))
 
     def _watch_overloads(self, found: Floats) -> bool:
         network = self._network
         output, moved, shed = np.split(found, [len(self._sources), self._moves])
         injection = self._start + network.link_injection(
-            np.bincount(self._links, moved, len(network.links.closed))
+            add_up(self._links, moved, len(network.links.closed))
         )
         injection[self._sources] += output
         injection[self._loads] += shed

@@ -7,11 +7,12 @@ leaves four unknowns for each bus: angle, voltage, and the prices of P and Q.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from hazardmap.grid.islands import best_of_each
-from hazardmap.grid.shedding.ac_equations import AcEquations, add_up
+from hazardmap.grid.islands import add_up, best_of_each
+from hazardmap.grid.shedding.ac_equations import AcEquations, add_up_complex
 from hazardmap.grid.shedding.ac_point import AcPoint
 from hazardmap.grid.shedding.blocks import BlockSolver
 from hazardmap.grid.shedding.network import TOLERANCE, Complexes
@@ -38,7 +39,9 @@ class Layout:
         self.equations = equations
         network = equations.network
         nodes, links, count = network.nodes, network.links, len(network)
-        kinds = {  # where there is one, its limits, and its term in the bus's balance
+        kinds: dict[
+            str, Any
+        ] = {  # where there is one, its limits, and its term in the bus's balance
             "voltage": (np.ones(count, dtype=bool), nodes.min_voltage, nodes.max_voltage, 0),
             "p": (nodes.max_p > nodes.min_p, nodes.min_p, nodes.max_p, -1),
             "q": ((nodes.min_q != 0) | (nodes.max_q != 0), nodes.min_q, nodes.max_q, -1j),
@@ -84,7 +87,7 @@ class Layout:
         ends = np.cumsum([len(owners) for owners in self._owners.values()])
         *by_bus, transfer = np.split(iterate.bounded, ends[:-1])
         voltage, p, q, cut = (
-            np.bincount(owners, values, len(iterate.angle))
+            add_up(owners, values, len(iterate.angle))
             for owners, values in zip(self._owners.values(), by_bus, strict=False)
         )
         return AcPoint(iterate.angle, voltage, p, q, cut, transfer)
@@ -115,12 +118,12 @@ class Linearised:
         equations, count, size = layout.equations, len(at.angle), len(at.bounded)
         weight = self._end_price + self._along * dual[2 * size :]
         across = (weight * flows.by_angle).real
-        by_angle = self._near_sum(across) - np.bincount(equations.far, across, count)
+        by_angle = self._near_sum(across) - add_up(equations.far, across, count)
         by_bounded = layout.cost * (1 + 2 * self._fairness * at.bounded)
         by_bounded += dual[size : 2 * size] - dual[:size] + self._priced(at.price)
         by_bounded[:count] += (
             self._near_sum((weight * flows.by_near).real)
-            + np.bincount(equations.far, (weight * flows.by_far).real, count)
+            + add_up(equations.far, (weight * flows.by_far).real, count)
             + self._shunt_curvature() * self.point.voltage
         )
         return by_angle, by_bounded
@@ -138,7 +141,7 @@ class Linearised:
         own_voltage = equations.by_bus(flows.by_near)
         own_voltage += 2 * equations.network.nodes.shunt * self.point.voltage
         p, q, give = layout.term.real, layout.term.imag, self._give[layout.control]
-        pp, pq, qq = (-np.bincount(layout.bus, give * t, count) for t in (p * p, p * q, q * q))
+        pp, pq, qq = (-add_up(layout.bus, give * t, count) for t in (p * p, p * q, q * q))
         aa, av, vv = map(self._near_sum, (angles, angle_near, nears))
         aa[layout.references] += 1  # the equations leave each island's common angle open
         vv += curvature[:count] + self._shunt_curvature()
@@ -169,7 +172,7 @@ class Linearised:
         residual[2 * len(at.bounded) :] += bend
         by_angle, by_bounded = self.gradient((aim + at.dual * residual) / at.slack)
         pull = layout.term * (by_bounded * self._give)[layout.control]
-        balance = add_up(layout.bus, pull, count) - self.mismatch
+        balance = add_up_complex(layout.bus, pull, count) - self.mismatch
         right = np.array([-by_angle, -by_bounded[:count], balance.real, balance.imag])
         angle, voltage, p_price, q_price = layout.solver.solve(right)
         price = p_price + 1j * q_price
@@ -212,13 +215,13 @@ class Linearised:
     def _priced(self, price: Complexes) -> Floats:
         layout = self._layout
         worth = (price.conj()[layout.bus] * layout.term).real
-        return np.bincount(layout.control, worth, len(layout.low))
+        return add_up(layout.control, worth, len(layout.low))
 
     def _shunt_curvature(self) -> Floats:
         return 2 * (self._at.price.conj() * self._layout.equations.network.nodes.shunt).real
 
     def _near_sum(self, by_end: Floats) -> Floats:
-        return np.bincount(self._layout.equations.near, by_end, len(self._at.angle)).astype(float)
+        return add_up(self._layout.equations.near, by_end, len(self._at.angle))
 
 
 def _other_end(by_end: Floats) -> Floats:

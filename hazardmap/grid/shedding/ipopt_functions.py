@@ -119,8 +119,8 @@ def ipopt_problem(
 def _element(variables: Any, constants: Any, outputs: list[Any]) -> Element:
     values = casadi.vertcat(*outputs)
     weights = casadi.SX.sym("w", len(outputs))
-    jacobian = casadi.jacobian(values, variables)
-    hessian = casadi.triu(casadi.hessian(casadi.dot(weights, values), variables)[0])
+    jacobian: Any = casadi.jacobian(values, variables)
+    hessian: Any = casadi.triu(casadi.hessian(casadi.dot(weights, values), variables)[0])
     given, options = [variables, constants], {"cse": True}
     return Element(
         casadi.Function("values", given, [values], options),

@@ -8,6 +8,7 @@ import casadi
 import numpy as np
 from scipy.sparse import coo_array
 
+from hazardmap.grid.islands import add_up
 from hazardmap.grid.shedding import ipopt_functions
 from hazardmap.grid.shedding.ac_equations import admittances
 from hazardmap.grid.shedding.ac_point import FAIRNESS, AcPoint
@@ -112,12 +113,13 @@ class IpoptProgram:
     def lightly_loaded(self, start: AcPoint) -> AcPoint | None:
         """A point that serves what load it can, far from the limits of lines and generators."""
         weight, aim = np.zeros((2, self._size))
+        most = max(self._network.demand.sum(), 1.0)  # for aims between boundless limits
         for name, importance in (("voltage", 1.0), ("p", 0.1), ("q", 1.0), ("transfer", 0.1)):
             kind = self._kinds[name]
             span = (kind.high - kind.low).clip(1e-3, 1e3)
             weight[kind.columns] = importance / span ** (2 if name == "voltage" else 1)
-            aim[kind.columns] = (kind.low + kind.high) / 2
-        cost = 100 * self._cost + self._vector(cut=abs(self._network.nodes.load))
+            aim[kind.columns] = ((kind.low + kind.high) / 2).clip(-most, most)
+        cost = 100 * self._cost + self._vector(cut=np.abs(self._network.nodes.load))
         return self._solve(
             self._build(stressed=True), [cost, weight, aim], _CENTRED, x0=self._guess(start)
         )
@@ -159,9 +161,7 @@ class IpoptProgram:
     def _point(self, x: Floats) -> AcPoint:
         *by_bus, links, _ = self._kinds.values()
         count = len(self._network)
-        angle, voltage, p, q, cut = (
-            np.bincount(kind.owners, x[kind.columns], count).astype(float) for kind in by_bus
-        )
+        angle, voltage, p, q, cut = (add_up(kind.owners, x[kind.columns], count) for kind in by_bus)
         return AcPoint(angle, voltage, p, q, cut, x[links.columns])
 
     def _build(self, stressed: bool) -> Any:
@@ -174,7 +174,7 @@ class IpoptProgram:
         network, count = self._network, len(self._network)
         p, q, cut, sent = (self._kinds[name] for name in ("p", "q", "cut", "transfer"))
         load = network.nodes.load[cut.owners]
-        terms = [
+        terms: list[Any] = [
             (p.owners, p.columns, -1.0),
             (count + q.owners, q.columns, -1.0),
             (cut.owners, cut.columns, -load.real),

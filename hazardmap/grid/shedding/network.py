@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from hazardmap.grid.islands import label_islands
+from hazardmap.grid.islands import add_up, label_islands
 from hazardmap.grid.outage import Outage
 from hazardmap.readers.cases.case import Case, Flags, Floats, Positions
 
@@ -15,6 +15,8 @@ Complexes = NDArray[np.complex128]
 
 TOLERANCE = 1e-6
 """How far, in per unit, a balance or a limit may be missed by a point that counts as feasible."""
+
+_HIGHEST_VOLTAGE = 10.0  # in place of no limit
 
 
 class _Columns:
@@ -102,14 +104,12 @@ class Network:
         """The buses whose group has both a load and the means to serve some of it."""
         groups = self.groups
         needs = self.nodes.has_generator, self.supply, self.demand
-        return np.logical_and.reduce([np.bincount(groups, need) > 0 for need in needs])[groups]
+        return np.logical_and.reduce([add_up(groups, need) > 0 for need in needs])[groups]
 
     def link_injection(self, transfer: Floats) -> Floats:
         """What these transfers on the DC lines bring to each bus."""
         links, count = self.links, len(self)
-        return np.bincount(links.to_bus, transfer, count) - np.bincount(
-            links.from_bus, transfer, count
-        )
+        return add_up(links.to_bus, transfer, count) - add_up(links.from_bus, transfer, count)
 
     def links_within(self, buses: Flags) -> Flags:
         """The working DC lines between these buses."""
@@ -161,19 +161,16 @@ class PerUnitCase:
             nodes = replace(nodes, **self._generation(running, len(standing)))
         return Network(nodes, replace(lines, closed=closed), links)
 
-    def touched(self, outage: Outage) -> Flags:
-        """The buses that lose a connection or a generator."""
-        lost = np.zeros(len(self.intact), dtype=bool)
-        lost[list(outage.buses)] = True
-        touched = lost.copy()
-        touched[self._generators.bus[list(outage.generators)]] = True
-        lines = self.intact.lines
-        for table in (lines, self.intact.links):
-            cut = lost[table.from_bus] | lost[table.to_bus]
-            if table is lines:
-                cut[list(outage.branches)] = True
-            touched[table.from_bus[cut]] = touched[table.to_bus[cut]] = True
-        return touched
+    def affected(self, outage: Outage) -> Flags:
+        """The buses of every intact group that loses something."""
+        groups = self.intact.groups
+        at = (
+            self.intact.lines.from_bus[list(outage.branches)],
+            self._generators.bus[list(outage.generators)],
+        )
+        is_hit = np.zeros(len(groups), dtype=bool)
+        is_hit[groups[[*outage.buses, *at[0], *at[1]]]] = True
+        return is_hit[groups]
 
     def _per_unit(self, limit: Floats) -> Floats:
         return limit.clip(-self._boundless, self._boundless) / self.base_mva
@@ -186,8 +183,8 @@ class PerUnitCase:
             "min_q": generators.min_mvar,
             "max_q": generators.max_mvar,
         }
-        return {"has_generator": np.bincount(generators.bus, running, count) > 0} | {
-            name: np.bincount(generators.bus, self._per_unit(limit) * running, count).astype(float)
+        return {"has_generator": add_up(generators.bus, running, count) > 0} | {
+            name: add_up(generators.bus, self._per_unit(limit) * running, count)
             for name, limit in limits.items()
         }
 
@@ -195,10 +192,10 @@ class PerUnitCase:
         buses = case.buses
         scale = buses.in_service / self.base_mva
         return Nodes(
-            load=(buses.load_mw + 1j * buses.load_mvar) * scale,
-            shunt=(buses.shunt_mw - 1j * buses.shunt_mvar) * scale,
+            load=_complex(buses.load_mw, buses.load_mvar) * scale,
+            shunt=_complex(buses.shunt_mw, -buses.shunt_mvar) * scale,
             min_voltage=buses.min_voltage_pu,
-            max_voltage=buses.max_voltage_pu,
+            max_voltage=buses.max_voltage_pu.clip(max=_HIGHEST_VOLTAGE),
             **self._generation(case.generators.in_service, len(buses)),
         )
 
@@ -208,7 +205,7 @@ class PerUnitCase:
             closed=branches.in_service,
             from_bus=branches.from_bus,
             to_bus=branches.to_bus,
-            impedance=(branches.resistance_pu + 1j * branches.reactance_pu) * ratio,
+            impedance=_complex(branches.resistance_pu, branches.reactance_pu) * ratio,
             charging=branches.charging_pu / ratio,
             tap=branches.tap,
             shift=np.radians(branches.shift_deg),
@@ -219,6 +216,10 @@ class PerUnitCase:
         links = case.dc_lines
         limits = self._per_unit(links.min_mw), self._per_unit(links.max_mw)
         return Links(links.in_service, links.from_bus, links.to_bus, *limits)
+
+
+def _complex(real: Any, imaginary: Any) -> Any:
+    return real + 1j * imaginary
 
 
 def _within(table: Lines | Links, buses: Flags) -> Flags:
