@@ -41,6 +41,8 @@ class Series:
     x: "ArrayLike | None" = None
     low: "ArrayLike | None" = None
     high: "ArrayLike | None" = None
+    colour: str | None = None
+    """Only where a colour has a meaning, such as that of a class on the map."""
 
 
 @dataclass(frozen=True)

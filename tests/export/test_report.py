@@ -150,10 +150,10 @@ def test_columns_line_up_but_never_round_to_zero():
 
 
 def test_settings_are_listed_under_dotted_keys():
-    settings = {"a": {"b": 0, "c": None, "d": [{"e": "能"}]}, "f": [0.3, 0.5], "g": False}
+    settings = {"a": {"b": 0, "c": None, "d": [{"e": "能"}]}, "f": [0.3, 2.0], "g": False}
     assert dict(setting_rows(settings)) == {
         "a.b": "0",
         "a.d.1.e": "能",
-        "f": "[0.3, 0.5]",
+        "f": "0.3, 2",
         "g": "false",
     }

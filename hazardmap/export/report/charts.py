@@ -45,7 +45,7 @@ def _bars(chart: Bars, width: int) -> Canvas:
     thickness = 0.72 / lanes
     for place, series in enumerate(chart.series):
         middles = rows + (place % lanes - (lanes - 1) / 2) * thickness
-        colour = series_look(place)[0]
+        colour = series_look(place, series)[0]
         if series.low is not None and series.high is not None:
             colour += "90"  # paler, so that the whiskers show
             low, high = (
@@ -101,7 +101,7 @@ def _curves(chart: Curves, width: int) -> Canvas:
     canvas = Canvas(width, height, (50, _AXIS_MARGIN, 14, 24))
     axes = canvas.axes
     for place, series in enumerate(chart.series):
-        _add_curve(axes, chart, series, *series_look(place))
+        _add_curve(axes, chart, series, *series_look(place, series))
     if chart.log_y and any((floats(series.y) > 0).any() for series in chart.series):
         axes.set_yscale("log", nonpositive="mask")
     guide = {"color": QUIET, "linewidth": 0.8, "linestyle": (0, (4, 3))}

@@ -53,13 +53,15 @@ def _array_series(series: Series) -> Series:
     x, low, high = (
         None if one is None else floats(one) for one in (series.x, series.low, series.high)
     )
-    return Series(series.label, floats(series.y), x, low, high)
+    return replace(series, y=floats(series.y), x=x, low=low, high=high)
 
 
 def _legend(chart: Bars | Curves) -> Legend | None:
     if len(chart.series) < 2:
         return None
-    entries = [(series.label, *series_look(place)) for place, series in enumerate(chart.series)]
+    entries = [
+        (series.label, *series_look(place, series)) for place, series in enumerate(chart.series)
+    ]
     return {"shape": "area" if isinstance(chart, Bars) else "curve", "entries": entries}
 
 

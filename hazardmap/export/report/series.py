@@ -5,15 +5,16 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from hazardmap.export.wording import as_floats
+from hazardmap.results.report import Series
 from hazardmap.results.styles import SERIES_COLOURS
 
 MOST_BARS = 40
 
 
-def series_look(place: int) -> tuple[str, bool]:
+def series_look(place: int, series: Series) -> tuple[str, bool]:
     """A series's colour, and whether it is dashed because the colours have run out."""
     rounds, colour = divmod(place, len(SERIES_COLOURS))
-    return SERIES_COLOURS[colour], rounds > 0
+    return (series.colour, False) if series.colour else (SERIES_COLOURS[colour], rounds > 0)
 
 
 def floats(values: ArrayLike) -> NDArray[np.float64]:

@@ -42,10 +42,19 @@ def setting_rows(settings: Mapping[Any, Any], prefix: str = "") -> Iterator[tupl
         elif isinstance(value, list) and value and all(isinstance(one, dict) for one in value):
             yield from setting_rows(dict(enumerate(value, 1)), f"{prefix}{key}.")
         elif value is not None and value != []:
-            yield (
-                f"{prefix}{key}",
-                value if isinstance(value, str) else json.dumps(value, ensure_ascii=False),
-            )
+            yield f"{prefix}{key}", _setting(value)
+
+
+def _setting(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(
+            f"[{_setting(one)}]" if isinstance(one, list) else _setting(one) for one in value
+        )
+    return (
+        value
+        if isinstance(value, str)
+        else json.dumps(value, ensure_ascii=False).removesuffix(".0")
+    )
 
 
 def _cells(column: Any) -> list[str | None]:
