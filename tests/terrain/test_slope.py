@@ -1,5 +1,4 @@
 import math
-import shutil
 import subprocess
 
 import numpy as np
@@ -104,7 +103,6 @@ def test_cells_and_places_convert_both_ways():
 
 
 def test_agrees_with_gdaldem(tmp_path, context, shared):
-    assert shutil.which("gdaldem"), "GDAL's tools are needed beside the reference data"
     dem = shared / "data/balakot/AW3D30.tif"
     subprocess.run(["gdaldem", "slope", "-q", dem, tmp_path / "s.tif"], check=True)
     with rasterio.open(tmp_path / "s.tif") as file:

@@ -55,7 +55,7 @@ def _note_assumed(silent: Sequence[Tile], notes: Notes) -> None:
         return
     names = listed((tile.source for tile in silent), 3)
     remedy = 'If they are feet, set height_unit = "ft".'
-    if unknown := sorted({tile.unit for tile in silent if tile.unit}):
+    if unknown := sorted({tile.unit for tile in silent} - {"", "unspecified", "unknown"}):
         notes.warn(f"{names}: the unit {listed(unknown)} is taken as metres. {remedy}")
     elif any("foot" in tile.crs.axis_info[0].unit_name.lower() for tile in silent):
         notes.warn(f"{names}: the CRS is in feet, but the heights are taken as metres. {remedy}")

@@ -1,25 +1,23 @@
 """Find a layer's rasters and check what their headers say."""
 
-import math
 import re
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import ProjError
 from rasterio.enums import ColorInterp, MaskFlags
 
-from hazardmap import limits
 from hazardmap.errors import InputError, raise_all
 from hazardmap.phrases import listed
 from hazardmap.readers.archives import is_unpacked
 from hazardmap.readers.crs import parse_crs, transformer, wgs84
 from hazardmap.readers.files import display_name, find_files
 from hazardmap.readers.rasters import vrt
+from hazardmap.readers.rasters.checks import check_cells, check_place
 from hazardmap.readers.rasters.gdal import open_dataset, reading
-from hazardmap.readers.rasters.references import files_behind, head
+from hazardmap.readers.rasters.references import files_behind
 from hazardmap.readers.rasters.tile import Tile, storable
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
@@ -64,14 +62,18 @@ def holds_rasters(path: Path) -> bool:
 def read_tile(path: Path, layer: Layer, notes: Notes, *, heights: bool = False) -> Tile:
     """The header of one file, read as `layer` asks."""
     source = display_name(path, layer.folder)
-    files = files_behind(path)
+    try:
+        files = files_behind(path)
+    except InputError as error:
+        culprit = display_name(Path(error.source), layer.folder)
+        raise InputError(culprit, error.cause, error.remedy) from None
     with reading(source):
         name = _dataset_name(path, layer, source)
         with open_dataset(name) as dataset:
             band = _band(dataset, layer, source, notes, heights)
-            _check_cells(dataset, band, path, source)
+            check_cells(dataset, band, path, source)
             crs, vertical_unit = _crs(dataset, layer, source, notes)
-            _check_place(dataset, crs, source)
+            check_place(dataset, crs, source)
             files += [Path(found) for found in dataset.files if dataset.driver != "VRT"]
             files = list(dict.fromkeys(found.absolute() for found in files if found.exists()))
             dtype, nodata = dataset.dtypes[band - 1], dataset.nodatavals[band - 1]
@@ -139,18 +141,6 @@ def _band(dataset: Any, layer: Layer, source: str, notes: Notes, heights: bool) 
     return named[0]
 
 
-def _check_cells(dataset: Any, band: int, path: Path, source: str) -> None:
-    limits.CELLS.enforce(dataset.width * dataset.height, source, "Clip or resample the raster")
-    dtype = dataset.dtypes[band - 1]
-    if dtype.startswith("complex"):
-        raise InputError(source, "The cells are complex numbers", "Give a raster of real values")
-    # In these formats GDAL reads zeros past the end of the file.
-    if dataset.driver in ("ENVI", "EHdr") or head(path).startswith(b"CDF"):
-        bits = int(dataset.tags(band, "IMAGE_STRUCTURE").get("NBITS", 8 * np.dtype(dtype).itemsize))
-        if 8 * path.stat().st_size < dataset.width * dataset.height * dataset.count * bits:
-            raise InputError(source, "The file is shorter than its header says", "Fetch it again")
-
-
 def _crs(dataset: Any, layer: Layer, source: str, notes: Notes) -> tuple[CRS, str]:
     """The horizontal CRS, and the unit of the vertical one if there is any."""
     crs = _declared_crs(dataset)
@@ -185,23 +175,3 @@ def _on_earth(wkt: str) -> CRS | None:
     except ProjError:
         return None
     return crs if crs.is_projected or crs.is_geographic else None
-
-
-def _check_place(dataset: Any, crs: CRS, source: str) -> None:
-    transform = dataset.transform
-    if transform.is_identity or transform.is_degenerate or not np.isfinite(transform[:6]).all():
-        raise InputError(
-            source,
-            "The raster does not say where its cells are",
-            "Put its world file beside it, or georeference it with gdalwarp or QGIS",
-        )
-    if crs.is_geographic:
-        _, _, _, per_col, per_row, top = transform[:6]
-        cols, rows = (0.5, dataset.width - 0.5), (0.5, dataset.height - 0.5)
-        farthest = max(abs(top + per_col * col + per_row * row) for col in cols for row in rows)
-        if math.degrees(farthest * crs.axis_info[0].unit_conversion_factor) > 90.001:
-            raise InputError(
-                source,
-                f"Its CRS ({crs.name}) is in degrees, but it reaches latitude {farthest:,.0f}",
-                "The coordinates look projected: give the right CRS",
-            )

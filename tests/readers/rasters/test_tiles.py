@@ -148,6 +148,16 @@ def test_files_cut_short_are_refused_quietly(tmp_path, context, capfd, suffix, k
     assert capfd.readouterr().err == ""
 
 
+def test_a_word_in_an_ascii_grid_is_never_read_as_zero(tmp_path, context):
+    header = "ncols 2\nnrows 2\nxllcorner 500000\nyllcorner 0\ncellsize 30\nNODATA_value -9999\n"
+    (tmp_path / "a.asc").write_text(header + "1.5 2e1\n-9999 nan\n")
+    surface = surface_of(context, tmp_path, layer={"crs": UTM})
+    np.testing.assert_array_equal(heights_of(surface), [[1.5, 20], [np.nan, np.nan]])
+    (tmp_path / "a.asc").write_text(header + "1.5 2\nNA 4\n")
+    with pytest.raises(InputError, match="line 8: 'NA' is not a number"):
+        surface_of(context, tmp_path, layer={"crs": UTM})
+
+
 def test_damaged_headers_give_a_surface_or_our_own_error(tmp_path, context, capfd):
     whole = write(tmp_path / "a.tif", hills((6, 6))).read_bytes()
     random, refused = np.random.default_rng(0), 0
