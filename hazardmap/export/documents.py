@@ -7,6 +7,8 @@ from datetime import date, time
 from pathlib import Path, PurePath
 from typing import Any
 
+import pandas as pd
+
 from hazardmap.results.analysis import StudyResult
 
 SUMMARY_FORMAT = 1
@@ -42,7 +44,9 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
+    if value is None or value is pd.NA:
+        return None
+    if isinstance(value, str | int):
         return value
     if hasattr(value, "tolist"):
         return plain(value.tolist())

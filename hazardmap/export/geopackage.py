@@ -2,9 +2,10 @@
 
 import re
 import shutil
+import sqlite3
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -21,6 +22,7 @@ _VERSION = {"VERSION": "1.2"}
 _GEOMETRY_COLUMN = "geom"
 # pyogrio takes a path for a URL, and would write to what is left of it after cutting at these.
 _URL_SIGNS = re.compile("[!;?#]")
+_UNWRITTEN = "{} could not be written ({}). Check that the disk has room, and run again."
 _DATE_OPTION, _FIXED_DATE = "OGR_CURRENT_DATE", "2000-01-01T00:00:00.000Z"
 
 
@@ -42,10 +44,19 @@ def _write(layers: Sequence[VectorLayer], path: Path) -> None:
                 _write_layer(layer, path)
             pyogrio.write_dataframe(_styles(layers), path, layer="layer_styles", driver="GPKG")
     except (DataLayerError, DataSourceError) as error:
-        if "sqlite3" not in str(error):
+        if not re.search("sqlite3|commit", str(error)):
             raise
-        # GDAL has no error of its own for a full disk, and callers look for the system's.
-        raise OSError(f"{path.name} could not be written: {error}") from error
+        raise OSError(_UNWRITTEN.format(path.name, error)) from error
+    _check_indexes(layers, path)
+
+
+def _check_indexes(layers: Sequence[VectorLayer], path: Path) -> None:
+    """GDAL builds a spatial index as it closes the file, and a failure there raises nothing."""
+    with closing(sqlite3.connect(path)) as database:
+        tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
+    for layer in layers:
+        if f"rtree_{layer.name}_{_GEOMETRY_COLUMN}" not in tables:
+            raise OSError(_UNWRITTEN.format(path.name, f"{layer.name} has no spatial index"))
 
 
 def _write_layer(layer: VectorLayer, path: Path) -> None:

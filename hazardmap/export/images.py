@@ -13,6 +13,7 @@ from rasterio.warp import Resampling, reproject
 from hazardmap.export.mercator import Box, Mercator
 from hazardmap.export.rasters import Overview
 from hazardmap.export.symbols import blend, displayed_style, rgb
+from hazardmap.readers.rasters.gdal import reading
 from hazardmap.results.layers import RasterLayer
 from hazardmap.results.styles import Categories, Ramp
 
@@ -29,15 +30,18 @@ def raster_picture(
         _shade(cells.values, style) if isinstance(style, Ramp) else _paint(cells.values, style)
     )
     warped = np.zeros((height, width), shades.dtype)
-    reproject(
-        shades * cells.valid,
-        warped,
-        src_transform=cells.placing,
-        src_crs=cells.crs,
-        dst_transform=Affine(box.width / width, 0, box.west, 0, -box.height / height, box.north),
-        dst_crs=mercator.crs,
-        resampling=Resampling.nearest,  # any other would blend classes
-    )
+    with reading(layer.title):
+        reproject(
+            shades * cells.valid,
+            warped,
+            src_transform=cells.placing,
+            src_crs=cells.crs,
+            dst_transform=Affine(
+                box.width / width, 0, box.west, 0, -box.height / height, box.north
+            ),
+            dst_crs=mercator.crs,
+            resampling=Resampling.nearest,  # any other would blend classes
+        )
     return _image(warped, palette)
 
 

@@ -1,19 +1,18 @@
 """Every file of a run's output folder."""
 
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from hazardmap.export.atlas import GEOPACKAGE, arrange, raster_file
+from hazardmap.export.atlas import GEOPACKAGE, Atlas, arrange, raster_file
 from hazardmap.export.csv import write_column_types, write_csv
 from hazardmap.export.documents import write_json, write_summary
 from hazardmap.export.geopackage import write_geopackage
 from hazardmap.export.qgis.project import write_project
 from hazardmap.export.qgis.styles import raster_style, style_document
-from hazardmap.export.report.page import write_report
-from hazardmap.export.webmap.page import write_map
+from hazardmap.export.report.page import report_charts, report_maps, write_report
 from hazardmap.results.analysis import AnalysisResult, StudyResult
 from hazardmap.runtime.context import Context
 
@@ -21,29 +20,29 @@ from hazardmap.runtime.context import Context
 def write_outputs(result: StudyResult, folder: Path, context: Context) -> None:
     """Fill `folder`. A study with nothing to draw gets no map, GeoPackage or QGIS project."""
     folder.mkdir(parents=True, exist_ok=True)
-    jobs = _jobs(result, folder, context)
+    atlas = arrange(result)
     # Threads of our own: the run's workers may be on other machines, and these files are not.
-    pool = ThreadPoolExecutor(min(context.workers.count, len(jobs)))
+    pool = ThreadPoolExecutor(context.workers.count)
     try:
-        for started in [pool.submit(job) for job in jobs]:
-            started.result()
+        charts = pool.submit(report_charts, result, context.cache)
+        jobs = [pool.submit(job) for job in _map_jobs(result, atlas, folder)] if atlas else []
+        maps = pool.submit(report_maps, result)
+        jobs += [pool.submit(_write_analysis, analysis, folder) for analysis in result.analyses]
+        write_summary(result, folder / "summary.json")
+        write_report(result, folder / "report.html", charts.result(), maps.result(), bool(atlas))
+        for job in jobs:
+            job.result()
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _jobs(result: StudyResult, folder: Path, context: Context) -> list[Callable[[], None]]:
-    """The slowest first."""
-    atlas = arrange(result)
-    report = partial(write_report, result, folder / "report.html", context.cache, bool(atlas))
-    jobs: list[Callable[[], None]] = [report]
-    if atlas:
-        jobs.append(partial(write_map, atlas, folder / "map.html"))
-        layers = [layer for analysis in result.analyses for layer in analysis.vectors]
-        if layers:
-            jobs.append(partial(write_geopackage, layers, folder / GEOPACKAGE))
-        jobs.append(partial(write_project, atlas, folder / "project.qgz"))
-    jobs += [partial(_write_analysis, analysis, folder) for analysis in result.analyses]
-    return [*jobs, partial(write_summary, result, folder / "summary.json")]
+def _map_jobs(result: StudyResult, atlas: Atlas, folder: Path) -> Iterator[Callable[[], None]]:
+    from hazardmap.export.webmap.page import write_map
+
+    yield partial(write_map, atlas, folder / "map.html")
+    if layers := [layer for analysis in result.analyses for layer in analysis.vectors]:
+        yield partial(write_geopackage, layers, folder / GEOPACKAGE)
+    yield partial(write_project, atlas, folder / "project.qgz")
 
 
 def _write_analysis(analysis: AnalysisResult, folder: Path) -> None:

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pyproj
 import rasterio
 from affine import Affine
 from numpy.typing import NDArray
-from rasterio.warp import transform
 
 from hazardmap.readers.rasters.gdal import reading
 from hazardmap.results.layers import RasterLayer
@@ -22,7 +23,8 @@ _EDGE_POINTS = 21
 class Overview:
     values: NDArray[Any]
     valid: NDArray[np.bool_]
-    crs: Any
+    crs: str
+    """As WKT."""
     placing: Affine
     step: int
     """How many of the raster's own cells lie along the side of one of these."""
@@ -37,7 +39,8 @@ class Overview:
         )
         a, b, c, d, e, f = tuple(self.placing)[:6]
         x, y = (a * cols + b * rows + c).ravel(), (d * cols + e * rows + f).ravel()
-        places = np.column_stack(transform(self.crs, "EPSG:4326", x, y))
+        to_lonlat = _to_lonlat(self.crs)
+        places = np.column_stack(to_lonlat.transform(x, y))
         return places[np.isfinite(places).all(axis=1)]
 
 
@@ -54,7 +57,12 @@ def read_overview(layer: RasterLayer, most_cells: float = _SKETCH_CELLS) -> Over
         a, b, c, d, e, f = tuple(source.transform)[:6]
         across, down = width / shape[1], height / shape[0]
         placing = Affine(a * across, b * down, c, d * across, e * down, f)
-        return Overview(values, valid, source.crs, placing, step, width * height)
+        return Overview(values, valid, source.crs.to_wkt(), placing, step, width * height)
+
+
+@lru_cache(maxsize=8)
+def _to_lonlat(crs: str) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
 
 
 def _bulk(counts: NDArray[Any]) -> tuple[float, float]:

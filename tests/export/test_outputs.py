@@ -1,7 +1,10 @@
 import json
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
@@ -95,3 +98,25 @@ def test_an_empty_layer_is_in_the_geopackage_but_not_on_the_map(tmp_path):
     assert pyogrio.read_info(tmp_path / "results.gpkg", layer="towers")["features"] == 0
     assert '"title":"Towers"' not in (tmp_path / "map.html").read_text("utf-8")
     assert '"title":"Lines"' in (tmp_path / "map.html").read_text("utf-8")
+
+
+def test_a_geopackage_that_runs_out_of_room_never_passes_for_whole(tmp_path):
+    code = """
+import resource, sys, numpy, pathlib, shapely
+from dataclasses import replace
+from hazardmap.export.geopackage import write_geopackage
+from tests.export.samples import features, slides
+layer = replace(slides(), features=features(shapely.points(numpy.linspace((0, 0), (9, 9), 20_000))))
+path = pathlib.Path(sys.argv[1])
+write_geopackage([layer], path)
+whole = path.stat().st_size
+for share in (0.01, 0.3, 0.6, 0.9, 0.99):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(whole * share), -1))
+    try:
+        write_geopackage([layer], path)
+    except OSError as error:
+        print("disk has room" in str(error))
+"""
+    command = [sys.executable, "-c", code, tmp_path / "a.gpkg"]
+    done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
+    assert done.stdout.split() == ["True"] * 5, done.stderr

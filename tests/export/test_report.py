@@ -52,8 +52,8 @@ def test_nothing_is_wider_than_a_printed_page(visit, outputs):
     page = visit(outputs / "report.html")
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 673, "height": 1000})  # A4 less its margins
-    edges = page.evaluate(
-        "[...document.querySelectorAll('table, img, svg text')].map(one => one.getBoundingClientRect()).flatMap(box => [box.left, box.right])"
+    edges = page.locator("table, img, svg text").evaluate_all(
+        "all => all.map(one => one.getBoundingClientRect()).flatMap(box => [box.left, box.right])"
     )
     assert -1 <= min(edges) < max(edges) <= 674
 

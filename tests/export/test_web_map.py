@@ -159,11 +159,7 @@ def test_the_slider_moves_the_centre_and_recolours_the_lines(page):
         assert [box["x"] + box["width"] / 2, box["y"] + box["height"] / 2] == pytest.approx(
             expected, abs=1.5
         )
-    assert (
-        page.text_content("#clock")
-        == page.locator(".leaflet-tooltip").last.text_content()
-        == AWKWARD[0]
-    )
+    assert page.text_content("#clock") == page.text_content("#circles") == AWKWARD[0]
     assert "Wind (m/s)" in page.inner_text("#layers")
     assert listed(page) == ["north", "south"]
     page.click("#stop")

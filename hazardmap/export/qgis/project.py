@@ -136,7 +136,7 @@ def _crs(crs: pyproj.CRS) -> Element:
 
 
 def _raster_crs(layer: RasterLayer) -> pyproj.CRS:
-    return pyproj.CRS(read_overview(layer).crs.to_wkt())
+    return pyproj.CRS(read_overview(layer).crs)
 
 
 def _project_crs(atlas: Atlas) -> pyproj.CRS:

@@ -107,18 +107,18 @@ class Scene extends L.Evented {
     return this.layers.some((layer) => layer.group === group && layer.visible && !layer.data.relief);
   }
 
-  // One analysis in place of the others.
-  showGroup(group) {
+  // One analysis in place of the others, perhaps for the sake of one of its layers.
+  showGroup(group, about = null) {
     for (const layer of this.layers) {
       if (!layer.data.relief) layer.visible = layer.group === group && layer.data.visible;
     }
     this.map.closePopup();
-    this.fire("group", { group });
+    this.fire("group", { group, about });
     this.refresh();
   }
 
   reveal(layer) {
-    if (!this.isShown(layer.group)) this.showGroup(layer.group);
+    if (!this.isShown(layer.group)) this.showGroup(layer.group, layer);
     layer.visible = true;
     this.refresh();
   }

@@ -3,7 +3,7 @@
 
 const FIRST_LETTER = "A".charCodeAt(0);
 const PLAY_MS = 12000; // for a whole animation, unless it has few or very many steps
-const CIRCLE_COLOURS = ["#d55e00", "#0072b2", "#009e73"];
+const circleColour = (place) => ["#cc79a7", "#0072b2", "#009e73"][place % 3];
 
 class Player {
   constructor(scene) {
@@ -44,6 +44,8 @@ class Player {
     byId("time").value = time;
     byId("clock").textContent = data.times[time];
     byId("stop").hidden = false;
+    byId("circles").replaceChildren(...data.radii.map(([caption], place) =>
+      element("li", {}, swatch("dashes", circleColour(place), 1), caption)));
     this.markCentre(data, time);
     this.scene.reveal(layer);
   }
@@ -52,15 +54,9 @@ class Player {
     this.marks.clearLayers();
     if (lon[time] === null || lat[time] === null) return;
     const centre = L.latLng(lat[time], lon[time]);
-    radii.forEach(([caption, metres], place) => {
-      if (!metres[time]) return;
-      const color = CIRCLE_COLOURS[place % CIRCLE_COLOURS.length];
-      const look = { color, weight: 1.5, dashArray: "5 5", fillOpacity: 0.06, interactive: false };
-      const edge = L.circle(centre, { radius: metres[time], ...look }).addTo(this.marks).getBounds();
-      const label = element("span", {}, caption);
-      label.style.color = color;
-      const [at, direction] = place % 2 ? [edge.getSouth(), "bottom"] : [edge.getNorth(), "top"];
-      L.tooltip([at, centre.lng], { permanent: true, direction }).setContent(label).addTo(this.marks);
+    radii.forEach(([, metres], place) => {
+      const look = { color: circleColour(place), weight: 2, dashArray: "6 6", fill: false, interactive: false };
+      if (metres[time]) L.circle(centre, { radius: metres[time], ...look }).addTo(this.marks);
     });
     const look = { radius: 6, color: "#fff", weight: 2, fillColor: "#2b3440", fillOpacity: 1, interactive: false };
     L.circleMarker(centre, { ...look, className: "centre" }).addTo(this.marks);
@@ -87,6 +83,7 @@ class Player {
     byId("time").value = 0;
     byId("clock").textContent = "";
     byId("stop").hidden = true;
+    byId("circles").replaceChildren();
     this.scene.refresh();
   }
 }

@@ -19,7 +19,7 @@ class Ranking {
     byId("search").oninput = () => this.list();
     byId("search").onkeydown = ({ key }) => key === "Enter" && byId("list").querySelector("button")?.click();
     byId("more").onclick = () => this.extend();
-    scene.on("group", ({ group }) => this.follow(group));
+    scene.on("group", ({ group, about }) => (about?.data.ranked ? this.choose(about) : this.follow(group)));
     this.follow(this.layers[0].group);
   }
 
@@ -37,6 +37,7 @@ class Ranking {
   }
 
   choose(layer) {
+    if (layer === this.layer) return;
     this.layer = layer;
     byId("ranking").value = this.layers.indexOf(layer);
     byId("classes").replaceChildren(...this.classFilters(layer));
