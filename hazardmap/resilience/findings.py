@@ -27,6 +27,8 @@ class Claim:
     system: str
     sign: int
     """How the index moves with more of the key: up, down or not at all."""
+    of_less: bool = False
+    """Whether the claim speaks of less of the key instead."""
 
 
 CLAIMS = (
@@ -38,18 +40,21 @@ CLAIMS = (
     Claim("Back-feed raises transmission RO", "backfeed", "ro", "transmission", 1),
     Claim("Back-feed lowers distribution RO", "backfeed", "ro", "distribution", -1),
     Claim("Most-load repair gives the better RO", "repair", "ro", "all", 1),
-    Claim("Shortest-first repair gives the better RI", "repair", "ri", "all", -1),
+    Claim("Shortest-first repair gives the better RI", "repair", "ri", "all", 1, of_less=True),
 )
 
 
 def judge_findings(outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    """A row for each finding and each pair of cases that tests it; `case` has more of the key."""
+    """A row for each finding and each pair of cases that tests it."""
     pairs = {key: list(_pairs(outcomes, key)) for key in {claim.key for claim in CLAIMS}}
     rows = []
     for claim in CLAIMS:
         untested: dict[str, object] = {"verdict": UNTESTED, "verdict_own_period": UNTESTED}
         named = {"finding": claim.text, "system": claim.system, "index": claim.index}
-        tests = [test for pair in pairs[claim.key] if (test := _test(claim, *pair))]
+        ordered = [
+            (more, less) if claim.of_less else (less, more) for less, more in pairs[claim.key]
+        ]
+        tests = [test for pair in ordered if (test := _test(claim, *pair))]
         rows += [named | test for test in tests or [untested]]
     return pd.DataFrame(rows, columns=_COLUMNS)
 
@@ -75,20 +80,20 @@ def _pairs(outcomes: Sequence[Outcome], key: str) -> Iterator[tuple[Outcome, Out
                 yield (first, second) if sign > 0 else (second, first)
 
 
-def _test(claim: Claim, less: Outcome, more: Outcome) -> dict[str, object] | None:
+def _test(claim: Claim, before: Outcome, after: Outcome) -> dict[str, object] | None:
     system, common = SYSTEMS.index(claim.system), f"{claim.index}_common"
-    mean, low, high = (float(part[system]) for part in change(less, more, common))
+    mean, low, high = (float(part[system]) for part in change(before, after, common))
     if np.isnan(mean):
         return None
     verdicts = {}
     for column, measure in (("verdict", common), ("verdict_own_period", claim.index)):
-        _, least, most = (float(part[system]) for part in change(less, more, measure))
-        margin = SAME_WITHIN * (1 - float(level(less, measure).mean[system]))
+        _, least, most = (float(part[system]) for part in change(before, after, measure))
+        margin = SAME_WITHIN * (1 - float(level(before, measure).mean[system]))
         verdicts[column] = verdict(claim.sign, least, most, margin)
     return {
-        "case": more.variant.name,
-        "compared_with": less.variant.name,
-        "priority": more.variant.settings.priority,
+        "case": after.variant.name,
+        "compared_with": before.variant.name,
+        "priority": after.variant.settings.priority,
         "change": mean,
         "change_low": low,
         "change_high": high,

@@ -11,11 +11,12 @@ from hazardmap.weather.track import unbroken
 LINE_CAPTIONS = {
     "rank": "Rank",
     "id": "Line",
+    "from_bus": "From bus",
+    "to_bus": "To bus",
     "failure_probability": "Chance of failure",
     "time_out_h": "Mean time out, h",
     "ice_mm": "Ice, mm",
     "peak_load_n_m": "Peak load, N/m",
-    "length_km": "Length, km",
 }
 _FEEDER_CAPTIONS = {
     "id": "Feeder on bus",

@@ -15,7 +15,7 @@ from hazardmap.resilience.variants import Transmission, is_line
 
 
 def line_table(outcome: Outcome, grid: Transmission) -> GeoDataFrame:
-    """The lines in service, from the longest time out. The index is the line's edge.
+    """The lines of each system, from the likeliest to fail. The index is the line's edge.
 
     A feeder's lines have no geometry. A line with no known place has no results and no rank.
     """
@@ -39,9 +39,9 @@ def line_table(outcome: Outcome, grid: Transmission) -> GeoDataFrame:
         **interval_columns("time_out_h", estimate(outcome.time_out_h).rounded(6, least=0)),
     }
     table = pd.concat([part for part in parts if len(part)]).join(pd.DataFrame(results)[exposed])
-    order = ["time_out_h", "failure_probability", "peak_load_n_m"]
+    order = ["system", "failure_probability", "time_out_h", "peak_load_n_m"]
     table = table.sort_values(order, ascending=False, kind="stable")
-    ranks = pd.Series(np.arange(1, len(table) + 1), table.index, "Int64")
+    ranks = (table.groupby("system").cumcount() + 1).astype("Int64")
     table.insert(0, "rank", ranks.where(exposed[table.index]))
     geometry = table.pop("geometry").to_numpy(object)
     return GeoDataFrame(table, geometry=geometry, crs="EPSG:4326")

@@ -5,12 +5,14 @@ The linearised flows P = g ΔV - b Δθ and Q = -b ΔV - g Δθ stand here solve
 two is also the equation of a feeder's line.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import highspy
 import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
+from hazardmap.errors import HazardmapError
 from hazardmap.readers.cases.case import Flags, Floats, Positions
 from hazardmap.resilience.network import Network, around_zero
 
@@ -25,6 +27,11 @@ _OPTIONS: dict[str, bool | str | float] = {
     "dual_feasibility_tolerance": 1e-10,
     "small_matrix_value": 1e-12,
 }
+_CAREFUL: dict[str, str | int] = {"presolve": "on", "simplex_scale_strategy": 2}
+_INFEASIBLE = (
+    highspy.HighsModelStatus.kInfeasible,
+    highspy.HighsModelStatus.kUnboundedOrInfeasible,
+)
 # Voltages and angles are multiplied by this, which brings their coefficients near 1.
 _SCALE = 100.0
 
@@ -45,8 +52,7 @@ class Program:
         first_load = 2 * len(edges.ends) + 2 * len(self._size)
         self._served = slice(first_load, first_load + len(self._loads))
         self._highs = highspy.Highs()
-        for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
+        self._set(_OPTIONS)
         self._pass_model()
 
     def solve(self, closed: Flags, nodes: Flags) -> Floats | None:
@@ -58,12 +64,28 @@ class Program:
         return ((self._size[self._loads] - served) * nodes[self._loads]) @ self._mw_share
 
     def _run(self) -> bool:
-        for _ in range(2):
-            ran = self._highs.run() != highspy.HighsStatus.kError
-            if ran and self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-                return True
-            self._highs.clearSolver()
-        return False
+        highs = self._highs
+        if self._is_optimal():
+            return True
+        # Trust no failure of a warm start: begin anew, with the solver's own safeguards.
+        highs.clearSolver()
+        self._set(_CAREFUL)
+        optimal, status = self._is_optimal(), highs.getModelStatus()
+        self._set(_OPTIONS)
+        if not optimal and status not in _INFEASIBLE:
+            raise HazardmapError(
+                f"The solver gave up on the load shed ({highs.modelStatusToString(status)}). "
+                "Check the cases for extreme impedances and limits."
+            )
+        return optimal
+
+    def _is_optimal(self) -> bool:
+        ran = self._highs.run() != highspy.HighsStatus.kError
+        return ran and self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+    def _set(self, options: Mapping[str, bool | str | float]) -> None:
+        for option, value in options.items():
+            self._highs.setOptionValue(option, value)
 
     def _switch(self, closed: Flags) -> None:
         edges, count = self._network.edges, len(closed)

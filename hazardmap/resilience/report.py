@@ -58,8 +58,8 @@ def section(settings: Settings, tables: Tables, vectors: Sequence[VectorLayer]) 
 
 
 def top_lines(lines: pd.DataFrame) -> Listing:
-    """The lines that are out longest in the base case."""
-    return Listing("The lines that are out longest", lines.head(_TOP_ROWS), layers.LINE_CAPTIONS)
+    """The first rows of `lines.csv`."""
+    return Listing("The lines likeliest to fail", lines.head(_TOP_ROWS), layers.LINE_CAPTIONS)
 
 
 def ranked_measures(differences: pd.DataFrame) -> Listing:
@@ -154,7 +154,11 @@ def _index_listing(caption: str, indices: pd.DataFrame, period: str = "") -> Lis
     rows = indices if period else indices[indices["case"] == BASE]
     measures = {f"ri{period}": "RI", f"ro{period}": "RO", ENERGY: "Not served, MWh"}
     rows = rows.assign(**{measure: _cells(rows, measure) for measure in measures})
-    return Listing(caption, rows, {"case": "Case", "system": "System", **measures})
+    own = {"ri": "RI, own period", "ro": "RO, own period"} if period else {}
+    rows = rows.assign(
+        **{name: [cell(mean, mean, mean, True) for mean in rows[name]] for name in own}
+    )
+    return Listing(caption, rows, {"case": "Case", "system": "System", **measures, **own})
 
 
 def _cells(rows: pd.DataFrame, column: str, scale: float = 1) -> list[str]:

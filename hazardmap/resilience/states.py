@@ -37,8 +37,10 @@ class States:
         self._network, self._program = network, Program(network)
         nodes = network.nodes
         self._load = nodes.demand_mw
-        self._supply = nodes.mw_range[:, 1] - nodes.load_mw.clip(max=0)
-        smallest = min((mw for mw in network.demand_mw if mw > 0), default=1.0)
+        supply = nodes.mw_range[:, 1] - nodes.load_mw.clip(max=0)
+        self._supply = supply.clip(max=self._load.sum())  # some generators have no limit
+        # Far above the solver's noise, yet six digits of the smaller system's demand.
+        smallest = min([10.0, *(mw for mw in network.demand_mw if mw > 0)])
         self._unit_mw = 10.0 ** (np.floor(np.log10(smallest)) - 5)
         entries = _REMEMBERED_BYTES // (500 + len(network.edges.ends) // 4)
         self._solved = lru_cache(entries)(self._solve)

@@ -78,14 +78,14 @@ def is_line(case: Case) -> Flags:
 def place_transmission(grid: Grid, notes: Notes) -> Transmission:
     """Cut the grid's lines into spans."""
     case, positions = case_of(grid, "resilience")
-    lines = open_lines(
-        replace(grid, settings=grid.settings.model_copy(update={"snap_m": np.inf})),
-        notes,
-        "resilience",
-    )
+    lines = open_lines(grid, notes, "resilience", yard_m=np.inf)
     spans = cut_spans(lines.geometries, grid.settings.span_m, grid.settings.source("span_m"))
     spans = branch_spans(spans, lines, case, positions)
-    return Transmission(case, positions, lines, spans[case.branches.in_service[spans.owner]])
+    spans = spans[case.branches.in_service[spans.owner]]
+    if not len(spans):
+        cause = "No transmission line in service has any length for the storm to strike"
+        raise InputError(grid.settings.source("buses"), cause, "Check the positions")
+    return Transmission(case, positions, lines, spans)
 
 
 def prepare_variant(

@@ -23,7 +23,7 @@ def cell(mean: float, low: float, high: float, is_index: bool = False) -> str:
     if math.isnan(mean):
         return "none"
     first, *ends = (f"{value:.4f}" if is_index else amount(value) for value in (mean, low, high))
-    return f"{first} ({' to '.join(ends)})" if low < high else first
+    return f"{first} ({' to '.join(ends)})" if low < high and ends[0] != ends[1] else first
 
 
 def headlines(base: Outcome, tables: Mapping[str, pd.DataFrame]) -> list[str]:
