@@ -1,0 +1,168 @@
+"""The multi-hazard analysis in words, tables, figures and layers."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+from geopandas import GeoDataFrame
+
+from hazardmap.multihazard.history import History
+from hazardmap.multihazard.scores import LEVEL_FLOORS, level
+from hazardmap.multihazard.weighing import Weighing
+from hazardmap.results.analysis import AnalysisResult
+from hazardmap.results.layers import VectorLayer
+from hazardmap.results.report import (
+    Bars,
+    Block,
+    Curves,
+    Figure,
+    Heading,
+    Listing,
+    MapView,
+    Paragraph,
+    Series,
+)
+from hazardmap.results.styles import Graded
+
+_TOP = 10
+_HAZARD_COLUMNS = {
+    "hazard": "Hazard",
+    "probability": "Probability",
+    "loss_score": "Loss score",
+    "period_factor": "Period factor",
+    "weight": "Weight",
+    "risk": "Risk",
+}
+_LINE_COLUMNS = {
+    "rank": "Rank",
+    "id": "Line",
+    "risk": "Risk",
+    "level": "Level",
+    "leading_hazard": "Leading hazard",
+    "curtailed_mw": "MW lost",
+    "status": "Status",
+}
+
+
+def present(
+    hazards: pd.DataFrame,
+    methods: pd.DataFrame,
+    weighing: Weighing,
+    history: History | None,
+    lines: GeoDataFrame | None,
+    prior_years: dict[str, float],
+) -> AnalysisResult:
+    """The results, ready for export."""
+    risk = float(hazards["risk"].sum())
+    summary = {"risk": risk, "level": level(risk), "weights": weighing.method, **weighing.details}
+    interval = None
+    if hazards["risk_low"].notna().any():
+        interval = [hazards[end].fillna(hazards["risk"]).sum() for end in ("risk_low", "risk_high")]
+        summary["risk_low"], summary["risk_high"] = interval
+    summary["risk_by_weights"] = dict(zip(methods["method"], methods["risk"], strict=True))
+    tables = {"hazards": hazards, "weights": methods}
+    top = [Listing("Hazards", hazards.sort_values("risk", ascending=False), _HAZARD_COLUMNS)]
+    report = [*_share_section(hazards), *_weight_section(methods, hazards["hazard"].tolist())]
+    if history:
+        rates = pd.DataFrame(history.rates, columns=hazards["hazard"].tolist())
+        tables["rates"] = pd.concat([pd.Series(history.years, name="year"), rates], axis=1)
+        report += _history_section(history.years, rates)
+    vectors = []
+    if lines is not None:
+        tables["lines"], summary["prior_years"] = lines, prior_years
+        vectors = _layers(lines)
+        top.append(Listing("Top lines", lines.head(_TOP), _LINE_COLUMNS))
+        report += _line_section(prior_years, vectors)
+    return AnalysisResult(
+        name="multihazard",
+        title="Risk under several hazards",
+        findings=list(_findings(hazards, methods, weighing.method, interval)),
+        top=top,
+        summary=summary,
+        tables=tables,
+        vectors=vectors,
+        report=report,
+    )
+
+
+def _findings(
+    hazards: pd.DataFrame, methods: pd.DataFrame, method: str, interval: list[float] | None
+) -> Iterator[str]:
+    risk, first = hazards["risk"].sum(), hazards.loc[hazards["risk"].idxmax()]
+    span = (
+        f" ({interval[0]:,.2f} to {interval[1]:,.2f}, as losses are simulated)" if interval else ""
+    )
+    lead = f" The largest share, {first['share']:.0%}, is from {first['hazard']}." if risk else ""
+    yield (
+        f"The grid's risk is {risk:,.2f}{span}: level {level(risk)}, on a scale from I, the "
+        f"highest, to VI.{lead}"
+    )
+    by_level = methods.groupby("level", sort=False)["method"].agg(", ".join)
+    if len(by_level) > 1:
+        levels = "; ".join(f"{name} with {ways}" for name, ways in by_level.items())
+        yield f"The level depends on the weights, here {method}: it is {levels}."
+    elif len(methods) > 1:
+        yield f"The level is the same with all {len(methods)} ways to weigh the hazards."
+    elif len(hazards) > 1:
+        yield f"The weights are by {method}; the inputs allow no other to compare with."
+
+
+def _share_section(hazards: pd.DataFrame) -> Iterator[Block]:
+    floors = ", ".join(f"{name} from {floor:,}" for name, floor in LEVEL_FLOORS.items() if floor)
+    yield Heading("Each hazard's share")
+    yield Paragraph(
+        "A hazard's risk is its probability × the score of the load that it cuts × a factor for "
+        f"the periods when it strikes × its weight. The sum sets the level: {floors}, else VI."
+    )
+    ordered = hazards.sort_values("risk", ascending=False, kind="stable")
+    labels = [
+        name if pd.isna(share) else f"{name} ({share:.0%})"
+        for name, share in zip(ordered["hazard"], ordered["share"], strict=True)
+    ]
+    series = Series("Risk", ordered["risk"], low=ordered["risk_low"], high=ordered["risk_high"])
+    caption = "Risk by hazard, with its share. A simulated loss gives a 95% interval."
+    yield Figure(caption, [Bars("Risk by hazard", "Risk", labels, [series])], 1)
+
+
+def _weight_section(methods: pd.DataFrame, names: list[str]) -> Iterator[Block]:
+    yield Heading("Do the weights matter?")
+    columns = {"method": "Weights", **{f"weight_{name}": name for name in names}}
+    columns |= {"risk": "Risk", "level": "Level"}
+    yield Listing("Every way to weigh the hazards that the inputs allow", methods, columns)
+
+
+def _history_section(years: list[int], rates: pd.DataFrame) -> Iterator[Block]:
+    known = rates.dropna(axis=1)
+    if len(years) > 1 and len(known.columns):
+        series = [Series(name, known[name], years) for name in known]
+        chart = Curves("Yearly rates", "Year", "Share of all trips", series, markers=True)
+        yield Heading("The record")
+        yield Figure("A probability that is not given is the mean of these rates.", [chart], 1)
+
+
+def _layers(lines: GeoDataFrame) -> list[VectorLayer]:
+    placed = lines[lines.geometry.notna()]
+    if placed.empty:
+        return []
+    style = Graded("Risk", "risk")
+    if not (placed["risk"] > 0).any():
+        style = Graded("Weighted probability", "weighted_probability")
+    popup = {**_LINE_COLUMNS, "weighted_probability": "Weighted probability"}
+    title = "Lines under several hazards"
+    return [VectorLayer("multihazard_lines", title, placed, style, popup, "leading_hazard")]
+
+
+def _line_section(prior_years: dict[str, float], vectors: list[VectorLayer]) -> Iterator[Block]:
+    yield Heading("Each line")
+    yield Paragraph(
+        "A line's risk uses its own probabilities and the load that its own outage cuts. The "
+        "levels were made for a region, so a single line rarely leaves the lowest. Most lines cut "
+        "nothing alone; their order and leading hazard go by probability × period factor × weight."
+    )
+    if prior_years:
+        weights = ", ".join(f"{years:.2g} for {name}" for name, years in prior_years.items())
+        yield Paragraph(
+            "A short record says little, so each line's logged rate is drawn toward the mean of "
+            f"all lines. That mean counts as so many more years of record: {weights}."
+        )
+    if vectors:
+        yield Figure("The lines by their own risk.", [MapView("Lines", vectors=vectors)], 1)
