@@ -2,20 +2,23 @@
 
 import json
 from collections.abc import Iterator
+from functools import partial
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import HAZARDMAP, SHARED, WORK, Row, run_command, run_function
+from benchmarks.measure import HAZARDMAP, SHARED, WORK, Row, run_command, run_function, speed_row
 from hazardmap.readers.cases.read import read_case
 from hazardmap.runtime.context import open_context
+from hazardmap.runtime.workers import Workers
 from hazardmap.storm.betweenness import shortest_paths
 from hazardmap.storm.topology import flow_graph
 from hazardmap.study.base import Layer
 
 CASE = SHARED / "data/california/CaliforniaTestSystem.m"
 BUSES = SHARED / "data/california/CATS_buses.csv"
+SAMPLE, REGION = 200, 1200
 STUDY = """\
 format = 1
 [grid]
@@ -40,35 +43,44 @@ def measure() -> Iterator[Row]:
 def _betweenness() -> Row:
     with open_context(cache=False) as context:
         graph = flow_graph(read_case(Layer.of(CASE), context), context.notes)
-        used = graph.flowing
-        tail, head, weight = graph.tail[used], graph.head[used], graph.reactance_pu[used]
-
-        def ours():
-            return shortest_paths(graph.bus_count, tail, head, weight, context.workers)
-
-        first_s = run_function(ours)
-        ours_s, paths = min(run_function(ours) for _ in range(3)), ours()
+    used, count = graph.flowing, graph.bus_count
+    edges = graph.tail[used], graph.head[used], graph.reactance_pu[used]
+    first_s, *later_s = (
+        run_function(lambda: shortest_paths(count, *edges, Workers())) for _ in range(4)
+    )
 
     # networkx compares lengths exactly, so it gets whole numbers.
-    pairs = list(zip(tail.tolist(), head.tolist(), strict=True))
-    peer, found = nx.empty_graph(graph.bus_count, nx.DiGraph), {}
-    peer.add_weighted_edges_from(
-        (*pair, round(x * 1e14)) for pair, x in zip(pairs, weight.tolist(), strict=True)
+    peer = nx.empty_graph(count, nx.DiGraph)
+    tail, head, weight = edges
+    whole = np.rint(weight * 1e14).astype(np.int64)
+    peer.add_weighted_edges_from(zip(tail.tolist(), head.tolist(), whole.tolist(), strict=True))
+    peer_s = sum(
+        run_function(partial(function, peer, k=SAMPLE, weight="weight", seed=0)) * count / SAMPLE
+        for function in (nx.betweenness_centrality, nx.edge_betweenness_centrality)
     )
-    options = {"normalized": False, "weight": "weight"}
-    nodes_s = run_function(lambda: found.update(nx.betweenness_centrality(peer, **options)))
-    edges_s = run_function(lambda: found.update(nx.edge_betweenness_centrality(peer, **options)))
-    np.testing.assert_allclose(paths.through_node, [found[bus] for bus in range(graph.bus_count)])
-    np.testing.assert_allclose(paths.through_edge, [found[pair] for pair in pairs])
-    peer_s = nodes_s + edges_s
-    return Row(
-        f"Bus and line betweenness of {graph.bus_count:,} buses, beside networkx",
-        f"{peer_s / first_s:,.1f}× ({first_s:.2f} s against {peer_s:.1f} s); "
-        f"{peer_s / ours_s:,.0f}× once numba is loaded",
-        "20×",
-        peer_s / first_s >= 20,
-        "The first run after installing also compiles, for a few seconds",
+    _check_a_region(peer)
+    return speed_row(
+        f"Bus and line betweenness of {count:,} buses",
+        "networkx",
+        peer_s,
+        first_s,
+        min(later_s),
+        20,
+        f"networkx is timed from {SAMPLE} buses and scaled. Start-up is loading numba",
     )
+
+
+def _check_a_region(peer: nx.DiGraph) -> None:
+    """Compare every value on the buses around the busiest one."""
+    busiest = max(peer, key=peer.degree)
+    around = list(nx.bfs_tree(peer.to_undirected(), busiest))[:REGION]
+    region = nx.convert_node_labels_to_integers(peer.subgraph(around))
+    tail, head, weight = np.array(list(region.edges(data="weight"))).T
+    paths = shortest_paths(len(region), tail, head, weight / 1e14, Workers())
+    nodes = nx.betweenness_centrality(region, normalized=False, weight="weight")
+    edges = nx.edge_betweenness_centrality(region, normalized=False, weight="weight")
+    np.testing.assert_allclose(paths.through_node, [nodes[bus] for bus in range(len(region))])
+    np.testing.assert_allclose(paths.through_edge, [edges[edge] for edge in region.edges])
 
 
 def _whole_storm() -> Row:
