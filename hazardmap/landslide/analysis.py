@@ -42,7 +42,7 @@ def run(
     )
     report = [
         *map_section.overview_section(hazard, layers),
-        *asset_section(assets, grid.assets.stations, pairs.assets, hazard.model.method),
+        *asset_section(assets, grid.assets.stations, pairs.assets, prepared.method),
         *map_section.validation_section(hazard),
         *map_section.factor_section(hazard, layers, factor_maps(hazard, context), intensities),
     ]

@@ -18,6 +18,7 @@ from hazardmap.runtime.notes import Notes
 
 LEAST_GAIN_OVER_SLOPE = 0.01
 WEAK_AUC = 0.6
+_LEARNED_BY_HEART = 0.1
 _FEW_LANDSLIDES = 5
 _LEAST_EXPECTED = 3
 _LITTLE_GROUND = 0.001
@@ -34,9 +35,9 @@ def doubt_map(hazard: HazardMap, settings: Settings, notes: Notes) -> None:
         _doubt_classes(hazard.survey, notes)
         _doubt_repeats(hazard.survey, notes)
         _doubt_fit(hazard.learned, settings, notes)
-    at_landslides = hazard.model.hazard(hazard.survey.landslides.codes)
+        _doubt_memory(hazard, notes)
     lower = hazard.thresholds.cells[0]
-    if len(at_landslides) and (missed := np.mean(at_landslides < lower)) > 0.5:
+    if hazard.scores and (missed := np.mean(hazard.scores.landslides < lower)) > 0.5:
         notes.warn(
             f"{missed:.0%} of the landslides lie on ground classed as safe, below {lower:g}. "
             'These thresholds do not suit this map: set thresholds = "auto".'
@@ -145,9 +146,9 @@ def _doubt_repeats(survey: Survey, notes: Notes) -> None:
 
 
 def _doubt_fit(learned: Learned, settings: Settings, notes: Notes) -> None:
-    if (far := learned.far.mean()) < LEAST_FAR_SHARE:
+    if learned.far.mean() < LEAST_FAR_SHARE:
         notes.warn(
-            f"Only {far:.0%} of the surveyed ground is more than {settings.stable_distance_m:g} m "
+            f"Under a tenth of the surveyed ground is more than {settings.stable_distance_m:g} m "
             "(stable_distance_m) from every landslide, so the stable samples were drawn from the "
             "whole surveyed area."
         )
@@ -171,6 +172,19 @@ def _doubt_fit(learned: Learned, settings: Settings, notes: Notes) -> None:
         notes.warn(
             f"The map barely tells landslides from other ground (AUC {auc:.2f}, where 0.5 is "
             "chance). Do not spend on its ranking alone."
+        )
+
+
+def _doubt_memory(hazard: HazardMap, notes: Notes) -> None:
+    """A forest always knows its own landslides. Class tables should not."""
+    validation, scores = hazard.learned and hazard.learned.validation, hazard.scores
+    if hazard.model.forest or not (validation and scores):
+        return
+    if scores.auc - (held_out := validation.aucs.mean()) > _LEARNED_BY_HEART:
+        notes.warn(
+            f"The model fits its own landslides far better than held-out ones (AUC "
+            f"{scores.auc:.2f} against {held_out:.2f}), so the map shows in part where they were. "
+            "Use fewer classes."
         )
 
 

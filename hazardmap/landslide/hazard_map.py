@@ -1,7 +1,7 @@
 """From checked inputs to a hazard map: classes, samples, a model, thresholds and rasters."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,29 +12,30 @@ from hazardmap.errors import InputError
 from hazardmap.landslide.assets.exposure import disc_hazard
 from hazardmap.landslide.assets.probes import shifts
 from hazardmap.landslide.maps.blocks import Blocks
-from hazardmap.landslide.maps.codes import CodeRaster
 from hazardmap.landslide.maps.factors import build_stack, code_mask
 from hazardmap.landslide.maps.hazard import ClassMap, HazardField, map_classes, map_hazard
-from hazardmap.landslide.maps.stack import pick
+from hazardmap.landslide.maps.stack import Stack
 from hazardmap.landslide.maps.survey import Survey, survey_ground
 from hazardmap.landslide.maps.terrain import Terrain, map_terrain
 from hazardmap.landslide.models.learning import Learned, learn
 from hazardmap.landslide.models.model import Model
+from hazardmap.landslide.models.validation import Scores
 from hazardmap.landslide.preparation import Prepared
 from hazardmap.landslide.thresholds import ThresholdPairs, choose_thresholds
-from hazardmap.phrases import counted
 from hazardmap.runtime.context import Context
-
-LANDSLIDE_STATUS = ("no terrain", "not surveyed", "used")
-_USED = 2
 
 
 @dataclass(frozen=True)
-class HazardMap:
+class Surveyed:
+    """A study's ground, before any model."""
+
     terrain: Terrain
-    landslide_status: NDArray[np.uint8]
-    """For each landslide of the inventory, a position in `LANDSLIDE_STATUS`."""
+    stack: Stack
     survey: Survey
+
+
+@dataclass(frozen=True)
+class HazardMap(Surveyed):
     learned: Learned | None
     """None where a saved model is applied."""
     field: HazardField
@@ -46,61 +47,51 @@ class HazardMap:
     def model(self) -> Model:
         return self.field.model
 
+    @cached_property
+    def scores(self) -> Scores | None:
+        """The map's hazard at the study's landslides and on random ground; none is held out."""
+        points = (self.survey.landslides, self.survey.ground)
+        return Scores(*(self.model.hazard(each.codes) for each in points)) if all(points) else None
+
+
+def survey_study(prepared: Prepared, context: Context) -> Surveyed:
+    """Class every cell, measure the classes, and draw the samples."""
+    surface, inventory, block_m = prepared.surface, prepared.inventory, prepared.settings.block_m
+    frame, terrain = surface.frame, map_terrain(surface, context)
+    searched = code_mask(prepared.surveyed, frame, context) if prepared.surveyed else None
+    if not terrain.steepness.nonzero:
+        raise InputError("terrain.area", "No cell inside it has a height", "Check it, and `nodata`")
+    stack = build_stack(prepared.sources, surface, terrain, prepared.method == "forest", context)
+    cells = min(codes.nonzero for codes in (terrain.steepness, searched) if codes)
+    blocks = Blocks.of(frame, block_m) if block_m else Blocks.suiting(frame, cells)
+    used = (inventory.lon[inventory.used], inventory.lat[inventory.used])
+    return Surveyed(terrain, stack, survey_ground(stack, searched, blocks, used, context))
+
 
 def make_hazard_map(prepared: Prepared, context: Context) -> HazardMap:
     """Each step is cached under its own inputs, so that a change redoes only what follows it."""
-    settings, surface, saved = prepared.settings, prepared.surface, prepared.saved
-    frame, inventory = surface.frame, prepared.inventory
-    method = saved.model.method if saved else settings.method
-    terrain = map_terrain(surface, context)
-    surveyed = code_mask(prepared.surveyed, frame, context) if prepared.surveyed else None
-    status = _landslide_status(prepared, terrain, surveyed, context)
-    stack = build_stack(prepared.sources, surface, terrain, method == "forest", context)
-    cells = min(codes.nonzero for codes in (terrain.steepness, surveyed) if codes)
-    blocks = (
-        Blocks.of(frame, settings.block_m) if settings.block_m else Blocks.suiting(frame, cells)
-    )
-    used = (inventory.lon[status == _USED], inventory.lat[status == _USED])
-    survey = survey_ground(stack, surveyed, blocks, used, context)
+    settings, saved, ground = prepared.settings, prepared.saved, survey_study(prepared, context)
+    survey = ground.survey
     if saved:
-        learned, model = None, saved.model.on_maps(stack.factors)
+        learned, model = None, saved.model.on_maps(survey.factors)
     else:
         learned = learn(survey, settings, context)
         model = learned.model
     areas = zip(model.tables, survey.area_km2(survey.once, unsurveyed=True), strict=True)
-    field = HazardField(stack, model, tuple(np.isnan(t.intensity) & (km2 > 0) for t, km2 in areas))
+    unknown = tuple(np.isnan(table.intensity) & (km2 > 0) for table, km2 in areas)
+    field = HazardField(ground.stack, model, unknown)
     raster = map_hazard(field, context)
     scores = partial(_landslide_scores, survey, learned, field, raster, settings.radius_m, context)
-    thresholds = choose_thresholds(settings, method, saved, scores, context.notes)
-    classes = map_classes(field, raster, thresholds.cells, context)
-    return HazardMap(terrain, status, survey, learned, field, raster, thresholds, classes)
-
-
-def _landslide_status(
-    prepared: Prepared, terrain: Terrain, surveyed: CodeRaster | None, context: Context
-) -> NDArray[np.uint8]:
-    frame, inventory = prepared.surface.frame, prepared.inventory
-    if not terrain.steepness.nonzero:
-        remedy = "Check the tiles, and the keys `nodata` and `area`"
-        raise InputError("terrain.dem", "No cell has a height", remedy)
-    cells = frame.cells_at(inventory.lon, inventory.lat)
-    layers = (terrain.steepness, surveyed or terrain.steepness)
-    on_ground, is_surveyed = pick(layers, frame, *cells, context.block_cells) > 0
-    status = on_ground.astype(np.uint8) + (on_ground & is_surveyed)
-    void, unsurveyed, used = np.bincount(status, minlength=len(LANDSLIDE_STATUS)).tolist()
-    places = {"where the DEM has no height": void, "outside surveyed_area": unsurveyed}
-    left_out = " and ".join(f"{count:,} {where}" for where, count in places.items() if count)
-    if prepared.settings.inventory and not used:
-        raise InputError(
-            inventory.source,
-            f"No landslide can be used: there are {left_out or 'none within the DEM'}",
-            "Check the CRS of the layers, and the keys `nodata`, `area` and `surveyed_area`",
-        )
-    if left_out:
-        context.notes.warn(
-            f"{inventory.source}: {counted(used, 'landslide')} used; left out are {left_out}."
-        )
-    return status
+    pairs = choose_thresholds(settings, model.method, saved, scores, context.notes)
+    classes = map_classes(field, raster, pairs.cells, context)
+    return HazardMap(
+        **vars(ground),
+        learned=learned,
+        field=field,
+        raster=raster,
+        thresholds=pairs,
+        classes=classes,
+    )
 
 
 def _landslide_scores(

@@ -2,21 +2,19 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from hazardmap import limits
 from hazardmap.errors import InputError, raise_all
 from hazardmap.grid.grid import Grid
 from hazardmap.inputs import SharedInputs
 from hazardmap.landslide import classes
-from hazardmap.landslide.classes import Factor, Floats
+from hazardmap.landslide.classes import Factor
+from hazardmap.landslide.inventory import Inventory, read_inventory
 from hazardmap.landslide.maps.blocks import Blocks
 from hazardmap.landslide.maps.factors import SlopeField, Source
 from hazardmap.landslide.models.saved import SavedModel, read_model
 from hazardmap.landslide.overlap import check_assets, require_near
-from hazardmap.landslide.settings import FactorSettings, Kind, Settings
+from hazardmap.landslide.settings import Kind, Method, Settings
 from hazardmap.landslide.thresholds import require_thresholds
-from hazardmap.phrases import counted
 from hazardmap.readers.vectors import read_features, require_overlap
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
@@ -37,17 +35,6 @@ _CELL_SIZE_TOLERANCE = 1.5
 
 
 @dataclass(frozen=True)
-class Inventory:
-    """The landslides within the DEM's extent, in an order that does not depend on the file's."""
-
-    source: str
-    lon: Floats
-    lat: Floats
-    ids: list[str] | None = None
-    outside: int = 0
-
-
-@dataclass(frozen=True)
 class Prepared:
     settings: Settings
     surface: Surface
@@ -56,6 +43,10 @@ class Prepared:
     surveyed: Field | None
     sources: list[Source]
     saved: SavedModel | None
+
+    @property
+    def method(self) -> Method:
+        return self.saved.model.method if self.saved else self.settings.method
 
 
 def read_inputs(settings: Settings, inputs: SharedInputs, context: Context) -> Prepared:
@@ -70,9 +61,12 @@ def read_inputs(settings: Settings, inputs: SharedInputs, context: Context) -> P
         notes.raise_errors()
     assert surface is not None
     frame = surface.frame
-    inventory = notes.attempt(_inventory, settings.inventory, frame, context)
     area = settings.surveyed_area
     surveyed = notes.attempt(_surveyed, area, frame, context) if area else None
+    inventory = Inventory()
+    if settings.inventory:
+        with notes.collecting():
+            inventory = read_inventory(settings.inventory, surface, surveyed, context)
     sources = _sources(settings, saved, surface, context)
     notes.attempt(check_radius, settings.radius_m, frame, settings.source("radius_m"))
     if settings.block_m:
@@ -83,7 +77,6 @@ def read_inputs(settings: Settings, inputs: SharedInputs, context: Context) -> P
         _compare_cell_sizes(saved.cell_size_m, frame.cell_size_m, notes)
     notes.raise_errors()
     assert grid is not None
-    assert inventory is not None
     return Prepared(settings, surface, grid, inventory, surveyed, sources, saved)
 
 
@@ -92,27 +85,6 @@ def _check_layers_alone(settings: Settings, context: Context) -> None:
     distances = (factor.distance_to for factor in settings.factors.values())
     for layer in filter(None, (settings.inventory, settings.surveyed_area, *distances)):
         context.notes.attempt(read_features, layer, context)
-
-
-def _inventory(layer: Layer | None, frame: Frame, context: Context) -> Inventory:
-    if layer is None:
-        return Inventory("", np.empty(0), np.empty(0))
-    features = read_features(layer, context)
-    require_overlap(features, frame.bounds_lonlat, "landslides")
-    lon, lat = features.points()
-    inside = np.flatnonzero(frame.contains(*frame.cells_at(lon, lat)))
-    ids = np.array(features.ids() if layer.id else [""] * len(lon))
-    kept = inside[np.lexsort((ids[inside], lat[inside], lon[inside]))]
-    outside = len(lon) - len(kept)
-    context.notes.size(counted(len(kept), "landslide"))
-    context.notes.describe("landslide", landslides_off_the_DEM=f"{outside:,} of {len(lon):,}")
-    if outside:
-        context.notes.warn(
-            f"{features.source}: the DEM's extent leaves out {outside:,} of "
-            f"{counted(len(lon), 'landslide')}."
-        )
-    names = ids[kept].tolist() if layer.id else None
-    return Inventory(features.source, lon[kept], lat[kept], names, outside)
 
 
 def _surveyed(layer: Layer, frame: Frame, context: Context) -> Field:
@@ -154,7 +126,7 @@ def _sources(
         factors = [_factor(name, kind, settings) for name, kind in settings.kinds().items()]
     sources = []
     for factor in factors:
-        own = settings.factors.get(factor.name) or FactorSettings()
+        own = settings.factor(factor.name)
         with context.notes.collecting():
             source = _open(factor, own.layer, surface, context)
             sources.append(replace(source, default_breaks=not (saved or own.breaks)))
@@ -162,7 +134,7 @@ def _sources(
 
 
 def _factor(name: str, kind: Kind, settings: Settings) -> Factor:
-    own = settings.factors.get(name) or FactorSettings()
+    own = settings.factor(name)
     breaks = tuple(map(float, own.breaks or _DEFAULT_BREAKS.get(kind, ())))
     return Factor(name, kind, breaks, as_percent=kind == "distance" and own.intensity != "density")
 

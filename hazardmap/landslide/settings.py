@@ -127,6 +127,10 @@ class Settings(AnalysisSection):
             )
         return self
 
+    def factor(self, name: str) -> FactorSettings:
+        """A factor's keys; slope and elevation need have none."""
+        return self.factors.get(name) or FactorSettings.model_validate({})
+
     def kinds(self) -> dict[str, Kind]:
         """Every factor's kind by its name: slope, elevation, then the others in name order."""
         kinds: dict[str, Kind] = {name: name for name in TERRAIN_FACTORS}

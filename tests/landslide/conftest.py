@@ -8,7 +8,7 @@ from tests.landslide.studies import analyse, hills
 def _small_forests():
     """Fewer trees and refits keep the tests quick."""
     with pytest.MonkeyPatch.context() as patch:
-        for name, count in {"TREES": 25, "_TREES_PER_REFIT": 6, "_FOREST_REFITS": 12}.items():
+        for name, count in {"_TREES": 25, "_TREES_PER_REFIT": 6, "_FOREST_REFITS": 12}.items():
             patch.setattr(learning, name, count)
         yield
 

@@ -89,16 +89,22 @@ def test_the_parts_add_up_to_the_hazard(method, by_method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_intervals_have_width_and_unsolved_assets_no_range_of_rank(method, by_method):
-    outcome = by_method(method)
-    towers = outcome.table("towers")
+def test_intervals_hold_the_fit_and_each_refit_has_twenty_on_top(method, by_method):
+    towers = by_method(method).table("towers")
     assert (towers["hazard_high"] - towers["hazard_low"]).between(0.005, 0.5).all()
-    may_pass = towers["hazard_high"] >= outcome.summary["asset_thresholds"][0]
-    unsolved = towers[(towers["status"] == "safe") & may_pass]
-    assert len(unsolved)
-    assert unsolved[["rank_best", "rank_worst", "top20_share"]].isna().all(axis=None)
+    assert towers["rank"].between(towers["rank_best"], towers["rank_worst"]).all()
     assert towers["top20_share"].iloc[0] > 0.9
-    assert 15 < towers["top20_share"].sum() <= 20 + 1e-9
+    assert towers["top20_share"].sum() == pytest.approx(20)
+
+
+def test_an_asset_whose_outage_was_not_solved_gets_no_range_of_rank(by_method, hills_study):
+    hazard = by_method("regression").table("substations")["hazard"]
+    outcome = analyse(hills_study, thresholds=[float(hazard.max()) + 0.001, 2.0])
+    site = outcome.table("substations").loc[hazard.idxmax()]
+    assert site["status"] == "safe"
+    assert site["hazard_high"] > outcome.summary["asset_thresholds"][0]
+    assert site[["rank_best", "rank_worst", "top20_share"]].isna().all()
+    assert any("were not solved" in getattr(block, "text", "") for block in outcome.result.report)
 
 
 def test_an_interval_is_that_of_the_refitted_maps(hills_study, monkeypatch):
@@ -143,13 +149,13 @@ def test_landslides_on_a_void_are_counted_and_left_out(study):
     write_layer(study.parent / "slides.gpkg", centres([54, 10, 20, 500], [25, 10, 20, 10]))
     outcome = analyse(study, grid={})
     assert (outcome.summary["events_used"], outcome.summary["events_off_dem"]) == (2, 2)
-    assert outcome.warning("1 where the DEM has no height")
-    assert outcome.warning("leaves out 1 of 4 landslides")
+    left_out = analyse(study, only_prepare=True).warning("2 of 4 landslides can be used")
+    assert "1 beyond the DEM's extent, 1 where the DEM has no height" in left_out
     assert outcome.warning("not shown to be safe")
     assert outcome.warning("fewer than 5 landslides")
     write_layer(study.parent / "slides.gpkg", centres([54], [25]))
     with pytest.raises(InputError, match="No landslide can be used"):
-        analyse(study, grid={})
+        analyse(study, only_prepare=True)
 
 
 def test_warns_of_factors_that_repeat_are_constant_or_have_gaps(study):

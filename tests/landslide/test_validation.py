@@ -40,6 +40,7 @@ def test_landslides_that_follow_no_factor_score_as_chance(method, clustered, tmp
     assert outcome.summary["auc_not_held_out"] > 0.7
     assert outcome.summary["auc"] == pytest.approx(0.5, abs=0.06)
     assert outcome.warning("barely tells landslides from other ground")
+    assert bool(outcome.warning("far better than held-out")) == (method != "forest")
 
 
 @pytest.mark.parametrize("method", ["regression", "logistic", "forest"])

@@ -31,8 +31,9 @@ def shifts(
     """How much higher each of the other models puts the mean of each disc; a row for each model."""
     frame = stack.frame
     rows, cols = (np.nan_to_num(p, nan=-1e9) for p in frame.positions(*places, WGS84))
-    nearest = (rows.clip(0, frame.height - 1), cols.clip(0, frame.width - 1))
-    groups = group_by_block(frame, *(p.astype(np.int64) for p in nearest), context.block_cells)
+    row = rows.clip(0, frame.height - 1).astype(np.int64)
+    col = cols.clip(0, frame.width - 1).astype(np.int64)
+    groups = group_by_block(frame, row, col, context.block_cells)
     parts = [p for g in groups for p in np.array_split(g, math.ceil(len(g) / _DISCS_PER_TASK))]
     task = partial(_shifts_of, stack, model, others, radius_m, context.block_cells)
     jobs = [(rows[part], cols[part]) for part in parts]

@@ -56,6 +56,7 @@ class Ranker:
         }
         sheds = {kind: _solve(grid, frames[kind], np.flatnonzero(exposed[kind])) for kind in KINDS}
         by_id = {kind: ranking.id_order(frames[kind]["id"]) for kind in KINDS}
+        _share_sheds(frames["towers"]["lines"].tolist(), sheds["towers"])
         curtailed_mw = {kind: _mw(sheds[kind]) for kind in KINDS}
         has_consequences = bool(grid.settings.case or grid.settings.curtailment)
         return cls(thresholds, tower, line, by_id, sheds, curtailed_mw, has_consequences)
@@ -88,6 +89,12 @@ def _solve(grid: Grid, assets: DataFrame, rows: Positions) -> list[Shed | None]:
         for row, shed in zip(rows.tolist(), grid.consequences(assets.iloc[rows]), strict=True):
             sheds[row] = shed
     return sheds
+
+
+def _share_sheds(carried: Sequence[tuple[str, ...]], sheds: list[Shed | None]) -> None:
+    """A safe tower has the outage of any exposed one that carries the same lines."""
+    solved = {lines: shed for lines, shed in zip(carried, sheds, strict=True) if shed}
+    sheds[:] = map(solved.get, carried)
 
 
 def _mw(sheds: Sequence[Shed | None]) -> Floats:

@@ -32,18 +32,22 @@ def stability(
     own = ranker.rank(towers, sites)
     hazard = {kind: np.empty((len(shifts), len(own[kind].rank)), np.float32) for kind in KINDS}
     ranks = {kind: np.empty_like(hazard[kind]) for kind in KINDS}
-    raised = {kind: np.zeros_like(own[kind].exposed) for kind in KINDS}
+    exposed = {kind: np.zeros_like(own[kind].exposed) for kind in KINDS}
     with context.progress.step("Ranking with each refit", len(shifts)) as advance:
         for number, shift in enumerate(shifts):
             moved = (np.concatenate([towers, sites]) + shift).round(DECIMALS)
             for kind, standing in ranker.rank(moved[: len(towers)], moved[len(towers) :]).items():
                 hazard[kind][number], ranks[kind][number] = standing.hazard, standing.rank
-                raised[kind] |= standing.exposed & ~own[kind].exposed
+                exposed[kind] |= standing.exposed
             advance(1)
     result = {}
     for kind in KINDS:
         # Without any consequences all assets are ranked by hazard, and nothing is missing.
-        unsolved = raised[kind] & ranker.has_consequences
+        unsolved = (
+            exposed[kind]
+            & np.array([not s for s in ranker.sheds[kind]], bool)
+            & ranker.has_consequences
+        )
         columns = _summarise(hazard[kind], ranks[kind], own[kind].hazard, own[kind].rank)
         for name in COLUMNS[2:]:
             columns[name][unsolved] = np.nan

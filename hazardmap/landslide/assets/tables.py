@@ -66,7 +66,12 @@ def rank_assets(hazard: HazardMap, grid: Grid, radius_m: float, context: Context
         outcome = _outcome(standings[kind], ranker, kind, grid, firmness.get(kind))
         tables[kind] = _table(getattr(assets, kind), described[kind], outcome, ranker.by_id[kind])
     unsolved = sum(each.unsolved for each in firmness.values())
-    return RankedAssets(*tables.values(), ranker.has_consequences, bool(firmness), unsolved)
+    return RankedAssets(
+        **tables,
+        has_consequences=ranker.has_consequences,
+        resampled=bool(firmness),
+        unsolved=unsolved,
+    )
 
 
 def _point_columns(
@@ -125,6 +130,10 @@ def _line_columns(ranker: Ranker, towers: pd.DataFrame) -> dict[str, Any]:
         "hazard_class": np.array(HAZARD_CLASSES, object)[hazard_classes(worst, ranker.thresholds)],
     }
     columns["hazardous_towers"][lines.assessed_share == 0] = pd.NA
+    shares = np.nan_to_num(towers["extrapolated_share"].to_numpy()[ranker.station_towers])
+    assessed = np.where(lines.assessed_share > 0, lines.assessed_share * lines.towers, np.nan)
+    mean_share = np.bincount(ranker.station_lines, shares, len(worst)) / assessed
+    columns["extrapolated_share"] = mean_share.round(DECIMALS)
     # The parts of R are those of its towers.
     counted = towers["hazard"].to_numpy()[ranker.station_towers] > ranker.thresholds[1]
     for name in towers.columns:
@@ -138,12 +147,13 @@ def _line_columns(ranker: Ranker, towers: pd.DataFrame) -> dict[str, Any]:
 def _outcome(
     standing: Standing, ranker: Ranker, kind: str, grid: Grid, firmness: Stability | None
 ) -> dict[str, Any]:
-    sheds = ranker.sheds[kind]
+    known = zip(ranker.sheds[kind], standing.exposed.tolist(), strict=True)
+    sheds = [shed if exposed else None for shed, exposed in known]
     unsolved = np.where(np.isnan(standing.hazard), "not assessed", "safe").tolist()
     unknown = dict.fromkeys(COLUMNS, np.full(len(sheds), np.nan))
     return {
         "rank": standing.rank,
-        "curtailed_mw": ranker.curtailed_mw[kind],
+        "curtailed_mw": np.where(standing.exposed, ranker.curtailed_mw[kind], np.nan),
         "risk": standing.risk,
         "status": [shed.status if shed else why for shed, why in zip(sheds, unsolved, strict=True)],
         "solved_by": [shed.solved_by if shed else "" for shed in sheds],

@@ -16,12 +16,14 @@ def area_units(frame: Frame, window: Window) -> Units:
     """Each cell's area, with a row for each row and one column or all of them."""
     cells = np.nan_to_num(np.atleast_2d(frame.cell_area_m2(window))) / frame.cell_size_m**2
     units = np.rint(cells * UNITS_PER_CELL).astype(np.int64)
-    return np.require(np.broadcast_to(units, (window.height, units.shape[1])), requirements="CW")
+    return np.require(
+        np.broadcast_to(units, (window.height, units.shape[1])), requirements=["C", "W"]
+    )
 
 
 def to_km2(units: Units, frame: Frame) -> NDArray[np.float64]:
     """Sums of `area_units` in square kilometres."""
-    return units * (frame.cell_size_m**2 / UNITS_PER_CELL / 1e6)
+    return units.astype(np.float64) * (frame.cell_size_m**2 / UNITS_PER_CELL / 1e6)
 
 
 @compiled

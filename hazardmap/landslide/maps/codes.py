@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from hazardmap.errors import HazardmapError
+
 Codes = NDArray[np.unsignedinteger[Any]]
 _UNIFORM = -1
 
@@ -68,7 +70,12 @@ class CodeRaster:
                 target[:] = highest
                 continue
             width = end_col - col
-            offset = start + (first - row) * width * self.dtype.itemsize
-            rows = np.fromfile(self._path, self.dtype, (last - first) * width, offset=offset)
-            target[:] = rows.reshape(-1, width)[:, west - col : east - col]
+            fits = target.flags.c_contiguous and (east - west, out.dtype) == (width, self.dtype)
+            rows = target if fits else np.empty((last - first, width), self.dtype)
+            with self._path.open("rb") as file:
+                file.seek(start + (first - row) * width * self.dtype.itemsize)
+                if file.readinto(rows.data) != rows.nbytes:
+                    raise HazardmapError(f"{self._path} was cut short during the run. Run again.")
+            if not fits:
+                target[:] = rows[:, west - col : east - col]
         return out

@@ -22,6 +22,7 @@ from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
 from hazardmap.terrain.geotiff import RasterReader, RasterWriter
 
+_BAND = "Landslide hazard index"
 _CLASS_BAND = "Landslide hazard class (1 safe, 2 medium, 3 hazardous)"
 
 
@@ -85,8 +86,8 @@ def map_hazard(field: HazardField, context: Context) -> Path:
     def build(folder: Path) -> None:
         windows = frame.blocks(context.block_cells)
         blocks = context.workers.on_threads(field.read, windows, "Hazard")
-        description = "Landslide hazard index"
-        with RasterWriter(folder / "hazard.tif", frame, "float32", NODATA, description) as writer:
+        path, stepped = folder / "hazard.tif", not field.model.forest
+        with RasterWriter(path, frame, "float32", NODATA, _BAND, stepped=stepped) as writer:
             for window, block in zip(windows, blocks, strict=True):
                 writer.write(window, block)
 

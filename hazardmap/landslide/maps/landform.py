@@ -63,7 +63,7 @@ def _means(values: Block, cells: dict[int, NDArray[np.int64]]) -> list[Block]:
     """The mean of the cells that have a value, over squares of each side."""
     sums = _running_sums(np.rint(np.nan_to_num(values) * _STEPS_PER_UNIT))
     means = (_square_sums(sums, side) / count for side, count in cells.items())
-    return [mean.astype(np.float32) / _STEPS_PER_UNIT for mean in means]
+    return [mean.astype(np.float32) / np.float32(_STEPS_PER_UNIT) for mean in means]
 
 
 def _running_sums(values: NDArray[Any]) -> NDArray[np.int64]:

@@ -1,6 +1,6 @@
 """All the class codes of a study, read together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,18 +42,12 @@ class Stack:
     def at(self, rows: Cells, cols: Cells, side: int) -> tuple[Codes, Codes]:
         """The codes and the steepness of any cells, read in blocks of this side."""
         layers = (self.steepness, *self.layers)
-        codes = pick(layers, self.frame, rows, cols, side)
+        codes = np.zeros((len(layers), len(rows)), np.result_type(*(each.dtype for each in layers)))
+        for group in group_by_block(self.frame, rows, cols, side):
+            window, flat = enclosing(rows[group], cols[group])
+            for picked, layer in zip(codes, layers, strict=True):
+                picked[group] = layer.read(window).take(flat)
         return codes[1:], codes[0].astype(np.uint8)
-
-
-def pick(layers: Sequence[CodeRaster], frame: Frame, rows: Cells, cols: Cells, side: int) -> Codes:
-    """A row for each layer with the codes of any cells; 0 outside the frame."""
-    codes = np.zeros((len(layers), len(rows)), np.result_type(*(each.dtype for each in layers)))
-    for group in group_by_block(frame, rows, cols, side):
-        window, flat = _enclosing(rows[group], cols[group])
-        for picked, layer in zip(codes, layers, strict=True):
-            picked[group] = layer.read(window).take(flat)
-    return codes
 
 
 def group_by_block(frame: Frame, rows: Cells, cols: Cells, side: int) -> Iterator[Cells]:
@@ -65,7 +59,7 @@ def group_by_block(frame: Frame, rows: Cells, cols: Cells, side: int) -> Iterato
         yield from np.split(inside[order], np.flatnonzero(np.diff(block[order])) + 1)
 
 
-def _enclosing(rows: Cells, cols: Cells) -> tuple[Window, Cells]:
+def enclosing(rows: Cells, cols: Cells) -> tuple[Window, Cells]:
     """The least window that holds these cells, and their positions in it, row by row."""
     top, left = int(rows.min()), int(cols.min())
     window = Window(left, top, int(cols.max()) - left + 1, int(rows.max()) - top + 1)

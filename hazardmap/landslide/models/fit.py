@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from hazardmap.landslide.classes import Factor, Floats, intensity, mean_intensity
 from hazardmap.landslide.maps.codes import Codes
@@ -11,13 +12,13 @@ from hazardmap.landslide.maps.survey import Survey
 from hazardmap.landslide.models.forest import grow_forest
 from hazardmap.landslide.models.model import ClassTable, Model, forest_inputs, predictor
 from hazardmap.landslide.settings import Method
+from hazardmap.terrain.earth import EARTH_RADIUS_M
 
 Flags = NDArray[np.bool_]
 Counts = NDArray[np.int64]
 
 STABLE_PER_LANDSLIDE = 2
 LEAST_FAR_SHARE = 0.1
-TREES = 100
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,6 @@ class Fit:
 
 def far_ground(survey: Survey, distance_m: float, blocks: Flags) -> Flags:
     """Which random points lie more than `distance_m` from every landslide in these blocks."""
-    from scipy.spatial import KDTree
-
     # Clustered points make the default, compacted tree slow to search from afar.
     tree = KDTree(survey.landslides.xyz[blocks[survey.landslides.block]], compact_nodes=False)
     reach = _chord_m(distance_m)
@@ -46,7 +45,7 @@ def fit_model(
     repeats: Counts,
     far: Flags,
     random: np.random.Generator,
-    trees: int = TREES,
+    trees: int,
 ) -> Fit:
     """Fit tables and weights. Each block counts `repeats` times, so 0 leaves it out."""
     tables = class_tables(survey, repeats, half_event=method != "regression")
@@ -101,5 +100,5 @@ def _solve(method: Method, predictors: Floats, is_landslide: Flags) -> tuple[Flo
 
 
 def _chord_m(distance_m: float) -> float:
-    radius_m = 6_371_000
-    return float(2 * radius_m * np.sin(min(distance_m / (2 * radius_m), np.pi / 2)))
+    diameter_m = 2 * EARTH_RADIUS_M
+    return float(diameter_m * np.sin(min(distance_m / diameter_m, np.pi / 2)))

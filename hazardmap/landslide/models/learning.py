@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.survey import Survey
 from hazardmap.landslide.models import validation
-from hazardmap.landslide.models.fit import TREES, Counts, Fit, Flags, far_ground, fit_model
+from hazardmap.landslide.models.fit import Counts, Fit, Flags, far_ground, fit_model
 from hazardmap.landslide.models.model import Model
 from hazardmap.landslide.models.saved import SavedModel, model_document, parse_model
 from hazardmap.landslide.models.validation import FOLDS, Validation
@@ -20,6 +20,7 @@ from hazardmap.landslide.settings import Method, Settings
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
 
+_TREES = 100
 _REFITS = 100
 _FOREST_REFITS, _TREES_PER_REFIT = 30, 25
 
@@ -88,7 +89,7 @@ def _fit_blocks(
 ) -> tuple[Fit, Flags]:
     repeats, random = job
     far = far_ground(survey, distance_m, repeats > 0)
-    return fit_model(survey, method, repeats, far, random, TREES), far
+    return fit_model(survey, method, repeats, far, random, _TREES), far
 
 
 def _refit_once(survey: Survey, method: Method, far: Flags, random: np.random.Generator) -> Model:

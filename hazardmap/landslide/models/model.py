@@ -16,6 +16,7 @@ from hazardmap.runtime.compiled import compiled
 
 Hazard = NDArray[np.float32]
 _LEVELS_PER_DOUBLING = 16
+_CELLS_PER_STEP = 2048  # stays in the processor's nearest cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,9 +141,13 @@ def _sigmoid_slope(start: float, step: Hazard) -> Floats:
 @compiled
 def _sum_terms(terms: Floats, codes: Codes) -> Hazard:
     total = np.empty(codes.shape[1], np.float32)
-    for cell in range(len(total)):
-        value = 0.0
+    for start in range(0, len(total), _CELLS_PER_STEP):
+        out = total[start : start + _CELLS_PER_STEP]
+        sums = np.zeros(len(out))
         for factor in range(len(terms)):
-            value += terms[factor, codes[factor, cell]]
-        total[cell] = value
+            table, row = terms[factor], codes[factor, start : start + len(out)]
+            for cell in range(len(out)):
+                sums[cell] += table[row[cell]]
+        for cell in range(len(out)):
+            out[cell] = sums[cell]
     return total

@@ -75,13 +75,15 @@ def mean_curve(folds: Sequence[Scores]) -> Floats:
     return np.mean([fold.curve for fold in folds], axis=0)
 
 
-def assign_folds(events: NDArray[Any], points: NDArray[Any], seed: np.random.Generator) -> Any:
+def assign_folds(
+    events: NDArray[Any], points: NDArray[Any], random: np.random.Generator
+) -> NDArray[np.intp]:
     """A fold for each block, with about as many landslides, and then as much ground, in each."""
     folds = np.zeros(len(events), np.intp)
     totals = np.zeros((2, FOLDS))
-    shuffled = seed.permutation(np.flatnonzero(events + points))
-    # Large blocks go first, so that the small ones can even the folds out.
-    size = np.minimum(np.log2(np.maximum(events[shuffled], 0.5)).astype(int), 63)
+    shuffled = random.permutation(np.flatnonzero(events + points))
+    # Large blocks go first, at random within a doubling, so that small ones even the folds out.
+    size = np.floor(np.log2(np.maximum(events[shuffled], 0.5)))
     for block in shuffled[np.argsort(-size, kind="stable")]:
         folds[block] = fold = totals[0 if events[block] else 1].argmin()
         totals[:, fold] += events[block], points[block]

@@ -31,7 +31,7 @@ def asset_section(
     assets: RankedAssets, stations: pd.DataFrame, thresholds: Thresholds, method: Method
 ) -> Iterator[Block]:
     """Figures 4 to 6 of the paper, the split of hazard by factor, and the intervals."""
-    towers, lines, sites = (ranked(t, _ROWS) for t in (assets.towers, assets.lines, assets.sites))
+    towers, lines, sites = (_leaders(t) for t in (assets.towers, assets.lines, assets.sites))
     if towers.empty and sites.empty:
         return
     yield Heading("The assets most at risk")
@@ -60,6 +60,13 @@ def asset_section(
             yield Listing(f"The buses that lose load with the top {title}", losing, columns)
     if assets.resampled:
         yield from _firmness({"towers": towers, "lines": lines, "sites": sites}, assets, method)
+
+
+def _leaders(table: pd.DataFrame) -> pd.DataFrame:
+    """The first rows, without the safe ones if there are others."""
+    rows = ranked(table, _ROWS)
+    exposed = rows[rows["status"] != "safe"]
+    return exposed if len(exposed) else rows
 
 
 def _risk_figure(name: str, rows: pd.DataFrame, hazard_title: str) -> Figure:
@@ -98,6 +105,12 @@ def _parts(title: str, rows: pd.DataFrame) -> Bars:
     return Bars(title, "Part of the hazard", rows["id"].tolist(), series, stacked=True)
 
 
+def _rank_range(best: int, worst: int) -> str:
+    if pd.isna(best):
+        return ""
+    return f"{best:,}" if best == worst else f"{best:,} to {worst:,}"
+
+
 def _firmness(
     tops: dict[str, pd.DataFrame], assets: RankedAssets, method: Method
 ) -> Iterator[Block]:
@@ -122,11 +135,13 @@ def _firmness(
                     f"{a:.2f} to {b:.2f}" for a, b in rows[["hazard_low", "hazard_high"]].values
                 ],
                 ranks=[
-                    "" if pd.isna(best) else f"{best:,} to {worst:,}"
+                    _rank_range(best, worst)
                     for best, worst in zip(rows["rank_best"], rows["rank_worst"], strict=True)
                 ],
                 in_top=["" if pd.isna(share) else f"{share:.0%}" for share in rows["top20_share"]],
             )
             columns = {"rank": "Rank", "id": "Id", "hazard": "Hazard", "hazards": "Hazard range"}
-            columns |= {"ranks": "Rank range", "in_top": f"In the top {TOP}"}
+            columns["ranks"] = "Rank range"
+            if getattr(assets, kind)["rank"].count() > TOP:
+                columns["in_top"] = f"In the top {TOP}"
             yield Listing(f"Top {kind.replace('sites', 'substations and plants')}", shown, columns)

@@ -8,18 +8,24 @@ from hazardmap.landslide.assets.stability import TOP
 from hazardmap.landslide.assets.tables import RankedAssets
 from hazardmap.landslide.doubts import LEAST_GAIN_OVER_SLOPE, WEAK_AUC
 from hazardmap.landslide.hazard_map import HazardMap
-from hazardmap.landslide.report.summary import own_scores
 from hazardmap.phrases import counted
 from hazardmap.results.report import Listing
 
 _ROWS_SHOWN = 5
 _FIRM_SHARE = 0.8
+_MOSTLY = 0.5
 _GRADES = ((0.8, "good"), (0.7, "fair"), (WEAK_AUC, "weak"), (0, "little better than chance"))
 
 
 def findings(hazard: HazardMap, assets: RankedAssets) -> list[str]:
     """A few sentences, the most useful first."""
-    sentences = [*_look_first(assets), _extent(hazard), _trust(hazard), _firmness(assets)]
+    sentences = [
+        *_look_first(assets),
+        _guesswork(assets),
+        _extent(hazard),
+        _trust(hazard),
+        _firmness(assets),
+    ]
     return [sentence for sentence in sentences if sentence]
 
 
@@ -84,6 +90,16 @@ def _name(kind: str, row: Any) -> str:
     return f"{row.get('kind', kind)} {row['id']} (hazard {row['hazard']:.2f}{loss}{made_up})"
 
 
+def _guesswork(assets: RankedAssets) -> str:
+    tops = pd.concat([ranked(t, TOP)["extrapolated_share"] for t in (assets.towers, assets.sites)])
+    if not (guessed := int((tops >= _MOSTLY).sum())):
+        return ""
+    return (
+        f"Take care: the hazard of {guessed} of the {len(tops)} top towers and sites is mostly "
+        "extrapolated, since the model never saw such ground. Survey there before you spend."
+    )
+
+
 def _joined(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
@@ -103,7 +119,7 @@ def _extent(hazard: HazardMap) -> str:
 
 def _trust(hazard: HazardMap) -> str:
     if hazard.learned is None:
-        if scores := own_scores(hazard):
+        if scores := hazard.scores:
             return (
                 f"On this study's landslides the saved model has an AUC of {scores.auc:.2f} "
                 "(0.5 is chance). That flatters it if it was fitted to them."

@@ -9,8 +9,8 @@ from geopandas import GeoDataFrame
 from hazardmap.grid.ranking import HAZARD_CLASSES, HAZARDOUS, MEDIUM, SAFE
 from hazardmap.landslide.assets.exposure import DECIMALS
 from hazardmap.landslide.assets.tables import RankedAssets
-from hazardmap.landslide.hazard_map import LANDSLIDE_STATUS, HazardMap
-from hazardmap.landslide.preparation import Inventory
+from hazardmap.landslide.hazard_map import HazardMap
+from hazardmap.landslide.inventory import STATUS, Inventory
 from hazardmap.results import styles
 from hazardmap.results.layers import RasterLayer, VectorLayer
 from hazardmap.results.styles import Categories, Graded, Plain, Ramp, Swatch
@@ -50,7 +50,7 @@ def map_layers(hazard: HazardMap, inventory: Inventory, assets: RankedAssets) ->
         RasterLayer("relief", "Relief", terrain.relief_file, shade, visible=True, relief=True),
         RasterLayer("slope", "Slope", terrain.slope_file, steep),
         RasterLayer(
-            "hazard", "Landslide hazard", hazard.raster, _hazard_ramp(hazard), visible=True
+            "hazard", "Landslide hazard", hazard.raster, _hazard_ramp(hazard, assets), visible=True
         ),
         RasterLayer("hazard_class", "Hazard classes", hazard.classes.path, _class_colours(hazard)),
         _landslides(hazard, inventory),
@@ -58,11 +58,12 @@ def map_layers(hazard: HazardMap, inventory: Inventory, assets: RankedAssets) ->
     )
 
 
-def _hazard_ramp(hazard: HazardMap) -> Ramp:
-    """Between round numbers that hold nearly all the ground, and the upper threshold."""
+def _hazard_ramp(hazard: HazardMap, assets: RankedAssets) -> Ramp:
+    """Between round numbers that hold nearly all the ground, the assets and the thresholds."""
     values = hazard.model.hazard(hazard.survey.ground.codes)
     low, high = np.quantile(values, (0.01, 0.99)) if len(values) else (0, 1)
-    high = max(high, hazard.thresholds.cells[1], low + 0.01)
+    highest = (table["hazard"].max() for table in (assets.towers, assets.sites))
+    high = np.nanmax([high, hazard.thresholds.cells[1], *highest])
     low, high = float(np.floor(max(low, 0) * 10)) / 10, float(np.ceil(high * 10)) / 10
     return Ramp("Hazard index", low, max(high, low + 0.1), styles.HAZARD_RAMP)
 
@@ -78,9 +79,9 @@ def _class_colours(hazard: HazardMap) -> Categories:
 
 
 def _landslides(hazard: HazardMap, inventory: Inventory) -> VectorLayer:
-    status = np.array(LANDSLIDE_STATUS, object)[hazard.landslide_status]
+    status = np.array(STATUS, object)[inventory.status]
     values = np.full(len(status), np.nan)
-    values[status == "used"] = hazard.model.hazard(hazard.survey.landslides.codes)
+    values[inventory.used] = hazard.model.hazard(hazard.survey.landslides.codes)
     named = {} if inventory.ids is None else {"id": inventory.ids}
     columns = {**named, "hazard": values.round(DECIMALS), "status": status}
     points = shapely.points(inventory.lon, inventory.lat)

@@ -11,7 +11,7 @@ from hazardmap.landslide.models.model import ClassTable
 from hazardmap.landslide.models.validation import CURVE_SHARES, Validation, mean_curve
 from hazardmap.landslide.report.factor_maps import factor_title
 from hazardmap.landslide.report.layers import Layers
-from hazardmap.landslide.report.summary import own_scores, spread_table
+from hazardmap.landslide.report.summary import spread_table
 from hazardmap.results.layers import RasterLayer
 from hazardmap.results.report import (
     Bars,
@@ -67,7 +67,7 @@ def overview_section(hazard: HazardMap, layers: Layers) -> Iterator[Block]:
 def validation_section(hazard: HazardMap) -> Iterator[Block]:
     """The cross-validation, or why there is none."""
     yield Heading("How good the map is")
-    validation, scores = hazard.learned and hazard.learned.validation, own_scores(hazard)
+    validation, scores = hazard.learned and hazard.learned.validation, hazard.scores
     curves = [Series("Landslides of this study", scores.curve, CURVE_SHARES)] if scores else []
     axes = ("Share of the ground, most hazardous first", "Share of the landslides")
     if not validation:

@@ -9,9 +9,8 @@ from hazardmap.grid.ranking import HAZARD_CLASSES
 from hazardmap.landslide.assets.tables import RankedAssets
 from hazardmap.landslide.classes import Factor, classify, density, intensity
 from hazardmap.landslide.hazard_map import HazardMap
+from hazardmap.landslide.inventory import Inventory
 from hazardmap.landslide.models.fit import LEAST_FAR_SHARE
-from hazardmap.landslide.models.validation import Scores
-from hazardmap.landslide.preparation import Inventory
 
 _SPREAD = Factor("hazard", "values", breaks=(0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7))
 
@@ -57,24 +56,15 @@ def spread_table(hazard: HazardMap) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def own_scores(hazard: HazardMap) -> Scores | None:
-    """The map's hazard at the study's landslides and on random ground; nothing is held out."""
-    survey, model = hazard.survey, hazard.model
-    if not (len(survey.landslides) and len(survey.ground)):
-        return None
-    return Scores(model.hazard(survey.landslides.codes), model.hazard(survey.ground.codes))
-
-
 def summary(hazard: HazardMap, inventory: Inventory, assets: RankedAssets) -> dict[str, Any]:
     """The analysis's object in `summary.json`."""
-    survey, model, scores = hazard.survey, hazard.model, own_scores(hazard)
-    void, unsurveyed, used = np.bincount(hazard.landslide_status, minlength=3).tolist()
+    survey, model, scores = hazard.survey, hazard.model, hazard.scores
     tables = {"towers": assets.towers, "lines": assets.lines, "substations": assets.sites}
     return {
         "method": model.method,
-        "events_used": used,
-        "events_off_dem": inventory.outside + void,
-        "events_outside_survey": unsurveyed,
+        "events_used": len(survey.landslides),
+        "events_off_dem": inventory.off_dem,
+        "events_outside_survey": inventory.unsurveyed,
         "area_km2": float(survey.area_km2(survey.once)[0].sum()),
         "mapped_area_km2": float(hazard.classes.area_km2.sum()),
         "class_area_km2": _by_class(hazard.classes.area_km2),
