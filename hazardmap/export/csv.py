@@ -35,7 +35,12 @@ def write_column_types(path: Path, columns: Mapping[str, Any]) -> None:
 
 def _cells(values: Any) -> list[str]:
     digits = _SINGLE_DIGITS if str(getattr(values, "dtype", "")).lower() == "float32" else _DIGITS
-    return [_cell(value, digits) for value in _plain(values)]
+    plain = _plain(values)
+    if set(map(type, plain)) - {type(None)} not in ({str}, {float}, {int}, {bool}):
+        return [_cell(value, digits) for value in plain]
+    # Most columns repeat a few values. Mixed ones cannot go this way, since 1 equals True.
+    written = {value: _cell(value, digits) for value in set(plain)}
+    return list(map(written.__getitem__, plain))
 
 
 def _plain(values: Any) -> Any:

@@ -3,19 +3,23 @@ import io
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
 
+from hazardmap.export.mercator import view_of
 from hazardmap.export.report import charts
+from hazardmap.export.report.layout import lay_out
 from hazardmap.export.report.maps import map_panel
 from hazardmap.export.report.panels import chart_panels
 from hazardmap.export.report.tables import setting_rows, table
 from hazardmap.export.symbols import rgb
+from hazardmap.results.layers import RasterLayer
 from hazardmap.results.report import Bars, Curves, Figure, Listing, MapView, Series
-from hazardmap.results.styles import SERIES_COLOURS
+from hazardmap.results.styles import SERIES_COLOURS, Ramp
 from tests.export.samples import (
     AWKWARD,
     BLUE,
@@ -26,6 +30,7 @@ from tests.export.samples import (
     slides,
     study_of,
     towers,
+    write_raster,
 )
 
 
@@ -157,3 +162,23 @@ def test_settings_are_listed_under_dotted_keys():
         "f": "0.3, 2",
         "g": "false",
     }
+
+
+def test_bars_in_a_row_share_their_labels():
+    bars = Bars("", "", ["a long name for a line", "b"], [Series("", [1, 2])])
+    (first, wide), (second, narrow) = lay_out(Figure("", [bars, bars]))
+    assert (first.labels, second.labels) == (bars.labels, ["", ""])
+    assert wide > narrow
+    other = replace(bars, labels=["c", "d"])
+    assert [panel for panel, _ in lay_out(Figure("", [bars, other]))] == [bars, other]
+
+
+def test_a_map_is_cut_to_its_data_and_says_where_the_ramp_is_exceeded(tmp_path):
+    values = np.full((100, 200), np.nan, "float32")
+    values[50:, :100] = 2
+    values[0, -1] = 0.5  # a far islet
+    path = write_raster(tmp_path / "a.tif", values, nodata=np.nan)
+    layer = RasterLayer("a", "A", path, Ramp("A", 0, 1, [GREEN, RED]))
+    corners = view_of([layer], [])[1].corners()
+    assert np.array(corners) == pytest.approx(np.array([(60, 10), (60.25, 10.5)]), abs=0.025)
+    assert map_panel(MapView("", [layer]), 100).legends[0]["ticks"] == ["0", "0.5", "≥ 1"]

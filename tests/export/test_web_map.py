@@ -35,21 +35,28 @@ ON_SCREEN = """places => places.map(([lon, lat]) => {
 })"""
 
 
-def colours_at(page, *places):
+def pixels_at(page, *places):
+    """The four pixels that meet at each place."""
     page.wait_for_function(
         "[...document.querySelectorAll('canvas')].every(tile => tile.style.opacity == 1)"
     )
     page.evaluate("new Promise(requestAnimationFrame)")
-    picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
-    pixels = page.evaluate(ON_SCREEN, [list(place) for place in places])
-    return [np.array(picture.getpixel((int(x), int(y)))) for x, y in pixels]
+    picture = np.array(Image.open(io.BytesIO(page.screenshot())).convert("RGB"), dtype=int)
+    points = np.round(page.evaluate(ON_SCREEN, [list(place) for place in places])).astype(int)
+    return [picture[y - 1 : y + 1, x - 1 : x + 1].reshape(4, 3) for x, y in points]
+
+
+def colours_at(page, *places):
+    return [pixels.mean(axis=0) for pixels in pixels_at(page, *places)]
 
 
 def looks(page, *places):
-    """The nearest of the colours in use, since the edges of thin symbols are blended."""
+    """The best match among the colours in use, since the edges of thin symbols are blended."""
     known = [RED, GREEN, BLUE, "#ffffff", UNKNOWN_COLOUR]
-    found = colours_at(page, *places)
-    return [min(known, key=lambda colour: np.abs(one - rgb(colour)).sum()) for one in found]
+    return [
+        min(known, key=lambda colour: np.abs(pixels - rgb(colour)).sum(axis=1).min())
+        for pixels in pixels_at(page, *places)
+    ]
 
 
 def click(page, place):

@@ -125,7 +125,12 @@ class _Brush:
         self._areas(runs[kinds >= Kind.SHELL], colour)
         lines = [self._points(run) for run in runs[kinds == Kind.LINE]]
         width = 1.5 * symbol.size**2
-        strokes = [] if self._layer.backdrop else [(symbol.outline, width + 0.9)]
+        casing = (
+            (symbol.outline + "70", width + 0.5)
+            if symbol.size < 1
+            else (symbol.outline, width + 0.9)
+        )
+        strokes = [] if self._layer.backdrop else [casing]
         for ink, breadth in (*strokes, (colour, width)):
             for line in lines:
                 self._pen.line(line, ink, round(breadth * self._PIXEL), joint="curve")
@@ -149,4 +154,6 @@ class _Brush:
         stamp = self._pen.rectangle if self._layer.square else self._pen.ellipse
         outline = symbol.outline if self._radius > 1.4 and not self._layer.backdrop else None
         for x, y in xy[apart].tolist():
-            stamp((x - radius, y - radius, x + radius, y + radius), colour, outline, 2)
+            stamp(
+                (x - radius, y - radius, x + radius, y + radius), colour, outline, 1 + (radius > 8)
+            )

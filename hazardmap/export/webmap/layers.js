@@ -2,6 +2,7 @@
 "use strict";
 
 const REACH = 4; // pixels by which a click may miss a feature
+const CROWDED = 8; // pixels between dots
 const CLOSEST_ZOOM = 14;
 const HIGHLIGHT = { color: "#00c2ff", weight: 3, fill: false, interactive: false };
 
@@ -56,10 +57,14 @@ class VectorLayer extends Layer {
     return found;
   }
 
-  // Dots shrink as they crowd, so that the lines and the ground show between them.
-  radius(scale) {
-    const [least, most] = this.data.backdrop ? [0.9, 2.2] : this.data.shape === "square" ? [1.8, 4.5] : [1, 4];
-    return Math.min(most, Math.max(least, 0.3 * this.shapes.spacing * scale));
+  // Dots shrink as they crowd, so that the lines and the ground show. The worst shrink least.
+  radius(scale, size = 1) {
+    const [least, most] = this.data.backdrop ? [0.9, 2.2] : this.data.shape === "square" ? [1.9, 4.5] : [0.9, 4];
+    return size * Math.min(most, Math.max(least * size, 0.3 * this.shapes.spacing * scale));
+  }
+
+  isCrowded(scale) {
+    return this.data.shape === "line" || this.shapes.spacing * scale < CROWDED;
   }
 
   isOutlined(scale) {

@@ -39,7 +39,8 @@ def write_map(atlas: Atlas, path: Path) -> None:
     )
     omissions = [omission for one in packed for omission in one.omissions]
     if coarse := [one.coarse_m for one in overlays if one.coarse_m]:
-        size = distance(float(f"{max(coarse):.2g}"))
+        sizes = (distance(float(f"{metres:.2g}")) for metres in (min(coarse), max(coarse)))
+        size = " to ".join(dict.fromkeys(sizes))
         omissions.append(f"Rasters are shown in cells of about {size}. The GeoTIFFs are finer.")
     layers = [
         *(

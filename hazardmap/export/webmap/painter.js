@@ -32,7 +32,10 @@ const Painter = L.GridLayer.extend({
 
   paint(tile, coords) {
     const brush = new Brush(tile, coords);
-    for (const layer of this.layers) if (layer.visible) brush.paintLayer(layer);
+    const batches = this.layers.filter((layer) => layer.visible).flatMap((layer) => brush.batches(layer));
+    // Where they crowd, zeros and unknowns go under all assets, so as to hide nothing that matters.
+    const level = ({ layer, size }) => (layer.data.backdrop ? 0 : size < 1 && layer.isCrowded(brush.scale) ? 1 : 2);
+    for (const batch of batches.sort((a, b) => level(a) - level(b))) brush.paint(batch);
   },
 });
 
@@ -47,19 +50,22 @@ class Brush {
     this.pen.lineCap = this.pen.lineJoin = "round";
   }
 
-  paintLayer(layer) {
+  // What a layer has in this tile, by symbol.
+  batches(layer) {
     const near = MARGIN / this.scale, far = (TILE + MARGIN) / this.scale;
     const found = layer.within(this.west - near, this.north - far, this.west + far, this.north + near);
-    const batches = layer.look.symbols.map(() => ({ dots: [], lines: [], areas: [] }));
+    const batches = layer.look.symbols.map(([colour, size, outline]) =>
+      ({ layer, colour, size, outline, dots: [], lines: [], areas: [] }));
     for (const feature of found) this.sort(layer.shapes, feature, batches[layer.look.symbol[feature]]);
+    return batches;
+  }
 
-    this.pen.globalAlpha = layer.data.backdrop ? 0.7 : 1;
-    layer.look.symbols.forEach(([colour, size, outline], symbol) => {
-      const { dots, lines, areas } = batches[symbol];
-      this.paintAreas(layer, areas, colour, outline);
-      this.paintLines(layer, lines, colour, outline, size);
-      this.paintDots(layer, dots, colour, outline, layer.radius(this.scale) * size);
-    });
+  paint(batch) {
+    this.pen.globalAlpha = batch.layer.data.backdrop ? 0.7 : 1;
+    this.pen.fillStyle = batch.colour;
+    this.paintAreas(batch);
+    this.paintLines(batch);
+    this.paintDots(batch);
   }
 
   sort(shapes, feature, { dots, lines, areas }) {
@@ -90,8 +96,7 @@ class Brush {
     this.pen.stroke();
   }
 
-  paintAreas(layer, areas, colour, outline) {
-    this.pen.fillStyle = colour;
+  paintAreas({ layer, areas, colour, outline }) {
     for (const rings of areas) {
       this.trace(layer.shapes, rings);
       this.pen.fill("evenodd");
@@ -99,28 +104,28 @@ class Brush {
     }
   }
 
-  paintLines(layer, runs, colour, outline, size) {
+  paintLines({ layer, lines, colour, outline, size }) {
     const width = 1.9 * size * size;
-    this.trace(layer.shapes, runs);
+    this.trace(layer.shapes, lines);
     if (!layer.data.backdrop) this.stroke(`${outline}c0`, width + 1.3);
     this.stroke(colour, width);
   }
 
   // Of dots that would hide each other only the first, which ranks highest, is painted.
-  paintDots(layer, points, colour, outline, radius) {
+  paintDots({ layer, dots, outline, size }) {
+    const radius = layer.radius(this.scale, size);
     const { x, y } = layer.shapes, cell = radius / this.scale / 1.5, taken = new Set();
-    const shown = points.filter((point) => {
+    const shown = dots.filter((point) => {
       const key = (Math.floor(x[point] / cell) & 0x7fff) * 0x8000 + (Math.floor(y[point] / cell) & 0x7fff);
       return !taken.has(key) && taken.add(key);
     });
-    this.pen.fillStyle = colour;
     for (const point of shown.reverse()) {
       const across = (x[point] - this.west) * this.scale, down = (this.north - y[point]) * this.scale;
       this.pen.beginPath();
       if (layer.data.shape === "square") this.pen.rect(across - radius, down - radius, 2 * radius, 2 * radius);
       else this.pen.arc(across, down, radius, 0, 2 * Math.PI);
       this.pen.fill();
-      if (layer.isOutlined(this.scale)) this.stroke(outline, 0.9);
+      if (layer.isOutlined(this.scale)) this.stroke(outline, Math.min(0.9, radius / 3.5));
     }
   }
 }

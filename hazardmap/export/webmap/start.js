@@ -10,7 +10,9 @@ function start(map, baseMaps) {
   const vectors = read("vector", (data, group) => new VectorLayer(data, group, unit));
 
   byId("assets").hidden = !vectors.some((layer) => layer.data.ranked);
-  map.invalidateSize().fitBounds(corners, { padding: [12, 12], animate: false });
+  const underSlider = vectors.some((layer) => layer.data.animations.length) ? 110 : 12;
+  const padding = { paddingTopLeft: [12, 12], paddingBottomRight: [12, underSlider] };
+  map.invalidateSize().fitBounds(corners, { ...padding, animate: false });
   map.attributionControl.setPrefix("Leaflet");
   L.control.scale({ imperial: false }).addTo(map);
 
