@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from functools import lru_cache
 
 from pyproj import CRS, Transformer
@@ -49,6 +50,12 @@ def crs_label(crs: CRS) -> str:
     """A short name for messages: 'WGS 84 / UTM zone 43N (EPSG:32643)'."""
     code = crs.to_json_dict().get("id")
     return f"{crs.name} ({code['authority']}:{code['code']})" if code else crs.name
+
+
+def extent_text(bounds: Sequence[float]) -> str:
+    """West, south, east and north in words."""
+    west, south, east, north = bounds
+    return f"longitude {west:.4f} to {east:.4f}, latitude {south:.4f} to {north:.4f}"
 
 
 def _letters(name: str) -> str:

@@ -8,16 +8,10 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from hazardmap.errors import InputError
-from hazardmap.readers.crs import crs_label, transformer, wgs84
+from hazardmap.readers.crs import crs_label, extent_text, transformer, wgs84
 from hazardmap.readers.features import Features
 
 Values = NDArray[np.float64]
-
-
-def extent_text(bounds: Sequence[float]) -> str:
-    """West, south, east and north in words."""
-    west, south, east, north = bounds
-    return f"longitude {west:.4f} to {east:.4f}, latitude {south:.4f} to {north:.4f}"
 
 
 def lonlat_bounds(features: Features) -> tuple[float, float, float, float]:
@@ -27,7 +21,9 @@ def lonlat_bounds(features: Features) -> tuple[float, float, float, float]:
     return lon.min(), lat.min(), lon.max(), lat.max()
 
 
-def require_overlap(features: Features, bounds_lonlat: Sequence[float], what: str) -> None:
+def require_overlap(
+    features: Features, bounds_lonlat: Sequence[float], what: str, raster: str = "DEM"
+) -> None:
     """Refuse a layer of which nothing is within the DEM's bounds; `what` names it: 'towers'."""
     x, y = shapely.get_coordinates(features.geometries).T
     if _inside(*_lonlat(x, y, features.crs), bounds_lonlat).any():
@@ -37,8 +33,9 @@ def require_overlap(features: Features, bounds_lonlat: Sequence[float], what: st
     if shapely.intersects(features.lonlat()[:, None], boxes).any():
         return
     cause = (
-        f"The layer of {what.removeprefix('the ')} misses the DEM: it covers "
-        f"{extent_text(lonlat_bounds(features))}, and the DEM covers {extent_text(bounds_lonlat)}"
+        f"The layer of {what.removeprefix('the ')} misses the {raster}: it covers "
+        f"{extent_text(lonlat_bounds(features))}, "
+        f"and the {raster} covers {extent_text(bounds_lonlat)}"
     )
     step = max(1, len(x) // 1000)
     slips = _slips(x[::step], y[::step], features.crs, bounds_lonlat)

@@ -11,8 +11,8 @@ from pyproj import CRS
 from hazardmap.errors import InputError, raise_all
 from hazardmap.phrases import counted, listed
 from hazardmap.readers.coordinates import locate
-from hazardmap.readers.crs import crs_label, parse_crs, transformer, wgs84
-from hazardmap.readers.extents import extent_text, lonlat_bounds, require_overlap
+from hazardmap.readers.crs import crs_label, extent_text, parse_crs, transformer, wgs84
+from hazardmap.readers.extents import lonlat_bounds, require_overlap
 from hazardmap.readers.features import Features
 from hazardmap.readers.geometries import Geometries, clean, from_wkb, reproject
 from hazardmap.readers.sheet import Sheet

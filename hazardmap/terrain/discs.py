@@ -88,8 +88,6 @@ def field_disc_means(
     totals = np.zeros((bands + 2, len(points)))
     parts = context.workers.on_threads(_BlockSums(values), items, "Averaging around assets")
     for (_, chosen), part in zip(blocks, parts, strict=True):
-        if len(part) != len(totals):  # the first block tells how many bands there are
-            totals = np.zeros((len(part), len(points)))
         totals[:, chosen] += part
     cells, known, sums = totals[0], totals[1], totals[2:]
     is_cut = ~frame.contains(discs.top, discs.left) | ~frame.contains(discs.bottom, discs.right)

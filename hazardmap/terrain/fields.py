@@ -13,14 +13,14 @@ from rasterio.windows import Window
 from hazardmap import limits
 from hazardmap.errors import InputError
 from hazardmap.phrases import listed
-from hazardmap.readers.crs import crs_label
+from hazardmap.readers.crs import crs_label, extent_text
 from hazardmap.readers.files import find_files
 from hazardmap.readers.rasters.read import holds_rasters, read_tiles
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
 from hazardmap.study.base import Layer
 from hazardmap.terrain.earth import Floats
-from hazardmap.terrain.frame import Frame, extent_text
+from hazardmap.terrain.frame import Frame
 from hazardmap.terrain.layout import own_frame
 from hazardmap.terrain.mosaic import Mosaic
 from hazardmap.terrain.polygons import PolygonCodes, PolygonMask, require_polygons

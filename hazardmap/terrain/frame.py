@@ -123,10 +123,6 @@ class Frame:
         """The ground area of each cell, in a shape that broadcasts to the block."""
         return self.from_metric(_area, window, np.float64)[0]
 
-    def metric(self, window: Window) -> Floats:
-        """`metric_at` each cell of the window: four arrays that broadcast to the block."""
-        return self.from_metric(np.asarray, window, np.float64)
-
     def metric_at(self, rows: Any, cols: Any) -> Floats:
         """Ground metres at positions: east per column, east per row, north per column and row."""
         lon, lat = self._radians(rows, cols)
@@ -170,11 +166,6 @@ class Frame:
         lon, lat = self.coordinates(rows, cols, self._geographic)
         unit = earth.unit_size(self._geographic)
         return lon * unit, lat * unit
-
-
-def extent_text(bounds_lonlat: Bounds) -> str:
-    """Bounds as messages give them."""
-    return "longitude {0:.4f} to {2:.4f}, latitude {1:.4f} to {3:.4f}".format(*bounds_lonlat)
 
 
 def _area(metric: Floats) -> Floats:

@@ -11,7 +11,7 @@ from rasterio.windows import Window
 
 from hazardmap.errors import InputError
 from hazardmap.phrases import counted
-from hazardmap.readers.crs import crs_label, parse_crs
+from hazardmap.readers.crs import crs_label, extent_text, parse_crs
 from hazardmap.readers.rasters.heights import HIGHEST_LAND_M, as_heights
 from hazardmap.readers.rasters.read import read_tiles
 from hazardmap.runtime.context import Context
@@ -19,7 +19,7 @@ from hazardmap.runtime.digest import digest_of
 from hazardmap.runtime.notes import Notes
 from hazardmap.study.base import Layer
 from hazardmap.study.terrain import TerrainSettings
-from hazardmap.terrain.frame import Frame, extent_text
+from hazardmap.terrain.frame import Frame
 from hazardmap.terrain.layout import chosen_frame, enforce_size, window_around
 from hazardmap.terrain.mosaic import Mosaic
 from hazardmap.terrain.sheet import join
@@ -38,8 +38,6 @@ class Surface:
 
     mosaic: Mosaic
     area: "PolygonMask | None" = None
-    height_range_m: tuple[float, float] = (math.nan, math.nan)
-    """Bounds on the heights in the tiles, known once they are surveyed."""
 
     @property
     def frame(self) -> Frame:
@@ -62,11 +60,11 @@ class Surface:
 
 def open_surface(settings: TerrainSettings, context: Context) -> Surface:
     """The surface of a study, with every tile read through once to check it."""
-    unchecked = open_unsurveyed(settings, context)
-    found = survey(unchecked.mosaic, context)
-    check_heights(unchecked, found.low, found.high, context.notes)
+    surface = open_unsurveyed(settings, context)
+    found = survey(surface.mosaic, context)
+    check_heights(surface, found.low, found.high, context.notes)
     context.notes.describe(_subject(settings), heights=f"{found.low:,.0f} to {found.high:,.0f} m")
-    return Surface(unchecked.mosaic, unchecked.area, (found.low, found.high))
+    return surface
 
 
 def open_unsurveyed(settings: TerrainSettings, context: Context) -> Surface:

@@ -26,5 +26,5 @@ def test_rows_keep_their_order_and_unknown_is_empty(tmp_path, context, raster):
 
 def test_swapped_coordinates_are_named_as_the_cause(tmp_path, context, raster):
     assets = text_layer(tmp_path, "id,lon,lat\na,27.97,85.02\n")
-    with pytest.raises(InputError, match=r"assets misses.*swapped"):
+    with pytest.raises(InputError, match=r"assets misses the raster.*swapped"):
         write_samples(raster, assets, tmp_path / "out.csv", 500, context)

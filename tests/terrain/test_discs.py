@@ -76,7 +76,7 @@ def test_several_computed_bands(context):
     frame = Frame(UTM, ORIGIN, 700, 600)
     places = frame.lonlat(np.array([510, 100]), np.array([520, 300]))
     found = field_disc_means(
-        lambda window: np.mgrid[window.toslices()], frame, *places, 1000, context
+        lambda window: np.mgrid[window.toslices()], frame, *places, 1000, context, 2
     )
     assert found.mean == pytest.approx(np.array([[510, 100], [520, 300]]))
 

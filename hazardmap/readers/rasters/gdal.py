@@ -1,5 +1,6 @@
 """GDAL, set up to read local rasters quietly and in bounded memory."""
 
+import os
 import threading
 import warnings
 from collections import OrderedDict
@@ -117,7 +118,9 @@ class Handles:
 @cache
 def _set_up() -> None:
     rasterio.env.set_gdal_config("GDAL_CACHEMAX", _CACHE_BYTES)
-    # PROJ_LIB and PROJ_DATA are often left pointing at another program's database.
+    # These are often left pointing at another program's database. rasterio goes back to them
+    # with every `Env`, on any thread, so this process has to forget them.
     if own := rasterio.env.PROJDataFinder().search_wheel():
-        with rasterio.Env():
-            rasterio.env.set_proj_data_search_path(own)
+        for variable in ("PROJ_DATA", "PROJ_LIB"):
+            os.environ.pop(variable, None)
+        rasterio.env.set_proj_data_search_path(own)

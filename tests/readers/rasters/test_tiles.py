@@ -176,7 +176,14 @@ def test_damaged_headers_give_a_surface_or_our_own_error(tmp_path, context, capf
 @pytest.mark.parametrize("variable", ["PROJ_LIB", "PROJ_DATA"])
 def test_another_programs_proj_database_is_passed_over(tmp_path, variable):
     (tmp_path / "proj.db").write_text("not a database")
-    command = [sys.executable, "-m", "hazardmap", "slope", write(tmp_path / "a.tif", hills())]
+    # Web Mercator, since GDAL knows the UTM zones without any database.
+    command = [
+        sys.executable,
+        "-m",
+        "hazardmap",
+        "slope",
+        write(tmp_path / "a.tif", hills(), crs=3857),
+    ]
     done = subprocess.run(
         [*command, "--out", tmp_path / "s.tif"],
         env={**os.environ, variable: str(tmp_path)},
@@ -186,4 +193,4 @@ def test_another_programs_proj_database_is_passed_over(tmp_path, variable):
     assert done.returncode == 0, done.stderr
     assert "proj.db" not in done.stderr
     with rasterio.open(tmp_path / "s.tif") as file:
-        assert file.crs.to_epsg() == 32633
+        assert file.crs.to_epsg() == 3857
