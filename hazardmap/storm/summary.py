@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hazardmap.phrases import counted
 from hazardmap.readers.cases.case import Flags
 from hazardmap.storm.fields import Weather
 from hazardmap.storm.tables import Outcome
@@ -104,7 +105,7 @@ def _findings(outcome: Outcome) -> list[str]:
         return [f"{called(outcome.weather)} could be assessed on no line."]
     sentence = (
         f"{called(outcome.weather)} is expected to bring down {lines['unreliability'].sum():,.2f} "
-        f"of {assessed:,} lines within {period}."
+        f"of {counted(assessed, 'line')} within {period}."
     )
     if name := _first(lines):
         top = lines.iloc[0]

@@ -98,6 +98,10 @@ def spans_of_branches(
     goes to the branches between whose buses it lies.
     """
     line, branch = lines.links[np.argsort(lines.links[:, 1], kind="stable")].T
+    # A branch that also has a line drawn through towers must not count twice.
+    straight = lines.assumed[line] & (np.array(lines.ids)[line] == case.branches.id[branch])
+    wanted = ~straight | (np.bincount(branch)[branch] == 1)
+    line, branch = line[wanted], branch[wanted]
     first = np.searchsorted(spans.owner, np.arange(len(lines.ids) + 1))
     link, number = runs(np.diff(first)[line])
     span, branch = first[line[link]] + number, branch[link]

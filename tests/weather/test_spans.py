@@ -68,6 +68,13 @@ def test_circuits_share_a_route_and_sections_divide_it(tmp_path, context):
     assert branch_lengths(tmp_path, keys, context)[1] == pytest.approx([HALF_DEGREE_M] * 3)
 
 
+def test_a_line_through_towers_replaces_the_straight_one(tmp_path, context):
+    (tmp_path / "towers.csv").write_text("line,lon,lat\nX,10,0\nX,10.25,0.1\nX,10.5,0\n")
+    keys = {**write_case(tmp_path), "towers": {"path": "towers.csv", "line": "line"}}
+    expected = [GEOD.line_length([10, 10.25, 10.5], [0, 0.1, 0]), HALF_DEGREE_M]
+    assert branch_lengths(tmp_path, keys, context)[1] == pytest.approx(expected)
+
+
 def test_a_transformer_is_sheltered_and_a_branch_with_no_place_is_unknown(tmp_path, context):
     buses = [(0, 30, 220), (10, 0, 220), (10, 0, 110), (10, 0, 110)]
     branches = [(1, 2, 0.1), (2, 3, 0.1), (3, 4, 0.1)]
