@@ -15,6 +15,7 @@ _FAR_RADII = 5
 _LONGEST_MOVE_RADII = 0.25
 _FEWEST_SCENARIOS = 30
 _TRACK_POINTS = 200
+_MANY_BUSES = 3000
 
 
 def before_the_run(variants: Sequence[Variant], notes: Notes) -> None:
@@ -25,6 +26,11 @@ def before_the_run(variants: Sequence[Variant], notes: Notes) -> None:
             _check_storm(variant, notes)
     if same := [one.name for one in others if not changed_keys(base.settings, one.settings)]:
         notes.warn(f"These cases of [resilience] change nothing: {listed(same)}.")
+    if (buses := len(base.network.nodes.load_mw)) > _MANY_BUSES:
+        notes.warn(
+            f"[resilience] solves all {buses:,} buses for nearly every failure and repair, which "
+            "can take hours. Try a few scenarios first, or cut the case down to the storm's region."
+        )
     if (scenarios := base.settings.scenarios) < _FEWEST_SCENARIOS:
         notes.warn(
             f"With only {counted(scenarios, 'scenario')}, the 95% intervals of [resilience] "
@@ -77,7 +83,7 @@ def _check_storm(variant: Variant, notes: Notes) -> None:
         finer = settings.step_min * _LONGEST_MOVE_RADII * radius_km / move_km / 2
         notes.warn(
             f"{storm} moves {amount(move_km)} km in a step, which is coarse for its radius. "
-            f"Set step_min to {finer:.1g} or less."
+            f"Set step_min to {amount(finer)} or less."
         )
     spans = variant.stretches[0].spans
     sample = spans[:: 1 + len(spans) // 2000]

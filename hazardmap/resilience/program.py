@@ -23,7 +23,6 @@ _OPTIONS: dict[str, bool | str | float] = {
     "presolve": "off",
     "solver": "simplex",
     "simplex_scale_strategy": 0,
-    "simplex_dual_edge_weight_strategy": 2,
     "dual_feasibility_tolerance": 1e-10,
     "small_matrix_value": 1e-12,
 }
@@ -138,6 +137,23 @@ class Program:
         low, high = np.concatenate([fixed, -corner]), np.concatenate([fixed, corner])
         rows = self._matrix(rated, len(angle))
         self._highs.addRows(len(low), low, high, rows.nnz, rows.indptr, rows.indices, rows.data)
+        self._start_from_power_flow(len(nodes.load_mw) + len(angle), len(fixed))
+
+    def _start_from_power_flow(self, voltages_and_angles: int, equations: int) -> None:
+        """Flows, voltages and angles begin in the basis, which spares a pivot for each.
+
+        They are not quite a basis, since each island's level is free, but HiGHS mends that.
+        """
+        columns = np.zeros(self._highs.getNumCol(), bool)
+        columns[: 2 * len(self.closed)] = True
+        columns[self._served.stop :][:voltages_and_angles] = True
+        rows = np.arange(self._highs.getNumRow()) >= equations
+        status = (highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic)
+        basis = highspy.HighsBasis()
+        basis.col_status = [status[basic] for basic in columns.tolist()]
+        basis.row_status = [status[basic] for basic in rows.tolist()]
+        basis.alien = True
+        self._highs.setBasis(basis)
 
     def _matrix(self, rated: Positions, angles: int) -> csr_array:
         nodes, edges, links = self._network.nodes, self._network.edges, self._network.links

@@ -53,6 +53,8 @@ class Variant:
     feeders: list[Feeder]
     network: Network
     stretches: list[Stretch]
+    exposed: Flags
+    """The edges whose weather is known. These are the lines that RI counts."""
 
     @cached_property
     def length_km(self) -> Floats:
@@ -60,14 +62,6 @@ class Variant:
         count = len(self.network.edges.ends)
         parts = [np.bincount(one.spans.owner, one.spans.length_m, count) for one in self.stretches]
         return np.sum(parts, axis=0) / 1000
-
-    @cached_property
-    def exposed(self) -> Flags:
-        """The edges that can fail. These are the lines that RI counts."""
-        exposed = np.zeros(len(self.network.edges.ends), bool)
-        for stretch in self.stretches:
-            exposed[stretch.spans.owner] = True
-        return exposed
 
 
 def is_line(case: Case) -> Flags:
@@ -106,8 +100,22 @@ def prepare_variant(
     assert track is not None
     hours = step_edges(track.duration_h, settings.step_min, settings.source("step_min"))
     network = join_network(grid.case, feeders, settings, context.notes)
+    if not network.demand_mw.any():
+        cause = "Neither grid.case nor any feeder has load, so there is none to lose"
+        raise InputError(settings.source(), cause, "Give a case with its demand")
     stretches = _stretches(network, feeders, grid, settings)
-    return Variant(name, settings, track, hours, feeders, network, stretches)
+    exposed = _exposed(network, stretches, grid.lines)
+    return Variant(name, settings, track, hours, feeders, network, stretches, exposed)
+
+
+def _exposed(network: Network, stretches: list[Stretch], lines: OpenLines) -> Flags:
+    """Those with spans, and those that have none because both ends are in one place."""
+    line, branch = lines.links.T
+    placed = branch[~(lines.unplaced | lines.sheltered)[line]]
+    exposed = (network.edges.feeder < 0) & np.isin(network.edges.branch, placed)
+    for stretch in stretches:
+        exposed[stretch.spans.owner] = True
+    return exposed
 
 
 def _dumped(feeders: list[FeederSettings]) -> list[object]:

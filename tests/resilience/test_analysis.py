@@ -120,6 +120,17 @@ def test_unplaced_lines_are_unknown_and_transformers_are_no_lines(tmp_path, cont
     assert warned(context, "weather is unknown")
 
 
+def test_a_line_of_no_length_counts_and_never_fails(tmp_path, context):
+    tables = run(tmp_path, context, places=[PLACES[0], PLACES[0], *PLACES[2:]]).tables
+    assert tables["lines"].iloc[-1][["id", "failure_probability"]].tolist() == ["1", 0]
+    assert tables["indices"]["lines"].tolist() == [3, 0, 3]
+
+
+def test_a_step_too_coarse_for_the_storm_is_reported(tmp_path, context):
+    prepare(tmp_path, context, {"speed_kmh": 50})
+    assert warned(context, "moves 12.5 km in a step")
+
+
 def test_routes_give_lines_their_names_and_lengths(tmp_path, context):
     routes = write_lines(
         tmp_path,
@@ -176,6 +187,7 @@ def feeder_keys(**keys):
         ({"cases": {"a": {"scenarios": 5}}}, {}, "the same for all cases"),
         ({"cases": {"a": feeder_keys(bus=9)}}, {}, r"cases\.a\.feeders\[1\]\.bus: There is no bus"),
         ({}, {"places": [*PLACES[:2], None, PLACES[3]]}, "Bus 3 has no position"),
+        ({"feeders": []}, {"grid": GRID | {"bus": [bus(kind=3), *[bus()] * 3]}}, "none to lose"),
         ({}, {"places": [(10, 0)] * 4}, "No transmission line in service has any length"),
         (
             {},

@@ -203,3 +203,44 @@ def test_bounds_pick_the_repair_that_trying_every_line_picks(shared, context):
         ours, expected = (play(damage, 4, "most-load", one) for one in (bounded, exhaustive))
         assert np.array_equal(ours.back_h, expected.back_h)
     assert bounded.solves < exhaustive.solves
+
+
+def random_system(random):
+    """A ring with chords and a feeder of any shape, both too weak for their loads."""
+    draw = random.uniform
+
+    def lines(pairs, x, mva):
+        return [
+            line(*pair, r=draw(0, x), x=draw(0, x), b=draw(0, mva) / 500, mva=draw(0.2, 1) * mva)
+            for pair in pairs
+        ]
+
+    chords = [random.choice(6, 2, replace=False) + 1 for _ in range(3)]
+    branches = lines([*((at, at % 6 + 1) for at in range(1, 7)), *chords], 0.3, 80)
+    grid = {
+        "bus": [
+            bus(kind=3),
+            *(bus(draw(20, 50), draw(-5, 20), shunt_mvar=draw(-9, 9)) for _ in range(5)),
+        ],
+        "gen": [unit(1, 150, 40), unit(4, 40, 10)],
+        "branch": [*branches, line(2, 5, x=0.3, tap=1.03, shift=1)],
+    }
+    feeder = {
+        "bus": [bus(kind=3), *(bus(draw(0, 3), draw(0, 1.5)) for _ in range(6))],
+        "gen": [unit(1, 8, 3, voltage=1.03), unit(5, 2, 1)],
+        "branch": lines([(random.integers(1, at), at) for at in range(2, 8)], 2, 10),
+    }
+    return {"grid": grid, "feeder": feeder, "places": [(10 + at / 50, 0) for at in range(6)]}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_systems_shed_as_a_program_built_anew(tmp_path, context, seed):
+    random = np.random.default_rng(seed)
+    first = seed % 2
+    keys = {"generator_mw": 4, "priority": ("transmission", "distribution")[first]}
+    prepared = prepare(tmp_path, context, WITH_FEEDER | keys, **random_system(random))
+    variant, states = prepared.variants[0], States(prepared.variants[0].network)
+    for _ in range(12):
+        out = frozenset(np.flatnonzero(random.random(16) < 0.3).tolist())
+        expected = fresh_program(prepared.grid.case, variant, out).split_shed_mw(first)
+        assert states.shed(out)[:2] == pytest.approx(expected, abs=1e-3)
