@@ -7,6 +7,7 @@ leaves four unknowns for each bus: angle, voltage, and the prices of P and Q.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,10 @@ from hazardmap.grid.shedding.ac_point import AcPoint
 from hazardmap.grid.shedding.blocks import BlockSolver
 from hazardmap.grid.shedding.network import TOLERANCE, Complexes
 from hazardmap.readers.cases.case import Floats, Positions
+
+# A step may overstep a rating a little, so that the barrier's curvature stays below this. More
+# would drown the rest of a stiff line's block in rounding error.
+_STIFFEST = 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +71,8 @@ class Layout:
         self.scale = np.r_[
             np.ones(count), abs(term[count:]) / (self.high - self.low)[count:].clip(max=10)
         ]
+        steepness = abs(equations.own) / equations.rating
+        self.softness = np.r_[np.zeros(2 * size), steepness**2 / _STIFFEST]
         self.references = best_of_each(network.islands, ranks.astype(float))
         self.solver = BlockSolver(
             ranks,
@@ -112,6 +119,10 @@ class Linearised:
         )
         self._give = np.empty(0)
 
+    @cached_property
+    def _padded_slack(self) -> Floats:
+        return self._at.slack + self._layout.softness * self._at.dual
+
     def gradient(self, dual: Floats) -> tuple[Floats, Floats]:
         """Of the Lagrangian with these duals, by the angles and by the bounded variables."""
         layout, at, flows = self._layout, self._at, self._flows
@@ -132,7 +143,7 @@ class Linearised:
         """Prepare for `step`. Damping shortens steps where the objective is flat."""
         layout, at, flows = self._layout, self._at, self._flows
         equations, count, size = layout.equations, len(at.angle), len(at.bounded)
-        barrier = at.dual / at.slack
+        barrier = at.dual / self._padded_slack
         curvature = barrier[:size] + barrier[size : 2 * size]
         curvature += damping * layout.scale + 2 * self._fairness * layout.cost
         self._give = 1 / curvature
@@ -170,7 +181,8 @@ class Linearised:
         near, far, count = layout.equations.near, layout.equations.far, len(at.angle)
         residual = self.limits + at.slack
         residual[2 * len(at.bounded) :] += bend
-        by_angle, by_bounded = self.gradient((aim + at.dual * residual) / at.slack)
+        dual = (aim + at.dual * (residual - at.slack)) / self._padded_slack
+        by_angle, by_bounded = self.gradient(at.dual + dual)
         pull = layout.term * (by_bounded * self._give)[layout.control]
         balance = add_up_complex(layout.bus, pull, count) - self.mismatch
         right = np.array([-by_angle, -by_bounded[:count], balance.real, balance.imag])
@@ -180,8 +192,9 @@ class Linearised:
         bounded[:count] = voltage
         power = flows.by_angle * (angle[near] - angle[far])
         power += flows.by_near * voltage[near] + flows.by_far * voltage[far]
-        slack = -residual - np.concatenate([-bounded, bounded, (self._along * power).real])
-        dual = (aim - at.dual * slack) / at.slack - at.dual
+        change = np.concatenate([-bounded, bounded, (self._along * power).real])
+        dual += at.dual * change / self._padded_slack
+        slack = layout.softness * dual - residual - change
         bent = (power.real**2 + power.imag**2) * self._per_square
         return Iterate(angle, bounded, slack, price, dual), bent
 

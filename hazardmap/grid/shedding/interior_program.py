@@ -15,7 +15,8 @@ from hazardmap.grid.shedding.interior_newton import Iterate, Layout, Linearised
 from hazardmap.grid.shedding.network import TOLERANCE
 from hazardmap.readers.cases.case import Floats, Positions
 
-_MOST_STEPS = 100
+# Large grids need more steps, and lose more by falling back on Ipopt.
+_MOST_STEPS, _BUSES_PER_FURTHER_STEP = 80, 100
 # The gap is the mean of slack · dual, which the method takes towards 0.
 _FIRST_GAP, _SECOND_STAGE_GAP, _LAST_GAP = 1e-3, 1e-6, 1e-8
 _GRADIENT_TOLERANCE = 1e-4
@@ -51,7 +52,7 @@ class InteriorProgram:
     def _converge(self, at: Iterate, fairness: float) -> AcPoint | None:
         damping = _FIRST_DAMPING
         with np.errstate(all="ignore"):  # divergence shows as a mismatch that is not finite
-            for _ in range(_MOST_STEPS):
+            for _ in range(_MOST_STEPS + len(at.angle) // _BUSES_PER_FURTHER_STEP):
                 local, gap = Linearised(self._layout, at, fairness), _gap(at)
                 if not np.isfinite(local.mismatch).all():
                     break

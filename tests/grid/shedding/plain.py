@@ -1,8 +1,8 @@
 """The DC program in its textbook form, with no shortcut and none of the package's code."""
 
-import networkx
 import numpy as np
 from scipy.optimize import linprog
+from scipy.sparse.csgraph import connected_components
 
 
 class PlainDc:
@@ -17,12 +17,11 @@ class PlainDc:
         linked = standing[links.from_bus] & standing[links.to_bus]
         running = standing[units.bus]
         running[list(outage.generators)] = False
-        graph = networkx.empty_graph(count)
+        graph = np.zeros((count, count))
         for table, kept in ((branches, closed), (links, linked)):
-            graph.add_edges_from(zip(table.from_bus[kept], table.to_bus[kept], strict=True))
-        fed = np.zeros(count, dtype=bool)
-        for island in map(list, networkx.connected_components(graph)):
-            fed[island] = np.isin(units.bus[running], island).any()
+            graph[table.from_bus[kept], table.to_bus[kept]] = 1
+        _, islands = connected_components(graph, directed=False)
+        fed = np.isin(islands, islands[units.bus[running]])
         closed &= fed[branches.from_bus]
         at = np.eye(count)
         ends = (at[:, branches.from_bus] - at[:, branches.to_bus])[:, closed]

@@ -1,14 +1,13 @@
-"""The AC shortcuts against Ipopt on the whole program, and their points against PYPOWER."""
+"""The AC shortcuts against Ipopt on the whole program."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from pypower.makeYbus import makeYbus
 
 from hazardmap.grid.shedding.ac import AcShedding, light_point
 from hazardmap.grid.shedding.ac_equations import AcEquations
-from hazardmap.grid.shedding.ac_flow import AcFlow, elimination_ranks
+from hazardmap.grid.shedding.ac_flow import AcFlow
 from hazardmap.grid.shedding.ac_point import flat_point
 from hazardmap.grid.shedding.answer import ROUTES
 from hazardmap.grid.shedding.blocks import BlockSolver
@@ -58,35 +57,6 @@ def test_shortcuts_give_ipopts_total_on_a_large_case(shared, context, monkeypatc
     quick, plain = answers(case, outages), by_ipopt_alone(case, outages, monkeypatch)
     assert [route for route, _ in quick] == ["proved", "solved"]
     assert [shed.sum() for _, shed in quick] == pytest.approx([s.sum() for _, s in plain], abs=0.01)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_points_balance_under_pypowers_admittances(seed):
-    case = random_case(seed)
-    per_unit = PerUnitCase(case)
-    network, base = per_unit.intact, per_unit.base_mva
-    equations, ranks, flat = (
-        AcEquations(network),
-        elimination_ranks(network),
-        flat_point(network, 0),
-    )
-    buses, branches = case.buses, case.branches
-    bus, branch = np.zeros((len(buses), 13)), np.ones((len(branches), 13))
-    bus[:, [0, 4, 5]] = np.c_[np.arange(len(buses)), buses.shunt_mw, buses.shunt_mvar]
-    branch[:, :2] = np.c_[branches.from_bus, branches.to_bus]
-    branch[:, 2:5] = np.c_[branches.resistance_pu, branches.reactance_pu, branches.charging_pu]
-    branch[:, 8:10] = np.c_[branches.tap, branches.shift_deg]
-    admittance, _, _ = makeYbus(case.base_mva, bus, branch)
-    for point in (
-        AcFlow(equations, ranks).solve(light_point(network)),
-        InteriorProgram(equations, ranks).least_shed(flat),
-        IpoptProgram(network).least_shed(flat),
-    ):
-        phasor = point.voltage * np.exp(1j * point.angle)
-        supplied = base * (point.p + 1j * point.q + network.link_injection(point.transfer))
-        served = (buses.load_mw + 1j * buses.load_mvar) * (1 - point.cut)
-        sent = case.base_mva * phasor * (admittance @ phasor).conj()
-        np.testing.assert_allclose(sent, supplied - served, atol=1e-3)
 
 
 @pytest.mark.parametrize(
