@@ -44,3 +44,8 @@ class SharedInputs:
         if self._grid is None:
             self._grid = load_grid(self._grid_settings, self._context)
         return self._grid
+
+    def outages_solved(self) -> str | None:
+        """How the outages of all analyses were settled, if there were any."""
+        curtailment = self._grid.curtailment if self._grid else None
+        return curtailment.summary() if curtailment and curtailment.counts else None

@@ -53,16 +53,19 @@ def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepa
     notes, hazards = context.notes, settings.hazards
     grid = notes.attempt(inputs.grid)
     trips = notes.attempt(read_trips, settings.log, settings, context) if settings.log else None
-    history = trips and yearly_rates(trips, len(hazards), settings.natural_share)
+    history = yearly_rates(trips, len(hazards), settings.natural_share) if trips else None
     if settings.history:
         history = notes.attempt(read_history, settings.history, settings, context)
     weighing = None
     if history or not (settings.history or settings.log):
         weighing = notes.attempt(weigh, settings, history.rates if history else None, notes)
     periods = notes.attempt(_period_factors, settings, trips, context)
-    by_line = grid and _read_by_line(settings, grid, trips, context)
+    by_line = _read_by_line(settings, grid, trips, context) if grid else None
     notes.raise_errors()
-    assert weighing and by_line and periods is not None  # each failure has left an error
+    # Each failure above has left an error.
+    assert weighing is not None
+    assert by_line is not None
+    assert periods is not None
     notes.size(counted(len(hazards), "hazard"))
     if trips:
         notes.size(counted(len(trips.day), "logged trip"))

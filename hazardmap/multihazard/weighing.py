@@ -39,7 +39,8 @@ def weigh(settings: Settings, rates: Floats | None, notes: Notes) -> Weighing:
     found, details = _all_weights(settings, rates)
     if len(names) == 1:
         found = {settings.weights or "ahp": np.ones(1)}
-    method = settings.weights or next((one for one in _NEEDS if one in found), "ahp")
+    fullest = next((one for one in _NEEDS if one in found), "ahp")
+    method: str = settings.weights or fullest
     if method not in found:
         other = f", or choose {' or '.join(map(repr, found))}" if found else ""
         cause = f"Weighing by {method!r} needs {_NEEDS[method]}"

@@ -29,7 +29,7 @@ def check(path: Path) -> Notes:
     """Read every input of a study and compute nothing. The notes hold all that is wrong."""
     study = load_study(path)
     with open_context(seed=study.heading.seed, cache=False) as context:
-        _prepare(study, None, context)
+        _prepare(study, None, _shared_inputs(study, context), context)
         return context.notes
 
 
@@ -40,7 +40,8 @@ def run_study(path: Path, out: Path, only: str | None = None, **services: Any) -
         claim_folder(out) as folder,
         open_context(seed=study.heading.seed, scratch_in=folder.work, **services) as context,
     ):
-        prepared = _prepare(study, only, context)
+        shared = _shared_inputs(study, context)
+        prepared = _prepare(study, only, shared, context)
         context.notes.attempt(folder.check_replaceable, context.notes.input_files)
         context.notes.raise_errors()
         context.progress.say(f"{study.name}: {', '.join(context.notes.sizes)}".rstrip(": "))
@@ -54,6 +55,8 @@ def run_study(path: Path, out: Path, only: str | None = None, **services: Any) -
             results[name] = analysis_of(name).run(inputs, context, dict(results))
         context.notes.raise_errors()
         context.workers.close()
+        if outages := shared.outages_solved():
+            context.progress.say(outages)
         result = _gather(study, results, context.notes)
         with context.progress.step("Writing the results"):
             from hazardmap.export.outputs import write_outputs
@@ -63,7 +66,17 @@ def run_study(path: Path, out: Path, only: str | None = None, **services: Any) -
         return Finished(result, out, files)
 
 
-def _prepare(study: Study, only: str | None, context: Context) -> dict[str, Any]:
+def _shared_inputs(study: Study, context: Context) -> SharedInputs:
+    grid = study.tables.get("grid")
+    if grid is None:
+        grid = GridSettings()
+        grid.locate(str(study.path), "grid")
+    return SharedInputs(str(study.path), study.tables.get("terrain"), grid, context)
+
+
+def _prepare(
+    study: Study, only: str | None, inputs: SharedInputs, context: Context
+) -> dict[str, Any]:
     notes = context.notes
     notes.record_input(study.path)
     for error in study.errors:
@@ -72,11 +85,6 @@ def _prepare(study: Study, only: str | None, context: Context) -> dict[str, Any]
     # With a shared table unread, the analyses would only report that it is missing.
     if any(study.tables.get(name, True) is None for name in SHARED_TABLES):
         return {}
-    grid = study.tables.get("grid")
-    if grid is None:
-        grid = GridSettings()
-        grid.locate(str(study.path), "grid")
-    inputs = SharedInputs(str(study.path), study.tables.get("terrain"), grid, context)
     with context.progress.step("Reading the inputs"):
         return {
             name: notes.attempt(analysis_of(name).prepare, settings, inputs, context)

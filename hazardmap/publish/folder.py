@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
@@ -41,7 +41,7 @@ class ResultFolder:
         """The analyses whose results the folder holds."""
         return sorted({name.partition("/")[0] for name in self._earlier_files() if "/" in name})
 
-    def check_replaceable(self, inputs: Sequence[Path], new: Sequence[str] = _TOP_FILES) -> None:
+    def check_replaceable(self, inputs: Collection[Path], new: Sequence[str] = _TOP_FILES) -> None:
         """Refuse if publishing would harm an input, an open file or a file that is not ours."""
         ours = self._earlier_files()
         errors = []
@@ -52,7 +52,7 @@ class ResultFolder:
                 errors.append(error)
         raise_all(errors)
 
-    def publish(self, inputs: Sequence[Path], say: Callable[[str], None]) -> dict[str, Path]:
+    def publish(self, inputs: Collection[Path], say: Callable[[str], None]) -> dict[str, Path]:
         """Put the staged files in place of the earlier results, and return them by name."""
         new = [*self._list_in_summary(), SUMMARY]
         self.check_replaceable(inputs, new)
@@ -64,7 +64,7 @@ class ResultFolder:
         swap.exchange(self.path, self.work, old, new)
         return {name: self.path / name for name in new}
 
-    def _check_one(self, name: str, ours: bool, inputs: Sequence[Path]) -> None:
+    def _check_one(self, name: str, ours: bool, inputs: Collection[Path]) -> None:
         target = self.path / name
         if not target.exists():
             return

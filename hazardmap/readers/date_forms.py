@@ -73,17 +73,6 @@ def read_time(cell: str) -> Reading:
     return Reading(times, _offset(clock) if clock else None, guess)
 
 
-def with_clock(day: str, clock: str) -> str:
-    """Join a date and a time of day, which may be 6, 600, 0600 or 06:00."""
-    if re.fullmatch(r"\d{1,4}", clock):
-        clock = f"{clock}:00" if len(clock) <= 2 else f"{clock[:-2]}:{clock[-2:]}"
-    elif re.fullmatch(r"0[.,]\d+", clock):  # Excel's share of a day.
-        clock = str(timedelta(seconds=min(86_399, round(float(clock.replace(",", ".")) * 86_400))))
-    if re.fullmatch(r"[1-7]\d{4}", day):
-        day = f"{_EXCEL_DAY_0 + timedelta(days=int(day)):%Y-%m-%d}"
-    return f"{re.sub('[ T]00:00(:00)?$', '', day)} {clock}" if clock else day
-
-
 def _spelled_out(text: str) -> str:
     """20240131, 2024013114 and 2024-01-31 1430 with the separators that they lack."""
     text = re.sub(r"^((?:1[89]|2\d)\d\d)(\d\d)(\d\d)[ t]?", r"\1-\2-\3 ", text)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hazardmap.errors import InputError
-from hazardmap.readers.date_forms import ORDERS, Order, Reading, read_time, with_clock
+from hazardmap.readers.date_forms import ORDERS, Order, Reading, read_time
 from hazardmap.readers.sheet import Sheet
 from hazardmap.readers.tables import Table
 from hazardmap.runtime.notes import Notes
@@ -18,29 +18,20 @@ __all__ = ["Order", "parse_times"]
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
-def parse_times(
-    table: Table,
-    column: str,
-    order: Order | None = None,
-    *,
-    time_column: str | None = None,
-    order_key: str = "date_order",
-) -> NDArray[np.datetime64]:
-    """A column's times to the second, with the time of day from `time_column` if that is given.
+def parse_times(table: Table, column: str, order: Order | None = None) -> NDArray[np.datetime64]:
+    """A column's times to the second.
 
     With no `order`, each file's dates must show their own; else the user is asked to set
-    `order_key`. Times stay on the clock that most of them are written in.
+    `date_order`. Times stay on the clock that most of them are written in.
     """
     column = table.require(column)
     times: list[datetime] = []
     offsets: list[timedelta | None] = []
     for sheet in table.sheets:
         cells = sheet.text(column)
-        if time_column:
-            cells = list(map(with_clock, cells, sheet.text(table.require(time_column))))
         known = {cell: read_time(cell) for cell in set(cells)}
         readings = [known[cell] for cell in cells]
-        dates = _Dates(sheet, column, cells, readings, order_key)
+        dates = _Dates(sheet, column, cells, readings)
         chosen = dates.settle(order, table.notes)
         times += [reading.times[chosen] for reading in readings]
         offsets += [reading.offset for reading in readings]
@@ -55,14 +46,13 @@ class _Dates:
     column: str
     cells: list[str]
     readings: list[Reading]
-    order_key: str
 
     def settle(self, order: Order | None, notes: Notes) -> Order:
         """The order that fits every cell."""
         if rows := [row for row, reading in enumerate(self.readings) if not reading.times]:
             raise self._error(rows, "is not a date", "Write it as 2024-01-31 or 2024-01-31 14:30")
         if order and (rows := self._against(order)):
-            remedy = f"Mend it, or change `{self.order_key}`"
+            remedy = "Mend it, or change `date_order`"
             raise self._error(rows, f"is not a date with the {_ORDER_NAMES[order]}", remedy)
         order = order or self._inferred(notes)
         examples = {reading.guess: row for row, reading in reversed(list(enumerate(self.readings)))}
@@ -85,7 +75,7 @@ class _Dates:
             if len(meanings := {reading.times[order] for order in fitting}) > 1:
                 days = " or ".join(f"{time:%Y-%m-%d}" for time in sorted(meanings))
                 choices = " or ".join(f'"{order}" ({_ORDER_NAMES[order]})' for order in fitting)
-                raise self._error([row], f"could be {days}", f"Set `{self.order_key}` to {choices}")
+                raise self._error([row], f"could be {days}", f"Set `date_order` to {choices}")
         order = fitting[0]
         if any(len(set(reading.times.values())) > 1 for reading in self.readings):
             row = next(rows[0] for rows in against.values() if rows)

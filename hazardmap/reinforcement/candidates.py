@@ -60,7 +60,8 @@ def compare_candidates(
     candidates: Candidates, ranked: RankedHazard, context: Context
 ) -> GeoDataFrame:
     """Routes from the least exposed, then sites. One that leaves the hazard map has no rank."""
-    discs = disc_means(ranked.raster, *candidates.points.T, ranked.radius_m, context)
+    lon, lat = candidates.points.T
+    discs = disc_means(ranked.raster, lon, lat, ranked.radius_m, context)
     hazard = np.where(discs.coverage >= ranking.LEAST_COVERAGE, discs.mean, np.nan)
     return compare(candidates, hazard, ranked.thresholds)
 

@@ -10,7 +10,7 @@ from hazardmap.results.report import MapView
 from hazardmap.results.styles import Categories, Graded, Swatch
 
 _KINDS = {"tower": styles.GREEN, "substation": styles.BLUE, "plant": styles.BLACK}
-_CLASS_COLOURS = (styles.UNKNOWN_COLOUR, styles.SKY, styles.ORANGE, styles.VERMILION)
+CLASS_COLOURS = (styles.UNKNOWN_COLOUR, styles.SKY, styles.ORANGE, styles.VERMILION)
 _CORRIDOR_RAMP = ("#fcc5c0", "#fa9fb5", "#f768a1", "#c51b8a", "#7a0177")
 
 
@@ -70,7 +70,7 @@ def candidate_layers(candidates: GeoDataFrame) -> list[VectorLayer]:
     """Routes and sites, by the class of their worst place."""
     classes = {
         name: Swatch(name.capitalize(), colour)
-        for name, colour in zip(HAZARD_CLASSES, _CLASS_COLOURS, strict=True)
+        for name, colour in zip(HAZARD_CLASSES, CLASS_COLOURS, strict=True)
     }
     routes, sites = (candidates[candidates["kind"] == kind] for kind in ("route", "site"))
     route_popup = {

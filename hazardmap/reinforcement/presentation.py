@@ -210,9 +210,10 @@ def _candidate_section(candidates: pd.DataFrame) -> Iterator[Block]:
         candidates[candidates["kind"] == kind].head(_TOP) for kind in ("route", "site")
     )
     if len(routes):
+        names = ("unassessed", "safe", "medium", "hazardous")
         series = [
-            Series(name.capitalize(), routes[f"{name}_towers"].to_numpy(float))
-            for name in ("safe", "hazardous", "medium", "unassessed")
+            Series(name.capitalize(), routes[f"{name}_towers"].to_numpy(float), colour=colour)
+            for name, colour in zip(names, layers.CLASS_COLOURS, strict=True)
             if routes[f"{name}_towers"].any()
         ]
         chart = Bars("Towers by class", "Towers", routes["id"].tolist(), series, stacked=True)

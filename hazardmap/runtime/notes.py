@@ -21,7 +21,7 @@ class Notes:
     assumptions: list[str] = field(default_factory=list)
     understood: dict[str, dict[str, str]] = field(default_factory=dict)
     sizes: list[str] = field(default_factory=list)
-    input_files: list[Path] = field(default_factory=list)
+    input_files: set[Path] = field(default_factory=set)
 
     def warn(self, text: str) -> None:
         """Something that may make a result wrong or weaker than it looks."""
@@ -42,7 +42,7 @@ class Notes:
 
     def record_input(self, path: Path) -> None:
         """A file that was read: it gets a checksum and is never overwritten."""
-        _add_once(self.input_files, path.resolve())
+        self.input_files.add(path.resolve())
 
     def error(self, error: InputError) -> None:
         """Keep an error for later, so that checking goes on."""

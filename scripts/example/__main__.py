@@ -2,7 +2,15 @@
 
 from pathlib import Path
 
-from scripts.example import ground, mountains, power_grid, reinforcement, storm
+from scripts.example import (
+    ground,
+    mountains,
+    multihazard,
+    power_grid,
+    reinforcement,
+    resilience,
+    storm,
+)
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -11,4 +19,6 @@ mountains.write_tiles(heights, ROOT / "rasters")
 ground.write_ground(heights, ROOT)
 power_grid.write_grid(heights, ROOT / "vectors")
 reinforcement.write_reinforcement(ROOT)
+multihazard.write_multihazard(ROOT)
 storm.write_storm(ROOT)
+resilience.write_resilience(ROOT)

@@ -41,12 +41,6 @@ def test_times(times, cell):
     assert times(cell) == ["2024-03-14T18:00:00"]
 
 
-@pytest.mark.parametrize("clock", ["6", "600", "0600", "06:00", "6:00 am", "0.25"])
-def test_the_time_in_a_column_of_its_own(times, clock):
-    found = times(f"20240314|{clock}", header="date|hour", time_column="hour")
-    assert found == ["2024-03-14T06:00:00"]
-
-
 def test_one_date_shows_the_order_of_all(times, context):
     found = times("01/02/2024", "13/02/2024", "2024-03-04", "5 May 2024")
     assert [time[:10] for time in found] == ["2024-02-01", "2024-02-13", "2024-03-04", "2024-05-05"]

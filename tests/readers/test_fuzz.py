@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from hazardmap.errors import InputError
 from hazardmap.readers.angles import parse_degrees
-from hazardmap.readers.date_forms import read_time, with_clock
+from hazardmap.readers.date_forms import read_time
 from hazardmap.readers.dates import parse_times
 from hazardmap.readers.delimited import parse_delimited
 from hazardmap.readers.numbers import NumberStyle, parse_numbers
@@ -96,9 +96,7 @@ def test_any_cells(cells, dot):
     assert np.isnan(numbers.values[numbers.unreadable + numbers.ambiguous]).all()
     for cell in cells:
         assert np.isfinite(parse_degrees(cell, "NS") or 0)
-        assert all(
-            time.year >= 1000 for time in read_time(with_clock(cells[0], cell)).times.values()
-        )
+        assert all(time.year >= 1000 for time in read_time(f"{cells[0]} {cell}").times.values())
 
 
 @given(cells=st.lists(CELLS, min_size=1, max_size=3), order=st.sampled_from([None, "dmy", "ymd"]))
