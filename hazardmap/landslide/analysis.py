@@ -57,6 +57,7 @@ def run(
             "towers": assets.towers,
             "lines": assets.lines,
             "substations": assets.sites,
+            "buses": assets.buses,
         },
         documents={"model": model_document(saved)},
         rasters=[layers.relief, layers.slope, layers.hazard, layers.classes],

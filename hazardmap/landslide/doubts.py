@@ -16,7 +16,6 @@ from hazardmap.landslide.settings import Settings
 from hazardmap.phrases import counted, listed
 from hazardmap.runtime.notes import Notes
 
-LEAST_GAIN_OVER_SLOPE = 0.01
 WEAK_AUC = 0.6
 _LEARNED_BY_HEART = 0.1
 _FEW_LANDSLIDES = 5
@@ -163,10 +162,10 @@ def _doubt_fit(learned: Learned, settings: Settings, notes: Notes) -> None:
             )
         return
     auc, slope = learned.validation.aucs.mean(), learned.validation.slope_aucs.mean()
-    if auc < slope + LEAST_GAIN_OVER_SLOPE:
+    if not learned.validation.beats_slope:
         notes.warn(
             f"The model is no better than slope alone on held-out blocks (AUC {auc:.2f} against "
-            f"{slope:.2f}). Try other factors, or another method."
+            f"{slope:.2f}), given the spread of the folds. Try other factors, or another method."
         )
     if auc < WEAK_AUC:
         notes.warn(

@@ -168,6 +168,12 @@ def test_substations_with_their_parts_and_buses(results):
     )
 
 
+def test_buses_that_lose_load(results):
+    lines = [("line", "L1", 3, 30), ("line", "L1", 2, 10), ("line", "L2", 3, 30)]
+    sites = [("substation", *row) for row in (("S3", 3, 30), ("S2", 3, 30), ("S2", 2, 10))]
+    assert_rows(results, "buses", "kind id bus curtailed_mw", lines + sites)
+
+
 def test_only_the_outages_of_exposed_assets_are_solved(study, monkeypatch):
     from hazardmap.grid.curtailment import Curtailment
 

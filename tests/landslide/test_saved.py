@@ -1,5 +1,6 @@
 import copy
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,46 +15,9 @@ from hazardmap.landslide.models.saved import model_document, parse_model
 from tests.landslide import studies
 from tests.landslide.studies import analyse, columns_box, write_layer
 
-# Tables 1 to 6 of Ghorani et al. (2021).
-PAPER = {
-    "format": 1,
-    "factors": {
-        "slope": {
-            "kind": "slope",
-            "weight": 0.204396097,
-            "breaks": [5, 10, 15, 20, 25, 30, 35, 40],
-            "intensity": [0.051, 0.534, 1.837, 2.341, 1.891, 0.914, 0.284, 0.105, 0],
-        },
-        "faults": {
-            "kind": "distance",
-            "weight": 0.004009307,
-            "breaks": list(range(5000, 35001, 5000)),
-            "intensity": [34, 20, 13, 12, 6, 6, 1, 8],
-        },
-        "elevation": {
-            "kind": "elevation",
-            "weight": -0.035714091,
-            "breaks": list(range(0, 3251, 250)),
-            "intensity": [
-                *(0, 0.1162, 0.1276, 0.0476, 0.061, 0.1429, 0.2515, 0.3582, 0.522, 0.2381),
-                *(0.0705, 0.0095, 0.0019, 0.0019, 0),
-            ],
-        },
-        "geology": {
-            "kind": "classes",
-            "weight": 0.03632252,
-            "intensity": {"I": 0, "II": 2.213, "III": 0.784, "IV": 0.522, "V": 0.661, "VI": 0.941}
-            | {"VII": 0.495, "VIII": 4.04, "IX": 0.797, "X": 0},
-        },
-        "soil": {
-            "kind": "classes",
-            "weight": 0.089454055,
-            "intensity": {"1": 0.059, "7": 0.814, "8": 0.809, "13": 2.711, "14": 1.979}
-            | {"15": 0.356, "16": 0, "17": 0.306, "18": 0.83, "20": 1.2},
-            "other": 0,
-        },
-    },
-}
+# Tables 1 to 6 of Ghorani et al. (2021), as the manual prints them.
+MANUAL = (Path(__file__).parents[2] / "docs" / "model-file.md").read_text(encoding="utf-8")
+PAPER = json.loads(MANUAL.split("```json")[1].split("```")[0])
 FOREST = {
     "format": 1,
     "method": "forest",

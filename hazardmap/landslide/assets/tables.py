@@ -1,6 +1,6 @@
 """The ranked tables of towers, lines and substations."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +9,8 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from hazardmap.grid.grid import Grid
-from hazardmap.grid.outage import Shed
 from hazardmap.grid.ranking import HAZARD_CLASSES, LEAST_COVERAGE, Floats, hazard_classes
+from hazardmap.landslide.assets.buses import bus_table, bus_texts
 from hazardmap.landslide.assets.exposure import DECIMALS, Places, disc_hazard, disc_parts
 from hazardmap.landslide.assets.probes import shifts
 from hazardmap.landslide.assets.ranks import KINDS, Ranker, Standing
@@ -18,7 +18,6 @@ from hazardmap.landslide.assets.stability import COLUMNS, Stability, stability
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.models.learning import refit
 from hazardmap.landslide.overlap import places
-from hazardmap.phrases import listed
 from hazardmap.runtime.context import Context
 
 _POINT_COLUMNS = (
@@ -29,7 +28,6 @@ _LINE_COLUMNS = (
     "curtailed_mw risk status assumed"
 )
 _WHOLE_NUMBERS = ("rank", "rank_best", "rank_worst")
-_BUSES_LISTED = 20
 
 
 @dataclass(frozen=True)
@@ -39,6 +37,7 @@ class RankedAssets:
     towers: GeoDataFrame
     lines: GeoDataFrame
     sites: GeoDataFrame
+    buses: pd.DataFrame
     has_consequences: bool
     resampled: bool
     unsolved: int
@@ -68,6 +67,7 @@ def rank_assets(hazard: HazardMap, grid: Grid, radius_m: float, context: Context
     unsolved = sum(each.unsolved for each in firmness.values())
     return RankedAssets(
         **tables,
+        buses=bus_table(ranker.sheds, tables, grid),
         has_consequences=ranker.has_consequences,
         resampled=bool(firmness),
         unsolved=unsolved,
@@ -157,21 +157,9 @@ def _outcome(
         "risk": standing.risk,
         "status": [shed.status if shed else why for shed, why in zip(sheds, unsolved, strict=True)],
         "solved_by": [shed.solved_by if shed else "" for shed in sheds],
-        "buses_losing_load": _buses(sheds, grid),
+        "buses_losing_load": bus_texts(sheds, grid),
         **(firmness.columns if firmness else unknown),
     }
-
-
-def _buses(sheds: Sequence[Shed | None], grid: Grid) -> list[str]:
-    """Each outage's buses with their MW, largest first. Towers share their line's outage."""
-    texts: dict[int, str] = {}
-    for shed in sheds:
-        if shed and shed.by_bus and grid.case and id(shed) not in texts:
-            names = grid.case.buses.id
-            lost = sorted(shed.by_bus.items(), key=lambda item: (-round(item[1], 3), item[0]))
-            buses = (f"{names[bus]} ({round(mw, 3):g} MW)" for bus, mw in lost)
-            texts[id(shed)] = listed(buses, _BUSES_LISTED)
-    return [texts.get(id(shed), "") for shed in sheds]
 
 
 def _table(

@@ -17,6 +17,7 @@ FOLDS = 5
 LEAST_LANDSLIDES = 25
 CURVE_SHARES = np.linspace(0, 1, 101)
 _LEAST_POINTS_PER_FOLD = 10
+_LEAST_GAIN = 0.01
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,12 @@ class Validation:
     @property
     def slope_aucs(self) -> Floats:
         return np.array([fold.auc for fold in self.slope])
+
+    @property
+    def beats_slope(self) -> bool:
+        """Whether the gain over slope alone is more than its standard error among the folds."""
+        gains = self.aucs - self.slope_aucs
+        return bool(gains.mean() > max(_LEAST_GAIN, gains.std(ddof=1) / np.sqrt(len(gains))))
 
     @property
     def at_landslides(self) -> NDArray[Any]:

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 from rasterio.windows import Window
 
+from hazardmap.landslide.classes import Floats
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.overview import Overview
-from hazardmap.landslide.maps.stack import Stack
+from hazardmap.landslide.maps.stack import Cells, Stack
 from hazardmap.landslide.maps.terrain import NODATA
 from hazardmap.landslide.models.model import ClassTable
 from hazardmap.results import styles
@@ -35,7 +36,7 @@ def factor_title(table: ClassTable) -> str:
 
 
 def factor_maps(hazard: HazardMap, context: Context) -> list[RasterLayer]:
-    """A layer for each factor but slope: its classes, or their intensity if they are many."""
+    """A layer for each factor but slope: its classes, or a ramp if they are many."""
     stack = hazard.field.stack
     overview = Overview(stack.frame, _CELLS_ACROSS)
     frame, windows = overview.frame, stack.frame.blocks(context.block_cells)
@@ -59,17 +60,28 @@ def _block(stack: Stack, overview: Overview, window: Window) -> Codes:
 
 def _layer(table: ClassTable, codes: Codes, frame: Frame, path: Path) -> RasterLayer:
     title, present = factor_title(table), np.flatnonzero(np.bincount(codes.ravel())[1:])
-    if len(present) <= _MOST_SWATCHES or (table.factor.ordered and len(present) <= 40):
+    if len(present) <= _MOST_SWATCHES:
         with RasterWriter(path, frame, "uint16", 0, title, categorical=True) as writer:
             writer.write(frame.window, codes)
         return RasterLayer(path.stem, title, path, Categories(title, _swatches(table, present)))
-    with RasterWriter(path, frame, "float32", NODATA, title) as writer:
-        writer.write(frame.window, np.append(np.nan, table.filled).astype(np.float32)[codes])
+    values, ramp = _shades(table, present)
+    with RasterWriter(path, frame, "float32", NODATA, title, stepped=True) as writer:
+        writer.write(frame.window, np.append(np.nan, values).astype(np.float32)[codes])
+    return RasterLayer(path.stem, title, path, ramp)
+
+
+def _shades(table: ClassTable, present: Cells) -> tuple[Floats, Ramp]:
+    """A number for each of many classes: its lower edge, or else its intensity."""
+    factor = table.factor
+    if factor.ordered:
+        edges = np.array([factor.breaks[0], *factor.breaks, np.nan])
+        low, high = float(np.nanmin(edges[present])), float(np.nanmax(edges[present]))
+        return edges, Ramp(factor_title(table), low, high, styles.TERRAIN_RAMP)
     highest = float(f"{np.quantile(table.filled[present], 0.95):.2g}") or 1.0
-    return RasterLayer(path.stem, title, path, Ramp("Intensity", 0, highest, styles.HAZARD_RAMP))
+    return table.filled, Ramp("Intensity", 0, highest, styles.HAZARD_RAMP)
 
 
-def _swatches(table: ClassTable, present: np.ndarray) -> dict[int, Swatch]:
+def _swatches(table: ClassTable, present: Cells) -> dict[int, Swatch]:
     factor = table.factor
     labels, unmapped = factor.labels, factor.count - 1 if factor.has_gaps else -1
     mapped = [code for code in present.tolist() if code != unmapped]

@@ -6,7 +6,7 @@ import pandas as pd
 
 from hazardmap.landslide.assets.stability import TOP
 from hazardmap.landslide.assets.tables import RankedAssets
-from hazardmap.landslide.doubts import LEAST_GAIN_OVER_SLOPE, WEAK_AUC
+from hazardmap.landslide.doubts import WEAK_AUC
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.phrases import counted
 from hazardmap.results.report import Listing
@@ -132,7 +132,7 @@ def _trust(hazard: HazardMap) -> str:
         )
     auc, slope = validation.aucs.mean(), validation.slope_aucs.mean()
     grade = next(word for least, word in _GRADES if auc >= least)
-    beside = "against" if auc >= slope + LEAST_GAIN_OVER_SLOPE else "no better than the"
+    beside = "against" if validation.beats_slope else "not clearly better than the"
     landslides, ground = validation.class_shares(hazard.thresholds.cells)
     return (
         f"On ground left out of the fit the map is {grade}: AUC {auc:.2f} "

@@ -61,7 +61,7 @@ def overview_section(hazard: HazardMap, layers: Layers) -> Iterator[Block]:
         MapView("Hazard", [layers.relief, layers.hazard], shown),
         MapView("Hazard classes", [layers.relief, layers.classes], landslides),
     ]
-    yield Figure("The hazard index and its three classes.", panels)
+    yield Figure("The hazard index and its three classes.", panels, columns=1 if shown else 2)
 
 
 def validation_section(hazard: HazardMap) -> Iterator[Block]:
