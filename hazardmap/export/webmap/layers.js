@@ -91,7 +91,7 @@ class Scene extends L.Evented {
     Object.assign(this, { map, groups, rasters, vectors, layers: [...rasters, ...vectors] });
     for (const pane of ["relief", "rasters", "features"]) map.createPane(pane);
     const backdropFirst = [...vectors].sort((a, b) => b.data.backdrop - a.data.backdrop);
-    this.painter = new Painter(backdropFirst).addTo(map);
+    this.painter = new Painter(backdropFirst, map).addTo(map);
     map.on("moveend", () => rasters.forEach((layer) => layer.sharpen()));
     map.on("click", ({ latlng }) => {
       const hit = this.hit(latlng);

@@ -8,15 +8,23 @@ const SMALLEST_POLYGON = 3; // pixels; anything smaller is drawn as a dot
 const Painter = L.GridLayer.extend({
   options: { tileSize: TILE, noWrap: true, pane: "features", updateWhenZooming: false, keepBuffer: 1 },
 
-  initialize(layers) {
+  initialize(layers, map) {
     this.layers = layers;
+    this.follow(map);
+    map.on("zoomend", () => this.follow(map));
     this.tiles = new Map();
     this.on("tileunload", ({ tile }) => this.tiles.delete(tile));
   },
 
+  // Between whole zoom levels Leaflet stretches tiles. Painting them at that size keeps them sharp.
+  follow(map) {
+    const before = this.stretch;
+    this.stretch = 2 ** (map.getZoom() - Math.round(map.getZoom()));
+    if (before && before !== this.stretch) this.repaint();
+  },
+
   createTile(coords) {
-    const side = Math.round(TILE * devicePixelRatio);
-    const tile = element("canvas", { width: side, height: side });
+    const tile = element("canvas", {});
     this.tiles.set(tile, coords);
     this.paint(tile, coords);
     return tile;
@@ -31,7 +39,7 @@ const Painter = L.GridLayer.extend({
   },
 
   paint(tile, coords) {
-    const brush = new Brush(tile, coords);
+    const brush = new Brush(tile, coords, this.stretch);
     const batches = this.layers.filter((layer) => layer.visible).flatMap((layer) => brush.batches(layer));
     // Where they crowd, zeros and unknowns go under all assets, so as to hide nothing that matters.
     const level = ({ layer, size }) => (layer.data.backdrop ? 0 : size < 1 && layer.isCrowded(brush.scale) ? 1 : 2);
@@ -40,19 +48,20 @@ const Painter = L.GridLayer.extend({
 });
 
 class Brush {
-  constructor(tile, { x, y, z }) {
-    this.scale = pixelsPerMetre(z);
-    this.west = (x * TILE) / this.scale - WORLD_M / 2;
-    this.north = WORLD_M / 2 - (y * TILE) / this.scale;
+  constructor(tile, { x, y, z }, stretch) {
+    this.side = TILE * stretch;
+    this.scale = pixelsPerMetre(z) * stretch;
+    this.west = (x * this.side) / this.scale - WORLD_M / 2;
+    this.north = WORLD_M / 2 - (y * this.side) / this.scale;
+    tile.width = tile.height = Math.round(this.side * devicePixelRatio); // which also clears it
     this.pen = tile.getContext("2d");
-    this.pen.setTransform(tile.width / TILE, 0, 0, tile.width / TILE, 0, 0);
-    this.pen.clearRect(0, 0, TILE, TILE);
+    this.pen.scale(tile.width / this.side, tile.width / this.side);
     this.pen.lineCap = this.pen.lineJoin = "round";
   }
 
   // What a layer has in this tile, by symbol.
   batches(layer) {
-    const near = MARGIN / this.scale, far = (TILE + MARGIN) / this.scale;
+    const near = MARGIN / this.scale, far = (this.side + MARGIN) / this.scale;
     const found = layer.within(this.west - near, this.north - far, this.west + far, this.north + near);
     const batches = layer.look.symbols.map(([colour, size, outline]) =>
       ({ layer, colour, size, outline, dots: [], lines: [], areas: [] }));
@@ -105,7 +114,7 @@ class Brush {
   }
 
   paintLines({ layer, lines, colour, outline, size }) {
-    const width = 1.9 * size * size;
+    const width = 2.2 * size * size;
     this.trace(layer.shapes, lines);
     if (!layer.data.backdrop) this.stroke(`${outline}c0`, width + 1.3);
     this.stroke(colour, width);
