@@ -52,7 +52,7 @@ class Workers:
             return
         pool = ThreadPoolExecutor(self.count)
         try:
-            yield from self._in_order(partial(pool.submit, task), items, label)
+            yield from self._in_order(lambda item: pool.submit(task, item), items, label)
         finally:
             pool.shutdown(cancel_futures=True)
 

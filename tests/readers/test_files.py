@@ -46,7 +46,7 @@ def test_paths_globs_and_folders(home, context, paths, expected):
 
 def test_side_cars_are_inputs(home, context):
     found(home, "d/b.tif", context)
-    assert [path.name for path in context.notes.input_files] == ["b.tif", "b.tif.aux.xml"]
+    assert {path.name for path in context.notes.input_files} == {"b.tif", "b.tif.aux.xml"}
 
 
 def test_all_missing_files_are_listed_with_a_near_name(home, context):
@@ -79,7 +79,7 @@ def test_members_are_named_by_their_archive(tmp_path, context):
         "all.zip/inner.zip/b.tif": "B",
         "all.zip/c.tif.gz/c.tif": "C",
     }
-    assert context.notes.input_files == [outer.resolve()]
+    assert context.notes.input_files == {outer.resolve()}
     assert found(tmp_path, "all.zip/x/*.tif", context) == ["all.zip/x/a.tif"]
 
 

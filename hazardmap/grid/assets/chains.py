@@ -162,7 +162,7 @@ def _shared(first: Voltages, second: Voltages) -> Voltages:
 def _nodes(pieces: Pieces, snap_m: float) -> Indices:
     """Ends that touch are one node. So are loose ends that face each other over a gap."""
     count = len(pieces.ends)
-    pairs = pairs_within(*pieces.ends.T, SAME_PLACE_M)
+    pairs = pairs_within(pieces.ends[:, 0], pieces.ends[:, 1], SAME_PLACE_M)
     xyz, away = earth_centred(*pieces.ends.T), np.array([not near for near in pieces.buses], bool)
     # A fourth coordinate keeps lines apart at first: a gap within one line may have any width.
     apart = np.column_stack([xyz, 1e8 * np.repeat(pieces.line, 2)])

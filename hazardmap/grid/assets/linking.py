@@ -111,7 +111,8 @@ class Linker:
                 reaches = second[end] <= second.get(start, np.inf)
                 if reaches and first[start] <= first.get(end, np.inf):
                     misses |= dict.fromkeys(self._between[start][end], first[start] + second[end])
-        matches = (self._at_level(misses, kv) for kv in sorted(voltages or ()) or [None])
+        levels: list[float | None] = [*sorted(voltages or ())]
+        matches = (self._at_level(misses, kv) for kv in levels or [None])
         return [match for match in matches if match]
 
     def _at_level(self, misses: dict[int, float], kv: float | None) -> Match | None:

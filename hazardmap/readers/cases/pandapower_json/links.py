@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from hazardmap.readers.cases.case import Flags, Floats, Names, Positions
 from hazardmap.readers.cases.pandapower_json.net import Elements, Net
 
-Complexes = NDArray[np.complex128]
+Complexes = NDArray[np.inexact]
 
 # pandapower gives a switch with an impedance twice as much resistance as reactance.
 _SWITCH_PHASOR = (2 + 1j) / 5**0.5
