@@ -60,6 +60,8 @@ def _all_keys(
             continue
         yield prefix + name, field
         for inner_prefix, inner in _inner_sections(field.annotation, prefix + name):
+            if issubclass(section, inner):  # it repeats the keys around it
+                continue
             common = Layer.model_fields if issubclass(inner, Layer) else {}
             yield from _all_keys(inner, inner_prefix, common)
 

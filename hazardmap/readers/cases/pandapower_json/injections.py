@@ -41,7 +41,9 @@ def shunts_mva(net: Net, count: int) -> Complexes:
     table.refuse(on & table.flags("step_dependency_table"), "step_dependency_table", remedy)
     kv = net["bus"].positive("vn_kv")[bus]
     scale = table.numbers("step", 1) * (kv / table.positive("vn_kv", kv)) ** 2
-    powers = {"shunt": (table.numbers("p_mw", 0) + 1j * table.numbers("q_mvar")) * scale}
+    powers: dict[str, Complexes] = {
+        "shunt": (table.numbers("p_mw", 0) + 1j * table.numbers("q_mvar")) * scale
+    }
     for name in ("ward", "xward"):
         powers[name] = net[name].numbers("pz_mw") + 1j * net[name].numbers("qz_mvar")
     return _by_bus(net, powers, count)
