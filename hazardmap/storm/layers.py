@@ -35,6 +35,8 @@ BUS_CAPTIONS = {
     "vulnerability_degree": "Vulnerability by degree",
 }
 _STEPS = 5
+_MOST_BUSES_SHOWN = 1000
+"""More would hide the lines, so their layer starts switched off."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,7 @@ def storm_maps(outcomes: Sequence[Outcome], network: Network) -> list[StormMap]:
                 layer,
                 name=f"storm_{layer.name}" + f"_{number}" * (number > 1),
                 title=f"{label}: {layer.title}",
-                visible=number == 1,
+                visible=number == 1 and layer.visible,
             )
             for layer in _layers(outcome, near_lon, *styles)
         )
@@ -97,11 +99,12 @@ def _layers(
         crs="EPSG:4326",
     )
     lines, buses = (_drawn(table, near_lon) for table in (outcome.lines, outcome.buses))
+    few = len(buses) <= _MOST_BUSES_SHOWN
     times = {"storm": "Storm", "start": "From", "end": "To"}
     return [
         VectorLayer("track", "track", course, Plain(GREEN), times, backdrop=True),
         VectorLayer("lines", "lines", lines, line_style, line_captions(outcome)),
-        VectorLayer("buses", "buses", buses, bus_style, BUS_CAPTIONS, square=True),
+        VectorLayer("buses", "buses", buses, bus_style, BUS_CAPTIONS, visible=few, square=True),
     ]
 
 
