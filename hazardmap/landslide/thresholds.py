@@ -51,6 +51,8 @@ def choose_thresholds(
         pair = (float(settings.thresholds[0]), float(settings.thresholds[1]))
         return ThresholdPairs(pair, pair, "study")
     if saved and saved.thresholds and not (settings.thresholds and settings.inventory):
+        if settings.thresholds:
+            notes.warn("`auto` needs an inventory, so the saved model's thresholds are used.")
         assets = saved.asset_thresholds or saved.thresholds
         if assets != saved.thresholds and saved.radius_m not in (None, settings.radius_m):
             notes.warn(

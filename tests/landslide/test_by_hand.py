@@ -168,6 +168,15 @@ def test_substations_with_their_parts_and_buses(results):
     )
 
 
+def test_findings_say_where_to_look_and_what_is_unknown(study):
+    first, unknown, *_ = analyse(study).result.findings
+    assert first == (
+        "Look first at line L1 (2 hazardous towers, 40 MW at stake), tower a1 (hazard 1.19, 40 MW "
+        "at stake) and substation S3 (hazard 1.19, 30 MW at stake)."
+    )
+    assert "23 assets: 2 with too little hazard data and 2 exposed" in unknown
+
+
 def test_buses_that_lose_load(results):
     lines = [("line", "L1", 3, 30), ("line", "L1", 2, 10), ("line", "L2", 3, 30)]
     sites = [("substation", *row) for row in (("S3", 3, 30), ("S2", 3, 30), ("S2", 2, 10))]
@@ -215,6 +224,7 @@ def test_unsurveyed_rock_takes_the_mean_and_flags_its_assets(study):
     assert outcome.rasters["hazard"][0, [0, 15, 45]] == pytest.approx([0.4, 1, 0], abs=1e-5)
     shares = outcome.table("towers")["extrapolated_share"]
     assert shares[["a1", "a2", "a3"]].tolist() == [1, 0.8, 0]
+    assert outcome.table("lines")["extrapolated_share"]["L1"] == pytest.approx(1.8 / 4)
     assert "17% of the ground" in outcome.warning("no surveyed ground (rock: A)")
 
 

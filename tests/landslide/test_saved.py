@@ -67,6 +67,8 @@ def test_a_saved_model_names_each_factor_that_the_study_lacks(plane):
 
 
 def test_auto_needs_landslides_or_saved_thresholds(plane):
+    assert analyse(plane, thresholds="auto").warning("the saved model's thresholds are used")
+    (plane.parent / "paper.json").write_text(json.dumps(PAPER | {"thresholds": None}))
     with pytest.raises(InputError, match="no landslides to find them from"):
         analyse(plane, thresholds="auto")
 

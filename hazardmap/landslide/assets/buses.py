@@ -11,11 +11,16 @@ from hazardmap.phrases import listed
 Sheds = Sequence[Shed | None]
 
 
+def megawatts(value: float) -> str:
+    """Four significant digits, never in powers of ten."""
+    return f"{float(f'{value:.4g}'):,.12f}".rstrip("0").rstrip(".") + " MW"
+
+
 def bus_texts(sheds: Sheds, grid: Grid) -> list[str]:
     """For each asset, the few buses that lose most."""
     distinct = {id(shed): shed for shed in sheds}  # towers share their line's
     texts = {
-        key: listed(f"{bus} ({mw:.4g} MW)" for bus, mw in _losses(shed, grid))
+        key: listed(f"{bus} ({megawatts(mw)})" for bus, mw in _losses(shed, grid))
         for key, shed in distinct.items()
     }
     return [texts[id(shed)] for shed in sheds]

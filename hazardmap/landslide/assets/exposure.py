@@ -1,5 +1,6 @@
 """The hazard over each asset's disc, and where it comes from."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,16 @@ def disc_hazard(raster: Path, places: Places, radius_m: float, context: Context)
 
     found = context.cache.arrays("discs", (raster, places, radius_m), compute)
     return DiscMeans(found["mean"].round(DECIMALS), found["coverage"].round(DECIMALS))
+
+
+def part_columns(columns: Iterable[str]) -> dict[str, str]:
+    """Those of the columns that are parts of the hazard, each with a name for readers."""
+    others = {"hazard_landform": "shape of the ground", "hazard_base": "base level"}
+    return {
+        column: others.get(column) or column.removeprefix("hazard_from_")
+        for column in columns
+        if column in others or column.startswith("hazard_from_")
+    }
 
 
 def disc_parts(

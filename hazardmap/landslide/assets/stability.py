@@ -42,12 +42,9 @@ def stability(
             advance(1)
     result = {}
     for kind in KINDS:
+        unknown = np.array([shed is None for shed in ranker.sheds[kind]], bool)
         # Without any consequences all assets are ranked by hazard, and nothing is missing.
-        unsolved = (
-            exposed[kind]
-            & np.array([not s for s in ranker.sheds[kind]], bool)
-            & ranker.has_consequences
-        )
+        unsolved = exposed[kind] & unknown & ranker.has_consequences
         columns = _summarise(hazard[kind], ranks[kind], own[kind].hazard, own[kind].rank)
         for name in COLUMNS[2:]:
             columns[name][unsolved] = np.nan

@@ -7,11 +7,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
+from numpy.typing import NDArray
 
 from hazardmap.grid.grid import Grid
-from hazardmap.grid.ranking import HAZARD_CLASSES, LEAST_COVERAGE, Floats, hazard_classes
+from hazardmap.grid.ranking import (
+    HAZARD_CLASSES,
+    LEAST_COVERAGE,
+    Floats,
+    Positions,
+    Thresholds,
+    hazard_classes,
+)
 from hazardmap.landslide.assets.buses import bus_table, bus_texts
-from hazardmap.landslide.assets.exposure import DECIMALS, Places, disc_hazard, disc_parts
+from hazardmap.landslide.assets.exposure import (
+    DECIMALS,
+    Places,
+    disc_hazard,
+    disc_parts,
+    part_columns,
+)
 from hazardmap.landslide.assets.probes import shifts
 from hazardmap.landslide.assets.ranks import KINDS, Ranker, Standing
 from hazardmap.landslide.assets.stability import COLUMNS, Stability, stability
@@ -27,7 +41,7 @@ _LINE_COLUMNS = (
     "rank id towers hazardous_towers total_hazard hazard max_tower_hazard assessed_share "
     "curtailed_mw risk status assumed"
 )
-_WHOLE_NUMBERS = ("rank", "rank_best", "rank_worst")
+_WHOLE_NUMBERS = ("rank", "rank_best", "rank_worst", "hazardous_towers")
 
 
 @dataclass(frozen=True)
@@ -84,9 +98,7 @@ def _point_columns(
         "lon": at[0],
         "lat": at[1],
         "hazard": mean,
-        "hazard_class": np.array(HAZARD_CLASSES, object)[
-            hazard_classes(mean, hazard.thresholds.assets)
-        ],
+        "hazard_class": _class_names(mean, hazard.thresholds.assets),
         "coverage": discs.coverage,
     }
     for name, values in disc_parts(hazard.field, at, radius_m, context).items():
@@ -96,52 +108,52 @@ def _point_columns(
 
 def _refit_shifts(
     hazard: HazardMap, at: Places, own: Floats, radius_m: float, context: Context
-) -> Any:
+) -> NDArray[np.float32] | None:
     """How each refit moves each asset's hazard; None with too few blocks to resample."""
     learned, assessed = hazard.learned, ~np.isnan(own)
     if not (learned and learned.validation and assessed.any()):
         return None
     known = (at[0][assessed], at[1][assessed])
 
-    def compute() -> dict[str, Any]:
-        others = refit(hazard.survey, learned, context)
-        return {
-            "shifts": shifts(hazard.field.stack, hazard.model, others, known, radius_m, context)
-        }
+    def compute() -> dict[str, NDArray[np.float32]]:
+        stack, others = hazard.stack, refit(hazard.survey, learned, context)
+        return {"shifts": shifts(stack, hazard.model, others, known, radius_m, context)}
 
-    found = context.cache.arrays("refits", (learned.fingerprint, known, radius_m), compute)[
-        "shifts"
-    ]
+    key = (learned.fingerprint, known, radius_m)
+    found = context.cache.arrays("refits", key, compute)["shifts"]
     moves = np.zeros((len(found), len(own)), np.float32)
     moves[:, assessed] = found
     return moves
 
 
 def _line_columns(ranker: Ranker, towers: pd.DataFrame) -> dict[str, Any]:
-    lines = ranker.line_hazard(towers["hazard"].to_numpy())
-    worst = np.where(np.isnan(lines.total), np.nan, lines.highest)
+    hazard = towers["hazard"].to_numpy()
+    lines = ranker.line_hazard(hazard)
+
+    def total(column: str, chosen: NDArray[np.bool_]) -> Floats:
+        values = np.where(chosen, towers[column], 0)[ranker.station_towers]
+        return np.bincount(ranker.station_lines, values, len(lines.total)).astype(np.float64)
+
+    unknown, blank = np.isnan(lines.total), np.where(lines.assessed_share > 0, 0, np.nan)
+    extrapolated = total("extrapolated_share", ~np.isnan(hazard))
     columns = {
         "towers": lines.towers,
-        "hazardous_towers": pd.array(lines.hazardous_towers, "Int64"),
+        "hazardous_towers": lines.hazardous_towers + blank,
         "total_hazard": lines.total,
         "hazard": lines.relative,
         "max_tower_hazard": lines.highest,
         "assessed_share": lines.assessed_share,
-        "hazard_class": np.array(HAZARD_CLASSES, object)[hazard_classes(worst, ranker.thresholds)],
+        "hazard_class": _class_names(np.where(unknown, np.nan, lines.highest), ranker.thresholds),
+        "extrapolated_share": extrapolated / (lines.assessed_share * lines.towers + blank),
     }
-    columns["hazardous_towers"][lines.assessed_share == 0] = pd.NA
-    shares = np.nan_to_num(towers["extrapolated_share"].to_numpy()[ranker.station_towers])
-    assessed = np.where(lines.assessed_share > 0, lines.assessed_share * lines.towers, np.nan)
-    mean_share = np.bincount(ranker.station_lines, shares, len(worst)) / assessed
-    columns["extrapolated_share"] = mean_share.round(DECIMALS)
-    # The parts of R are those of its towers.
-    counted = towers["hazard"].to_numpy()[ranker.station_towers] > ranker.thresholds[1]
-    for name in towers.columns:
-        if name.startswith(("hazard_from_", "hazard_landform", "hazard_base")):
-            parts = towers[name].to_numpy()[ranker.station_towers[counted]]
-            total = np.bincount(ranker.station_lines[counted], parts, len(worst))
-            columns[f"total_{name}"] = np.where(np.isnan(worst), np.nan, total.round(DECIMALS))
+    for name in part_columns(towers.columns):
+        parts = total(name, hazard > ranker.thresholds[1])
+        columns[f"total_{name}"] = np.where(unknown, np.nan, parts.round(DECIMALS))
     return columns
+
+
+def _class_names(hazard: Floats, thresholds: Thresholds) -> NDArray[Any]:
+    return np.array(HAZARD_CLASSES, object)[hazard_classes(hazard, thresholds)]
 
 
 def _outcome(
@@ -163,7 +175,7 @@ def _outcome(
 
 
 def _table(
-    assets: GeoDataFrame, described: Mapping[str, Any], outcome: Mapping[str, Any], by_id: Any
+    assets: GeoDataFrame, described: Mapping[str, Any], outcome: Mapping[str, Any], by_id: Positions
 ) -> GeoDataFrame:
     columns = {"id": assets["id"], **described, **outcome}
     table = pd.DataFrame({name: _column(name, columns[name]) for name in _in_order(list(columns))})

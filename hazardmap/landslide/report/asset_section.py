@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from hazardmap.grid.ranking import Thresholds
+from hazardmap.landslide.assets.exposure import part_columns
 from hazardmap.landslide.assets.stability import TOP
 from hazardmap.landslide.assets.tables import RankedAssets
 from hazardmap.landslide.models.learning import refit_count
@@ -24,13 +25,12 @@ from hazardmap.results.report import (
 
 _ROWS = 10
 _PROFILES = 4
-_PART_NAMES = {"hazard_landform": "shape of the ground", "hazard_base": "base level"}
 
 
 def asset_section(
     assets: RankedAssets, stations: pd.DataFrame, thresholds: Thresholds, method: Method
 ) -> Iterator[Block]:
-    """Figures 4 to 6 of the paper, the split of hazard by factor, and the intervals."""
+    """The paper's Figures 4 to 6, the split of hazard by factor, and the intervals."""
     towers, lines, sites = (_leaders(t) for t in (assets.towers, assets.lines, assets.sites))
     if towers.empty and sites.empty:
         return
@@ -59,7 +59,7 @@ def asset_section(
             columns = {"id": "Lost", "curtailed_mw": "MW", "buses_losing_load": "Buses"}
             yield Listing(f"The buses that lose load with the top {title}", losing, columns)
     if assets.resampled:
-        yield from _firmness({"towers": towers, "lines": lines, "sites": sites}, assets, method)
+        yield from _firmness(assets, method)
 
 
 def _leaders(table: pd.DataFrame) -> pd.DataFrame:
@@ -69,20 +69,21 @@ def _leaders(table: pd.DataFrame) -> pd.DataFrame:
     return exposed if len(exposed) else rows
 
 
+def _bounds(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series] | tuple[None, None]:
+    return (rows["hazard_low"], rows["hazard_high"]) if rows["hazard_low"].count() else (None, None)
+
+
 def _risk_figure(name: str, rows: pd.DataFrame, hazard_title: str) -> Figure:
     labels = rows["id"].tolist()
-    bounds = [
-        rows[column] if rows[column].notna().all() else None
-        for column in ("hazard_low", "hazard_high")
-    ]
-    hazard = Series("Hazard", rows["hazard"], low=bounds[0], high=bounds[1])
+    low, high = _bounds(rows)
+    hazard = Series("Hazard", rows["hazard"], low=low, high=high)
     panels = [Bars(hazard_title, "Hazard", labels, [hazard])]
     caption = f"The hazard of the top {name}."
     if rows["curtailed_mw"].notna().any():
         panels.append(Bars("Load lost", "MW", labels, [Series("MW", rows["curtailed_mw"])]))
         panels.append(Bars("Risk", "Hazard × MW", labels, [Series("Risk", rows["risk"])]))
         caption = f"Hazard, curtailment and risk of the top {name}."
-    whiskers = " Whiskers span 90% of the refits." if bounds[0] is not None else ""
+    whiskers = " Whiskers span 90% of the refits." if low is not None else ""
     return Figure(caption + whiskers, panels, columns=max(len(panels), 2))
 
 
@@ -90,18 +91,13 @@ def _profile(
     name: str, along: pd.DataFrame, towers: pd.DataFrame, thresholds: Thresholds
 ) -> Curves:
     rows = towers.loc[along["tower"]]
-    low, high = (rows[c] if rows[c].notna().any() else None for c in ("hazard_low", "hazard_high"))
-    series = Series("Tower", rows["hazard"], along["chainage_m"] / 1000, low, high)
+    series = Series("Tower", rows["hazard"], along["chainage_m"] / 1000, *_bounds(rows))
     guides = dict(zip(("medium", "hazardous"), thresholds, strict=True))
     return Curves(f"Line {name}", "Along the line (km)", "Hazard", [series], guides, markers=True)
 
 
 def _parts(title: str, rows: pd.DataFrame) -> Bars:
-    series = [
-        Series(_PART_NAMES.get(column) or column.removeprefix("hazard_from_"), rows[column])
-        for column in rows.columns
-        if column.startswith("hazard_from_") or column in _PART_NAMES
-    ]
+    series = [Series(name, rows[column]) for column, name in part_columns(rows.columns).items()]
     return Bars(title, "Part of the hazard", rows["id"].tolist(), series, stacked=True)
 
 
@@ -111,9 +107,7 @@ def _rank_range(best: int, worst: int) -> str:
     return f"{best:,}" if best == worst else f"{best:,} to {worst:,}"
 
 
-def _firmness(
-    tops: dict[str, pd.DataFrame], assets: RankedAssets, method: Method
-) -> Iterator[Block]:
+def _firmness(assets: RankedAssets, method: Method) -> Iterator[Block]:
     yield Heading("How firm the ranks are")
     yield Paragraph(
         f"The model was fitted again {refit_count(method)} times, on blocks of ground drawn at "
@@ -128,20 +122,21 @@ def _firmness(
             "and they may displace those below. Lower the first threshold to solve them.",
             caution=True,
         )
-    for kind, rows in tops.items():
-        if len(rows):
-            shown = rows.assign(
-                hazards=[
-                    f"{a:.2f} to {b:.2f}" for a, b in rows[["hazard_low", "hazard_high"]].values
-                ],
-                ranks=[
-                    _rank_range(best, worst)
-                    for best, worst in zip(rows["rank_best"], rows["rank_worst"], strict=True)
-                ],
-                in_top=["" if pd.isna(share) else f"{share:.0%}" for share in rows["top20_share"]],
-            )
-            columns = {"rank": "Rank", "id": "Id", "hazard": "Hazard", "hazards": "Hazard range"}
-            columns["ranks"] = "Rank range"
-            if getattr(assets, kind)["rank"].count() > TOP:
-                columns["in_top"] = f"In the top {TOP}"
-            yield Listing(f"Top {kind.replace('sites', 'substations and plants')}", shown, columns)
+    titles = ("towers", "lines", "substations and plants")
+    for title, table in zip(titles, (assets.towers, assets.lines, assets.sites), strict=True):
+        if table["rank"].count():
+            yield _ranges(f"Top {title}", table)
+
+
+def _ranges(caption: str, table: pd.DataFrame) -> Listing:
+    rows = _leaders(table)
+    shown = rows.assign(
+        hazards=list(map("{:.2f} to {:.2f}".format, rows["hazard_low"], rows["hazard_high"])),
+        ranks=list(map(_rank_range, rows["rank_best"], rows["rank_worst"])),
+        in_top=["" if pd.isna(share) else f"{share:.0%}" for share in rows["top20_share"]],
+    )
+    columns = {"rank": "Rank", "id": "Id", "hazard": "Hazard"}
+    columns |= {"hazards": "Hazard range", "ranks": "Rank range"}
+    if table["rank"].count() > TOP:
+        columns["in_top"] = f"In the top {TOP}"
+    return Listing(caption, shown, columns)

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from hazardmap.landslide.assets.buses import megawatts
 from hazardmap.landslide.assets.stability import TOP
 from hazardmap.landslide.assets.tables import RankedAssets
 from hazardmap.landslide.doubts import WEAK_AUC
@@ -20,7 +21,8 @@ _GRADES = ((0.8, "good"), (0.7, "fair"), (WEAK_AUC, "weak"), (0, "little better 
 def findings(hazard: HazardMap, assets: RankedAssets) -> list[str]:
     """A few sentences, the most useful first."""
     sentences = [
-        *_look_first(assets),
+        _look_first(assets),
+        _unknowns(assets),
         _guesswork(assets),
         _extent(hazard),
         _trust(hazard),
@@ -53,41 +55,45 @@ def ranked(table: pd.DataFrame, most: int) -> pd.DataFrame:
     return rows[rows["rank"].notna()]
 
 
-def _look_first(assets: RankedAssets) -> list[str]:
+def _look_first(assets: RankedAssets) -> str:
     tables = {"line": assets.lines, "tower": assets.towers, "site": assets.sites}
     if not any(len(table) for table in tables.values()):
-        return []
+        return ""
     firsts = {kind: rows.iloc[0] for kind, t in tables.items() if len(rows := ranked(t, 1))}
     if not firsts:
-        return ["No asset could be assessed: there is too little hazard data around them."]
+        return "No asset could be assessed: there is too little hazard data around them."
     exposed = {kind: row for kind, row in firsts.items() if row["status"] != "safe"}
     if not exposed:
-        return ["No assessed asset reaches the lower hazard threshold, so none carries any risk."]
+        return "No assessed asset reaches the lower hazard threshold, so none carries any risk."
     if at_risk := {kind: row for kind, row in exposed.items() if row["risk"] > 0}:
-        sentences = [f"Look first at {_joined([_name(*first) for first in at_risk.items()])}."]
-        if unknown := sum(
-            int((t["rank"].notna() & t["risk"].isna()).sum()) for t in tables.values()
-        ):
-            sentences.append(
-                f"The risk of {counted(unknown, 'more exposed asset')} is unknown, since the load "
-                "that they would cut is (`unlinked` or `failed`); it may be higher."
-            )
-        return sentences
+        return f"Look first at {_joined([_name(*first) for first in at_risk.items()])}."
     names = _joined([_name(*first) for first in exposed.items()])
     why = (
         "No exposed asset is known to cut any load"
         if assets.has_consequences
         else "The study has no case and no table of lost load"
     )
-    return [f"{why}, so the ranks go by hazard: look first at {names}."]
+    return f"{why}, so the ranks go by hazard: look first at {names}."
 
 
 def _name(kind: str, row: Any) -> str:
-    loss = f", {row['curtailed_mw']:,.4g} MW at stake" if row["risk"] > 0 else ""
+    loss = f", {megawatts(row['curtailed_mw'])} at stake" if row["risk"] > 0 else ""
     if kind == "line":
         return f"line {row['id']} ({counted(row['hazardous_towers'], 'hazardous tower')}{loss})"
     made_up = ", position assumed" if row.get("assumed") else ""
     return f"{row.get('kind', kind)} {row['id']} (hazard {row['hazard']:.2f}{loss}{made_up})"
+
+
+def _unknowns(assets: RankedAssets) -> str:
+    """What the ranking cannot speak for."""
+    status = pd.concat([table["status"] for table in (assets.towers, assets.lines, assets.sites)])
+    blind = int((status == "not assessed").sum())
+    unlinked = int(status.isin(["unlinked", "failed"]).sum()) * assets.has_consequences
+    gaps = {"with too little hazard data": blind, "exposed but with no known load": unlinked}
+    if blind == len(status) or not (blind or unlinked):
+        return ""
+    reasons = _joined([f"{count:,} {why}" for why, count in gaps.items() if count])
+    return f"The risk is unknown for some of the {counted(len(status), 'asset')}: {reasons}."
 
 
 def _guesswork(assets: RankedAssets) -> str:
