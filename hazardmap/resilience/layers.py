@@ -26,7 +26,7 @@ _FEEDER_CAPTIONS = {
     "time_out_h": "Mean time out of a line, h",
     "ice_mm": "Ice, mm",
 }
-FAILURE = Graded("Chance of failure", "failure_probability", HAZARD_RAMP[1:], (0.1, 0.3, 0.6))
+FAILURE = Graded("Chance of failure", "failure_probability", HAZARD_RAMP[1:], (0.2, 0.5, 0.8))
 TIME_OUT = Graded("Mean time out, h", "time_out_h")
 _LINES = "resilience_lines"
 _MOST_FRAMES = 96

@@ -111,7 +111,10 @@ def _measures(tables: Tables, indices: pd.DataFrame, systems: list[str]) -> list
         ),
         ranked_measures(differences),
         Figure("Energy saved against the base, with 95% intervals.", bars),
-        Figure(f"Means of {which}.", _curves(tables["curve"], drawn, systems, bands=False)),
+        Figure(
+            f"Means of {which}. Where cases agree, the last hides the others.",
+            _curves(tables["curve"], drawn, systems, bands=False),
+        ),
         Paragraph(
             "A slower recovery lengthens a scenario's own period and can thereby raise its "
             f"indices. So compare cases over one period: {period} h, the longest of any scenario."
