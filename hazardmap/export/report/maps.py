@@ -27,6 +27,7 @@ _SMOOTHING = 2
 _TALLEST, _FLATTEST = 560, 0.35
 _MOST_VIEWS = 8
 """A raster that is larger than the view is read more finely, up to this many times its area."""
+_MANY_LINES = 300
 _PAPER = "#eef2f5"
 
 
@@ -125,11 +126,8 @@ class _Brush:
         self._areas(runs[kinds >= Kind.SHELL], colour)
         lines = [self._points(run) for run in runs[kinds == Kind.LINE]]
         width = 1.5 * symbol.size**2
-        casing = (
-            (symbol.outline + "70", width + 0.5)
-            if symbol.size < 1
-            else (symbol.outline, width + 0.9)
-        )
+        faint = symbol.size < 1 and len(lines) > _MANY_LINES
+        casing = (symbol.outline + "90", width + 0.6) if faint else (symbol.outline, width + 0.9)
         strokes = [] if self._layer.backdrop else [casing]
         for ink, breadth in (*strokes, (colour, width)):
             for line in lines:
