@@ -24,5 +24,7 @@ def test_each_step_down_a_tree_is_credited_to_its_input():
     inputs = np.array([[9, 10, 10], [0, 0, 0], [6, 5, 6]], np.uint8)
     assert forest.predict(inputs) == pytest.approx([0.1, 0.6, 0.9])
     assert_allclose(
-        forest.explain(inputs, factors=1), [[-0.3, 0.3, 0.3], [0, -0.1, 0.2]], atol=1e-6
+        forest.explain(inputs, np.array([0, 0, 1], np.uint8)),
+        [[-0.3, 0.3, 0.3], [0, -0.1, 0.2]],
+        atol=1e-6,
     )

@@ -27,6 +27,11 @@ _INNER = (slice(_HALO, -_HALO),) * 2
 _STEPS_PER_UNIT = 256
 
 
+def factor_behind(measure: str) -> str:
+    """The factor that a measure is a finer form of; empty if there is none."""
+    return "slope" if "slope" in measure else "elevation" if measure == "height" else ""
+
+
 def landform_codes(surface: Surface, window: Window) -> NDArray[np.uint8]:
     """A layer for each of `LANDFORM`."""
     from scipy.ndimage import maximum_filter, minimum_filter

@@ -53,12 +53,18 @@ class Forest:
         """The mean over the trees, for each column of `inputs`."""
         return _predict(self.input, self.cut, self.left, self.right, self.value, inputs)
 
-    def explain(self, inputs: Bytes, factors: int) -> NDArray[np.float32]:
+    def explain(self, inputs: Bytes, part_of_input: Bytes) -> NDArray[np.float32]:
         """The prediction less `base`, credited to the input that each step down a tree tested.
 
-        The first `factors` inputs get a row each, and all the others share a last one.
+        There is a row for each part, and inputs may share one.
         """
-        credit = _credit(self.input, self.left, self.right, self.value, factors)
+        credit = _credit(
+            part_of_input[self.input],
+            self.left,
+            self.right,
+            self.value,
+            int(part_of_input.max()) + 1,
+        )
         return _explain(self.input, self.cut, self.left, self.right, credit, inputs).T
 
 
@@ -115,17 +121,17 @@ def _predict(
 
 @compiled
 def _credit(
-    tested: Bytes, left: Bytes, right: Bytes, value: NDArray[np.float32], factors: int
+    part_tested: Bytes, left: Bytes, right: Bytes, value: NDArray[np.float32], parts: int
 ) -> NDArray[np.float32]:
-    credit = np.zeros((len(left), MOST_NODES, factors + 1), np.float32)
+    credit = np.zeros((len(left), MOST_NODES, parts), np.float32)
     for tree in range(len(left)):
         for node in range(MOST_NODES):
             if left[tree, node]:
                 for child in (left[tree, node], right[tree, node]):
-                    for part in range(factors + 1):
+                    for part in range(parts):
                         credit[tree, child, part] = credit[tree, node, part]
                     step = value[tree, child] - value[tree, node]
-                    credit[tree, child, min(tested[tree, node], factors)] += step / len(left)
+                    credit[tree, child, part_tested[tree, node]] += step / len(left)
     return credit
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from hazardmap.landslide.classes import Factor, Floats, class_key, fill_gaps
 from hazardmap.landslide.maps.codes import Codes
+from hazardmap.landslide.maps.landform import LANDFORM, factor_behind
 from hazardmap.landslide.models.forest import Forest
 from hazardmap.landslide.settings import Method
 from hazardmap.runtime.compiled import compiled
@@ -74,7 +75,7 @@ class Model:
     def parts(self, codes: Codes) -> Hazard:
         """H less `base`, split into a row for each factor, and for a forest one for landform."""
         if self.forest:
-            return self.forest.explain(forest_inputs(self.tables, codes), len(self.tables))
+            return self.forest.explain(forest_inputs(self.tables, codes), self._part_of_input)
         terms = (self._terms - self._typical_terms[:, None]).astype(np.float32)
         parts = np.stack([row.take(codes[number]) for number, row in enumerate(terms)])
         if self.method == "logistic":
@@ -99,6 +100,13 @@ class Model:
         if self.method == "regression":
             return 0.0
         return float(_sigmoid(self.intercept + self._typical_terms.sum()))
+
+    @cached_property
+    def _part_of_input(self) -> NDArray[np.uint8]:
+        """A measure of slope or height counts towards that factor, and the rest as landform."""
+        part = {table.factor.name: number for number, table in enumerate(self.tables)}
+        landform = (part.get(factor_behind(measure), len(part)) for measure in LANDFORM)
+        return np.array([*part.values(), *landform], np.uint8)
 
     @cached_property
     def _terms(self) -> Floats:
