@@ -16,7 +16,11 @@ from hazardmap.runtime.notes import Notes
 from hazardmap.study.base import Layer
 from hazardmap.terrain.geodesy import Floats, Geometries, Indices, near_features, unwrapped
 
-_ID_COLUMNS = ("bus", "bus_i", "bus_id", "bus id", "bus_number", "bus number", "number", "id")
+_ID_COLUMNS = (
+    *("bus", "bus_i"),
+    *(f"bus{gap}{word}" for word in ("id", "number", "num", "no", "no.") for gap in ("_", " ", "")),
+    *("number", "id"),
+)
 
 
 def read_bus_positions(layer: Layer, case: Case, context: Context) -> Floats:
@@ -52,7 +56,7 @@ def read_bus_positions(layer: Layer, case: Case, context: Context) -> Floats:
             f"{features.source}: the case lacks {counted(len(unknown), 'bus', 'buses')} "
             f"of this layer ({listed(unknown)})."
         )
-    context.notes.describe(features.source, bus_column=column)
+    context.notes.describe(features.subject, bus_column=column)
     return positions
 
 

@@ -16,6 +16,7 @@ Voltages = frozenset[float] | None
 NearBuses = dict[int, float]
 
 SAME_PLACE_M = 1.0
+_RIGHT_ON_M = 2 * SAME_PLACE_M
 _MOST_BUSES_PASSED = 8
 
 
@@ -61,25 +62,45 @@ def about_as_near(nearest_m: float) -> float:
 
 def find_routes(pieces: Pieces, match: Matcher, snap_m: float) -> tuple[list[Route], set[int]]:
     """The likeliest chains whose ends `match` finds branches for, and the pieces in doubt."""
-    network = _Network(pieces, match, _nodes(pieces, snap_m))
+    node = _nodes(pieces, snap_m)
+    network = _Network(pieces, match, node)
     found = {
         (route.pieces, route.match.branches): route
         for start, buses in enumerate(pieces.buses)
         if buses
         for route in network.routes_from(start)
     }
-    kept, doubtful, using = [], set[int](), defaultdict[int, list[Route]](list)
+    kept, beaten, using = [], [], defaultdict[int, list[Route]](list)
     for route in _likeliest_first(list(found.values())):
         rivals = [other for piece in route.pieces for other in using[piece] if _clash(route, other)]
-        for other in rivals:
-            fits_better = about_as_near(route.match.miss_m) < other.match.miss_m
-            if fits_better and route.match.branches != other.match.branches:
-                doubtful |= other.pieces
+        beaten += [(route.match, other) for other in rivals]
         if not rivals:
             kept.append(route)
             for piece in route.pieces:
                 using[piece].append(route)
+    doubtful = _in_doubt(kept, beaten) | _running_on(kept, node)
     return sorted(kept, key=lambda route: sorted(route.pieces)), doubtful
+
+
+def _in_doubt(kept: Sequence[Route], beaten: Sequence[tuple[Match, Route]]) -> set[int]:
+    """The pieces of routes that beat one which fits better, or whose branch is left with none."""
+    found = {branch for route in kept for branch in route.match.branches}
+    doubtful = set[int]()
+    for loser, winner in beaten:
+        fits_better = about_as_near(loser.miss_m) < winner.match.miss_m
+        is_loose = winner.match.miss_m > _RIGHT_ON_M and not loser.branches <= found
+        if is_loose or (fits_better and loser.branches != winner.match.branches):
+            doubtful |= winner.pieces
+    return doubtful
+
+
+def _running_on(kept: Sequence[Route], node: Indices) -> set[int]:
+    """The pieces of routes that end beside a bus, where one piece that is on no route goes on."""
+    used = np.zeros(len(node) // 2, bool)
+    used[[piece for route in kept for piece in route.pieces]] = True
+    onward = set(node[(np.bincount(node)[node] == 2) & ~used.repeat(2)].tolist())
+    loose = (route for route in kept if route.match.miss_m > _RIGHT_ON_M)
+    return {piece for route in loose if route.end_nodes & onward for piece in route.pieces}
 
 
 def _likeliest_first(routes: Sequence[Route]) -> Iterable[Route]:

@@ -74,7 +74,7 @@ def lines_from_layer(
         voltages = records.cells(records.table.find(*_VOLTAGE_COLUMNS))
         branches = linker.link(ids, records.geometries, line, voltages, named, notes)
     if len(ids) < len(line):
-        notes.describe(records.source, pieces=f"{len(line):,}, in {counted(len(ids), 'line')}")
+        notes.describe(records.subject, pieces=f"{len(line):,}, in {counted(len(ids), 'line')}")
     origin = Origin(records.table, line[records.record_of_row])
     parts, record = shapely.get_parts(records.geometries, return_index=True)
     return Lines(ids, _merged(parts, line[record]), [False] * len(ids), branches, (origin,))

@@ -1,7 +1,7 @@
 """Which branches of the case each line of a layer stands for."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -12,10 +12,12 @@ from hazardmap.grid.assets.chains import (
     Match,
     NearBuses,
     Pieces,
+    Route,
     Voltages,
     about_as_near,
     find_routes,
 )
+from hazardmap.grid.assets.cuts import cut_at_buses
 from hazardmap.grid.assets.records import Cells
 from hazardmap.grid.assets.sites import Elements, Places
 from hazardmap.phrases import counted, listed
@@ -25,6 +27,12 @@ from hazardmap.terrain.geodesy import Floats, Geometries, Indices, Routes, near_
 
 # One level goes by several names, such as 220 and 230 kV, or 380 and 400 kV.
 _SAME_LEVEL = 0.1
+_DOUBTS = {
+    "in_doubt": "A line is taken to end at a bus that it may only pass, for {}. Lower snap_m, or "
+    "list the branches in a `branch` column.",
+    "through_buses": "A line runs through a bus without ending there, so all the branches along it "
+    "are lost together, for {}. Split it at its substations to rank each stretch by itself.",
+}
 
 Claim = tuple[frozenset[int], Elements]
 """The lines along a route, and the branches that it may be."""
@@ -57,19 +65,6 @@ class Linker:
         """The branches of each line, from the `geometries` of its pieces unless it is `named`."""
         if len(named) == len(ids):
             return [named[at] for at in range(len(ids))]
-        routes, doubtful = self._routes(geometries, line, voltages)
-        if names := [ids[at] for at in sorted(doubtful - named.keys())]:
-            notes.warn(
-                "A line is taken to end at a bus that it may only pass, for "
-                f"{counted(len(names), 'line')}: {listed(names)}. Lower snap_m, or list the "
-                "branches in a `branch` column."
-            )
-        return _share_out(routes, named, ids, self.case, notes)
-
-    def _routes(
-        self, geometries: Geometries, line: Indices, voltages: Sequence[Cells]
-    ) -> tuple[list[Claim], set[int]]:
-        """The routes from bus to bus, and the lines that might as well be on another."""
         parts, owner = shapely.get_parts(geometries, return_index=True)
         ends = shapely.get_point(parts[:, None], [0, -1]).ravel()
         levels = self._levels(voltages)
@@ -81,9 +76,42 @@ class Linker:
             self._buses_at(ends),
         )
         routes, doubtful = find_routes(pieces, self._match, self._snap_m)
-        line_of: list[int] = pieces.line.tolist()
-        claims = [(frozenset(line_of[p] for p in r.pieces), r.match.branches) for r in routes]
-        return claims, {line_of[piece] for piece in doubtful}
+        claims = [_claim(route, pieces) for route in routes]
+        settled = set(named).union(*(lines for lines, _ in claims))
+        left = np.flatnonzero(~np.isin(pieces.line, list(settled)))
+        taken = [branches for _, branches in claims] + list(named.values())
+        through = self._through_buses(parts, pieces, left, taken) if len(left) else []
+        doubts = {
+            "in_doubt": set(pieces.line[list(doubtful)].tolist()) - named.keys(),
+            "through_buses": {at for lines, _ in through for at in lines},
+        }
+        for doubt, lines in doubts.items():
+            if names := [ids[at] for at in sorted(lines)]:
+                notes.describe("grid", **{f"lines_{doubt}": listed(names, 50)})
+                notes.warn(_DOUBTS[doubt].format(f"{counted(len(names), 'line')}: {listed(names)}"))
+        return _share_out(claims + through, named, ids, self.case, notes)
+
+    def _through_buses(
+        self, parts: Geometries, whole: Pieces, left: Indices, taken: Sequence[Elements]
+    ) -> list[Claim]:
+        """Cut the parts that are `left`. A line counts if all of it then finds free branches."""
+        owner, length_m, ends = cut_at_buses(Routes(parts[left]), self._positions, self._snap_m)
+        voltages = [whole.voltages[part] for part in left[owner].tolist()]
+        near = self._buses_at(shapely.points(ends))
+        pieces = Pieces(whole.line[left[owner]], length_m, voltages, ends, near)
+        uses = Counter(branch for branches in taken for branch in branches)
+        routes = [
+            route
+            for route in find_routes(pieces, self._match, self._snap_m)[0]
+            if min(uses[branch] for branch in route.match.branches) < len(route.match.branches)
+        ]
+        while True:
+            covered = [piece for route in routes for piece in route.pieces]
+            partial = set(np.delete(pieces.line, np.array(covered, np.intp)).tolist())
+            kept = [route for route in routes if partial.isdisjoint(_claim(route, pieces)[0])]
+            if len(kept) == len(routes):
+                return [_claim(route, pieces) for route in routes]
+            routes = kept
 
     def _levels(self, voltages: Sequence[Cells]) -> list[Voltages]:
         """Voltages count only where the layer and the case have a level in common."""
@@ -124,6 +152,10 @@ class Linker:
         fit = [branch for branch in fit if misses[branch] <= about_as_near(least)]
         buses = frozenset(bus for branch in fit for bus in self._ends[branch])
         return Match(frozenset(fit), buses, least, kv)
+
+
+def _claim(route: Route, pieces: Pieces) -> Claim:
+    return frozenset(pieces.line[list(route.pieces)].tolist()), route.match.branches
 
 
 def _share_out(

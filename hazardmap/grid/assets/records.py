@@ -23,6 +23,7 @@ class Records:
     """The distinct features of a layer, in an order that is not that of its rows."""
 
     source: str
+    subject: str
     ids: list[str]
     geometries: Geometries
     table: Table
@@ -73,7 +74,9 @@ def read_records(layer: Layer, context: Context) -> Records:
             f"{counted(len(twice), 'feature')} ({listed(kept[record] for record in twice)}). "
             "Each counts once."
         )
-    return Records(features.source, kept, geometries[first], features.table, record_of_row)
+    return Records(
+        features.source, features.subject, kept, geometries[first], features.table, record_of_row
+    )
 
 
 def centres(geometries: Geometries) -> Floats:

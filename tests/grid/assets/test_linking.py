@@ -141,6 +141,34 @@ def test_substations_that_list_their_buses_stand_in_for_positions(study):
     assert linked(study, [("a", [TWO, THREE])]) == {"a": [3]}
 
 
+def test_a_line_that_runs_through_buses_loses_each_branch_along_it(study_anywhere):
+    rows = [("a", [(80, 0), (10_000, 30), (15_000, 900), THREE, BUSES[5]])]
+    assert linked(study_anywhere.case(), rows) == {"a": [1, 2, 3, 5]}
+    assert study_anywhere.warned("runs through a bus", ": a.")
+
+
+def test_a_line_may_run_through_a_tee(study):
+    branches = [*BRANCHES[:2], (2, 9), *BRANCHES[3:], (9, 3), (9, 8)]
+    study.case(branches, KILOVOLTS | {8: 220, 9: 220}, BUSES | {8: (15e3, 5e3), 9: (15e3, 0)})
+    rows = [("main", [TWO, THREE]), ("spur", [(15_000, 0), (15_000, 5000)])]
+    assert linked(study, rows) == {"main": [3, 6], "spur": [7]}
+
+
+def test_a_stranger_that_passes_two_buses_takes_no_branch(study):
+    rows = [
+        ("longer", [(10_000, 9000), TWO, THREE]),
+        ("own", [THREE, BUSES[5]]),
+        ("beside", [TWO, THREE, BUSES[5]]),
+    ]
+    assert linked(study.case(), rows) == {"longer": None, "own": [5], "beside": None}
+
+
+def test_a_route_from_which_an_unlinked_way_goes_on_is_in_doubt(study):
+    rows = ways(TWO, (20_000, 100), (25_000, 9000))
+    assert linked(study.case(), rows) == {"w1": [3], "w2": None}
+    assert study.warned("may only pass", "w1")
+
+
 def test_a_ring_and_a_short_stub_link_to_nothing(study):
     rows = [("ring", [TWO, (12_000, 0), (12_000, 900), TWO]), ("stub", [TWO, BUSES[4]])]
     assert linked(study.case(), rows) == {"ring": None, "stub": None}
