@@ -20,7 +20,7 @@ def write_samples(
     ids = features.ids()
     found = disc_means(mosaic, *features.points(), radius_m, context)
     if not found.coverage.any():
-        require_overlap(features, mosaic.frame.bounds_lonlat, "assets", "raster")
+        require_overlap(features, mosaic.frame.bounds_lonlat, "assets", "raster", may_miss=True)
     if missed := [name for name, share in zip(ids, found.coverage, strict=True) if not share]:
         context.notes.warn(
             f"The raster has no value within {radius_m:g} m of {counted(len(missed), 'asset')}, "

@@ -16,10 +16,13 @@ _ANGLE = re.compile(
     rf"([NSEW]?) ?([-+]?) ?{_PART}"
     rf"(?:(?: ?[°D:] ?|[ -]){_PART}(?:(?: ?['M:] ?|[ -]){_PART} ?\"?| ?')?| ?°)? ?([NSEW]?)"
 )
+# In 27d42m36s the last letter is seconds; in 27d42m36S, south.
+_SECONDS = re.compile(r"(m ?[\d.,]+ ?)s|(M ?[\d.,]+ ?)S")
 
 
 def parse_degrees(cell: str, hemispheres: str) -> float | None:
     """Decimal degrees from 27,71, 27.7N or 0°30'00"S; `hemispheres` is 'NS' or 'EW'."""
+    cell = _SECONDS.sub(r'\1\2"', cell)
     text = " ".join(cell.removeprefix("'").translate(_SIGNS).upper().split()).replace("''", '"')
     match = _ANGLE.fullmatch(text) if len(text) < 80 else None
     if match is None:

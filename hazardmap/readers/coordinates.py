@@ -12,13 +12,13 @@ from pyproj import CRS
 from hazardmap import limits
 from hazardmap.errors import InputError
 from hazardmap.phrases import listed
-from hazardmap.readers.angles import parse_degrees
-from hazardmap.readers.numbers import MISSING, plain_numbers
+from hazardmap.readers.degrees import read_degrees
+from hazardmap.readers.numbers import MISSING
 from hazardmap.readers.sheet import Sheet
 from hazardmap.readers.tables import Table
 from hazardmap.study.base import Layer
 
-_AROUND = r"(?:gps|decimal|dec|wgs84|point|utm|coord(?:inate)?s?|deg(?:rees?)?|dd|dms|m|ft|[en])"
+_AROUND = r"(?:gps|decimal|dec|wgs84|point|utm|coord(?:inate)?s?|deg(?:rees?)?|dd?|dms|m|ft|[en])"
 _LON = "long?|lng|longitud(?:e|ine)?|l(?:ä|ae)ngengrad|долгота|经度|經度|経度"
 _LAT = "lat|latitud(?:e|ine)?|breitengrad|широта|纬度|緯度"
 _X = "x|eastings?|east|rechtswert|ostwert|utme"
@@ -45,7 +45,8 @@ def locate(table: Table, layer: Layer, crs: CRS | None) -> Located:
     x, y = _coordinate_columns(table, layer, crs)
     are_degrees = bool(_headed(_LON, [x]) and _headed(_LAT, [y]))
     if crs is None or crs.is_geographic:
-        xs, ys = _degrees(sheet, x, "EW"), _degrees(sheet, y, "NS")
+        xs = read_degrees(sheet, x, "EW", table.notes)
+        ys = read_degrees(sheet, y, "NS", table.notes)
     else:
         xs, ys = table.numbers(x, allow_empty=True), table.numbers(y, allow_empty=True)
     points = shapely.points(xs, ys)
@@ -55,14 +56,23 @@ def locate(table: Table, layer: Layer, crs: CRS | None) -> Located:
 
 def _coordinate_columns(table: Table, layer: Layer, crs: CRS | None) -> tuple[str, str]:
     pairs = [(_LON, _LAT), (_X, _Y)]
-    for x_words, y_words in reversed(pairs) if crs is not None and crs.is_projected else pairs:
+    if crs is not None and crs.is_projected:
+        pairs = [*reversed(pairs), ("e", "n")]
+    unlike = []
+    for x_words, y_words in pairs:
         xs = [table.require(layer.x)] if layer.x else _headed(x_words, table.columns)
         ys = [table.require(layer.y)] if layer.y else _headed(y_words, table.columns)
+        xs, ys = _without_minutes(xs), _without_minutes(ys)
         if len(xs) == len(ys) == 1:
-            return table.require(xs[0]), table.require(ys[0])
-        if xs and ys:
+            pair = table.require(xs[0]), table.require(ys[0])
+            if layer.x or layer.y or _rest(x_words, xs[0]) == _rest(y_words, ys[0]):
+                return pair
+            unlike.append(pair)
+        elif xs and ys and not unlike:
             cause = f"Several columns could be the coordinates: {listed(xs + ys, 8)}"
             raise InputError(table.source, cause, "Say which with `x` and `y`")
+    if unlike:
+        return unlike[0]
     remedy = "Head them lon and lat, or name them with `x` and `y`"
     if "\ufffd" in "".join(table.columns):
         remedy += ". The headers are not UTF-8: set `encoding`"
@@ -70,35 +80,28 @@ def _coordinate_columns(table: Table, layer: Layer, crs: CRS | None) -> tuple[st
     raise InputError(table.source, cause, remedy)
 
 
-def _headed(words: str, columns: list[str]) -> list[str]:
+def _rest(words: str, header: str) -> list[str]:
+    """What else a header says: tower_lon and tower_lat are a pair, long_span and lat_load not."""
+    if _headed(words, [header], loosely=False):
+        return []
+    return [part for part in re.split(r"[\W_]+", header.lower()) if not re.fullmatch(words, part)]
+
+
+def _without_minutes(columns: list[str]) -> list[str]:
+    """Of lat_d and lat_m, the second holds minutes, though x_m holds metres."""
+    return [name for name in columns if not re.search(r"(?i)(lat|long?)[\W_]*m$", name)] or columns
+
+
+def _headed(words: str, columns: list[str], loosely: bool = True) -> list[str]:
     """The columns with one of these headers; failing that, with a unit or other words added."""
     bare = {name: re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name[:99].lower()) for name in columns}
     for form in (words, f"{_AROUND}?(?:{words}){_AROUND}{{0,2}}"):
         if found := [name for name in columns if re.fullmatch(form, bare[name])]:
             return found
+    if not loosely:
+        return []
     parts = {name: re.split(r"[\W_]+", name.lower()) for name in columns}
     return [name for name in columns if any(re.fullmatch(words, part) for part in parts[name])]
-
-
-def _degrees(sheet: Sheet, column: str, hemispheres: str) -> NDArray[np.float64]:
-    """No angle reaches 1,000, so a comma or a dot in one is always the decimal mark."""
-    if isinstance(sheet.columns[column], np.ndarray):
-        return sheet.numbers(column).values
-    cells = sheet.stripped(column)
-    if (values := plain_numbers(cells)) is not None:
-        return values
-    parsed = [
-        np.nan if cell.lower() in MISSING else parse_degrees(cell, hemispheres) for cell in cells
-    ]
-    if rows := [row for row, value in enumerate(parsed) if value is None]:
-        cell = cells[rows[0]][:60]
-        swapped = parse_degrees(cell, "NS" if hemispheres == "EW" else "EW") is not None
-        example = f"Write it as 27.71 or 27°42'36\"{hemispheres[0]}"
-        remedy = "The two columns may be swapped: set `x` and `y`" if swapped else example
-        kind = "longitude" if hemispheres == "EW" else "latitude"
-        cause = f"{cell!r} in the column {column} is not a {kind}"
-        raise InputError(sheet.place(*rows), cause, remedy)
-    return np.array(parsed, dtype=np.float64)
 
 
 def _wkt_column(table: Table) -> str | None:

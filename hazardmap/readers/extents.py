@@ -13,6 +13,8 @@ from hazardmap.readers.features import Features
 
 Values = NDArray[np.float64]
 
+_NEAR_DEG = 0.1
+
 
 def lonlat_bounds(features: Features) -> tuple[float, float, float, float]:
     """West, south, east and north of all vertices."""
@@ -22,11 +24,20 @@ def lonlat_bounds(features: Features) -> tuple[float, float, float, float]:
 
 
 def require_overlap(
-    features: Features, bounds_lonlat: Sequence[float], what: str, raster: str = "DEM"
+    features: Features,
+    bounds_lonlat: Sequence[float],
+    what: str,
+    raster: str = "DEM",
+    *,
+    may_miss: bool = False,
 ) -> None:
-    """Refuse a layer of which nothing is within the DEM's bounds; `what` names it: 'towers'."""
+    """Refuse a layer of which nothing is within the DEM's bounds; `what` names it: 'towers'.
+
+    With `may_miss` it is only warned of, unless it lies far off and a usual slip explains that.
+    """
     x, y = shapely.get_coordinates(features.geometries).T
-    if _inside(*_lonlat(x, y, features.crs), bounds_lonlat).any():
+    lonlat = _lonlat(x, y, features.crs)
+    if _inside(*lonlat, bounds_lonlat).any():
         return
     west, south, east, north = _eastward(bounds_lonlat)
     boxes = [shapely.box(west + turn, south, east + turn, north) for turn in (-360, 0, 360)]
@@ -41,7 +52,12 @@ def require_overlap(
     slips = _slips(x[::step], y[::step], features.crs, bounds_lonlat)
     likely = (text for text, lon, lat in slips if _inside(lon, lat, bounds_lonlat).any())
     other = f"Check that it is the right file, and that its CRS is {crs_label(features.crs)}"
-    raise InputError(features.source, cause, next(likely, other))
+    around = np.add((west, south, east, north), (-_NEAR_DEG, -_NEAR_DEG, _NEAR_DEG, _NEAR_DEG))
+    slip = None if _inside(*lonlat, around.tolist()).any() else next(likely, None)
+    error = InputError(features.source, cause, slip or other)
+    if slip or not may_miss:
+        raise error
+    features.table.notes.warn(str(error))
 
 
 def _slips(

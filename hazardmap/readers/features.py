@@ -1,5 +1,6 @@
 """A layer's geometries with their attributes."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from hazardmap.readers.crs import transformer, wgs84
 from hazardmap.readers.geometries import Geometries, inner_points, repair, reproject
 from hazardmap.readers.tables import Table
 
-_USUAL_IDS = ("id", "name", "tag")
+_USUAL_IDS = ("id", "name", "tag", r"(tower|structure|pole|asset)[ _]?(id|name|no\.?|num(ber)?)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,9 @@ class Features:
     def _likely_id_column(self) -> str | None:
         """Features that share an id are merged, so a guess must tell them apart."""
         for name in _USUAL_IDS:
-            column = next((own for own in self.table.columns if own.casefold() == name), None)
+            column = next(
+                (own for own in self.table.columns if re.fullmatch(name, own, re.I)), None
+            )
             if column is None:
                 continue
             cells = [cell for sheet in self.table.sheets for cell in sheet.stripped(column)]

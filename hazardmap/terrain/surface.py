@@ -29,8 +29,6 @@ from hazardmap.terrain.windows import grown, overlap
 if TYPE_CHECKING:
     from hazardmap.terrain.polygons import PolygonMask
 
-_DEEPEST_SEA_M = -11_000
-
 
 @dataclass(frozen=True)
 class Surface:
@@ -89,7 +87,7 @@ def check_heights(surface: Surface, low: float, high: float, notes: Notes) -> No
     name = mosaic_name(surface.mosaic)
     if math.isnan(low):
         raise InputError(name, "No cell has a height", "Check the tiles, `nodata` and `area`")
-    if low < _DEEPEST_SEA_M or high > HIGHEST_LAND_M:
+    if high > HIGHEST_LAND_M:
         notes.warn(
             f"{name}: the heights run from {low:,.0f} to {high:,.0f} m, which no ground does. "
             "Check `height_unit`, and list any marks for voids under `nodata`."

@@ -24,6 +24,14 @@ def test_rows_keep_their_order_and_unknown_is_empty(tmp_path, context, raster):
     assert context.notes.warnings[1].endswith("left empty: off.")
 
 
+@pytest.mark.parametrize("place", ["85.15,27.97", "10,50"])
+def test_assets_may_all_lie_off_the_raster(tmp_path, context, raster, place):
+    assets = text_layer(tmp_path, f"Tower No,lon,lat\n007,{place}\n")
+    write_samples(raster, assets, tmp_path / "out.csv", 500, context)
+    assert (tmp_path / "out.csv").read_text().splitlines()[1:] == ["007,,0"]
+    assert "the raster covers longitude 85.0000 to 85.1000" in context.notes.warnings[0]
+
+
 def test_swapped_coordinates_are_named_as_the_cause(tmp_path, context, raster):
     assets = text_layer(tmp_path, "id,lon,lat\na,27.97,85.02\n")
     with pytest.raises(InputError, match=r"assets misses the raster.*swapped"):

@@ -45,6 +45,11 @@ def test_what_is_no_latitude(cell):
         "id,x,y,lat,lng\nT1,334000,3066000,27.71,85.32\n",
         "id,lat,lon\nT1,27°42'36\"N,85°19'12\"E\n",
         "id,lat,lon\nT1,27°42'36\"N,85°19'12\"E\n".encode("cp1252"),
+        "id,lat,lon\nT1,27d42m36s,85d19m12sE\n",
+        "id,lat_deg,lat_min,lat_sec,lon_deg,lon_min,lon_sec\nT1,27,42,36,85,19,12\n",
+        "id,LatD,LatM,LonD,LonM\nT1,27,42.6,85,19.2\n",
+        "id,lat,lat_min,lon,lon_min\nT1,27.71,27,85.32,85\n",
+        "id,long_span,lat_load,x,y\nT1,80,20,85.32,27.71\n",
         "id,outline\nT1,SRID=4326;POINT Z (85.32 27.71 5)\n",
     ],
 )
@@ -52,6 +57,25 @@ def test_usual_headers_and_forms(read, content):
     features = read(content)
     np.testing.assert_allclose(features.points(), [[85.32], [27.71]], atol=1e-12)
     assert features.ids() == ["T1"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "lat,N/S,lon,E/W\n0.5,S,70.25,W\n",
+        "lat,lat_hemisphere,lon,lon_dir\n-0.5,South,70.25,west\n",
+        "Latitude (°S),Longitude (°W)\n0.5,70.25\n",
+        "Latitude (°S),Longitude (°W)\n-0.5,-70.25\n",
+        "Latitude (N/S),Longitude (E/W)\n0.5S,70.25W\n",
+        "lat deg,lat min,lon deg,lon min\n-0,30,-70,15\n",
+    ],
+)
+def test_the_hemisphere_may_stand_apart(read, content):
+    assert read(content).points() == ([-70.25], [-0.5])
+
+
+def test_e_and_n_are_coordinates_in_a_projected_crs(read):
+    np.testing.assert_allclose(read("E,N\n500000,0\n", crs=UTM).points(), [[87], [0]], atol=1e-9)
 
 
 def test_projected_columns_need_a_crs(read):

@@ -16,8 +16,10 @@ _METRES_IN = {
     **dict.fromkeys(("cm", "centimetre", "centimetres", "centimeter", "centimeters"), 0.01),
     **dict.fromkeys(("mm", "millimetre", "millimetres", "millimeter", "millimeters"), 0.001),
 }
-_MORE_VOIDS = [-999.0, 9999.0, 32767.0, 65535.0, 99999.0]
+_MORE_VOIDS = [-999.0, -999.9, 9999.0, 32767.0, 65535.0, 99999.0]
 LOWEST_LAND_M, HIGHEST_LAND_M = -500, 9000
+# Takes in -9999.9, -88888 and their like, at the cost of a few ocean trenches.
+_VOID_BELOW_M = -9990
 
 
 def as_heights(
@@ -47,7 +49,10 @@ def _in_metres(tile: Tile, metres: float, not_ground: Sequence[float]) -> Tile:
         or (tile.dtype, abs(void)) in (("int16", 32767), ("int16", 32768), ("uint16", 65535))
     ]
     voids = tile.voids + storable(stored, tile.dtype)
-    return replace(tile, scale=scale, offset=offset, voids=voids, likely_voids=tuple(likely))
+    floor = (_VOID_BELOW_M - offset) / scale if scale > 0 else tile.floor
+    return replace(
+        tile, scale=scale, offset=offset, voids=voids, likely_voids=tuple(likely), floor=floor
+    )
 
 
 def _note_assumed(silent: Sequence[Tile], notes: Notes) -> None:

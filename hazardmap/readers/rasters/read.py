@@ -1,13 +1,12 @@
 """Find a layer's rasters and check what their headers say."""
 
-import re
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from pyproj import CRS
 from pyproj.exceptions import ProjError
-from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.enums import MaskFlags
 
 from hazardmap.errors import InputError, raise_all
 from hazardmap.phrases import listed
@@ -16,6 +15,7 @@ from hazardmap.readers.crs import parse_crs, transformer, wgs84
 from hazardmap.readers.files import display_name, find_files
 from hazardmap.readers.rasters import vrt
 from hazardmap.readers.rasters.checks import check_cells, check_place
+from hazardmap.readers.rasters.choice import choose_band, without_companions, without_derived
 from hazardmap.readers.rasters.gdal import open_dataset, reading
 from hazardmap.readers.rasters.references import files_behind
 from hazardmap.readers.rasters.tile import Tile, storable
@@ -28,7 +28,6 @@ RASTER_SUFFIXES = (
     *(".dt0", ".dt1", ".dt2", ".nc", ".jp2", ".sdat", ".rst", ".grd", ".bt", "hdr.adf"),
 )
 _USUAL_VOIDS = [-9999.0, -32767.0, -32768.0, -99999.0, -999999.0, -(2.0**31), 1 - 2.0**31]
-_HEIGHT_BAND = re.compile(r"elev|height|altit|\b(dem|dtm|dsm|z)\b", re.IGNORECASE)
 _MOST_ERRORS = 20
 
 
@@ -39,13 +38,14 @@ def read_tiles(layer: Layer, context: Context, *, heights: bool = False) -> list
             source = layer.source(key) or listed(layer.path)
             raise InputError(source, f"`{key}` has no meaning for a raster", "Remove the key")
     tiles, errors = [], []
-    for path in find_files(layer, context, RASTER_SUFFIXES):
+    paths = find_files(layer, context, RASTER_SUFFIXES)
+    for path in without_companions(paths, heights, context.notes):
         try:
             tiles.append(read_tile(path, layer, context.notes, heights=heights))
         except InputError as error:
             errors.append(error)
     raise_all(errors[:_MOST_ERRORS])
-    return tiles
+    return without_derived(tiles, context.notes) if heights else tiles
 
 
 def holds_rasters(path: Path) -> bool:
@@ -70,7 +70,7 @@ def read_tile(path: Path, layer: Layer, notes: Notes, *, heights: bool = False) 
     with reading(source):
         name = _dataset_name(path, layer, source)
         with open_dataset(name) as dataset:
-            band = _band(dataset, layer, source, notes, heights)
+            band = choose_band(dataset, layer.band, source, notes, heights)
             check_cells(dataset, band, path, source)
             crs, vertical_unit = _crs(dataset, layer, source, notes)
             check_place(dataset, crs, source)
@@ -116,29 +116,6 @@ def _dataset_name(path: Path, layer: Layer, source: str) -> str:
         f"The file holds these rasters: {listed(parts, 10) or 'none'}",
         "Choose one with the `layer` key",
     )
-
-
-def _band(dataset: Any, layer: Layer, source: str, notes: Notes, heights: bool) -> int:
-    if layer.band is not None:
-        if layer.band > dataset.count:
-            cause = f"There is no band {layer.band}: the last is {dataset.count}"
-            raise InputError(source, cause, "Correct the `band` key")
-        return layer.band
-    bands = [n for n, use in enumerate(dataset.colorinterp, 1) if use != ColorInterp.alpha] or [1]
-    if len(bands) == 1:
-        return bands[0]
-    if not heights:
-        notes.warn(f"{source} has {len(bands)} bands. The first is used; set `band`.")
-        return bands[0]
-    named = [band for band in bands if _HEIGHT_BAND.search(dataset.descriptions[band - 1] or "")]
-    if len(named) != 1:
-        raise InputError(
-            source,
-            f"The file has {len(bands)} bands, and does not say which holds the heights",
-            "Choose one with the `band` key, or check that this is a DEM and not a picture",
-        )
-    notes.assume(f"{source}: the heights are in band {named[0]}, going by its name.")
-    return named[0]
 
 
 def _crs(dataset: Any, layer: Layer, source: str, notes: Notes) -> tuple[CRS, str]:

@@ -39,6 +39,8 @@ class Tile:
     """Declared by the file or the study."""
     likely_voids: tuple[float, ...] = ()
     """Not declared, but taken for voids all the same."""
+    floor: float = -_HUGE
+    """So is all that is stored at or below this."""
     has_mask: bool = False
     extents: tuple[tuple[float, ...], ...] = ()
     """The only parts that hold data, where GDAL would fill the rest with zeros."""
@@ -49,7 +51,7 @@ class Tile:
         content = [file_digest(path) for path in files if path.is_file()]
         part = self.name.removeprefix(str(self.files[0])).rpartition(":")[2]
         place = (self.crs.to_wkt(), tuple(self.transform[:6]), self.width, self.height)
-        values = (self.band, self.scale, self.offset, self.voids, self.likely_voids)
+        values = (self.band, self.scale, self.offset, self.voids, self.likely_voids, self.floor)
         return digest_of(content, part, place, values)
 
     def read(self, window: Window, handles: Handles, dtype: DTypeLike) -> tuple[NDArray[Any], int]:
@@ -77,8 +79,10 @@ class Tile:
                 undeclared = int(np.count_nonzero(np.isnan(stored)))
         declared = [stored == void for void in self.voids if low <= void <= high]
         likely = [stored == void for void in self.likely_voids if low <= void <= high]
-        if max(-low, high) >= _HUGE:
-            likely.append(np.abs(stored) >= _HUGE)
+        if low <= self.floor:
+            likely.append(stored <= self.floor)
+        if high >= _HUGE:
+            likely.append(stored >= _HUGE)
         if not declared and not likely:
             return None, undeclared
         void = np.zeros(stored.shape, bool)

@@ -70,7 +70,7 @@ def test_signs_of_feet_are_warned_of(tmp_path, context, crs, height, warning):
     ("dtype", "voids"),
     [
         ("int16", [-32768, 32767, -9999, -32767]),
-        ("float32", [-32768, 32767, -9999, -3.4e38, 3.4e38, np.nan, np.inf, -99999]),
+        ("float32", [-32768, 32767, -9999, -3.4e38, 3.4e38, np.nan, np.inf, -99999, -9999.9]),
         ("float64", [-1.79e308, -3.4028234663852886e38, np.nan]),
     ],
 )
@@ -96,7 +96,7 @@ def test_a_mask_band_hides_cells(tmp_path, context):
 
 def test_heights_in_another_band(tmp_path, context):
     bands = np.stack([hills() * 0, hills()])
-    plain = write(tmp_path / "a.tif", bands)
+    plain = write(tmp_path / "a.tif", np.stack([hills(seed=1), hills()]))
     named = write(tmp_path / "b.tif", bands, descriptions=["quality", "Elevation"])
     for surface in (surface_of(context, plain, layer={"band": 2}), surface_of(context, named)):
         np.testing.assert_array_equal(heights_of(surface), hills())
@@ -104,6 +104,36 @@ def test_heights_in_another_band(tmp_path, context):
         surface_of(context, plain)
     with pytest.raises(InputError, match="no band 3"):
         surface_of(context, plain, layer={"band": 3})
+
+
+@pytest.mark.parametrize(
+    ("other", "names"),
+    [
+        (hills() % 9, ["", ""]),
+        (hills(), ["", ""]),
+        (hills(seed=1), ["height error", ""]),
+        (hills(seed=1), ["DEM_uncertainty", "DEM_30m"]),
+    ],
+)
+def test_a_mask_a_copy_or_an_error_is_not_the_heights(tmp_path, context, other, names):
+    path = write(tmp_path / "a.tif", np.stack([other, hills()]), descriptions=names)
+    np.testing.assert_array_equal(heights_of(surface_of(context, path)), hills())
+
+
+def test_what_comes_with_a_download_is_left_out(tmp_path, context):
+    ground = hills().astype(np.float32)
+    ground[3, 3] = np.nan
+    write(tmp_path / "N060E015_DSM.tif", ground, nodata=np.nan)
+    for name in ("N060E015_MSK.tif", "N060E015_hillshade.tif", "A slope.tif"):
+        write(tmp_path / name, np.ones((40, 50), np.uint8))
+    write(tmp_path / "N060E015_DEM_QL.tif", np.ones((3, 4, 5), np.uint8))
+    write(tmp_path / "east_slope.tif", hills(), north_up(501_500, 6_650_000, 30))
+    for name in ("README.txt", "N060E015.xml", "Thumbs.db"):
+        (tmp_path / name).write_text("synthetic")
+    for paths in (sorted(tmp_path.glob("*.*")), [tmp_path]):
+        heights = heights_of(surface_of(context, *paths))
+        np.testing.assert_array_equal(heights, np.hstack([ground, hills()]))
+    assert not context.notes.warnings
 
 
 def test_one_of_several_rasters_in_a_file(tmp_path, context):
