@@ -42,7 +42,10 @@ def key_table(section: type[Section]) -> str:
 
 
 def _comment(name: str, field: FieldInfo) -> str:
-    return f"{f'# {name} = ' + (_default(field) or '...'):<27} # {field.description}"
+    literals = [kind for kind in alternatives(field.annotation) if get_origin(kind) is Literal]
+    choices = [json.dumps(choice) for kind in literals for choice in get_args(kind)]
+    setting = f"# {name} = {_default(field) or '...'}"
+    return f"{setting:<27} # {field.description}" + (f" ({', '.join(choices)})" if choices else "")
 
 
 def _default(field: FieldInfo) -> str | None:
