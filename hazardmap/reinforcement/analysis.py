@@ -64,8 +64,8 @@ def run(
         candidates = compare_candidates(prepared.candidates, ranked, context)
         if off := candidates["id"][candidates["status"] != "ok"].tolist():
             notes.warn(
-                f"The hazard map does not cover all of {counted(len(off), 'candidate')}, which "
-                f"therefore have no rank: {listed(off)}. Check their CRS, or extend the DEM."
+                f"No rank is given to {counted(len(off), 'candidate')} wholly or partly off the "
+                f"hazard map: {listed(off)}. Check the layer's CRS, or extend the DEM."
             )
     ground = [raster for raster in basis.rasters if raster.relief]
     lines = ranked.lines[ranked.lines["assessed_share"] > 0]

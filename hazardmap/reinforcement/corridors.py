@@ -1,9 +1,7 @@
 """Places where one landslide would take several lines at once."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -35,44 +33,53 @@ def find_corridors(
     pairs = exposed[pairs_within(points[exposed, 0], points[exposed, 1], reach_m)]
     # A tower is its own neighbour, since it may carry two lines.
     neighbours = np.vstack([pairs, pairs[:, ::-1], np.column_stack([exposed, exposed])])
+    circuit = _circuits(assets)
     taken: dict[int, set[int]] = defaultdict(set)
-    for tower, own, other in _lines_in_reach(assets, neighbours, points, snap_m):
+    for tower, own, other in _lines_in_reach(assets, neighbours, circuit, points, snap_m).tolist():
         taken[tower] |= {own, other}
-    places = sorted(taken)
-    place_of = {tower: place for place, tower in enumerate(places)}
+    sets: dict[frozenset[int], int] = {}
+    label = np.full(len(points), -1)
+    for tower, lines in taken.items():
+        label[tower] = sets.setdefault(frozenset(circuit[list(lines)].tolist()), len(sets))
     along = assets.stations[["line", "tower"]].to_numpy(np.intp)
     in_a_row = np.column_stack([along[:-1, 1], along[1:, 1]])[along[:-1, 0] == along[1:, 0]]
-    links = [
-        (place_of[one], place_of[other])
-        for one, other in np.vstack([pairs, in_a_row]).tolist()
-        if one in place_of and taken[one] == taken.get(other)
-    ]
-    return [
-        Corridor(tuple(sorted(taken[places[run[0]]])), tuple(places[place] for place in run))
-        for run in (members(joined(len(places), links)) if places else [])
-    ]
+    links, places = np.vstack([pairs, in_a_row]), np.flatnonzero(label >= 0)
+    links = links[(label[links[:, 0]] == label[links[:, 1]]) & (label[links[:, 0]] >= 0)]
+    runs = members(joined(len(places), np.searchsorted(places, links))) if len(places) else []
+    corridors = []
+    for towers in (places[run].tolist() for run in runs):
+        pieces = sorted({line for tower in towers for line in taken[tower]}, reverse=True)
+        first_pieces = {circuit[line]: line for line in pieces}
+        corridors.append(Corridor(tuple(sorted(first_pieces.values())), tuple(towers)))
+    return corridors
+
+
+def _circuits(assets: Assets) -> Indices:
+    """A number for each line. Pieces of one circuit have the same outage, and so one number."""
+    first: dict[object, int] = {}
+    outages = enumerate(assets.lines["outage"])
+    return np.array([first.setdefault(outage or line, line) for line, outage in outages], np.intp)
 
 
 def _lines_in_reach(
-    assets: Assets, neighbours: Indices, points: Floats, snap_m: float
-) -> Iterator[tuple[int, int, int]]:
-    """A tower, one of its lines, and a different line that stands near it in open country."""
+    assets: Assets, neighbours: Indices, circuit: Indices, points: Floats, snap_m: float
+) -> Indices:
+    """Rows of a tower, one of its lines, and another circuit near it in open country."""
     carried = assets.stations[["tower", "line"]].drop_duplicates()
     found = (
         pd.DataFrame(neighbours, columns=["tower", "near"])
         .merge(carried)
         .merge(carried.set_axis(["near", "other"], axis=1))
+        .astype(np.intp)
     )
-    found = found[found["line"] != found["other"]]
-    outages, xyz = assets.lines["outage"].tolist(), earth_centred(*points.T)
-    meeting_points = cache(_Meetings(assets, snap_m).of)
-    for tower, near, line, other in found[["tower", "near", "line", "other"]].to_numpy().tolist():
-        # Pieces of one circuit have the same outage, and are one line here.
-        if outages[line] is not None and outages[line] == outages[other]:
-            continue
-        offsets = meeting_points(line, other)[:, None] - xyz[[tower, near]]
-        if not (np.linalg.norm(offsets, axis=2) <= snap_m).any():
-            yield tower, line, other
+    found = found[circuit[found["line"]] != circuit[found["other"]]]
+    xyz, towers = earth_centred(*points.T), found[["tower", "near"]].to_numpy()
+    lines, meetings = found[["line", "other"]].to_numpy(), _Meetings(assets, snap_m)
+    in_the_open = np.ones(len(found), bool)
+    for rows in found.groupby(["line", "other"]).indices.values():
+        offsets = meetings.of(*lines[rows[0]]) - xyz[towers[rows]][:, :, None]
+        in_the_open[rows] = (np.linalg.norm(offsets, axis=3) > snap_m).all(axis=(1, 2))
+    return found.loc[in_the_open, ["tower", "line", "other"]].drop_duplicates().to_numpy()
 
 
 class _Meetings:
@@ -112,6 +119,8 @@ def rank_corridors(
     worst = np.array([max(one.towers, key=hazard.__getitem__) for one in corridors], np.intp)
     joint = np.array([shed.curtailed_mw for shed in sheds])
     worst_alone = np.array([np.max([alone[line] for line in one.lines]) for one in corridors])
+    # A relaxed value can be a mere floor, as where a table of MW gives the lines one by one.
+    floor = np.array([shed.status == "relaxed" for shed in sheds], bool) & (joint <= worst_alone)
     assumed = towers["assumed"].to_numpy(bool)
     columns = {
         "id": [f"near {tags[tower]}" for tower in worst],
@@ -121,7 +130,7 @@ def rank_corridors(
         "risk": hazard[worst] * joint,
         "alone_mw": ["; ".join(_mw(alone[line]) for line in one.lines) for one in corridors],
         "worst_alone_mw": worst_alone,
-        "extra_mw": joint - worst_alone,
+        "extra_mw": np.where(floor, np.nan, joint - worst_alone),
         "status": [shed.status for shed in sheds],
         "towers": np.array([len(one.towers) for one in corridors], int),
         "assumed": np.array([assumed[list(one.towers)].any() for one in corridors], bool),
@@ -131,4 +140,4 @@ def rank_corridors(
 
 
 def _mw(value: float) -> str:
-    return "unknown" if np.isnan(value) else f"{round(value, 2):g}"
+    return "unknown" if np.isnan(value) else f"{round(value, 2):.10g}"

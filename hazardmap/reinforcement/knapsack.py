@@ -1,6 +1,6 @@
 """The most value within a budget, where items share setup costs: an integer program."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
@@ -8,14 +8,15 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from hazardmap.errors import HazardmapError
-
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from hazardmap.reinforcement.bounds import Flags, Floats, bound
 
 # A limit on nodes, unlike one on time, gives the same plan on every machine.
 _MOST_NODES = 20_000
 # Sums such as 0.1 + 0.2 must still fit a budget of 0.3.
 _ROUNDING = 1e-12
+# Rounding in a bound must never rule out the best choice.
+_SLACK = 1e-9
+_BATCH, _CORE = 1024, 200
 
 
 def within_budget(spent: float, budget: float) -> bool:
@@ -53,44 +54,80 @@ class Knapsack:
     def down_the_ranking(self, budget: float, start: Flags | None = None) -> Flags:
         """After the forced items, buy each in turn that the money left still pays for."""
         chosen = (self.forced if start is None else start).copy()
-        unpaid = np.where(self.setups(chosen), 0, self.setup_cost).tolist()
-        left = budget * (1 + _ROUNDING) - self.spent(chosen)
-        bounds, setups = self.needs.indptr.tolist(), self.needs.indices.tolist()
-        for item in np.flatnonzero(~chosen & (self.value > 0)).tolist():
-            own = setups[bounds[item] : bounds[item + 1]]
-            price = self.cost[item] + sum(unpaid[setup] for setup in own)
-            if price <= left:
-                chosen[item], left = True, left - price
-                for setup in own:
-                    unpaid[setup] = 0
+        unpaid, left = self._after(chosen, budget)
+        wanted = np.flatnonzero(~chosen & (self.value > 0))
+        starts, setups = self.needs.indptr, self.needs.indices
+        for first in range(0, len(wanted), _BATCH):
+            # What is too dear stays so: paying for its setup takes as much from the money left.
+            batch = wanted[first : first + _BATCH]
+            for item in batch[self.cost[batch] + self.needs[batch] @ unpaid <= left].tolist():
+                own = setups[starts[item] : starts[item + 1]]
+                if (price := self.cost[item] + unpaid[own].sum()) <= left:
+                    chosen[item], unpaid[own], left = True, 0, left - price
         return chosen
 
     def best(self, budget: float, gap: float = 0, known: Flags | None = None) -> Choice:
         """The best choice, to within `gap`. It is never worse than the ranking's or `known`."""
-        options = [self.down_the_ranking(budget), self.down_the_ranking(budget, known)]
-        start = max(options, key=lambda chosen: self.value[chosen].sum())
-        open_items = np.flatnonzero(~self.forced & (self.value > 0))
-        if start[open_items].all():
+        start = self.down_the_ranking(budget)
+        items = np.flatnonzero(~self.forced & (self.value > 0))
+        if start[items].all():
             return Choice(start, 0.0)
-        program = _Program(self, open_items, budget, gap)
-        chosen, bound = program.solve(start)
+        unpaid, left = self._after(self.forced, budget)
+        proof = bound(self.value[items], self.cost[items], self.needs[items], unpaid, left)
+        by_price, reversed_most = self.forced.copy(), np.full(len(self.value), -np.inf)
+        by_price[items] = proof.affordable
+        base = self._worth(self.forced)
+        most, reversed_most[items] = base + proof.most, base + proof.most_if_reversed
+        others = [self.down_the_ranking(budget, one) for one in (by_price, known)]
+        chosen = max([start, *others], key=self._worth)
+
+        def in_doubt() -> NDArray[np.intp]:
+            return np.flatnonzero(reversed_most >= self._worth(chosen) - _SLACK * most)
+
+        if self._worth(chosen) < most * (1 - gap) and len(in_doubt()) > _CORE:
+            # The closest calls alone give a plan so good that it settles most of the others.
+            core = np.sort(np.argsort(-reversed_most, kind="stable")[:_CORE])
+            chosen, _ = self._improve(chosen, by_price, core, budget, gap)
+        if self._worth(chosen) < most * (1 - gap):
+            chosen, solver_most = self._improve(chosen, by_price, in_doubt(), budget, gap)
+            most = min(most, solver_most)
+        return Choice(chosen, max(0.0, 1 - self._worth(chosen) / most) if most > 0 else 0.0)
+
+    def _improve(
+        self, start: Flags, settled: Flags, items: NDArray[np.intp], budget: float, gap: float
+    ) -> tuple[Flags, float]:
+        """Let HiGHS choose among `items`, with all others as in `settled`; and its bound."""
+        forced = settled.copy()
+        forced[items] = False
+        program = _Program(replace(self, forced=forced), items, *self._after(forced, budget), gap)
+        chosen, most = program.solve(start)
         # HiGHS allows itself a tolerance on the budget; we do not.
         while not within_budget(self.spent(chosen), budget):
             program.forbid(chosen)
-            chosen, bound = program.solve(start)
-        if self.value[chosen].sum() <= self.value[start].sum() * (1 + _ROUNDING):
-            chosen = start
-        chosen = self.down_the_ranking(budget, chosen)
-        value = self.value[chosen].sum()
-        return Choice(chosen, max(0.0, 1 - value / bound) if bound > 0 else 0.0)
+            chosen, most = program.solve(start)
+        better = self._worth(chosen) > self._worth(start) * (1 + _ROUNDING)
+        return self.down_the_ranking(budget, chosen) if better else start, most
+
+    def _after(self, chosen: Flags, budget: float) -> tuple[Floats, float]:
+        """What each setup would still cost once these items are bought, and the money left."""
+        left = max(budget * (1 + _ROUNDING) - self.spent(chosen), 0)
+        return np.where(self.setups(chosen), 0.0, self.setup_cost), left
+
+    def _worth(self, chosen: Flags) -> float:
+        return float(self.value[chosen].sum())
 
 
 class _Program:
     """One 0-1 variable for each open item, then one for each setup that is not yet paid."""
 
-    def __init__(self, problem: Knapsack, items: NDArray[np.intp], budget: float, gap: float):
-        left = max(budget * (1 + _ROUNDING) - problem.spent(problem.forced), 0)
-        setup_cost = np.where(problem.setups(problem.forced), 0, problem.setup_cost)
+    def __init__(
+        self,
+        problem: Knapsack,
+        items: NDArray[np.intp],
+        setup_cost: Floats,
+        left: float,
+        gap: float,
+    ) -> None:
         items = items[problem.cost[items] + problem.needs[items] @ setup_cost <= left]
         setups = np.flatnonzero((problem.needs[items].sum(axis=0) > 0) & (setup_cost > 0))
         self._problem, self._items, self._setups = problem, items, setups

@@ -91,7 +91,7 @@ def rank_load_points(threats: Iterable[Threat], grid: Grid, notes: Notes) -> Geo
 
 
 def _named(losses: list[tuple[float, Threat]]) -> str:
-    names = [f"{threat.name} ({mw:.4g} MW)" for mw, threat in losses[:_OUTAGES_NAMED]]
+    names = [f"{threat.name} ({float(f'{mw:.4g}'):g} MW)" for mw, threat in losses[:_OUTAGES_NAMED]]
     more = len(losses) - len(names)
     return "; ".join([*names, f"{more:,} more"] if more else names)
 

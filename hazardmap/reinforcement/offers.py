@@ -9,8 +9,9 @@ from scipy import sparse
 
 from hazardmap.errors import InputError
 from hazardmap.grid.assets.assets import Assets, Kind
-from hazardmap.phrases import listed, nearest
-from hazardmap.reinforcement.knapsack import Flags, Floats, within_budget
+from hazardmap.phrases import counted, listed, nearest
+from hazardmap.reinforcement.bounds import Flags, Floats
+from hazardmap.reinforcement.knapsack import within_budget
 from hazardmap.reinforcement.settings import Settings
 from hazardmap.runtime.notes import Notes
 
@@ -100,7 +101,13 @@ def _named(settings: Settings, key: str, assets: Assets, notes: Notes) -> Flags:
     for name in getattr(settings, key):
         kinds = rows_by_name.get(name, {})
         if len(kinds) == 1:
-            flags[next(iter(kinds.values()))] = True
+            ((kind, rows),) = kinds.items()
+            flags[rows] = True
+            if (count := len(set(rows))) > 1:
+                notes.warn(
+                    f"`{key}` takes all {counted(count, kind)} with the id {name!r}. To name one, "
+                    "give each an id of its own."
+                )
             continue
         if kinds:
             cause = f"{name!r} is the id of a {' and of a '.join(kinds)}"

@@ -8,7 +8,8 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from hazardmap.phrases import counted, listed
-from hazardmap.reinforcement.knapsack import Flags, Floats, Knapsack
+from hazardmap.reinforcement.bounds import Flags, Floats
+from hazardmap.reinforcement.knapsack import Knapsack
 from hazardmap.reinforcement.offers import Offers
 from hazardmap.reinforcement.settings import Settings
 from hazardmap.results.analysis import RankedHazard
@@ -116,10 +117,12 @@ def _warn_of_gaps(
 def _curve(problem: Knapsack, budget: float, planned: Flags) -> pd.DataFrame:
     """The best plan at budgets around the given one, from the forced work to all there is."""
     least, most = problem.spent(problem.forced), problem.spent(np.ones_like(planned))
-    around = budget if 0 < budget < most else most / max(_CURVE_SHARES)
-    budgets = {min(max(around * share, least), most) for share in _CURVE_SHARES}
+    around = [budget * share for share in _CURVE_SHARES]
+    amounts = around if 0 < budget < most else np.linspace(0, most, len(around)).tolist()
+    budgets = {min(max(amount, least), most) for amount in amounts}
     rows, chosen = [], problem.forced
-    for amount in sorted({*budgets, budget}):
+    # Money past `most` buys nothing, and would squeeze the whole curve against its axis.
+    for amount in sorted({*budgets, min(budget, most)}):
         chosen = planned if amount == budget else problem.best(amount, _CURVE_GAP, chosen).chosen
         simple = problem.down_the_ranking(amount)
         rows.append((amount, problem.value[chosen].sum(), problem.value[simple].sum()))

@@ -86,9 +86,10 @@ def _plan_findings(plan: Plan) -> Iterator[str]:
         )
         yield f"The plan is empty: {why}."
         return
+    works = f"{parts[0]}, {parts[1]} and {parts[2]}" if parts[2:] else " and ".join(parts)
     share = f", {plan.removed / plan.total:.0%} of it all" if plan.total else ""
     yield (
-        f"Reinforce {' and '.join(parts)} for {plan.spent:,.12g} of the budget of "
+        f"Reinforce {works} for {plan.spent:,.12g} of the budget of "
         f"{plan.budget:,.12g}. That removes {plan.removed:,.1f} of {plan.basis}{share}; going "
         f"down the ranking would remove {plan.by_ranking:,.1f}. The unit is the "
         f"{_UNITS[plan.basis]}, not money or a yearly expectation."
@@ -186,13 +187,17 @@ def _corridor_section(corridors: GeoDataFrame, settings: Settings) -> Iterator[B
         yield Paragraph("Where towers are assumed, the real routes may not meet.", caution=True)
     columns = {"rank": "Rank", "id": "Place", "lines": "Lines", "hazard": "Hazard"}
     columns |= {"curtailed_mw": "Together (MW)", "alone_mw": "Each alone (MW)", "risk": "Risk"}
-    yield Listing("The worst corridors", corridors.head(_TOP), {**columns, "assumed": "Assumed"})
+    columns |= {"status": "Status", "assumed": "Assumed"}
+    yield Listing("The worst corridors", corridors.head(_TOP), columns)
 
 
 def _load_point_section(load_points: GeoDataFrame) -> Iterator[Block]:
     yield Heading("Load points")
     if load_points.empty:
-        yield Paragraph("No bus is known to lose load in any solved outage.")
+        yield Paragraph(
+            "No bus is known to lose load. Only outages that are solved on grid.case show which "
+            "buses do; a table of MW does not."
+        )
         return
     yield Paragraph(
         "Each bus's loss in each outage is weighted by the hazard of the worst place that would "

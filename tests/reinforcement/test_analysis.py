@@ -5,6 +5,7 @@ bus 3 (20 MW). A saved model gives each soil its hazard, and soils lie in bands 
 """
 
 import json
+import re
 
 import geopandas as gpd
 import numpy as np
@@ -69,12 +70,12 @@ def run(tmp_path):
     new += [LineString([(5000, 200), (9000, 200)]), Point(4000, 200), Point(3000, 200)]
     write(tmp_path / "new.gpkg", new, name=["steep", "easy", "off the map", "hill", "plain"])
 
-    def run(settings, case=True, costs=None):
+    def run(settings, case=True, costs=None, grid="", tags=None):
         points, lines = [Point(x, y) for _, x, y in TOWERS], [line for line, *_ in TOWERS]
-        tags = [f"{line}{x}" for line, x, _ in TOWERS]
+        tags = tags or [f"{line}{x}" for line, x, _ in TOWERS]
         price = [(costs or {}).get(tag, 10) for tag in tags]
         write(tmp_path / "towers.gpkg", points, tag=tags, line=lines, price=price)
-        grid = 'case = "case.m"\nmodel = "dc"\n' if case else ""
+        grid += 'case = "case.m"\nmodel = "dc"\n' if case else ""
         (tmp_path / "study.toml").write_text(f"{STUDY}{grid}[reinforcement]\n{settings}")
         return hazardmap.run(tmp_path / "study.toml", tmp_path / "out", workers=1)
 
@@ -134,6 +135,34 @@ def test_a_large_budget_buys_only_what_removes_risk(run):
     results = run("budget = 1e9\ntower_cost = 10\nsubstation_cost = 100")
     assert [name for _, name, _ in plan_of(results)] == ["Source", "C4000", "C4500"]
     assert results.summary["reinforcement"]["risk_removed"] == pytest.approx(0.8 * (63 + 12 + 8))
+    curve = results.tables["reinforcement/budget_curve"]
+    assert curve["budget"].tolist() == list(range(0, 121, 15))
+
+
+def test_an_id_that_several_towers_bear_is_pointed_out(run):
+    results = run("budget = 30\ntower_cost = 10\ninclude = [2]", tags=list("1234" * 3))
+    assert plan_of(results) == [["tower", "2", 10]] * 3
+    assert any("all 3 towers with the id '2'" in text for text in results.summary["warnings"])
+
+
+def test_a_table_of_mw_leaves_the_extra_loss_of_a_corridor_unknown(run, tmp_path):
+    (tmp_path / "mw.csv").write_text("kind,id,curtailed_mw\nline,A,5\nline,B,0\nline,C,20\n")
+    results = run("budget = 0\ntower_cost = 10", case=False, grid='curtailment = "mw.csv"\n')
+    (corridor,) = results.tables["reinforcement/corridors"].itertuples()
+    assert (corridor.curtailed_mw, corridor.status) == (5, "relaxed")
+    assert np.isnan(corridor.extra_mw)
+
+
+def test_a_circuit_drawn_in_pieces_makes_one_corridor(run, tmp_path):
+    spans = [(0, 1750, 50), (1750, 3000, 50), (0, 3000, -50)]
+    routes = [LineString([(west, y), (east, y)]) for west, east, y in spans]
+    write(tmp_path / "lines.gpkg", routes, name=["A1", "A2", "B"], branch=[1, 1, 2])
+    run("budget = 0\ntower_cost = 10")
+    study = tmp_path / "study.toml"
+    study.write_text(re.sub("towers = .*", "", study.read_text()).replace("= 500", "= 150"))
+    results = hazardmap.run(study, tmp_path / "out", workers=1)
+    corridors = results.tables["reinforcement/corridors"]
+    assert corridors[["lines", "curtailed_mw"]].to_numpy().tolist() == [["B; A1", 70]]
 
 
 def test_assets_are_forced_in_and_out_and_an_unknown_cost_is_not_free(run):

@@ -3,6 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 from hazardmap.reinforcement.knapsack import Knapsack
 
@@ -37,6 +38,29 @@ def test_the_plan_is_the_best_of_every_subset(seed):
     assert choice.chosen[forced].all()
     assert choice.gap < 1e-6
     assert value[choice.chosen].sum() >= value[problem.down_the_ranking(budget)].sum()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_settling_items_by_a_bound_gives_the_optimum_of_the_whole_program(seed):
+    random, items, lines = np.random.default_rng(seed), 500, 30
+    needs = np.eye(lines)[random.integers(0, lines, items)]
+    needs[::7, 0], needs[::11] = 1, 0  # towers with two lines, and sites
+    value, cost = np.sort(random.lognormal(size=items))[::-1], random.integers(2, 10, items)
+    setup, budget = random.integers(0, 40, lines), 100 * 2**seed
+    item, line = needs.nonzero()
+    unit = np.eye(items + lines)
+    rules = [
+        LinearConstraint(np.append(cost, setup), ub=budget),
+        LinearConstraint(unit[item] - unit[items + line], ub=0),
+    ]
+    gains, exact = np.append(value, np.zeros(lines)), {"mip_rel_gap": 0}
+    plain = milp(-gains, constraints=rules, integrality=1, bounds=Bounds(0, 1), options=exact)
+
+    problem = knapsack(value, cost, needs, setup)
+    chosen = problem.best(budget).chosen
+
+    assert value[chosen].sum() == pytest.approx(-plain.fun)
+    assert problem.spent(chosen) <= budget
 
 
 def test_one_line_worked_in_full_beats_going_down_the_ranking():
