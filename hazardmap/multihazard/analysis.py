@@ -75,15 +75,18 @@ def _lines(
     known, hazards = prepared.by_line, prepared.settings.hazards
     count = len(known.lines.ids)
     rates, record, prior_years = np.full((count, len(hazards)), np.nan), {}, {}
-    if known.trips and count:
+    unplaced = known.trips.unplaced if known.trips else np.zeros(len(hazards))
+    if known.trips and known.trips.line:
         since = known.lines.filled(known.since)
         rates, trips, years, priors = line_risk.logged_rates(known.trips, since, len(hazards))
         record = {"trips": trips.astype(int), "years": years.astype(int)}
-        prior_years = dict(zip(hazards, priors, strict=True))
+        prior_years = {
+            name: prior for name, prior in zip(hazards, priors, strict=True) if prior > 0
+        }
     probability = pd.DataFrame(
         {
-            name: _probabilities(name, hazard, logged, known, earlier, context)
-            for (name, hazard), logged in zip(hazards.items(), rates.T, strict=True)
+            name: _probabilities(name, hazard, rates[:, at], unplaced[at], known, earlier, context)
+            for at, (name, hazard) in enumerate(hazards.items())
         }
     )
     rated = probability.notna().any().to_numpy()
@@ -100,8 +103,8 @@ def _lines(
     )
     if unrated := table["id"][table["rank"].isna()].tolist():
         context.notes.warn(
-            f"Some hazard's probability is unknown for {counted(len(unrated), 'line')}, which "
-            f"are `not assessed`: {listed(unrated)}."
+            f"Some hazard's probability is unknown for {counted(len(unrated), 'line')}, marked "
+            f"`not assessed`: {listed(unrated)}."
         )
     return table.assign(**record).sort_values("rank", kind="stable", ignore_index=True), prior_years
 
@@ -110,6 +113,7 @@ def _probabilities(
     name: str,
     hazard: Hazard,
     logged: Floats,
+    unplaced: float,
     known: ByLine,
     earlier: Mapping[str, AnalysisResult],
     context: Context,
@@ -129,7 +133,10 @@ def _probabilities(
         if not np.nansum(exposure) > 0:
             cause = "The raster has no value above 0 at any line's towers"
             raise InputError(hazard.source("exposure"), cause, "Check its extent, CRS and band")
-        rates = line_risk.spread_rates(exposure, logged, hazard.trips_per_year)
+        total = hazard.trips_per_year
+        if total is None:
+            total = np.nansum(logged[~np.isnan(exposure)]) + unplaced
+        rates = line_risk.spread_rates(exposure, logged, total)
     given = known.lines.filled(known.probabilities.get(name, {}))
     return np.where(np.isnan(given), -np.expm1(-rates), given)
 

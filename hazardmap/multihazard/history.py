@@ -51,6 +51,15 @@ def missing_years(years: list[int]) -> list[int]:
     return sorted(set(range(min(years), max(years))) - set(years))
 
 
+def calendar_years(table: Table, column: str, allow_empty: bool = False) -> Floats:
+    """A column of years with their century."""
+    years = table.numbers(column, allow_empty)
+    if len(odd := np.flatnonzero((years < 1000) | (years >= 3000))):
+        cause = f"{years[odd[0]]:.12g} in the column {column} is not a year"
+        raise InputError(table.places(odd), cause, "Write the year alone, such as 2019")
+    return years
+
+
 def shares(table: Table, column: str, allow_empty: bool = False) -> Floats:
     """A column of numbers from 0 to 1."""
     values = table.numbers(column, allow_empty)

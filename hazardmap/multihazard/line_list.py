@@ -1,6 +1,9 @@
 """The lines that hazards can trip, and tables that give a number for each."""
 
-from collections.abc import Callable
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +17,7 @@ from hazardmap.runtime.context import Context
 from hazardmap.study.base import Layer
 
 _IDS = ("line", "id", "name", "branch")
+_NO_LINE = ("", "-", "--", "?", "n/a", "#n/a", "na", "none", "null", "unknown")
 
 
 @dataclass
@@ -33,21 +37,34 @@ class LineList:
             branches = grid.case.branches
             is_line = branches.in_service & ~branches.is_transformer & ~branches.is_switch
             ids = list(dict.fromkeys([*ids, *branches.id[is_line].tolist()]))
-        keys = {_key(name): position for position, name in enumerate(ids)}
-        return cls(ids, len(ids), IdIndex(ids), keys if len(keys) == len(ids) else {})
+        keys = list(map(_key, ids))
+        times = Counter(keys)
+        by_key = {key: position for position, key in enumerate(keys) if times[key] == 1}
+        return cls(ids, len(ids), IdIndex(ids), by_key)
 
     def position(self, name: str) -> int:
         """Of a line, whatever its case and spacing. One that is not known is added."""
-        found = self._index.find(name)
-        if found is None:
-            found = self._by_key.setdefault(_key(name), len(self.ids))
-        if found == len(self.ids):
+        if (found := self._find(name)) is None:
+            found = self._by_key[_key(name)] = len(self.ids)
             self.ids.append(name)
         return found
 
     def positions(self, cell: str) -> set[int]:
         """Of the lines that one cell of a log names."""
-        return set(map(self.position, self._index.split(cell)))
+        return set(map(self.position, self._names(cell)))
+
+    def knows_any(self, cells: Iterable[str]) -> bool:
+        """Whether these cells name a line that is listed already."""
+        return any(self._find(name) is not None for cell in cells for name in self._names(cell))
+
+    def _names(self, cell: str) -> list[str]:
+        if self._find(cell) is not None:
+            return [cell]
+        return [] if _key(cell) in _NO_LINE else self._index.split(cell)
+
+    def _find(self, name: str) -> int | None:
+        found = self._index.find(name)
+        return self._by_key.get(_key(name)) if found is None else found
 
     def filled(self, values: dict[int, float]) -> Floats:
         """A value for every line; NaN where there is none."""
@@ -68,14 +85,16 @@ def read_by_line(
     ids = table.text(table.require(*([layer.id] if layer.id else _IDS)))
     values = numbers(table, layer.field or column, True)
     found: dict[int, float] = {}
-    for row in np.flatnonzero(~np.isnan(values)).tolist():
+    for row in sorted(np.flatnonzero(~np.isnan(values)).tolist(), key=ids.__getitem__):
         if not ids[row]:
             raise InputError(table.place(row), "The row names no line", "Give its id")
         if found.setdefault(lines.position(ids[row]), values[row]) != values[row]:
-            cause = f"The line {ids[row]!r} has another value in an earlier row"
+            cause = f"The line {ids[row]!r} has another value in another row"
             raise InputError(table.place(row), cause, "Keep one")
     return found
 
 
 def _key(name: str) -> str:
-    return " ".join(name.split()).casefold()
+    """A name whatever its case, dashes and spaces, but for a space that parts two numbers."""
+    plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return re.sub(r"(?<!\d) | (?!\d)", "", re.sub("[\u2010-\u2015\u2212]", "-", plain))

@@ -12,7 +12,7 @@ from hazardmap.grid.grid import Grid
 from hazardmap.multihazard.line_list import LineList
 from hazardmap.multihazard.scores import Floats, level, loss_score, shrunk_rates
 from hazardmap.multihazard.trip_log import OTHER, Trips
-from hazardmap.phrases import counted
+from hazardmap.phrases import counted, listed
 from hazardmap.runtime.notes import Notes
 
 
@@ -24,27 +24,43 @@ class LineTrips:
     hazard: list[int]
     year: list[int]
     years: list[int]
+    unplaced: Floats
+    """For each hazard, the trips a year that name no line."""
 
 
-def trips_by_line(trips: Trips, cells: list[str], lines: LineList, notes: Notes) -> LineTrips:
+def trips_by_line(trips: Trips, hazards: int, lines: LineList, notes: Notes) -> LineTrips:
     """Find the line of each trip."""
-    found = {cell: lines.positions(cell) for cell in sorted(set(cells) - {""})}
-    natural = np.flatnonzero(trips.hazard != OTHER).tolist()
-    if nameless := sum(not cells[row] for row in natural):
+    cells = trips.line or [""] * len(trips.day)
+    names = sorted(set(cells) - {""})
+    if names and lines.in_grid and not lines.knows_any(names):
+        # Else every line of the grid would pass for one that never tripped.
         notes.warn(
-            f"{trips.source}: no line is named for {counted(nameless, 'trip')}, which count for "
-            "the grid but for no line."
+            f"{trips.source} rates no line: it has {listed(names)}, where the grid has "
+            f"{listed(lines.ids)}. Use the same names in both, as with the `id` of grid.lines."
+        )
+        names = []
+    found = {cell: lines.positions(cell) for cell in names}
+    natural = np.flatnonzero(trips.hazard != OTHER).tolist()
+    nameless = [row for row in natural if not found.get(cells[row])]
+    if nameless and (names or (trips.line and not any(cells))):
+        notes.warn(
+            f"{trips.source}: no line is named for {counted(len(nameless), 'trip')}. Such trips "
+            "count for the grid and for `exposure`, but in no line's record."
         )
     pairs = [(row, line) for row in natural for line in sorted(found.get(cells[row], ()))]
     rows = [row for row, _ in pairs]
-    line = [line for _, line in pairs]
-    return LineTrips(line, trips.hazard[rows].tolist(), trips.year[rows].tolist(), trips.years)
+    line, hazard, year = [line for _, line in pairs], trips.hazard[rows], trips.year[rows]
+    unplaced = np.bincount(trips.hazard[nameless], minlength=hazards) / len(trips.years)
+    return LineTrips(line, hazard.tolist(), year.tolist(), trips.years, unplaced)
 
 
 def logged_rates(
     trips: LineTrips, since: Floats, hazards: int
 ) -> tuple[Floats, Floats, Floats, list[float]]:
-    """Shrunk trips a year by line and hazard; each line's trips and years; the means' weights."""
+    """Shrunk trips a year by line and hazard; each line's trips and years; the means' weights.
+
+    A hazard that has no trip on any line has unknown rates: the log may just not record it.
+    """
     counts = np.zeros((len(since), hazards))
     np.add.at(counts, (trips.line, trips.hazard), 1)
     first = np.nan_to_num(since, nan=-np.inf)
@@ -53,7 +69,8 @@ def logged_rates(
     if not years.any():
         return np.full_like(counts, np.nan), counts.sum(axis=1), years, [np.nan] * hazards
     rates, weights = zip(*(shrunk_rates(own, years) for own in counts.T), strict=True)
-    return np.column_stack(rates), counts.sum(axis=1), years, list(weights)
+    seen = np.where(counts.any(axis=0), 1, np.nan)
+    return np.column_stack(rates) * seen, counts.sum(axis=1), years, (weights * seen).tolist()
 
 
 def line_exposure(assets: Assets, at_towers: Floats, count: int) -> Floats:
@@ -64,11 +81,10 @@ def line_exposure(assets: Assets, at_towers: Floats, count: int) -> Floats:
     return (known * assets.lines["length_km"]).reindex(range(count)).to_numpy(float)
 
 
-def spread_rates(exposure: Floats, logged: Floats, trips_per_year: float | None) -> Floats:
+def spread_rates(exposure: Floats, logged: Floats, trips_per_year: float) -> Floats:
     """Share trips among the lines by exposure. A line of unknown exposure keeps its logged rate."""
     known = ~np.isnan(exposure)
-    total = logged[known].sum() if trips_per_year is None else trips_per_year
-    return np.where(known, total * exposure / exposure[known].sum(), logged)
+    return np.where(known, trips_per_year * exposure / exposure[known].sum(), logged)
 
 
 def rank_lines(

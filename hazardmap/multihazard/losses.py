@@ -1,6 +1,6 @@
 """The share of the load that one event cuts, by Monte Carlo on the grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -54,10 +54,13 @@ def simulate_loss(
     if sheds and failed == len(sheds):
         cause = "None of its simulated outages could be solved"
         raise InputError(f"The hazard {name}", cause, 'Check the case, or set grid.model = "dc"')
+    loss = mean_loss(shares)
     if failed:
+        # Only events that trip a line can fail, so those that trip none must not stand in for them.
+        loss = replace(loss, share=float(np.nanmean(shares[: len(sheds)])) * len(sheds) / draws)
         context.notes.warn(
-            f"{counted(failed, 'simulated event')} of {name} could not be solved. The loss is the "
-            "mean of the others, and its interval allows any loss in these."
+            f"{counted(failed, 'simulated event')} of {name} could not be solved. Each counts as "
+            "the mean of the solved ones, and the interval allows it any loss."
         )
     if relaxed := sum(shed.status == "relaxed" for shed in sheds):
         context.notes.warn(f"The loss by {name} rests on {counted(relaxed, 'relaxed solve')}.")
@@ -66,7 +69,7 @@ def simulate_loss(
             f"Only {losing} of the {draws:,} simulated events of {name} cut any load, so its loss "
             "and the interval are rough. Raise `draws`."
         )
-    return mean_loss(shares)
+    return loss
 
 
 def _half_width(shares: Floats) -> float:

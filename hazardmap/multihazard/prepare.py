@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hazardmap import limits
 from hazardmap.errors import InputError
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.outage import Outage
 from hazardmap.inputs import SharedInputs
-from hazardmap.multihazard.history import History, read_history, shares
+from hazardmap.multihazard.history import History, calendar_years, read_history, shares
 from hazardmap.multihazard.line_list import LineList, read_by_line
 from hazardmap.multihazard.line_risk import LineTrips, trips_by_line
 from hazardmap.multihazard.scores import PERIOD_FACTORS, Floats
@@ -17,7 +18,6 @@ from hazardmap.multihazard.settings import Hazard, Settings
 from hazardmap.multihazard.trip_log import Trips, period_factors, read_trips, yearly_rates
 from hazardmap.multihazard.weighing import Weighing, weigh
 from hazardmap.phrases import counted, listed
-from hazardmap.readers.tables import Table
 from hazardmap.runtime.context import Context
 from hazardmap.study.base import Layer
 
@@ -87,14 +87,25 @@ def _period_factors(settings: Settings, trips: Trips | None, context: Context) -
 def _read_by_line(settings: Settings, grid: Grid, trips: Trips | None, context: Context) -> ByLine:
     notes, lines = context.notes, LineList.of(grid)
     known = ByLine(grid, lines)
-    if trips and trips.line:
-        known.trips = trips_by_line(trips, trips.line, lines, notes)
+    if trips:
+        known.trips = trips_by_line(trips, len(settings.hazards), lines, notes)
+        for at, hazard in enumerate(settings.hazards.values()):
+            if hazard.exposure and hazard.trips_per_year is None and at not in trips.hazard:
+                cause, remedy = (
+                    "The log has no trip by this hazard to spread",
+                    "Give trips_per_year",
+                )
+                notes.error(InputError(hazard.source("exposure"), cause, remedy))
     if settings.line_since:
         with notes.collecting():
-            known.since = read_by_line(settings.line_since, "since", Table.numbers, lines, context)
+            known.since = read_by_line(settings.line_since, "since", calendar_years, lines, context)
     for name, hazard in settings.hazards.items():
         with notes.collecting():
             _read_hazard(name, hazard, known, context)
+    if pairs := sum(map(len, known.chances.values())) * settings.draws:
+        with notes.collecting():
+            limits.LINE_DRAWS.enforce(pairs, settings.source("draws"), "Lower `draws`")
+        notes.size(counted(settings.draws * len(known.chances), "simulated event"))
     if (strangers := lines.ids[lines.in_grid :]) and lines.in_grid:
         notes.warn(
             f"The grid has no line called {listed(strangers, 20)}. Each is listed as a line of "

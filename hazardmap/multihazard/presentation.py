@@ -165,4 +165,5 @@ def _line_section(prior_years: dict[str, float], vectors: list[VectorLayer]) -> 
             f"all lines. That mean counts as so many more years of record: {weights}."
         )
     if vectors:
-        yield Figure("The lines by their own risk.", [MapView("Lines", vectors=vectors)], 1)
+        caption = "The lines by their own risk or, where none has any, by weighted probability."
+        yield Figure(caption, [MapView("Lines", vectors=vectors)], 1)

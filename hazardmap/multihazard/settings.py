@@ -1,8 +1,9 @@
 """The `[multihazard]` table."""
 
+import re
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from hazardmap import limits
 from hazardmap.phrases import listed
@@ -97,6 +98,17 @@ class Settings(AnalysisSection):
     def needs(self) -> tuple[str, ...]:
         exposures = [hazard.exposure for hazard in self.hazards.values()]
         return ("landslide",) if "landslide" in exposures else ()
+
+    @field_validator("hazards")
+    @classmethod
+    def _names_can_head_columns(cls, hazards: dict[str, Hazard]) -> dict[str, Hazard]:
+        taken = {"": "nothing", "year": "the column of years"}
+        for name in hazards:
+            # Columns and causes are found whatever their case, spaces, hyphens and underscores.
+            if (key := re.sub(r"[\s_-]+", "", name).casefold()) in taken:
+                raise ValueError(f"The name {name!r} cannot be told from {taken[key]}. Rename it")
+            taken[key] = repr(name)
+        return hazards
 
     @model_validator(mode="after")
     def _keys_have_what_they_need(self) -> Self:

@@ -22,9 +22,12 @@ from hazardmap.study.base import Layer
 Days = NDArray[np.datetime64]
 
 OTHER = -1
-_DATES = ("date", "trip date", "outage date", "date time", "timestamp", "start", "time")
-_LINES = ("line", "line id", "line name", "circuit", "branch")
-_CAUSES = ("cause", "trip cause", "outage cause", "reason", "hazard")
+_HEADERS = {
+    "date": "date, trip date, outage date, event date, start date, date time, date/time, "
+    "timestamp, outage start, trip time, start time, start, time",
+    "line": "line, line id, line name, circuit, circuit id, circuit name, branch, feeder",
+    "cause": "cause, trip cause, outage cause, cause category, cause code, reason, hazard",
+}
 # So many trips that a whole quarter without one is unlikely to be chance.
 _BUSY_YEAR, _QUARTER_DAYS = 20, 91
 
@@ -49,9 +52,13 @@ class Trips:
 def read_trips(layer: TripLog, settings: Settings, context: Context) -> Trips:
     """Every row is one trip."""
     table, notes = read_table(layer, context), context.notes
-    date = table.require(*([layer.date] if layer.date else _DATES))
-    cause = table.require(*([layer.cause] if layer.cause else _CAUSES))
-    line = table.require(layer.line) if layer.line else table.find(*_LINES)
+    given = {"date": layer.date, "line": layer.line or layer.id, "cause": layer.cause}
+    date, line, cause = (
+        table.require(name) if name else table.find(*_HEADERS[key].split(", "))
+        for key, name in given.items()
+    )
+    if date is None or cause is None:
+        raise _no_columns(table, [k for k, one in (("date", date), ("cause", cause)) if not one])
     day = parse_times(table, date, settings.date_order).astype("datetime64[D]")
     years = _covered_years(day, table, settings, notes)
     notes.describe(
@@ -103,6 +110,12 @@ def period_factors(trips: Trips, calendar: Layer, settings: Settings, context: C
     )
 
 
+def _no_columns(table: Table, keys: list[str]) -> InputError:
+    cause = f"No column is known to hold the {' or the '.join(keys)}: {listed(table.columns, 20)}"
+    example = ", ".join(f'{key} = "COLUMN"' for key in keys)
+    return InputError(table.source, cause, f'Say which: log = {{ path = "...", {example} }}')
+
+
 def _covered_years(day: Days, table: Table, settings: Settings, notes: Notes) -> list[int]:
     recorded = set(_years(day).tolist())
     if odd := [year for year in settings.quiet_years if year in recorded or not 0 < year < 9999]:
@@ -139,7 +152,7 @@ def _hazards(table: Table, column: str, settings: Settings, notes: Notes) -> NDA
             raise InputError(settings.source(), f"The cause {name!r} is listed twice", "Keep one")
     causes = table.text(column)
     hazards = np.array([known.get(header_key(cause), OTHER) for cause in causes], np.intp)
-    unknown = Counter(cause for cause in causes if header_key(cause) not in known)
+    unknown = Counter(cause for cause in sorted(causes) if header_key(cause) not in known)
     seen = listed((f"{cause!r} ({count})" for cause, count in unknown.most_common()), 30)
     if (hazards == OTHER).all():
         cause = f"No cause is one of the study's hazards. The causes are {seen or 'other_causes'}"

@@ -1,6 +1,6 @@
 from datetime import date
 from itertools import product
-from math import exp, prod
+from math import exp, nan, prod
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,9 @@ import pytest
 import rasterio
 
 import hazardmap
+from hazardmap import limits
+from hazardmap.grid.curtailment import Curtailment
+from hazardmap.grid.outage import Shed
 
 # Bus 1 feeds bus 2 (90 MW) over two lines of 60 MW each, and bus 2 feeds bus 3 (10 MW).
 CASE = """mpc.baseMVA = 100;
@@ -132,18 +135,11 @@ def test_each_line_from_its_own_probabilities_and_its_own_outage(run):
     assert lines.loc["3", "level"] == "III"
 
 
-def test_logged_trips_go_to_their_lines_and_can_be_spread_by_a_raster(run, tmp_path):
-    transform = rasterio.Affine(0.1, 0, 10, 0, -0.1, 0.05)
-    with rasterio.open(
-        tmp_path / "wind.tif", "w", "GTiff", 2, 1, 1, 4326, transform, "uint8"
-    ) as out:
-        out.write(np.array([[1, 6]], np.uint8), 1)
+def test_logged_trips_go_to_their_lines_and_can_be_spread_by_a_raster(spread):
     log = "date,line,cause\n" + "".join(
         f"2021-0{m}-01,1;2,ice\n2021-0{m}-02,01,wind\n" for m in "1234"
     )
-    hazards = TWO.replace("0.04", '0.04, exposure = "wind.tif"')
-    buses = "id,lon,lat\n1,10,0\n2,10.1,0\n3,10.2,0\n"
-    results = run(LOG + EQUAL + hazards, GRID + 'buses = "buses.csv"\n', log=log, buses=buses)
+    results = spread(log)
     lines = results.layers["multihazard_lines"].set_index("id").sort_index()
     # Four trips by wind over three lines of one length, at 1 : 1 : 6.
     assert lines["probability_wind"].tolist() == pytest.approx([1 - exp(-r) for r in (0.5, 0.5, 3)])
@@ -151,6 +147,92 @@ def test_logged_trips_go_to_their_lines_and_can_be_spread_by_a_raster(run, tmp_p
     rates = (10 / 3, 10 / 3, 4 / 3)
     assert lines["probability_ice"].tolist() == pytest.approx([1 - exp(-r) for r in rates])
     assert lines["trips"].tolist() == [8, 4, 0]
+
+
+@pytest.fixture
+def spread(run, tmp_path):
+    """Wind's trips on three lines of one length, whose exposure is 1 : 1 : 6."""
+    transform = rasterio.Affine(0.1, 0, 10, 0, -0.1, 0.05)
+    with rasterio.open(
+        tmp_path / "wind.tif", "w", "GTiff", 2, 1, 1, 4326, transform, "uint8"
+    ) as out:
+        out.write(np.array([[1, 6]], np.uint8), 1)
+    settings = LOG + EQUAL + TWO.replace("0.04", '0.04, exposure = "wind.tif"')
+    buses = "id,lon,lat\n1,10,0\n2,10.1,0\n3,10.2,0\n"
+    return lambda log: run(settings, GRID + 'buses = "buses.csv"\n', log=log, buses=buses)
+
+
+@pytest.mark.parametrize(
+    ("header", "lines"),
+    [("crew", "1234"), ("line", ["1", "", "N/A", "unknown"]), ("line", "WXYZ")],
+)
+def test_exposure_spreads_the_trips_that_name_no_line_of_the_grid(spread, header, lines):
+    results = spread(f"date,{header},cause\n" + "".join(f"2021-05-01,{n},wind\n" for n in lines))
+    expected = {name: 1 - exp(-rate) for name, rate in (("1", 0.5), ("2", 0.5), ("3", 3))}
+    found = table(results, "lines").set_index("id")["probability_wind"]
+    assert found.to_dict() == pytest.approx(expected)
+
+
+def test_exposure_needs_trips_to_spread(spread):
+    with pytest.raises(hazardmap.InputError, match=r"wind\.exposure.*trips_per_year"):
+        spread("date,line,cause\n2021-05-01,1,ice\n")
+
+
+def test_a_log_with_other_names_than_the_grids_does_not_clear_its_lines(run):
+    results = run(LOG + EQUAL + TWO, GRID, log="date,line,cause\n2021-05-01,North,ice\n")
+    assert "multihazard/lines" not in results.tables
+    assert warned(results, "it has North, where the grid has 1, 2, 3")
+
+
+def test_a_hazard_that_the_log_places_on_no_line_is_unknown_by_line(run):
+    log = "date,line,cause\n2021-05-01,1,ice\n2021-05-02,,wind\n"
+    results = run(LOG + EQUAL + TWO, GRID, log=log)
+    assert "probability_wind" not in table(results, "lines")
+    assert warned(results, "Nothing is known by line of wind")
+
+
+def test_a_log_as_it_is_kept_gives_the_same_files_in_any_row_order(run):
+    names = ["Alm-Berg 1", "ALM \u2013 BERG 1", "alm-berg1", "Alm-Berg 1 1", "Alm-Berg 11", "n/a"]
+    rows = [f"2021-05-01 14:0{at},{name},ice\n" for at, name in enumerate(names)]
+    rows += ["2021-06-01,?,bird\n", "2021-06-02,-,crane\n"]
+    files = []
+    for step in (1, -1):
+        log = "Outage Start,Circuit Name,Cause Category\n" + "".join(rows[::step])
+        results = run(LOG + EQUAL + TWO, log=log)
+        assert table(results, "lines")["trips"].tolist() == [3, 1, 1]
+        files.append(
+            (results.files["multihazard/lines.csv"].read_bytes(), results.summary["warnings"])
+        )
+    assert files[0] == files[1]
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (LOG + TWO.replace("wind", "Year"), "'Year' cannot be told from the column of years"),
+        (LOG + TWO.replace("wind", "ICE"), "'ICE' cannot be told from 'ice'"),
+        (f'log = "since.csv"\n{TWO}', 'date = "COLUMN", cause = "COLUMN"'),
+        (f'{LOG}{EQUAL}{TWO}line_since = "since.csv"', "line 2: 43831 .* is not a year"),
+    ],
+)
+def test_names_and_columns_that_would_be_misread_are_refused(run, settings, words):
+    with pytest.raises(hazardmap.InputError, match=words):
+        run(settings, log="date,line,cause\n2021-05-01,1,ice\n", since="line,since\n1,43831\n")
+
+
+def test_too_many_draws_for_the_grid_are_refused(run, monkeypatch):
+    monkeypatch.setattr(limits, "LINE_DRAWS", limits.Limit(5999, "pairs"))
+    with pytest.raises(hazardmap.InputError, match="draws: 6,000 pairs"):
+        run("hazards.ice = { probability = 0.1, trip_chance = 0.1 }", GRID)
+
+
+def test_a_failed_draw_counts_as_a_solved_one_and_not_as_an_event_without_trips(run, monkeypatch):
+    def solve(_, outages, split):
+        return [Shed(nan, "failed") if at % 2 else Shed(50, "ok") for at in range(len(outages))]
+
+    monkeypatch.setattr(Curtailment, "solve", solve)
+    results = run("draws = 20000\nhazards.ice = { probability = 0.1, trip_chance = 0.05 }", GRID)
+    assert table(results, "hazards")["load_loss"][0] == pytest.approx((1 - 0.95**3) / 2, rel=0.05)
 
 
 @pytest.mark.parametrize(
