@@ -23,6 +23,7 @@ _LON = "long?|lng|longitud(?:e|ine)?|l(?:ä|ae)ngengrad|долгота|经度|�
 _LAT = "lat|latitud(?:e|ine)?|breitengrad|широта|纬度|緯度"
 _X = "x|eastings?|east|rechtswert|ostwert|utme"
 _Y = "y|northings?|north|hochwert|nordwert|utmn"
+_MOST_ZONES_APART = 3
 _WKT = ("wkt", "geometry", "geom", "the_geom", "wkt_geom", "geometry_wkt", "shape")
 
 
@@ -49,6 +50,7 @@ def locate(table: Table, layer: Layer, crs: CRS | None) -> Located:
         ys = read_degrees(sheet, y, "NS", table.notes)
     else:
         xs, ys = table.numbers(x, allow_empty=True), table.numbers(y, allow_empty=True)
+        _check_zones(table, crs)
     points = shapely.points(xs, ys)
     points[np.isnan(xs) | np.isnan(ys)] = None
     return Located(points, f"{x}, {y}", are_degrees)
@@ -102,6 +104,22 @@ def _headed(words: str, columns: list[str], loosely: bool = True) -> list[str]:
         return []
     parts = {name: re.split(r"[\W_]+", name.lower()) for name in columns}
     return [name for name in columns if any(re.fullmatch(words, part) for part in parts[name])]
+
+
+def _check_zones(table: Table, crs: CRS) -> None:
+    """The tower schedule of a long line may give each row in its own UTM zone."""
+    column = table.find("utm zone", "utm_zone", "utmzone", "zone")
+    if column and (own := re.search(r"UTM zone (\d+)", crs.name)):
+        zones = [
+            re.fullmatch(r"(\d\d?) ?[A-Z]?", cell) for cell in table.sheets[0].stripped(column)
+        ]
+        apart = np.array([abs(int(zone[1]) - int(own[1])) if zone else 0 for zone in zones])
+        # Numbers far from the CRS's own are zones of another kind, such as of wind.
+        if 0 < apart.max() <= _MOST_ZONES_APART:
+            table.notes.warn(
+                f"{table.places(np.flatnonzero(apart))}: the column {column} names another zone, "
+                f"but every row is read in {crs.name}. Convert such rows, or give lon and lat."
+            )
 
 
 def _wkt_column(table: Table) -> str | None:

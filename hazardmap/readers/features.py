@@ -1,17 +1,19 @@
 """A layer's geometries with their attributes."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from hazardmap.phrases import counted
 from hazardmap.readers.crs import transformer, wgs84
 from hazardmap.readers.geometries import Geometries, inner_points, repair, reproject
 from hazardmap.readers.tables import Table
 
+KINDS = ("point", "line", "polygon")
 _USUAL_IDS = ("id", "name", "tag", r"(tower|structure|pole|asset)[ _]?(id|name|no\.?|num(ber)?)?")
 
 
@@ -55,6 +57,19 @@ class Features:
                 f"so such features get ids like {ids[rows[0]]!r}."
             )
         return ids
+
+    def preferring(self, dimension: int) -> "Features":
+        """Only the points (0), lines (1) or polygons (2), if there are any among other kinds."""
+        kept = shapely.get_dimensions(self.geometries) == dimension
+        if kept.all() or not kept.any():
+            return self
+        others = np.flatnonzero(~kept)
+        self.table.notes.warn(
+            f"{self.table.places(others)}: {self.subject} takes only the {KINDS[dimension]}s, "
+            f"and leaves out {counted(len(others), 'other feature')}."
+        )
+        geometries, numbers = self.geometries[kept], self.numbers[kept]
+        return replace(self, geometries=geometries, table=self.table.keep(kept), numbers=numbers)
 
     def to_crs(self, crs: object) -> Geometries:
         """The geometries in a CRS of pyproj or rasterio; infinite where it cannot hold them."""

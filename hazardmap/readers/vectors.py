@@ -13,7 +13,7 @@ from hazardmap.phrases import counted, listed
 from hazardmap.readers.coordinates import locate
 from hazardmap.readers.crs import crs_label, extent_text, parse_crs, transformer, wgs84
 from hazardmap.readers.extents import lonlat_bounds, require_overlap
-from hazardmap.readers.features import Features
+from hazardmap.readers.features import KINDS, Features
 from hazardmap.readers.geometries import Geometries, clean, from_wkb, reproject
 from hazardmap.readers.sheet import Sheet
 from hazardmap.readers.sources import read_sheets, subject, without_collection
@@ -155,11 +155,10 @@ def _on_earth(geometries: Geometries, crs: CRS, sheet: Sheet) -> Geometries:
 
 def _describe(features: Features, crss: list[CRS], counts: dict[str, int], notes: Notes) -> None:
     kinds = Counter(shapely.get_dimensions(features.geometries).tolist())
-    nouns = ("point", "line", "polygon")
     notes.describe(
         features.subject,
         file=features.source,
-        features=", ".join(counted(kinds[kind], nouns[kind]) for kind in sorted(kinds)),
+        features=", ".join(counted(kinds[kind], KINDS[kind]) for kind in sorted(kinds)),
         CRS=listed(dict.fromkeys(map(crs_label, crss))),
         extent=extent_text(lonlat_bounds(features)),
     )

@@ -78,6 +78,12 @@ def test_e_and_n_are_coordinates_in_a_projected_crs(read):
     np.testing.assert_allclose(read("E,N\n500000,0\n", crs=UTM).points(), [[87], [0]], atol=1e-9)
 
 
+@pytest.mark.parametrize(("zones", "warned"), [(("45N", "44R"), 1), ((45, 45), 0), ((2, 4), 0)])
+def test_rows_in_another_utm_zone_are_warned_of(read, context, zones, warned):
+    read("zone,x,y\n{},500000,0\n{},500000,0\n".format(*zones), crs=UTM)
+    assert sum("line 3: the column zone" in text for text in context.notes.warnings) == warned
+
+
 def test_projected_columns_need_a_crs(read):
     content = "Easting;Northing\n500 000,0;0\n"
     assert "Set `crs`" in refusal(read, content)

@@ -38,6 +38,7 @@ from hazardmap.study.grid import GridSettings
 from hazardmap.terrain.geodesy import Floats, Geometries, Routes
 
 _LINK_KEYS = {"substations": "buses", "plants": "generators", "lines": "branch", "towers": "line"}
+_DIMENSIONS = {"towers": 0, "lines": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,8 @@ def read_asset_layers(settings: GridSettings, context: Context) -> dict[str, Ass
     for key, link_key in _LINK_KEYS.items():
         if isinstance(layer := getattr(settings, key), Layer):
             try:
-                records, column = read_records(layer, context), getattr(layer, link_key)
+                records = read_records(layer, context, _DIMENSIONS.get(key))
+                column = getattr(layer, link_key)
                 layers[key] = AssetLayer(records, column and records.table.require(column))
             except InputError as error:
                 errors.append(error)

@@ -52,9 +52,14 @@ class Records:
             )
 
 
-def read_records(layer: Layer, context: Context) -> Records:
-    """Read a layer. The same id with the same geometry counts once."""
+def read_records(layer: Layer, context: Context, dimension: int | None = None) -> Records:
+    """Read a layer. The same id with the same geometry counts once.
+
+    A KMZ or an OpenStreetMap export holds lines along with their towers; `dimension` picks one.
+    """
     features = read_features(layer, context)
+    if dimension is not None and (shapely.get_dimensions(features.geometries) == 1).any():
+        features = features.preferring(dimension)
     ids, geometries = features.ids(), unwrapped(features.lonlat())
     rank = {name: number for number, name in enumerate(in_id_order(ids))}
     id_rank = np.array([rank[name] for name in ids], np.intp)

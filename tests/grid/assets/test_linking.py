@@ -174,6 +174,14 @@ def test_a_ring_and_a_short_stub_link_to_nothing(study):
     assert linked(study.case(), rows) == {"ring": None, "stub": None}
 
 
+def test_one_file_may_hold_lines_and_their_towers(study):
+    rows = [("t1", (12_000, 0)), ("a", [TWO, THREE]), ("t2", (13_000, 0))]
+    grid = study.case().layer("lines", rows).layer("towers", rows).load()
+    assert branches_by_line(grid) == {"a": [3]}
+    assert megawatts(grid, grid.assets.towers) == {"t1": 35, "t2": 35}
+    assert study.warned("only the lines", "2 other features")
+
+
 def test_points_are_no_lines(study):
     with pytest.raises(InputError, match="Point 'a'"):
         linked(study, [("a", ONE)])
