@@ -15,6 +15,9 @@ from hazardmap.landslide.models.saved import SavedModel, read_model
 from hazardmap.landslide.overlap import check_assets, require_near
 from hazardmap.landslide.settings import Kind, Method, Settings
 from hazardmap.landslide.thresholds import require_thresholds
+from hazardmap.phrases import counted, listed
+from hazardmap.readers.files import find_files
+from hazardmap.readers.rasters.read import holds_rasters
 from hazardmap.readers.vectors import read_features, require_overlap
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
@@ -81,10 +84,16 @@ def read_inputs(settings: Settings, inputs: SharedInputs, context: Context) -> P
 
 
 def _check_layers_alone(settings: Settings, context: Context) -> None:
-    """Without a DEM the vector layers can still be read, so that all faults show at once."""
-    distances = (factor.distance_to for factor in settings.factors.values())
-    for layer in filter(None, (settings.inventory, settings.surveyed_area, *distances)):
+    """Without a DEM the layers can still be found and read, so that all faults show at once."""
+    factors = settings.factors.values()
+    vectors = [settings.inventory, settings.surveyed_area, *(f.distance_to for f in factors)]
+    for layer in filter(None, vectors):
         context.notes.attempt(read_features, layer, context)
+    for layer in filter(None, (factor.classes or factor.values for factor in factors)):
+        with context.notes.collecting():
+            files = find_files(layer, context)
+            if layer.field and not all(map(holds_rasters, files)):
+                read_features(layer, context).table.require(layer.field)
 
 
 def _surveyed(layer: Layer, frame: Frame, context: Context) -> Field:
@@ -145,6 +154,8 @@ def _open(factor: Factor, layer: Layer | None, surface: Surface, context: Contex
         return Source(factor, SlopeField(surface) if factor.kind == "slope" else surface)
     if factor.kind == "classes":
         field = open_classes(layer, frame, context)
+        names = f"{counted(len(field.labels), 'class', 'classes')}: {listed(field.labels, 12)}"
+        context.notes.describe(layer.key, found=names)
         return Source(replace(factor, names=tuple(field.labels)), field)
     if factor.kind == "values":
         return Source(factor, open_values(layer, frame, context))

@@ -190,6 +190,14 @@ def test_every_layer_that_misses_the_dem_is_named_at_once(study):
     assert all("misses the DEM" in error.cause for error in raised.value.errors)
 
 
+def test_faults_in_factors_show_beside_a_missing_dem(study):
+    assert "3 classes: 1, 2, 3" in str(analyse(study, only_prepare=True).notes.understood)
+    (study.parent / "dem.tif").unlink()
+    factors = {"a": {"classes": {"path": "sites.gpkg", "field": "rock"}}, "b": {"values": "no.tif"}}
+    with pytest.raises(InputError, match=r"(?s)dem\.tif.*'rock'.*no\.tif"):
+        analyse(study, only_prepare=True, factors=factors)
+
+
 def test_assets_just_beside_the_dem_are_reported_and_not_assessed(study):
     write_layer(study.parent / "sites.gpkg", centres([10], [200]), id=["A"], bus=[2])
     assert analyse(study, only_prepare=True).warning("leaves out 1 of 1 substation: A")
