@@ -147,6 +147,6 @@ def _demand_mw(prepared: Prepared, context: Context) -> float:
     if not demand_mw:
         context.notes.warn(
             "Lines are ranked by their weighted probability alone. For their risk and level, give "
-            "grid.case, or grid.curtailment with multihazard.demand_mw."
+            "grid.case, or grid.lines and grid.curtailment with multihazard.demand_mw."
         )
     return demand_mw or np.nan

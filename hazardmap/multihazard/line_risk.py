@@ -70,7 +70,7 @@ def logged_rates(
         return np.full_like(counts, np.nan), counts.sum(axis=1), years, [np.nan] * hazards
     rates, weights = zip(*(shrunk_rates(own, years) for own in counts.T), strict=True)
     seen = np.where(counts.any(axis=0), 1, np.nan)
-    return np.column_stack(rates) * seen, counts.sum(axis=1), years, (weights * seen).tolist()
+    return np.column_stack(rates) * seen, counts.sum(axis=1), years, list(seen * weights)
 
 
 def line_exposure(assets: Assets, at_towers: Floats, count: int) -> Floats:

@@ -119,7 +119,9 @@ def _share_section(hazards: pd.DataFrame) -> Iterator[Block]:
         for name, share in zip(ordered["hazard"], ordered["share"], strict=True)
     ]
     series = Series("Risk", ordered["risk"], low=ordered["risk_low"], high=ordered["risk_high"])
-    caption = "Risk by hazard, with its share. A simulated loss gives a 95% interval."
+    caption = "Risk by hazard, with its share."
+    if hazards["risk_low"].notna().any():
+        caption += " A simulated loss gives a 95% interval."
     yield Figure(caption, [Bars("Risk by hazard", "Risk", labels, [series])], 1)
 
 

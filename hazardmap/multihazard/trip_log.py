@@ -1,5 +1,6 @@
 """A utility's log of trips, and the yearly rates and period factors that follow from it."""
 
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from itertools import compress
@@ -148,11 +149,12 @@ def _hazards(table: Table, column: str, settings: Settings, notes: Notes) -> NDA
     ]
     known: dict[str, int] = {}
     for name, hazard in [*named, *((name, OTHER) for name in settings.other_causes)]:
-        if known.setdefault(header_key(name), hazard) != hazard:
+        if known.setdefault(_cause_key(name), hazard) != hazard:
             raise InputError(settings.source(), f"The cause {name!r} is listed twice", "Keep one")
     causes = table.text(column)
-    hazards = np.array([known.get(header_key(cause), OTHER) for cause in causes], np.intp)
-    unknown = Counter(cause for cause in sorted(causes) if header_key(cause) not in known)
+    found = {cause: known.get(_cause_key(cause)) for cause in set(causes)}
+    hazards = np.array([OTHER if found[one] is None else found[one] for one in causes], np.intp)
+    unknown = Counter(sorted(cause for cause in causes if found[cause] is None))
     seen = listed((f"{cause!r} ({count})" for cause, count in unknown.most_common()), 30)
     if (hazards == OTHER).all():
         cause = f"No cause is one of the study's hazards. The causes are {seen or 'other_causes'}"
@@ -172,6 +174,10 @@ def _hazards(table: Table, column: str, settings: Settings, notes: Notes) -> NDA
         hint = f" Is it called {nearest(name, unknown)!r} there?" if unknown else ""
         notes.warn(f"{table.source} has no trip by {name}.{hint}")
     return hazards
+
+
+def _cause_key(cause: str) -> str:
+    return header_key(unicodedata.normalize("NFKC", cause)).rstrip(".")
 
 
 def _years(days: Days) -> NDArray[np.int64]:

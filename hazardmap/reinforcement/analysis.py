@@ -33,7 +33,7 @@ def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepa
     grid, layer = inputs.grid(), settings.candidates
     candidates = None
     if layer is not None:
-        candidates = context.notes.attempt(read_candidates, layer, grid.settings, context)
+        candidates = context.notes.attempt(read_candidates, layer, inputs, context)
     return Prepared(settings, grid, read_offers(settings, grid.assets, context.notes), candidates)
 
 

@@ -12,10 +12,12 @@ from hazardmap.grid import ranking
 from hazardmap.grid.assets.lines import lines_from_layer
 from hazardmap.grid.assets.records import read_records
 from hazardmap.grid.assets.towers import spaced_towers
+from hazardmap.inputs import SharedInputs
+from hazardmap.readers.extents import require_overlap
+from hazardmap.readers.vectors import read_features
 from hazardmap.results.analysis import RankedHazard
 from hazardmap.runtime.context import Context
 from hazardmap.study.base import Layer
-from hazardmap.study.grid import GridSettings
 from hazardmap.terrain.discs import disc_means
 from hazardmap.terrain.geodesy import Floats, Indices, Routes
 
@@ -30,8 +32,10 @@ class Candidates:
     owner: Indices
 
 
-def read_candidates(layer: Layer, grid: GridSettings, context: Context) -> Candidates:
+def read_candidates(layer: Layer, inputs: SharedInputs, context: Context) -> Candidates:
     """Lines are routes, which get a tower every `span_m`; points and polygons are sites."""
+    grid, frame = inputs.grid().settings, inputs.surface().frame
+    require_overlap(read_features(layer, context), frame.bounds_lonlat, "candidates")
     records = read_records(layer, context)
     is_route = shapely.get_dimensions(records.geometries) == 1
     sites = records.centres()[~is_route]

@@ -188,7 +188,8 @@ def _corridor_section(corridors: GeoDataFrame, settings: Settings) -> Iterator[B
     columns = {"rank": "Rank", "id": "Place", "lines": "Lines", "hazard": "Hazard"}
     columns |= {"curtailed_mw": "Together (MW)", "alone_mw": "Each alone (MW)", "risk": "Risk"}
     columns |= {"status": "Status", "assumed": "Assumed"}
-    yield Listing("The worst corridors", corridors.head(_TOP), columns)
+    top = corridors.head(_TOP).assign(lines=corridors["lines"].str.replace("; ", " and "))
+    yield Listing("The worst corridors", top, columns)
 
 
 def _load_point_section(load_points: GeoDataFrame) -> Iterator[Block]:

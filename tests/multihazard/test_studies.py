@@ -63,7 +63,7 @@ def test_fan(shared, tmp_path):
 
 def test_songs_trips_in_a_workbook_give_fans_rates(shared, run, tmp_path):
     counts = [(2, 47, 1, 3), (1, 73, 1, 2), (9, 31, 2, 3), (6, 45, 1, 2), (7, 48, 4, 2)]
-    causes = ("覆冰", " Lightning", "WIND", "earthquake")
+    causes = ("覆冰", " Lightning.", "\uff37IND", "earthquake")
     rows = [
         (date(year, 1 + trip % 12, 1 + trip % 28), f"L{trip % 7}", cause)
         for year, own in zip((2017, 2018, 2019, 2021, 2022), counts, strict=True)

@@ -201,6 +201,12 @@ def test_bad_costs_and_lists_are_refused(run, settings, words):
         run(f"budget = 15\n{settings}", costs={"A150": -5})
 
 
+def test_candidates_that_all_miss_the_dem_are_refused(run, tmp_path):
+    (tmp_path / "swapped.csv").write_text("name,lon,lat\nNew,45.154,14.98\n")
+    with pytest.raises(hazardmap.InputError, match=r"candidates misses the DEM.*swapped"):
+        run('budget = 0\ntower_cost = 10\ncandidates = "swapped.csv"')
+
+
 def test_the_worst_stretch_has_the_most_hazard_in_all():
     assert worst_stretch(np.array([0.9, 0.1, 0.4, 0.4, 0.4, np.nan, 0.5]), 0.3) == slice(2, 5)
     assert worst_stretch(np.array([0.1, 0.2]), 0.3) is None
