@@ -77,7 +77,7 @@ def encoding_error(source: str, text: str) -> InputError:
     return InputError(
         source,
         f"The text's encoding is not known: it would be {readings}",
-        'Set `encoding`, as in { path = "...", encoding = "cp1252" }, or save the file as UTF-8',
+        'Save it as UTF-8, or set a layer\'s `encoding`: { path = "...", encoding = "cp1252" }',
     )
 
 
