@@ -3,20 +3,15 @@
 import os
 import signal
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from hazardmap import __version__
 from hazardmap.cli import terminal
 from hazardmap.errors import HazardmapError, InputError
-
-if TYPE_CHECKING:
-    from hazardmap.runtime.context import Context
 
 app = typer.Typer(
     help="Landslide and storm risk for power grids. New here? Try: hazardmap demo",
@@ -128,12 +123,19 @@ def slope(
     scheduler: Scheduler = None,
 ) -> None:
     """Write slope in degrees as one GeoTIFF."""
+    from hazardmap.cli.one_file import one_file
     from hazardmap.cli.slope import write_slope
     from hazardmap.study.base import Layer
 
     tiles = Layer.of(*dems, crs=crs, band=band)
     unit: Any = height_unit and height_unit.value
-    with _one_file(out, dems, _services(workers, scheduler, no_cache=True)) as (draft, context):
+    options = {
+        key: f"--{key.replace('_', '-')}" for key in ("crs", "band", "nodata", "height_unit")
+    }
+    with one_file(out, dems, _services(workers, scheduler, no_cache=True), options) as (
+        draft,
+        context,
+    ):
         write_slope(tiles, draft, context, height_unit=unit, nodata=nodata or ())
 
 
@@ -145,20 +147,28 @@ def sample(
     radius_m: Annotated[float, _option("--radius-m", "METRES", "The discs' radius.", min=0)] = 1000,
     id_column: Annotated[str | None, _option("--id", "COLUMN", "The assets' names.")] = None,
     layer: Annotated[str | None, _option("--layer", "NAME", "The assets' layer or sheet.")] = None,
-    crs: Annotated[str | None, _option("--crs", "CRS", "The CRS of a file that has none.")] = None,
+    x: Annotated[str | None, _option("--x", "COLUMN", "Longitudes or eastings.")] = None,
+    y: Annotated[str | None, _option("--y", "COLUMN", "Latitudes or northings.")] = None,
+    crs: Annotated[str | None, _option("--crs", "CRS", "Of assets that have none.")] = None,
+    raster_crs: Annotated[
+        str | None, _option("--raster-crs", "CRS", "Of a raster that has none.")
+    ] = None,
     encoding: Annotated[str | None, _option("--encoding", "NAME", "The assets' encoding.")] = None,
     band: Band = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Write a raster's mean and coverage in a disc around each asset."""
+    from hazardmap.cli.one_file import one_file
     from hazardmap.cli.sample import write_samples
     from hazardmap.study.base import Layer
 
-    values = Layer.of(raster, crs=crs, band=band)
-    points = Layer.of(assets, id=id_column, layer=layer, crs=crs, encoding=encoding)
+    values = Layer.of(raster, crs=raster_crs, band=band)
+    points = Layer.of(assets, id=id_column, layer=layer, x=x, y=y, crs=crs, encoding=encoding)
     services = _services(workers, scheduler, no_cache=True)
-    with _one_file(out, [raster, assets], services) as (draft, context):
+    options = {key: f"--{key}" for key in ("id", "layer", "x", "y", "encoding", "band")}
+    options["crs"] = "--crs (for the raster, --raster-crs)"
+    with one_file(out, [raster, assets], services, options) as (draft, context):
         write_samples(values, points, draft, radius_m, context)
 
 
@@ -176,10 +186,11 @@ def curtail(
 ) -> None:
     """Write the least load that each outage would cut."""
     from hazardmap.cli.curtail import write_curtailments
+    from hazardmap.cli.one_file import one_file
     from hazardmap.study.base import Layer
 
     services = _services(workers, scheduler, no_cache)
-    with _one_file(out, [case, outages], services) as (draft, context):
+    with one_file(out, [case, outages], services, {}) as (draft, context):
         write_curtailments(Layer.of(case), outages, model.value, draft, context)
 
 
@@ -199,24 +210,6 @@ def cache(
 def _services(workers: int | None, scheduler: str | None, no_cache: bool) -> dict[str, Any]:
     progress = terminal.TerminalProgress()
     return {"workers": workers, "scheduler": scheduler, "cache": not no_cache, "progress": progress}
-
-
-@contextmanager
-def _one_file(
-    out: Path, inputs: Sequence[str], services: dict[str, Any]
-) -> Iterator[tuple[Path, "Context"]]:
-    """Set up a command that writes one file, and end it with its notes."""
-    from hazardmap.publish.file import draft_of
-    from hazardmap.runtime.context import open_context
-
-    read = [Path(name) for name in inputs]
-    with draft_of(out, read) as draft, open_context(scratch_in=draft.parent, **services) as context:
-        yield draft, context
-        context.notes.raise_errors()
-        read += context.notes.input_files
-    terminal.tell_all("Assumed", context.notes.assumptions)
-    terminal.tell_all("Warnings", context.notes.warnings)
-    terminal.tell(f"Wrote {out}")
 
 
 def main() -> None:

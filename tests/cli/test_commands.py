@@ -128,3 +128,14 @@ def test_help_imports_no_heavy_library():
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "typer" in loaded
     assert {"numpy", "pandas", "pydantic", "rasterio"}.isdisjoint(loaded)
+
+
+def test_an_error_of_sample_names_the_options_that_mend_it(tmp_path):
+    (tmp_path / "towers.csv").write_text("id,across,up\nT1,341000,5234000\n")
+    dem = example_study().parent / "rasters/dem_*.tif"
+    command = ["sample", dem, "towers.csv", "--out", "means.csv", "--crs", "EPSG:32626"]
+    refused = hazardmap_command(*command, cwd=tmp_path)
+    assert (refused.returncode, "--x" in refused.stderr) == (2, True)
+    done = hazardmap_command(*command, "--x", "across", "--y", "up", cwd=tmp_path)
+    assert (done.returncode, "Warnings" in done.stderr) == (0, False)
+    assert (tmp_path / "means.csv").read_text().splitlines()[1].endswith(",1")
