@@ -20,6 +20,8 @@ class Bound:
     most: float
     affordable: Flags
     """A good choice that the budget pays for."""
+    next_best: NDArray[np.intp]
+    """The items that a slightly lower price would add, setup by setup."""
     most_if_reversed: Floats
     """For each item, the same bound on the choices that differ from `affordable` in it."""
 
@@ -57,4 +59,6 @@ def bound(
     item, setup = needs.nonzero()
     forgone = np.bincount(item, np.minimum(share[item], gain.clip(0)[setup]), len(value))
     most_with = most + surplus.clip(max=0) + needs @ gain.clip(max=0)
-    return Bound(most, affordable, np.where(affordable, most - alone - forgone, most_with))
+    tied = np.flatnonzero(at(typical * 2**low)[3] & ~affordable)
+    tied = tied[np.argsort(needs[tied] @ np.arange(1, len(setup_cost) + 1), kind="stable")]
+    return Bound(most, affordable, tied, np.where(affordable, most - alone - forgone, most_with))

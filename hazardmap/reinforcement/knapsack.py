@@ -12,6 +12,10 @@ from hazardmap.reinforcement.bounds import Flags, Floats, bound
 
 # A limit on nodes, unlike one on time, gives the same plan on every machine.
 _MOST_NODES = 20_000
+FAIR_GAP = 1e-3
+# Among many items that are nearly alike, closing that gap can take minutes. It gets only so
+# many nodes × items.
+_EFFORT, _FEWEST_NODES = 100_000, 100
 # Sums such as 0.1 + 0.2 must still fit a budget of 0.3.
 _ROUNDING = 1e-12
 # Rounding in a bound must never rule out the best choice.
@@ -53,9 +57,13 @@ class Knapsack:
 
     def down_the_ranking(self, budget: float, start: Flags | None = None) -> Flags:
         """After the forced items, buy each in turn that the money left still pays for."""
-        chosen = (self.forced if start is None else start).copy()
+        start = self.forced if start is None else start
+        return self._in_turn(np.flatnonzero(~start & (self.value > 0)), start, budget)
+
+    def _in_turn(self, wanted: NDArray[np.intp], start: Flags, budget: float) -> Flags:
+        """After `start`, buy each of `wanted` that the money left still pays for."""
+        chosen = start.copy()
         unpaid, left = self._after(chosen, budget)
-        wanted = np.flatnonzero(~chosen & (self.value > 0))
         starts, setups = self.needs.indptr, self.needs.indices
         for first in range(0, len(wanted), _BATCH):
             # What is too dear stays so: paying for its setup takes as much from the money left.
@@ -67,7 +75,11 @@ class Knapsack:
         return chosen
 
     def best(self, budget: float, gap: float = 0, known: Flags | None = None) -> Choice:
-        """The best choice, to within `gap`. It is never worse than the ranking's or `known`."""
+        """The best choice, never worse than the ranking's or `known`.
+
+        The search aims at `gap`, but works hard only down to `FAIR_GAP`.
+        """
+        budget = self._spendable(budget)
         start = self.down_the_ranking(budget)
         items = np.flatnonzero(~self.forced & (self.value > 0))
         if start[items].all():
@@ -78,7 +90,8 @@ class Knapsack:
         by_price[items] = proof.affordable
         base = self._worth(self.forced)
         most, reversed_most[items] = base + proof.most, base + proof.most_if_reversed
-        others = [self.down_the_ranking(budget, one) for one in (by_price, known)]
+        topped_up = self._in_turn(items[proof.next_best], by_price, budget)
+        others = [self.down_the_ranking(budget, one) for one in (topped_up, known)]
         chosen = max([start, *others], key=self._worth)
 
         def in_doubt() -> NDArray[np.intp]:
@@ -87,19 +100,31 @@ class Knapsack:
         if self._worth(chosen) < most * (1 - gap) and len(in_doubt()) > _CORE:
             # The closest calls alone give a plan so good that it settles most of the others.
             core = np.sort(np.argsort(-reversed_most, kind="stable")[:_CORE])
-            chosen, _ = self._improve(chosen, by_price, core, budget, gap)
-        if self._worth(chosen) < most * (1 - gap):
-            chosen, solver_most = self._improve(chosen, by_price, in_doubt(), budget, gap)
-            most = min(most, solver_most)
+            chosen, _ = self._improve(chosen, by_price, core, budget, gap, _EFFORT // _CORE)
+        for aim in dict.fromkeys((max(gap, FAIR_GAP), gap)):
+            doubtful = in_doubt()
+            nodes = _MOST_NODES if aim >= FAIR_GAP else _EFFORT // max(len(doubtful), 1)
+            if self._worth(chosen) < most * (1 - aim) and nodes >= _FEWEST_NODES:
+                chosen, solver_most = self._improve(chosen, by_price, doubtful, budget, aim, nodes)
+                most = min(most, solver_most)
         return Choice(chosen, max(0.0, 1 - self._worth(chosen) / most) if most > 0 else 0.0)
 
     def _improve(
-        self, start: Flags, settled: Flags, items: NDArray[np.intp], budget: float, gap: float
+        self,
+        start: Flags,
+        settled: Flags,
+        items: NDArray[np.intp],
+        budget: float,
+        gap: float,
+        nodes: int,
     ) -> tuple[Flags, float]:
         """Let HiGHS choose among `items`, with all others as in `settled`; and its bound."""
         forced = settled.copy()
         forced[items] = False
-        program = _Program(replace(self, forced=forced), items, *self._after(forced, budget), gap)
+        options = {"mip_rel_gap": gap, "mip_max_nodes": nodes}
+        program = _Program(
+            replace(self, forced=forced), items, *self._after(forced, budget), options
+        )
         chosen, most = program.solve(start)
         # HiGHS allows itself a tolerance on the budget; we do not.
         while not within_budget(self.spent(chosen), budget):
@@ -107,6 +132,14 @@ class Knapsack:
             chosen, most = program.solve(start)
         better = self._worth(chosen) > self._worth(start) * (1 + _ROUNDING)
         return self.down_the_ranking(budget, chosen) if better else start, most
+
+    def _spendable(self, budget: float) -> float:
+        """The budget without the odd sum that whole-numbered costs cannot use up."""
+        costs = np.append(self.cost, self.setup_cost)
+        if (costs % 1).any() or not 0 < costs.max(initial=0) < 2**53:
+            return budget
+        step = int(np.gcd.reduce(costs.astype(np.int64)))
+        return min(budget, budget * (1 + _ROUNDING) // step * step)
 
     def _after(self, chosen: Flags, budget: float) -> tuple[Floats, float]:
         """What each setup would still cost once these items are bought, and the money left."""
@@ -126,7 +159,7 @@ class _Program:
         items: NDArray[np.intp],
         setup_cost: Floats,
         left: float,
-        gap: float,
+        options: dict[str, float],
     ) -> None:
         items = items[problem.cost[items] + problem.needs[items] @ setup_cost <= left]
         setups = np.flatnonzero((problem.needs[items].sum(axis=0) > 0) & (setup_cost > 0))
@@ -136,8 +169,7 @@ class _Program:
         self._highs = highs = highspy.Highs()
         if not self._count:
             return
-        options = {"output_flag": False, "mip_rel_gap": gap, "mip_max_nodes": _MOST_NODES}
-        for option, value in options.items():
+        for option, value in {"output_flag": False, **options}.items():
             highs.setOptionValue(option, value)
         columns = np.arange(self._count)
         highs.addVars(self._count, np.zeros(self._count), np.ones(self._count))

@@ -9,7 +9,7 @@ from geopandas import GeoDataFrame
 
 from hazardmap.phrases import counted, listed
 from hazardmap.reinforcement.bounds import Flags, Floats
-from hazardmap.reinforcement.knapsack import Knapsack
+from hazardmap.reinforcement.knapsack import FAIR_GAP, Knapsack
 from hazardmap.reinforcement.offers import Offers
 from hazardmap.reinforcement.settings import Settings
 from hazardmap.results.analysis import RankedHazard
@@ -19,7 +19,6 @@ from hazardmap.runtime.notes import Notes
 Basis = Literal["risk", "hazard"]
 
 _PLAN_GAP = 1e-6
-_CURVE_GAP = 1e-3
 _CURVE_SHARES = (0, 0.125, 0.25, 0.5, 0.75, 1, 1.5, 2, 3)
 
 
@@ -123,7 +122,7 @@ def _curve(problem: Knapsack, budget: float, planned: Flags) -> pd.DataFrame:
     rows, chosen = [], problem.forced
     # Money past `most` buys nothing, and would squeeze the whole curve against its axis.
     for amount in sorted({*budgets, min(budget, most)}):
-        chosen = planned if amount == budget else problem.best(amount, _CURVE_GAP, chosen).chosen
+        chosen = planned if amount == budget else problem.best(amount, FAIR_GAP, chosen).chosen
         simple = problem.down_the_ranking(amount)
         rows.append((amount, problem.value[chosen].sum(), problem.value[simple].sum()))
     return pd.DataFrame(rows, columns=["budget", "risk_removed", "risk_removed_by_ranking"])

@@ -63,6 +63,16 @@ def test_settling_items_by_a_bound_gives_the_optimum_of_the_whole_program(seed):
     assert problem.spent(chosen) <= budget
 
 
+def test_many_equal_lines_and_an_odd_budget_need_no_search(monkeypatch):
+    monkeypatch.delattr("highspy.Highs")
+    towers = np.arange(5000)
+    needs = sparse.csr_array((np.ones(5000), (towers, towers % 1000)))
+    problem = Knapsack(np.ones(5000), np.full(5000, 4.0), towers < 0, needs, np.full(1000, 6.0))
+    # A whole line costs 5 × 4 + 6, and no sum of the costs is odd.
+    choice = problem.best(300 * 26 + 1, 1e-6)
+    assert (choice.chosen.sum(), choice.gap) == (1500, pytest.approx(0, abs=1e-6))
+
+
 def test_one_line_worked_in_full_beats_going_down_the_ranking():
     # The ranking pays the first line's setup for one tower, and has 1 left.
     problem = knapsack([10, 9, 8], [1, 1, 1], [[1, 0], [0, 1], [0, 1]], [3, 3])
