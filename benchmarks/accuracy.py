@@ -28,7 +28,7 @@ def measure() -> Iterator[Row]:
     for name, references in REFERENCE.items():
         study = load_study(SHARED / "studies" / f"{name}.toml")
         with open_context(cache=False) as context:
-            inputs = SharedInputs(name, study.tables["terrain"], GridSettings(), context)
+            inputs = SharedInputs(study.tables["terrain"], GridSettings(), context)
             prepared = prepare(study.tables["landslide"], inputs, context)
             for method, reference in references.items():
                 settings = prepared.settings.model_copy(update={"method": method})

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from os import PathLike
 
+_MOST_SHOWN = 100
+
 
 class HazardmapError(Exception):
     """A failure that has a message for the user and needs no traceback."""
@@ -30,8 +32,10 @@ class ManyInputErrors(InputError):
         self.errors = tuple(errors)
 
     def __str__(self) -> str:
-        listed = "\n".join(f"  {number}. {error}" for number, error in enumerate(self.errors, 1))
-        return f"{len(self.errors)} problems in the input:\n{listed}"
+        shown = self.errors[:_MOST_SHOWN]
+        lines = [f"  {number}. {error}" for number, error in enumerate(shown, 1)]
+        first = f", of which the first {len(shown)}" if len(shown) < len(self.errors) else ""
+        return "\n".join([f"{len(self.errors):,} problems in the input{first}:", *lines])
 
 
 def raise_all(errors: Sequence[InputError]) -> None:

@@ -13,12 +13,14 @@ if TYPE_CHECKING:
 
 
 class SharedInputs:
-    """The terrain and the grid of a study."""
+    """The terrain and the grid of a study. In place of either may stand why it cannot be had."""
 
     def __init__(
-        self, source: str, terrain: TerrainSettings | None, grid: GridSettings, context: Context
+        self,
+        terrain: TerrainSettings | InputError,
+        grid: GridSettings | InputError,
+        context: Context,
     ) -> None:
-        self._source = source
         self._terrain_settings = terrain
         self._grid_settings = grid
         self._context = context
@@ -29,10 +31,8 @@ class SharedInputs:
         """The DEM tiles as one surface."""
         from hazardmap.terrain.surface import open_surface
 
-        if self._terrain_settings is None:
-            raise InputError(
-                self._source, "There is no [terrain] table", "Add one, with dem = the DEM's tiles"
-            )
+        if isinstance(self._terrain_settings, InputError):
+            raise self._terrain_settings
         if self._surface is None:
             self._surface = open_surface(self._terrain_settings, self._context)
         return self._surface
@@ -41,6 +41,8 @@ class SharedInputs:
         """The power grid: without a case or assets where the study has none."""
         from hazardmap.grid.grid import load_grid
 
+        if isinstance(self._grid_settings, InputError):
+            raise self._grid_settings
         if self._grid is None:
             self._grid = load_grid(self._grid_settings, self._context)
         return self._grid

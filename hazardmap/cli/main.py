@@ -228,9 +228,7 @@ def main() -> None:
         status = _fail("Out of memory. Try fewer --workers, a smaller area or larger cells.", 1)
     except SystemExit as stop:
         # Typer ends with 130 on Ctrl-C.
-        status = (
-            _fail("Stopped. Earlier results are untouched.", 1) if stop.code == 130 else stop.code
-        )
+        status = _fail("Stopped. No result is half written.", 1) if stop.code == 130 else stop.code
     sys.exit(status)
 
 

@@ -2,30 +2,8 @@
 
 import hashlib
 import os
-import platform
 from collections.abc import Iterable
-from importlib.metadata import version
 from pathlib import Path
-
-_LIBRARIES = (
-    "casadi",
-    "geopandas",
-    "highspy",
-    "numpy",
-    "pandas",
-    "pyogrio",
-    "pyproj",
-    "rasterio",
-    "scikit-learn",
-    "scipy",
-    "shapely",
-)
-
-
-def versions() -> dict[str, str]:
-    """Of hazardmap, Python, and the libraries that compute."""
-    libraries = {name: version(name) for name in _LIBRARIES}
-    return {"hazardmap": version("hazardmap"), "python": platform.python_version(), **libraries}
 
 
 def input_checksums(inputs: Iterable[Path], folder: Path) -> dict[str, str]:

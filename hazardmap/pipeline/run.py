@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from hazardmap.errors import InputError
 from hazardmap.inputs import SharedInputs
 from hazardmap.pipeline.analyses import analysis_of
-from hazardmap.pipeline.provenance import input_checksums, versions
-from hazardmap.pipeline.study import SHARED_TABLES, Study, load_study
+from hazardmap.pipeline.provenance import input_checksums
+from hazardmap.pipeline.study import Study, load_study
 from hazardmap.publish.folder import claim_folder
 from hazardmap.results.analysis import AnalysisResult, StudyResult
 from hazardmap.runtime.context import Context, open_context
 from hazardmap.runtime.notes import Notes
+from hazardmap.runtime.versions import versions
 from hazardmap.study.grid import GridSettings
 
 
@@ -43,6 +45,8 @@ def run_study(path: Path, out: Path, only: str | None = None, **services: Any) -
         shared = _shared_inputs(study, context)
         prepared = _prepare(study, only, shared, context)
         context.notes.attempt(folder.check_replaceable, context.notes.input_files)
+        for name in prepared:
+            context.notes.attempt(folder.check_subfolder, name)
         context.notes.raise_errors()
         context.progress.say(f"{study.name}: {', '.join(context.notes.sizes)}".rstrip(": "))
         if dropped := [name for name in folder.earlier_analyses() if name not in prepared]:
@@ -50,6 +54,7 @@ def run_study(path: Path, out: Path, only: str | None = None, **services: Any) -
                 f"Old and new results never mix, so those of {', '.join(dropped)} in {out} will "
                 "go when this run ends. To keep them, choose another folder with --out."
             )
+        checksums = input_checksums(context.notes.input_files, path.parent)
         results: dict[str, AnalysisResult] = {}
         for name, inputs in prepared.items():
             results[name] = analysis_of(name).run(inputs, context, dict(results))
@@ -57,7 +62,7 @@ def run_study(path: Path, out: Path, only: str | None = None, **services: Any) -
         context.workers.close()
         if outages := shared.outages_solved():
             context.progress.say(outages)
-        result = _gather(study, results, context.notes)
+        result = _gather(study, results, checksums, context.notes)
         with context.progress.step("Writing the results"):
             from hazardmap.export.outputs import write_outputs
 
@@ -67,11 +72,14 @@ def run_study(path: Path, out: Path, only: str | None = None, **services: Any) -
 
 
 def _shared_inputs(study: Study, context: Context) -> SharedInputs:
-    grid = study.tables.get("grid")
-    if grid is None:
-        grid = GridSettings()
-        grid.locate(str(study.path), "grid")
-    return SharedInputs(str(study.path), study.tables.get("terrain"), grid, context)
+    no_grid = GridSettings()
+    no_grid.locate(str(study.path), "grid")
+    no_terrain = InputError(
+        study.path, "There is no [terrain] table", "Add one, with dem = the DEM's tiles"
+    )
+    # For a table that could not be read, the analyses meet an error that is already listed.
+    terrain = study.tables.get("terrain", no_terrain) or study.errors[0]
+    return SharedInputs(terrain, study.tables.get("grid", no_grid) or study.errors[0], context)
 
 
 def _prepare(
@@ -82,9 +90,6 @@ def _prepare(
     for error in study.errors:
         notes.error(error)
     analyses = notes.attempt(study.analyses, only) or {}
-    # With a shared table unread, the analyses would only report that it is missing.
-    if any(study.tables.get(name, True) is None for name in SHARED_TABLES):
-        return {}
     with context.progress.step("Reading the inputs"):
         return {
             name: notes.attempt(analysis_of(name).prepare, settings, inputs, context)
@@ -92,7 +97,9 @@ def _prepare(
         }
 
 
-def _gather(study: Study, results: Mapping[str, AnalysisResult], notes: Notes) -> StudyResult:
+def _gather(
+    study: Study, results: Mapping[str, AnalysisResult], checksums: dict[str, str], notes: Notes
+) -> StudyResult:
     return StudyResult(
         name=study.name,
         analyses=list(results.values()),
@@ -100,6 +107,6 @@ def _gather(study: Study, results: Mapping[str, AnalysisResult], notes: Notes) -
         assumptions=notes.assumptions,
         understood=notes.understood,
         settings=study.settings(),
-        checksums=input_checksums(notes.input_files, study.path.parent),
+        checksums=checksums,
         versions=versions(),
     )

@@ -17,8 +17,8 @@ from hazardmap.publish.guards import explaining_full_disk, refuse_input, refuse_
 from hazardmap.runtime.cache import default_cache_folder
 from hazardmap.runtime.digest import file_digest
 
-SUMMARY, _PROJECT, _LOCK = "summary.json", "project.qgz", ".hazardmap.lock"
-_TOP_FILES = (SUMMARY, _PROJECT, "report.html", "map.html", "results.gpkg")
+SUMMARY, _LOCK = "summary.json", ".hazardmap.lock"
+_TOP_FILES = (SUMMARY, "project.qgz", "report.html", "map.html", "results.gpkg")
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,20 @@ class ResultFolder:
                 errors.append(error)
         raise_all(errors)
 
+    def check_subfolder(self, name: str) -> None:
+        """Refuse if an analysis's folder cannot be made or written to."""
+        path = self.path / name
+        if path.exists() and not path.is_dir():
+            raise unwritable(path, NotADirectoryError("a file has the name of this folder"))
+        if path.exists() and not os.access(path, os.W_OK):
+            raise unwritable(path, PermissionError("Permission denied"))
+
     def publish(self, inputs: Collection[Path], say: Callable[[str], None]) -> dict[str, Path]:
         """Put the staged files in place of the earlier results, and return them by name."""
         new = [*self._list_in_summary(), SUMMARY]
         self.check_replaceable(inputs, new)
         earlier = self._earlier_files()
-        self._keep_edited_project(earlier, say)
+        self._keep_edited(earlier, say)
         # GIS programs keep statistics of a raster beside it, which would misdescribe the new one.
         names = [*earlier, *(f"{name}.aux.xml" for name in earlier)]
         old = [name for name in names if (self.path / name).is_file()]
@@ -106,14 +114,15 @@ class ResultFolder:
                 os.fsync(file.fileno())
         return list(files)
 
-    def _keep_edited_project(self, earlier: dict[str, str], say: Callable[[str], None]) -> None:
-        """Analysts finish the map in QGIS and save it in place; that work must survive a rerun."""
-        project = self.path / _PROJECT
-        if _PROJECT in earlier and project.exists() and file_digest(project) != earlier[_PROJECT]:
-            copies = (project.with_stem(f"project-edited-{number}") for number in count(1))
-            copy = next(path for path in copies if not path.exists())
-            shutil.copy2(project, copy)
-            say(f"Your changes to {_PROJECT} are kept in {copy}")
+    def _keep_edited(self, earlier: dict[str, str], say: Callable[[str], None]) -> None:
+        """Analysts save their work in place, in QGIS or Excel; it must survive a rerun."""
+        for name, digest in earlier.items():
+            path = self.path / name
+            if name != SUMMARY and path.exists() and file_digest(path) != digest:
+                copies = (path.with_stem(f"{path.stem}-edited-{number}") for number in count(1))
+                copy = next(copy for copy in copies if not copy.exists())
+                shutil.copy2(path, copy)
+                say(f"Your changes to {name} are kept in {copy}")
 
 
 @contextmanager

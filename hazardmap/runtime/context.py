@@ -4,15 +4,16 @@ import os
 import tempfile
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hazardmap.errors import InputError
 from hazardmap.runtime.cache import Cache, default_cache_folder
 from hazardmap.runtime.notes import Notes
 from hazardmap.runtime.progress import Progress
-from hazardmap.runtime.workers import Workers
+from hazardmap.runtime.workers import Workers, available_cores
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -63,19 +64,24 @@ def open_context(
             prefix="hazardmap-", dir=scratch_in, ignore_cleanup_errors=True
         )
         scratch = Path(stack.enter_context(folder)).absolute()
-        pool = _start_workers(workers, scheduler, progress)
-        stack.callback(pool.close)
         store = (_lasting_cache(notes) if cache else None) or Cache(scratch / "cache")
         stack.callback(store.prune)
+        if scheduler is None:
+            pool = Workers(_worker_count(workers), progress)
+            stack.callback(pool.close)
+        else:
+            from hazardmap.runtime.cluster import ClusterWorkers
+
+            pool = stack.enter_context(closing(ClusterWorkers(scheduler, progress)))
+            pool.require_shared(scratch, *([store.root] if store.root.exists() else []))
         yield Context(notes, pool, store, scratch, seed, block_cells)
 
 
-def _start_workers(count: int | None, scheduler: str | None, progress: Progress | None) -> Workers:
-    if scheduler is None:
-        return Workers(count, progress)
-    from hazardmap.runtime.cluster import ClusterWorkers
-
-    return ClusterWorkers(scheduler, progress)
+def _worker_count(asked: int | None) -> int | None:
+    if asked is not None and asked < 1:
+        raise InputError("workers", f"{asked} is no number of workers", "Give 1 or more, or None")
+    # Far more workers than cores would only fill the memory.
+    return asked and min(asked, 4 * available_cores())
 
 
 def _lasting_cache(notes: Notes) -> Cache | None:

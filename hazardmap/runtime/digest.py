@@ -31,8 +31,10 @@ def digest_of(*parts: object) -> str:
 
 @cache
 def code_digest() -> str:
-    """Changes whenever hazardmap's source does, so that no result outlives its code."""
-    return digest_of(*sorted(Path(__file__).parents[1].rglob("*.py")))
+    """Changes whenever hazardmap's source or a library does, so no result outlives its code."""
+    from hazardmap.runtime.versions import versions
+
+    return digest_of(versions(), *sorted(Path(__file__).parents[1].rglob("*.py")))
 
 
 def _feed(digest: xxhash.xxh3_128, part: Any) -> None:

@@ -22,6 +22,7 @@ class Notes:
     understood: dict[str, dict[str, str]] = field(default_factory=dict)
     sizes: list[str] = field(default_factory=list)
     input_files: set[Path] = field(default_factory=set)
+    _error_texts: set[str] = field(default_factory=set, init=False)
 
     def warn(self, text: str) -> None:
         """Something that may make a result wrong or weaker than it looks."""
@@ -47,7 +48,8 @@ class Notes:
     def error(self, error: InputError) -> None:
         """Keep an error for later, so that checking goes on."""
         for one in error.errors if isinstance(error, ManyInputErrors) else (error,):
-            if all(str(one) != str(known) for known in self.errors):
+            if (text := str(one)) not in self._error_texts:
+                self._error_texts.add(text)
                 self.errors.append(one)
 
     @contextmanager

@@ -94,11 +94,14 @@ class Workers:
             for item in items:
                 waiting.append(submit(item))
                 if len(waiting) >= 3 * self.count:
-                    yield waiting.popleft().result()
+                    yield self._result(waiting.popleft())
             while waiting:
-                yield waiting.popleft().result()
+                yield self._result(waiting.popleft())
 
         return self._tracked(results(), len(items), label)
+
+    def _result(self, future: Any) -> Any:
+        return future.result()
 
     def _tracked(
         self, results: Iterator[Result], total: int, label: str | None

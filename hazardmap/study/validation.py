@@ -33,11 +33,11 @@ def validate_section(
 ) -> tuple[S | None, list[InputError]]:
     """The checked table and its faults.
 
-    A table whose only faults are unknown keys is returned too, so that its files can be checked.
+    A table that holds without its faulty settings is returned too, so its files can be checked.
     """
     section, faults = _try(kind, table, study)
     errors = [_error(kind, study, key, path, found) for path, found in faults.items()]
-    if faults and all(found[0]["type"] == "extra_forbidden" for found in faults.values()):
+    if faults and all(_is_dispensable(kind, path, found) for path, found in faults.items()):
         section, _ = _try(kind, _without(table, list(faults)), study)
     if section is not None:
         section.locate(str(study), key)
@@ -55,10 +55,8 @@ def _try(
             faults[_key_path(table, fault)].append(fault)
 
     # A key with several allowed forms fails once for each; the deepest fault is the one meant.
-    def has_deeper(path: KeyPath) -> bool:
-        return any(other != path and other[: len(path)] == path for other in faults)
-
-    return None, {path: found for path, found in faults.items() if not has_deeper(path)}
+    outer = {path[:length] for path in faults for length in range(len(path))}
+    return None, {path: found for path, found in faults.items() if path not in outer}
 
 
 def _key_path(table: Any, fault: "ErrorDetails") -> KeyPath:
@@ -70,6 +68,16 @@ def _key_path(table: Any, fault: "ErrorDetails") -> KeyPath:
             table = table[part]
             path.append(part)
     return (*path, fault["loc"][-1]) if fault["type"] == "missing" else tuple(path)
+
+
+def _is_dispensable(kind: type[Section], path: KeyPath, faults: "list[ErrorDetails]") -> bool:
+    """Whether leaving a key out hides no file, and so causes no further error."""
+    if faults[0]["type"] == "extra_forbidden":
+        return True
+    is_setting = bool(path) and isinstance(path[-1], str) and not sections_at(kind, path)
+    return (
+        is_setting and faults[0]["type"] != "missing" and not isinstance(faults[0]["input"], dict)
+    )
 
 
 def _without(table: object, paths: list[KeyPath]) -> object:

@@ -12,7 +12,7 @@ import pytest
 import hazardmap
 from hazardmap.cli.example import example_study, write_example
 from hazardmap.cli.terminal import plain
-from hazardmap.pipeline.run import run_study
+from hazardmap.pipeline.run import check, run_study
 from hazardmap.pipeline.study import check_study
 from tests.cli.running import contents, hazardmap_command
 
@@ -139,3 +139,17 @@ def test_an_error_of_sample_names_the_options_that_mend_it(tmp_path):
     done = hazardmap_command(*command, "--x", "across", "--y", "up", cwd=tmp_path)
     assert (done.returncode, "Warnings" in done.stderr) == (0, False)
     assert (tmp_path / "means.csv").read_text().splitlines()[1].endswith(",1")
+
+
+@pytest.mark.parametrize("fault", ['nodata = "sea"', "area = 5"])
+def test_a_fault_in_a_shared_table_hides_no_other(tmp_path, fault):
+    study = write_example(tmp_path)
+    study.write_text(study.read_text("utf-8").replace("nodata = [0]", fault), "utf-8")
+    for name in ("landslides.gpkg", "network.m"):
+        (tmp_path / "vectors" / name).unlink()
+    errors = "\n".join(map(str, check(study).errors))
+    assert [len(errors.splitlines()), "landslides.gpkg" in errors, "network.m" in errors] == [
+        3,
+        1,
+        1,
+    ]

@@ -79,9 +79,7 @@ def analyse(study, grid=None, seed=0, only_prepare=False, services=None, **chang
             context.notes.error(error)
         context.notes.raise_errors()
         tables = checked.tables
-        inputs = SharedInputs(
-            str(study), tables["terrain"], tables.get("grid") or GridSettings(), context
-        )
+        inputs = SharedInputs(tables["terrain"], tables.get("grid") or GridSettings(), context)
         prepared = analysis.prepare(tables["landslide"], inputs, context)
         if only_prepare:
             return Outcome(None, context.notes, {})

@@ -90,6 +90,8 @@ def test_a_power_cut_at_any_move_mixes_nothing_and_is_undone(out, moves, monkeyp
 
 def test_a_move_that_fails_is_undone(out):
     (out / "storm").write_text("a file where a folder should go")
+    with claim_folder(out) as folder, pytest.raises(InputError, match="a file has the name"):
+        folder.check_subfolder("storm")
     with pytest.raises(OSError, match="storm"):
         publish(out, NEW)
     assert visible(out) == {**OLD, "storm": "a file where a folder should go"}
@@ -120,7 +122,7 @@ def test_a_summary_cannot_claim_files_outside_its_folder(out):
     assert outside.read_text() == "mine"
 
 
-def test_a_project_that_was_edited_in_qgis_is_kept(out):
+def test_a_result_that_the_user_edited_is_kept(out):
     (out / "project.qgz").write_text("an afternoon's work")
     (said,) = publish(out, NEW)
     assert visible(out) == {**NEW, "project-edited-1.qgz": "an afternoon's work"}
@@ -142,8 +144,7 @@ def test_a_geopackage_that_is_open_is_found_before_the_work(out):
         qgis.executescript("PRAGMA journal_mode = WAL; CREATE TABLE towers (id)")
         with claim_folder(out) as folder, pytest.raises(InputError, match="open in another"):
             folder.check_replaceable([])
-    publish(out, NEW)
-    assert visible(out) == NEW
+    assert "results-edited-1.gpkg" in publish(out, NEW)[0]
 
 
 def test_a_read_only_folder_is_refused():

@@ -86,5 +86,5 @@ def prepare_rts(shared, context, **keys):
 
 
 def _prepare(folder, context, grid, keys):
-    inputs = SharedInputs("study.toml", None, section(GridSettings, folder, "grid", grid), context)
+    inputs = SharedInputs(None, section(GridSettings, folder, "grid", grid), context)
     return analysis.prepare(section(Settings, folder, "resilience", keys), inputs, context)

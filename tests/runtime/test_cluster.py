@@ -5,12 +5,12 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 
 from hazardmap.cli.example import example_study
-from hazardmap.errors import InputError
+from hazardmap.errors import HazardmapError, InputError
 from hazardmap.pipeline.run import run_study
 from hazardmap.runtime.cluster import ClusterWorkers
 from hazardmap.runtime.progress import Progress
@@ -61,6 +61,18 @@ def test_a_cluster_gives_the_same_files_also_when_a_worker_is_killed(cluster, tm
     run_study(example_study(), tmp_path / "cluster", scheduler=address, **options)
     assert workers[0].poll() is not None
     assert contents(tmp_path / "cluster") == contents(tmp_path / "local")
+
+
+def test_a_cluster_that_cannot_do_the_work_is_a_clear_error(cluster, tmp_path, monkeypatch):
+    address, workers = cluster
+    monkeypatch.setattr("hazardmap.runtime.cluster._WAIT_FOR_WORKERS_S", 1)
+    with closing(ClusterWorkers(address)) as pool:
+        with pytest.raises(InputError, match="folder is not there"):
+            pool.require_shared(tmp_path, tmp_path / "not mounted")
+        for worker in workers:
+            worker.kill()
+        with pytest.raises(HazardmapError, match="all its workers"):
+            list(pool.on_threads(abs, [1, 2]))
 
 
 def test_an_unreachable_scheduler_is_a_clear_error():

@@ -13,7 +13,7 @@ PASSING = {**SOUTHWARD, "duration_h": 10, "wind": WIND, "ice": ICE}
 
 
 def run_storm(folder, context, grid, storm):
-    inputs = SharedInputs("study.toml", None, section(GridSettings, folder, "grid", grid), context)
+    inputs = SharedInputs(None, section(GridSettings, folder, "grid", grid), context)
     prepared = analysis.prepare(section(Settings, folder, "storm", storm), inputs, context)
     return analysis.run(prepared, context, {})
 
