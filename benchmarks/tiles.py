@@ -32,11 +32,6 @@ def make_tiles(count: int, seed: int = 0) -> list[Path]:
     return paths
 
 
-def tile_bounds(count: int) -> tuple[int, int, int, int]:
-    """West, south, east and north of so many tiles."""
-    return WEST, NORTH - math.ceil(count / _columns(count)), WEST + _columns(count), NORTH
-
-
 def _columns(count: int) -> int:
     return math.ceil(math.sqrt(count))
 

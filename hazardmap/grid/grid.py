@@ -2,11 +2,11 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from hazardmap.arrays import Floats
 from hazardmap.grid.assets.assets import Assets
 from hazardmap.grid.assets.build import build_assets, read_asset_layers
 from hazardmap.grid.assets.buses import read_bus_positions
@@ -21,7 +21,6 @@ from hazardmap.readers.tables import read_table
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.study.grid import GridSettings
-from hazardmap.terrain.geodesy import Floats
 
 _NOTHING_LOST = Loss(given=Shed(0.0, "ok"))
 
@@ -50,15 +49,6 @@ class Grid:
         losses = [self._consequences.of_lines(ids) if ids else _NOTHING_LOST for ids in sets]
         sheds = self._settle(losses, split)
         return [sheds[loss] for loss in of_row]
-
-    @cached_property
-    def branch_lines(self) -> list[tuple[str, ...]]:
-        """For each branch of the case, the ids of the lines that it belongs to."""
-        lines: list[tuple[str, ...]] = [()] * (len(self.case.branches) if self.case else 0)
-        for name, outage in zip(self.assets.lines["id"], self.assets.lines["outage"], strict=True):
-            for branch in outage.branches if outage else ():
-                lines[branch] += (name,)
-        return lines
 
     def _settle(self, losses: Sequence[Loss], split: bool) -> list[Shed]:
         def solve(outages: Sequence[Outage]) -> list[Shed]:

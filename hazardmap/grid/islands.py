@@ -5,15 +5,15 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from hazardmap.readers.cases.case import Floats, Positions
+from hazardmap.arrays import Floats, Indices
 
 
-def add_up(places: Positions, values: ArrayLike, count: int = 0) -> Floats:
+def add_up(places: Indices, values: ArrayLike, count: int = 0) -> Floats:
     """The sum of the values at each place, such as a bus or an island, of `count` or more."""
     return np.bincount(places, values, count).astype(float, copy=False)
 
 
-def label_islands(bus_count: int, from_bus: Positions, to_bus: Positions) -> Positions:
+def label_islands(bus_count: int, from_bus: Indices, to_bus: Indices) -> Indices:
     """The island of each bus, numbered from 0 in the order of their first buses."""
     ends = to_bus[np.argsort(from_bus)].astype(np.int32)
     starts = np.zeros(bus_count + 1, dtype=np.int32)
@@ -22,7 +22,7 @@ def label_islands(bus_count: int, from_bus: Positions, to_bus: Positions) -> Pos
     return connected_components(graph, directed=False)[1].astype(np.intp)
 
 
-def best_of_each(islands: Positions, merit: Floats) -> Positions:
+def best_of_each(islands: Indices, merit: Floats) -> Indices:
     """For each island, the first of its buses with the highest merit."""
     order = np.lexsort((-merit, islands))
     return order[np.flatnonzero(np.diff(islands[order], prepend=-1))]

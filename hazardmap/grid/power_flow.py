@@ -6,9 +6,10 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.errors import InputError
 from hazardmap.grid.islands import add_up, best_of_each, label_islands
-from hazardmap.readers.cases.case import Case, Floats, Positions
+from hazardmap.readers.cases.case import Case
 
 _LEAST_REACTANCE_PU = 1e-7
 
@@ -38,11 +39,11 @@ class DcFlow:
     def __init__(
         self,
         bus_count: int,
-        from_bus: Positions,
-        to_bus: Positions,
+        from_bus: Indices,
+        to_bus: Indices,
         susceptance: Floats,
         shift: Floats,
-        slack: Positions,
+        slack: Indices,
     ) -> None:
         self._from, self._to, self._slack = from_bus, to_bus, slack
         self._susceptance, self._shift = susceptance, shift
@@ -69,16 +70,16 @@ class DcFlow:
         angle = self._angles(injection + self._shift_injection)
         return self._susceptance * (angle[self._from] - angle[self._to] - self._shift)
 
-    def sensitivities(self, branches: Positions) -> Floats:
+    def sensitivities(self, branches: Indices) -> Floats:
         """The flow on each of these branches (rows) per unit injected at each bus (columns)."""
         return (self._transfer_angles(branches) * self._susceptance[branches]).T
 
-    def transfer_flows(self, branches: Positions) -> Floats:
+    def transfer_flows(self, branches: Indices) -> Floats:
         """The flow on every branch (columns) per unit sent between the ends of these (rows)."""
         angles = self._transfer_angles(branches).T
         return (angles.take(self._from, axis=1) - angles.take(self._to, axis=1)) * self._susceptance
 
-    def _transfer_angles(self, branches: Positions) -> Floats:
+    def _transfer_angles(self, branches: Indices) -> Floats:
         injections = np.zeros((len(self._shift_injection), len(branches)), order="F")
         columns = np.arange(len(branches))
         injections[self._from[branches], columns] += 1

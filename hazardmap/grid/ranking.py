@@ -6,13 +6,12 @@ The equations are those of Ghorani et al. (2021). NaN always means unknown.
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Positions = NDArray[np.intp]
+from hazardmap.arrays import Floats, Indices
+
 Thresholds = tuple[float, float]
 
 HAZARD_CLASSES = ("not assessed", "safe", "medium", "hazardous")
@@ -38,8 +37,8 @@ def point_risk(hazard: Floats, curtailed_mw: Floats, thresholds: Thresholds) -> 
 class LineHazard:
     """What the towers of each line add up to."""
 
-    towers: Positions
-    hazardous_towers: Positions
+    towers: Indices
+    hazardous_towers: Indices
     total: Floats
     """R: the sum of h over the towers above the upper threshold."""
     relative: Floats
@@ -51,7 +50,7 @@ class LineHazard:
 
 
 def line_hazard(
-    hazard: Floats, lines: Positions, line_count: int, thresholds: Thresholds
+    hazard: Floats, lines: Indices, line_count: int, thresholds: Thresholds
 ) -> LineHazard:
     """Sum up towers by line. `hazard` and `lines` have one entry for each tower on each line.
 
@@ -86,13 +85,13 @@ def line_risk(lines: LineHazard, curtailed_mw: Floats) -> Floats:
     return lines.relative * np.where(lines.exposed, curtailed_mw, 0.0)
 
 
-def id_order(ids: Iterable[str]) -> Positions:
+def id_order(ids: Iterable[str]) -> Indices:
     """The positions that sort ids as people would: T2 before T10."""
     keys = [(_DIGITS.sub(lambda digits: digits[0].zfill(20), name), name) for name in ids]
     return np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.intp)
 
 
-def ranks(risk: Floats, hazard: Floats, tie_order: Positions) -> Floats:
+def ranks(risk: Floats, hazard: Floats, tie_order: Indices) -> Floats:
     """Ranks from 1: positive risk from the highest, then unknown risk, then no risk.
 
     Ties go by hazard, then as in `tie_order`, which lists all positions. Without a hazard there
@@ -107,6 +106,6 @@ def ranks(risk: Floats, hazard: Floats, tie_order: Positions) -> Floats:
     return result
 
 
-def line_ranks(risk: Floats, lines: LineHazard, by_id: Positions) -> Floats:
+def line_ranks(risk: Floats, lines: LineHazard, by_id: Indices) -> Floats:
     """As `ranks`, with ties of hazard going by the highest tower before the id."""
     return ranks(risk, lines.relative, by_id[np.argsort(-lines.highest[by_id], kind="stable")])

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from hazardmap.arrays import Floats
 from hazardmap.landslide.settings import Kind
-
-Floats = NDArray[np.float64]
 
 SLOPE_BREAKS = tuple(float(degrees) for degrees in range(5, 41, 5))
 ELEVATION_BREAKS = tuple(float(metres) for metres in range(0, 9001, 250))

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
-from hazardmap.landslide.classes import Floats
 from hazardmap.landslide.maps.stack import Cells, enclosing, group_by_block
 from hazardmap.phrases import counted
 from hazardmap.readers.vectors import read_features, require_overlap

@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
+from hazardmap.arrays import Floats
 from hazardmap.grid.grid import Grid
-from hazardmap.landslide.classes import Floats
 from hazardmap.phrases import counted, listed
 from hazardmap.readers.vectors import Features, read_features, require_overlap
 from hazardmap.runtime.context import Context

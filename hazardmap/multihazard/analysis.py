@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
+from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 from hazardmap.multihazard import line_risk
 from hazardmap.multihazard.losses import Loss, simulate_loss
 from hazardmap.multihazard.prepare import ByLine, Prepared, prepare
 from hazardmap.multihazard.presentation import present
-from hazardmap.multihazard.scores import Floats, level, loss_score, risk_terms
+from hazardmap.multihazard.scores import level, loss_score, risk_terms
 from hazardmap.multihazard.settings import Hazard
 from hazardmap.phrases import counted, listed
 from hazardmap.results.analysis import AnalysisResult
@@ -135,7 +136,7 @@ def _probabilities(
             raise InputError(hazard.source("exposure"), cause, "Check its extent, CRS and band")
         total = hazard.trips_per_year
         if total is None:
-            total = np.nansum(logged[~np.isnan(exposure)]) + unplaced
+            total = float(np.nansum(logged[~np.isnan(exposure)])) + unplaced
         rates = line_risk.spread_rates(exposure, logged, total)
     given = known.lines.filled(known.probabilities.get(name, {}))
     return np.where(np.isnan(given), -np.expm1(-rates), given)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
-from hazardmap.multihazard.scores import Floats
 from hazardmap.multihazard.settings import Settings
 from hazardmap.phrases import listed
 from hazardmap.readers.tables import Table, read_table

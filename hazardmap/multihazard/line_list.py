@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 from hazardmap.grid.assets.ids import IdIndex
 from hazardmap.grid.grid import Grid
-from hazardmap.multihazard.scores import Floats
 from hazardmap.readers.tables import Table, read_table
 from hazardmap.runtime.context import Context
 from hazardmap.study.base import Layer

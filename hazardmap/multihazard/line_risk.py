@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
+from hazardmap.arrays import Floats
 from hazardmap.grid import ranking
 from hazardmap.grid.assets.assets import Assets
 from hazardmap.grid.grid import Grid
 from hazardmap.multihazard.line_list import LineList
-from hazardmap.multihazard.scores import Floats, level, loss_score, shrunk_rates
+from hazardmap.multihazard.scores import level, loss_score, shrunk_rates
 from hazardmap.multihazard.trip_log import OTHER, Trips
 from hazardmap.phrases import counted, listed
 from hazardmap.runtime.notes import Notes

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
+from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 from hazardmap.grid.curtailment import Curtailment
 from hazardmap.grid.outage import Outage
-from hazardmap.multihazard.scores import Floats
 from hazardmap.phrases import counted
 from hazardmap.runtime.context import Context
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hazardmap import limits
+from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.outage import Outage
@@ -13,7 +14,7 @@ from hazardmap.inputs import SharedInputs
 from hazardmap.multihazard.history import History, calendar_years, read_history, shares
 from hazardmap.multihazard.line_list import LineList, read_by_line
 from hazardmap.multihazard.line_risk import LineTrips, trips_by_line
-from hazardmap.multihazard.scores import PERIOD_FACTORS, Floats
+from hazardmap.multihazard.scores import PERIOD_FACTORS
 from hazardmap.multihazard.settings import Hazard, Settings
 from hazardmap.multihazard.trip_log import Trips, period_factors, read_trips, yearly_rates
 from hazardmap.multihazard.weighing import Weighing, weigh
@@ -75,7 +76,7 @@ def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepa
 
 
 def _period_factors(settings: Settings, trips: Trips | None, context: Context) -> Floats:
-    factors = np.ones(len(settings.hazards))
+    factors: Floats = np.ones(len(settings.hazards))
     if trips and settings.calendar:
         factors = period_factors(trips, settings.calendar, settings, context)
     elif silent := [name for name, hazard in settings.hazards.items() if not hazard.period]:

@@ -1,9 +1,9 @@
 """The scales of Song et al. (2021) and Fan et al. (2023): R = Σ p · y · α · w."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
+from hazardmap.arrays import Floats
 
 PERIOD_FACTORS = {
     "extraordinary": 2.0,

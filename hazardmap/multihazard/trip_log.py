@@ -8,9 +8,10 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
+from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 from hazardmap.multihazard.history import History, missing_years
-from hazardmap.multihazard.scores import PERIOD_FACTORS, Floats, posterior_period_factor
+from hazardmap.multihazard.scores import PERIOD_FACTORS, posterior_period_factor
 from hazardmap.multihazard.settings import Settings, TripLog
 from hazardmap.phrases import counted, listed, nearest
 from hazardmap.readers.dates import parse_times

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 from hazardmap.multihazard import weights
-from hazardmap.multihazard.scores import Floats
 from hazardmap.multihazard.settings import Settings
 from hazardmap.runtime.notes import Notes
 

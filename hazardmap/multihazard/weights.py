@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hazardmap.multihazard.scores import Floats
+from hazardmap.arrays import Floats
 
 RANDOM_INDEX = (0, 0, 0.58, 0.90, 1.12, 1.24, 1.32, 1.41, 1.45, 1.49)
 _CONSTANT = 1e-12

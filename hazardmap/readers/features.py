@@ -8,9 +8,10 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from hazardmap.arrays import Geometries
 from hazardmap.phrases import counted
 from hazardmap.readers.crs import transformer, wgs84
-from hazardmap.readers.geometries import Geometries, inner_points, repair, reproject
+from hazardmap.readers.geometries import inner_points, repair, reproject
 from hazardmap.readers.tables import Table
 
 KINDS = ("point", "line", "polygon")

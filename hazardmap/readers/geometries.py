@@ -7,11 +7,11 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from hazardmap.arrays import Geometries
 from hazardmap.phrases import counted
 from hazardmap.readers.crs import transformer
 from hazardmap.readers.tables import Table
 
-Geometries = NDArray[np.object_]
 _MULTI = (shapely.multipoints, shapely.multilinestrings, shapely.multipolygons)
 
 

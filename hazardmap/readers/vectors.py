@@ -8,13 +8,14 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from hazardmap.arrays import Geometries
 from hazardmap.errors import InputError, raise_all
 from hazardmap.phrases import counted, listed
 from hazardmap.readers.coordinates import locate
 from hazardmap.readers.crs import crs_label, extent_text, parse_crs, transformer, wgs84
 from hazardmap.readers.extents import lonlat_bounds, require_overlap
 from hazardmap.readers.features import KINDS, Features
-from hazardmap.readers.geometries import Geometries, clean, from_wkb, reproject
+from hazardmap.readers.geometries import clean, from_wkb, reproject
 from hazardmap.readers.sheet import Sheet
 from hazardmap.readers.sources import read_sheets, subject, without_collection
 from hazardmap.readers.tables import Table, join_sheets

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from hazardmap.arrays import Flags, Floats
 
 _HALVINGS = 40
 _LOG_PRICE_RANGE = 60.0

@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.grid import ranking
 from hazardmap.grid.assets.lines import lines_from_layer
 from hazardmap.grid.assets.records import read_records
@@ -19,7 +20,7 @@ from hazardmap.results.analysis import RankedHazard
 from hazardmap.runtime.context import Context
 from hazardmap.study.base import Layer
 from hazardmap.terrain.discs import disc_means
-from hazardmap.terrain.geodesy import Floats, Indices, Routes
+from hazardmap.terrain.geodesy import Routes
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,14 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.grid import ranking
 from hazardmap.grid.assets.assets import Assets
 from hazardmap.grid.assets.groups import joined, members
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.outage import Shed
 from hazardmap.reinforcement.ranked import ranked_table
-from hazardmap.terrain.geodesy import Floats, Indices, Routes, earth_centred, pairs_within
+from hazardmap.terrain.geodesy import Routes, earth_centred, pairs_within
 
 
 @dataclass(frozen=True)

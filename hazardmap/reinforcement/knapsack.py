@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from hazardmap.arrays import Flags, Floats
 from hazardmap.errors import HazardmapError
-from hazardmap.reinforcement.bounds import Flags, Floats, bound
+from hazardmap.reinforcement.bounds import bound
 
 # A limit on nodes, unlike one on time, gives the same plan on every machine.
 _MOST_NODES = 20_000

@@ -9,6 +9,7 @@ from functools import reduce
 import numpy as np
 from geopandas import GeoDataFrame
 
+from hazardmap.arrays import Floats
 from hazardmap.grid import ranking
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.outage import Outage, Shed
@@ -16,7 +17,6 @@ from hazardmap.phrases import counted
 from hazardmap.reinforcement.ranked import ranked_table
 from hazardmap.results.analysis import RankedHazard
 from hazardmap.runtime.notes import Notes
-from hazardmap.terrain.geodesy import Floats
 
 _OUTAGES_NAMED = 10
 

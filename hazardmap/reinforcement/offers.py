@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from hazardmap.arrays import Flags, Floats
 from hazardmap.errors import InputError
 from hazardmap.grid.assets.assets import Assets, Kind
 from hazardmap.phrases import counted, listed, nearest
-from hazardmap.reinforcement.bounds import Flags, Floats
 from hazardmap.reinforcement.knapsack import within_budget
 from hazardmap.reinforcement.settings import Settings
 from hazardmap.runtime.notes import Notes

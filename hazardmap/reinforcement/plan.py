@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
+from hazardmap.arrays import Flags, Floats
 from hazardmap.phrases import counted, listed
-from hazardmap.reinforcement.bounds import Flags, Floats
 from hazardmap.reinforcement.knapsack import FAIR_GAP, Knapsack
 from hazardmap.reinforcement.offers import Offers
 from hazardmap.reinforcement.settings import Settings

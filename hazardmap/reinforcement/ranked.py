@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from hazardmap.grid.ranking import Floats
+from hazardmap.arrays import Floats
 
 
 def ranked_table(rank: Floats, columns: Mapping[str, object], points: Floats) -> GeoDataFrame:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hazardmap.readers.cases.case import Floats, Positions
+from hazardmap.arrays import Floats, Indices
 from hazardmap.resilience import loads
 from hazardmap.resilience.settings import Conductors, Settings
 from hazardmap.resilience.timeline import Damage
@@ -82,7 +82,7 @@ def _weather(
 
 def _failures(
     gathered: Floats, hours: Floats, scenarios: int, random: np.random.Generator
-) -> Iterator[tuple[Positions, Positions, Floats, Floats]]:
+) -> Iterator[tuple[Indices, Indices, Floats, Floats]]:
     """Scenario, span, time and repair (as a multiple of the mean) of each span that fails.
 
     A span fails when the hazard that it has gathered passes a strength drawn once. So a span that
@@ -96,7 +96,7 @@ def _failures(
         yield first + scenario, span, time, work.clip(*REPAIR_RANGE)
 
 
-def _time_of(level: Floats, gathered: Floats, column: Positions, hours: Floats) -> Floats:
+def _time_of(level: Floats, gathered: Floats, column: Indices, hours: Floats) -> Floats:
     """When each of these columns passes its level, found by bisection."""
     before, after = np.zeros(len(level), np.intp), np.full(len(level), len(hours) - 1)
     for _ in range(len(hours).bit_length()):

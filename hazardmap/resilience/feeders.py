@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
+from hazardmap.arrays import Indices
 from hazardmap.errors import InputError
 from hazardmap.phrases import counted, listed
-from hazardmap.readers.cases.case import Case, Positions
+from hazardmap.readers.cases.case import Case
 from hazardmap.readers.cases.read import read_case
 from hazardmap.resilience.settings import FeederSettings
 from hazardmap.runtime.context import Context
@@ -21,7 +22,7 @@ class Feeder:
     bus: int
     """Its place among the transmission buses."""
     root: int
-    generator_buses: Positions
+    generator_buses: Indices
     """Both among its own buses."""
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from hazardmap.readers.cases.case import Flags, Floats
+from hazardmap.arrays import Flags, Floats
 from hazardmap.resilience.exposure import Exposure
 from hazardmap.resilience.timeline import Timeline
 from hazardmap.resilience.variants import Variant

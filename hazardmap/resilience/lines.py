@@ -8,7 +8,8 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from hazardmap.readers.cases.case import Case, Positions
+from hazardmap.arrays import Indices
+from hazardmap.readers.cases.case import Case
 from hazardmap.resilience.indices import SYSTEMS, Outcome, estimate
 from hazardmap.resilience.tables import interval_columns
 from hazardmap.resilience.variants import Transmission, is_line
@@ -68,7 +69,7 @@ def feeder_table(outcome: Outcome, lines: pd.DataFrame, grid: Transmission) -> G
     return GeoDataFrame(columns, geometry=places, crs="EPSG:4326")
 
 
-def _ends(branches: Positions, case: Case) -> dict[str, Any]:
+def _ends(branches: Indices, case: Case) -> dict[str, Any]:
     return {
         "branch": case.branches.id[branches],
         "from_bus": case.buses.id[case.branches.from_bus[branches]],
@@ -76,12 +77,12 @@ def _ends(branches: Positions, case: Case) -> dict[str, Any]:
     }
 
 
-def _feeder_names(branches: Positions, case: Case, feeder: str) -> dict[str, Any]:
+def _feeder_names(branches: Indices, case: Case, feeder: str) -> dict[str, Any]:
     ids = [f"feeder {feeder}, line {name}" for name in case.branches.id[branches]]
     return {"id": ids, "system": SYSTEMS[1], "feeder": feeder, "assumed": True, "geometry": None}
 
 
-def _transmission_names(branches: Positions, grid: Transmission) -> dict[str, Any]:
+def _transmission_names(branches: Indices, grid: Transmission) -> dict[str, Any]:
     """A branch goes by its lines' ids, and by its own as well where it shares them with another."""
     lines, pieces = grid.lines, defaultdict(list)
     for line, branch in lines.links.tolist():

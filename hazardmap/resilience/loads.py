@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hazardmap.readers.cases.case import Floats
+from hazardmap.arrays import Floats
 
 ICE_DENSITY = 0.9
 PROBABILITY_PERIOD_H = 0.25

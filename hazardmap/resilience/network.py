@@ -6,7 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hazardmap.readers.cases.case import Case, Flags, Floats, Positions
+from hazardmap.arrays import Flags, Floats, Indices
+from hazardmap.readers.cases.case import Case
 from hazardmap.resilience.feeders import Feeder
 from hazardmap.resilience.settings import Settings
 from hazardmap.runtime.notes import Notes
@@ -33,11 +34,11 @@ class Nodes:
 class Edges:
     """The branches in service. Resistance and reactance are in per unit of 1 MVA."""
 
-    branch: Positions
+    branch: Indices
     """Its place in its own case."""
-    feeder: Positions
+    feeder: Indices
     """-1 in the transmission grid."""
-    ends: Positions
+    ends: Indices
     resistance: Floats
     reactance: Floats
     charging_mvar: Floats
@@ -50,7 +51,7 @@ class Edges:
 class Links:
     """Transfers that tie no voltages: DC lines, and each feeder's exchange with its bus."""
 
-    ends: Positions
+    ends: Indices
     mw_range: Floats
     mvar_range: Floats
 

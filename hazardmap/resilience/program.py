@@ -12,8 +12,8 @@ import highspy
 import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
+from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.errors import HazardmapError
-from hazardmap.readers.cases.case import Flags, Floats, Positions
 from hazardmap.resilience.network import Network, around_zero
 
 TIE_WEIGHT = 1e-5
@@ -155,7 +155,7 @@ class Program:
         basis.alien = True
         self._highs.setBasis(basis)
 
-    def _matrix(self, rated: Positions, angles: int) -> csr_array:
+    def _matrix(self, rated: Indices, angles: int) -> csr_array:
         nodes, edges, links = self._network.nodes, self._network.edges, self._network.links
         count, meshed = len(self._size), slice(self._meshed)
         r, x = (
@@ -184,7 +184,7 @@ class Program:
         return matrix
 
 
-def _incidence(ends: Positions, bus_count: int, tap: Floats | float = 1.0) -> csr_array:
+def _incidence(ends: Indices, bus_count: int, tap: Floats | float = 1.0) -> csr_array:
     """A row for each pair of ends: 1 / tap at the first, -1 at the second."""
     values = np.column_stack([np.ones(len(ends)) / tap, np.full(len(ends), -1.0)]).ravel()
     rows = np.arange(len(ends)).repeat(2)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.grid.islands import label_islands
-from hazardmap.readers.cases.case import Flags, Floats, Positions
 from hazardmap.resilience.network import Network
 from hazardmap.resilience.program import Program
 from hazardmap.resilience.timeline import Shed, State
@@ -23,7 +23,7 @@ _OFF_CENTRE = 0.4631
 
 
 class _Islands(NamedTuple):
-    of_node: Positions
+    of_node: Indices
     demand_mw: Floats
     supply_mw: Floats
     shed: Floats

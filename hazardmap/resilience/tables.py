@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from hazardmap.readers.cases.case import Floats
+from hazardmap.arrays import Floats
 from hazardmap.resilience.changes import describe_changes, is_measure
 from hazardmap.resilience.indices import ENERGY, SYSTEMS, Estimate, Outcome, change, level
 

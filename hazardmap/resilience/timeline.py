@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hazardmap.readers.cases.case import Floats, Positions
+from hazardmap.arrays import Floats, Indices
 from hazardmap.resilience.settings import Rule
 
 State = frozenset[int]
@@ -36,7 +36,7 @@ class Shedding(Protocol):
 class Damage:
     """The edges that fail in one scenario."""
 
-    edges: Positions
+    edges: Indices
     fails_h: Floats
     repair_h: Floats
 

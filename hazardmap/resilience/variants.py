@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from hazardmap.arrays import Flags, Floats
 from hazardmap.errors import InputError
 from hazardmap.grid.grid import Grid
-from hazardmap.readers.cases.case import Case, Flags, Floats
+from hazardmap.readers.cases.case import Case
 from hazardmap.resilience.feeders import Feeder, read_feeder
 from hazardmap.resilience.network import Network, join_network
 from hazardmap.resilience.settings import Conductors, FeederSettings, Settings

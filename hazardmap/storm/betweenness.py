@@ -7,8 +7,8 @@ from functools import cache, partial
 
 import numpy as np
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.runtime.workers import Workers
-from hazardmap.terrain.geodesy import Floats, Indices
 
 TIE = 1e-11
 """Paths whose lengths differ by less than this share are equally short."""

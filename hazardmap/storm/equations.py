@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hazardmap.terrain.geodesy import Floats
+from hazardmap.arrays import Floats
 
 FIELD_WIDTH = 0.4
 """σ₁ ÷ R, for wind and ice alike."""

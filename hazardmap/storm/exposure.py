@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.runtime.workers import Workers
 from hazardmap.storm.equations import RATE_LENGTH_M, failure_rate, icing_rate, wind_speed
 from hazardmap.storm.fields import Field, Weather
 from hazardmap.storm.timeline import Timeline
-from hazardmap.terrain.geodesy import Floats, Indices
 from hazardmap.weather.spans import Spans
 
 _VALUES_PER_BLOCK = 60_000

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 from hazardmap.grid.grid import Grid
 from hazardmap.phrases import counted, listed
@@ -13,7 +14,6 @@ from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.storm.equations import EYE_DEPTH, peak_for
 from hazardmap.storm.settings import Ice, Load, Storm, Wind, WindTrack
-from hazardmap.terrain.geodesy import Floats
 from hazardmap.weather.course import load_track
 from hazardmap.weather.lines import OpenLines
 from hazardmap.weather.recorded import Recording, read_recording

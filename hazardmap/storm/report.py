@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.phrases import counted, listed
 from hazardmap.results.report import (
     Block,
@@ -22,7 +23,6 @@ from hazardmap.storm.layers import BUS_CAPTIONS, StormMap, line_captions
 from hazardmap.storm.summary import is_strained, line_label, why_harmless
 from hazardmap.storm.tables import Outcome
 from hazardmap.storm.topology import Topology, share_at_least
-from hazardmap.terrain.geodesy import Floats, Indices
 
 _LISTED, _LEADING, _DRAWN = 10, 5, 5
 _STORM_CAPTIONS = {

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hazardmap.arrays import Flags
 from hazardmap.phrases import counted
-from hazardmap.readers.cases.case import Flags
 from hazardmap.storm.fields import Weather
 from hazardmap.storm.tables import Outcome
 from hazardmap.storm.topology import Topology

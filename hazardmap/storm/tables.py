@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
+from hazardmap.arrays import Floats
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.outage import Outage, Shed
 from hazardmap.grid.ranking import id_order, ranks
@@ -16,7 +17,6 @@ from hazardmap.storm.exposure import Exposure
 from hazardmap.storm.fields import Weather
 from hazardmap.storm.timeline import Timeline
 from hazardmap.storm.topology import Topology
-from hazardmap.terrain.geodesy import Floats
 from hazardmap.weather.lines import OpenLines
 from hazardmap.weather.spans import Spans, spans_of_branches
 

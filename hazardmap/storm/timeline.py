@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.storm.fields import Weather
-from hazardmap.terrain.geodesy import Floats, Indices, earth_centred
+from hazardmap.terrain.geodesy import earth_centred
 from hazardmap.weather.spans import Spans
 from hazardmap.weather.track import step_edges
 

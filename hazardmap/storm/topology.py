@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.grid.power_flow import dispatch_flows_mw
 from hazardmap.phrases import counted, listed
-from hazardmap.readers.cases.case import Case, Flags, Names
+from hazardmap.readers.cases.case import Case, Names
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.storm.betweenness import shortest_paths
 from hazardmap.storm.equations import bus_unreliability
-from hazardmap.terrain.geodesy import Floats, Indices
 
 NO_FLOW_MW = 1e-5
 _LEAST_REACTANCE_PU = 1e-7

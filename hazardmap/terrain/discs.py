@@ -15,20 +15,19 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from hazardmap import limits
+from hazardmap.arrays import Floats, Indices
 from hazardmap.errors import InputError
 from hazardmap.readers.rasters.read import read_tile, read_tiles
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.study.base import Layer
-from hazardmap.terrain.earth import WGS84, Floats
+from hazardmap.terrain.earth import WGS84
 from hazardmap.terrain.frame import Frame
 from hazardmap.terrain.layout import own_frame
 from hazardmap.terrain.mosaic import Mosaic
 from hazardmap.terrain.sheet import join
 from hazardmap.terrain.survey import count_voids_met
 from hazardmap.terrain.windows import overlap
-
-Indices = NDArray[np.intp]
 
 # Fixed, unlike the run's block size, because sums round by the order in which they are taken.
 _SIDE = 512

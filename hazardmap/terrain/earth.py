@@ -5,12 +5,10 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 
+from hazardmap.arrays import Floats
 from hazardmap.readers.crs import transformer, wgs84
-
-Floats = NDArray[np.float64]
 
 EARTH_RADIUS_M = 6_371_008.8
 WGS84 = wgs84()

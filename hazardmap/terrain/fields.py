@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from hazardmap import limits
+from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 from hazardmap.phrases import listed
 from hazardmap.readers.crs import crs_label, extent_text
@@ -19,7 +20,6 @@ from hazardmap.readers.rasters.read import holds_rasters, read_tiles
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
 from hazardmap.study.base import Layer
-from hazardmap.terrain.earth import Floats
 from hazardmap.terrain.frame import Frame
 from hazardmap.terrain.layout import own_frame
 from hazardmap.terrain.mosaic import Mosaic

@@ -15,9 +15,10 @@ from pyproj import CRS
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
+from hazardmap.arrays import Floats
 from hazardmap.runtime.digest import digest_of
 from hazardmap.terrain import earth
-from hazardmap.terrain.earth import WGS84, Floats
+from hazardmap.terrain.earth import WGS84
 from hazardmap.terrain.lattice import at_nodes, between_nodes
 from hazardmap.terrain.windows import split
 

@@ -7,13 +7,11 @@ is the chord, which is a millimetre short of the ground distance at 10 km.
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pyproj import Geod
 from scipy.spatial import KDTree
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Geometries = NDArray[np.object_]
+from hazardmap.arrays import Floats, Geometries, Indices
 
 WGS84 = Geod(ellps="WGS84")
 

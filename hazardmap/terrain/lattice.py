@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from rasterio.windows import Window
 
-from hazardmap.terrain.earth import Floats
+from hazardmap.arrays import Floats
 
 
 def nodes(start: int, count: int, step: int) -> NDArray[np.intp]:

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.windows import Window
 
+from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 from hazardmap.runtime.compiled import compiled
 from hazardmap.runtime.digest import digest_of
 from hazardmap.terrain import earth
-from hazardmap.terrain.earth import Floats
 from hazardmap.terrain.frame import Frame
 from hazardmap.terrain.windows import grown
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from rasterio.windows import Window
 
+from hazardmap.arrays import Floats
 from hazardmap.terrain import earth
-from hazardmap.terrain.earth import Floats
 from hazardmap.terrain.frame import Frame
 from hazardmap.terrain.lattice import at_nodes, between_nodes
 from hazardmap.terrain.sheet import Sheet, empty_block, fill_gaps

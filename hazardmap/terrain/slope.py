@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
-from hazardmap.terrain.earth import Floats
+from hazardmap.arrays import Floats
 from hazardmap.terrain.frame import Frame
 
 Block = NDArray[np.float32]

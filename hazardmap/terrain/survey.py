@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from rasterio.windows import Window
 
+from hazardmap.arrays import Floats
 from hazardmap.phrases import counted
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.runtime.workers import Workers
-from hazardmap.terrain.earth import Floats
 from hazardmap.terrain.layout import window_around
 from hazardmap.terrain.mosaic import Mosaic
 from hazardmap.terrain.sheet import Placed, Sheet

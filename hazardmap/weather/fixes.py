@@ -7,11 +7,11 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.errors import InputError
 from hazardmap.phrases import listed, nearest
 from hazardmap.readers.dates import parse_times
 from hazardmap.readers.tables import Table
-from hazardmap.terrain.geodesy import Floats, Indices
 from hazardmap.weather.settings import TrackLayer
 
 Times = NDArray[np.datetime64]

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hazardmap.arrays import Flags, Floats, Geometries, Indices
 from hazardmap.errors import InputError
 from hazardmap.grid.grid import Grid
 from hazardmap.phrases import counted, listed
-from hazardmap.readers.cases.case import Case, Flags
+from hazardmap.readers.cases.case import Case
 from hazardmap.runtime.notes import Notes
-from hazardmap.terrain.geodesy import Floats, Geometries, Indices, earth_centred, straight_lines
+from hazardmap.terrain.geodesy import earth_centred, straight_lines
 
 
 @dataclass(frozen=True, eq=False)

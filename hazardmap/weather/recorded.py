@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.errors import InputError
 from hazardmap.phrases import counted
 from hazardmap.readers.coordinates import locate
@@ -17,7 +18,7 @@ from hazardmap.readers.tables import Table
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.terrain.earth import WGS84, convert, nearest_turn
-from hazardmap.terrain.geodesy import Floats, Indices, earth_centred
+from hazardmap.terrain.geodesy import earth_centred
 from hazardmap.weather.archive import read_archive
 from hazardmap.weather.fixes import choose_storm
 from hazardmap.weather.settings import TrackLayer

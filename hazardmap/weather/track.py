@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
+from hazardmap.arrays import Floats
 from hazardmap.limits import TIME_STEPS
-from hazardmap.terrain.geodesy import WGS84, Floats
+from hazardmap.terrain.geodesy import WGS84
 
 _DRAWN_POINTS = 200
 

@@ -9,8 +9,8 @@ import pandas as pd
 from geopandas import GeoDataFrame
 from numpy.typing import ArrayLike
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.readers.tables import Table
-from hazardmap.terrain.geodesy import Floats, Indices
 
 Kind = Literal["line", "tower", "site"]
 

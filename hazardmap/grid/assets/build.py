@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
+from hazardmap.arrays import Floats, Geometries
 from hazardmap.errors import InputError, raise_all
 from hazardmap.grid.assets import buses, sites
 from hazardmap.grid.assets.assets import Assets, asset_frame
@@ -35,7 +36,7 @@ from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.study.base import Layer
 from hazardmap.study.grid import GridSettings
-from hazardmap.terrain.geodesy import Floats, Geometries, Routes
+from hazardmap.terrain.geodesy import Routes
 
 _LINK_KEYS = {"substations": "buses", "plants": "generators", "lines": "branch", "towers": "line"}
 _DIMENSIONS = {"towers": 0, "lines": 1}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hazardmap.arrays import Floats, Geometries, Indices
 from hazardmap.errors import InputError
 from hazardmap.grid.assets.groups import joined
 from hazardmap.grid.assets.ids import IdIndex
@@ -14,7 +15,7 @@ from hazardmap.readers.vectors import read_features
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.study.base import Layer
-from hazardmap.terrain.geodesy import Floats, Geometries, Indices, near_features, unwrapped
+from hazardmap.terrain.geodesy import near_features, unwrapped
 
 _ID_COLUMNS = (
     *("bus", "bus_i"),

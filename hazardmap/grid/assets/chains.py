@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.grid.assets.groups import joined, members
-from hazardmap.terrain.geodesy import Floats, Indices, earth_centred, pairs_within
+from hazardmap.terrain.geodesy import earth_centred, pairs_within
 
 Voltages = frozenset[float] | None
 """In kV; None where unknown."""

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hazardmap.terrain.geodesy import Floats, Indices, Routes
+from hazardmap.arrays import Floats, Indices
+from hazardmap.terrain.geodesy import Routes
 
 
 def cut_at_buses(

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from hazardmap.terrain.geodesy import Indices
+from hazardmap.arrays import Indices
 
 
 def joined(count: int, pairs: ArrayLike) -> Indices:

@@ -8,6 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import KDTree
 
+from hazardmap.arrays import Floats, Geometries, Indices
 from hazardmap.errors import InputError
 from hazardmap.grid.assets.assets import Origin
 from hazardmap.grid.assets.ids import IdIndex
@@ -17,15 +18,7 @@ from hazardmap.grid.assets.sites import Elements, listed_or
 from hazardmap.phrases import counted, listed
 from hazardmap.readers.cases.case import Case
 from hazardmap.runtime.notes import Notes
-from hazardmap.terrain.geodesy import (
-    Floats,
-    Geometries,
-    Indices,
-    Routes,
-    earth_centred,
-    straight_lines,
-    unwrapped,
-)
+from hazardmap.terrain.geodesy import Routes, earth_centred, straight_lines, unwrapped
 
 _VOLTAGE_COLUMNS = ("voltage", "voltage_kv", "kv")
 _LONGEST_LINE_M = 1_500_000

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import shapely
 
+from hazardmap.arrays import Floats, Geometries, Indices
 from hazardmap.grid.assets.buses import buses_near
 from hazardmap.grid.assets.chains import (
     Match,
@@ -23,7 +24,7 @@ from hazardmap.grid.assets.sites import Elements, Places
 from hazardmap.phrases import counted, listed
 from hazardmap.readers.cases.case import Case
 from hazardmap.runtime.notes import Notes
-from hazardmap.terrain.geodesy import Floats, Geometries, Indices, Routes, near_features
+from hazardmap.terrain.geodesy import Routes, near_features
 
 # One level goes by several names, such as 220 and 230 kV, or 380 and 400 kV.
 _SAME_LEVEL = 0.1

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from hazardmap.arrays import Floats, Geometries, Indices
 from hazardmap.grid.assets.ids import in_id_order
 from hazardmap.phrases import counted, listed
 from hazardmap.readers.tables import Table
@@ -13,7 +14,7 @@ from hazardmap.readers.vectors import read_features
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.study.base import Layer
-from hazardmap.terrain.geodesy import Floats, Geometries, Indices, unwrapped, wrapped
+from hazardmap.terrain.geodesy import unwrapped, wrapped
 
 Cells = tuple[str, ...]
 

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
+from hazardmap.arrays import Floats, Geometries
 from hazardmap.grid.assets.assets import Origin, asset_frame
 from hazardmap.grid.assets.buses import buses_near
 from hazardmap.grid.assets.chains import SAME_PLACE_M
@@ -17,7 +18,7 @@ from hazardmap.grid.outage import Outage
 from hazardmap.phrases import counted, listed
 from hazardmap.readers.cases.case import Case
 from hazardmap.runtime.notes import Notes
-from hazardmap.terrain.geodesy import Floats, Geometries, earth_centred
+from hazardmap.terrain.geodesy import earth_centred
 
 Elements = frozenset[int]
 

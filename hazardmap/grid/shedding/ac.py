@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.grid.outage import Outage
 from hazardmap.grid.shedding.ac_equations import AcEquations
 from hazardmap.grid.shedding.ac_flow import AcFlow, elimination_ranks
@@ -15,7 +16,6 @@ from hazardmap.grid.shedding.answer import ROUTES, Answer, Route
 from hazardmap.grid.shedding.interior_program import InteriorProgram
 from hazardmap.grid.shedding.ipopt_program import IpoptProgram
 from hazardmap.grid.shedding.network import Network, PerUnitCase
-from hazardmap.readers.cases.case import Flags, Floats, Positions
 
 _CAUTIOUS_GAP = 0.1
 
@@ -23,7 +23,7 @@ _CAUTIOUS_GAP = 0.1
 class AcAnswer(NamedTuple):
     shed: Floats
     """Meaningless where the island is left to DC."""
-    grades: Positions
+    grades: Indices
     """For each bus, the place in `ROUTES` of the way that its island was settled."""
     is_split: bool
 
@@ -62,7 +62,7 @@ class AcShedding:
         return AcAnswer(shed, grades, is_split)
 
     @cached_property
-    def _ranks(self) -> Positions:
+    def _ranks(self) -> Indices:
         return elimination_ranks(self._case.intact)
 
     def _group_answer(self, whole: Network, buses: Flags, split: bool) -> Answer:
@@ -85,7 +85,7 @@ class AcShedding:
 
 
 def _attempts(
-    equations: AcEquations, ranks: Positions, start: AcPoint
+    equations: AcEquations, ranks: Indices, start: AcPoint
 ) -> Iterator[tuple[Route, _Program, AcPoint | None]]:
     """The ways to solve a network, from the quickest to the most forgiving."""
     network = equations.network

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.grid.islands import add_up
 from hazardmap.grid.shedding.ac_point import AcPoint
 from hazardmap.grid.shedding.network import TOLERANCE, Complexes, Lines, Network
-from hazardmap.readers.cases.case import Floats, Positions
 
 _LEAST_IMPEDANCE = 1e-7
 
@@ -32,7 +32,7 @@ def admittances(lines: Lines) -> Complexes:
     return np.array([[own / lines.tap**2, -series / ratio.conj()], [own, -series / ratio]])
 
 
-def add_up_complex(bus: Positions, values: Complexes, count: int) -> Complexes:
+def add_up_complex(bus: Indices, values: Complexes, count: int) -> Complexes:
     """The sum of the values at each bus."""
     return add_up(bus, values.real, count) + 1j * add_up(bus, values.imag, count)
 

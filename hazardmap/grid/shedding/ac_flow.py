@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.grid.islands import best_of_each
 from hazardmap.grid.power_flow import SingularGridError, factorise
 from hazardmap.grid.shedding.ac_equations import AcEquations, EndFlows
 from hazardmap.grid.shedding.ac_point import AcPoint
 from hazardmap.grid.shedding.dc_dispatch import share_out
 from hazardmap.grid.shedding.network import TOLERANCE, Network
-from hazardmap.readers.cases.case import Floats, Positions
 
 # The change in voltage that takes a generator through its whole reactive range.
 _DROOP = 0.1
@@ -26,7 +26,7 @@ _MOST_STEPS, _MOST_FACTORISATIONS = 40, 5
 _WILD_VOLTAGE_STEP = 0.3
 
 
-def elimination_ranks(network: Network) -> Positions:
+def elimination_ranks(network: Network) -> Indices:
     """An order of the buses that keeps factors sparse, for this network and any part of it."""
     lines, buses = network.lines, np.arange(len(network))
     entries = np.concatenate([lines.from_bus, buses]), np.concatenate([lines.to_bus, buses])
@@ -40,7 +40,7 @@ class AcFlow:
     The last bus of an island has the island's mismatch in place of its angle.
     """
 
-    def __init__(self, equations: AcEquations, ranks: Positions) -> None:
+    def __init__(self, equations: AcEquations, ranks: Indices) -> None:
         self._equations = equations
         network, nodes = equations.network, equations.network.nodes
         self._row = 2 * np.argsort(np.argsort(ranks))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hazardmap.arrays import Flags, Floats
 from hazardmap.grid.shedding.network import TOLERANCE, Network
-from hazardmap.readers.cases.case import Flags, Floats
 
 FAIRNESS = 0.01
 """The weight of Σ shed² / load beside the total shed, in the second stage."""

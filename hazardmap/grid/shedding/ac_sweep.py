@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from hazardmap.arrays import Flags
 from hazardmap.grid.outage import Outage
 from hazardmap.grid.shedding.ac import AcAnswer, AcShedding, light_point
 from hazardmap.grid.shedding.ac_point import AcPoint
 from hazardmap.grid.shedding.answer import ROUTES, Answer
 from hazardmap.grid.shedding.network import PerUnitCase
 from hazardmap.grid.shedding.sweep import Sweep, one_thread
-from hazardmap.readers.cases.case import Flags
 
 _LEFT_TO_DC = ROUTES.index("left to DC")
 # Two solves of one optimum can differ by this much, in per unit.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from hazardmap.readers.cases.case import Floats
+from hazardmap.arrays import Floats
 
 Route = Literal["proved", "solved", "shunts off", "DC lines off", "left to DC", "failed"]
 """How an outage was settled, from the best way to the worst."""

@@ -6,7 +6,7 @@ Pivoting within the blocks alone lets one pattern serve every iteration.
 
 import numpy as np
 
-from hazardmap.readers.cases.case import Floats, Positions
+from hazardmap.arrays import Floats, Indices
 from hazardmap.runtime.compiled import compiled
 
 SIDE = 4
@@ -15,7 +15,7 @@ SIDE = 4
 class BlockSolver:
     """For blocks at (`near`, `far`), which must hold each pair in both directions."""
 
-    def __init__(self, ranks: Positions, near: Positions, far: Positions) -> None:
+    def __init__(self, ranks: Indices, near: Indices, far: Indices) -> None:
         count = len(ranks)
         self._order = np.argsort(ranks)
         self._place = np.argsort(self._order)
@@ -41,7 +41,7 @@ class BlockSolver:
         return np.ascontiguousarray(found[self._place].T)
 
 
-def _filled_pattern(count: int, rows: Positions, columns: Positions) -> list[list[int]]:
+def _filled_pattern(count: int, rows: Indices, columns: Indices) -> list[list[int]]:
     below: list[set[int]] = [set() for _ in range(count)]
     lower = rows > columns
     for row, column in zip(rows[lower].tolist(), columns[lower].tolist(), strict=True):
@@ -56,7 +56,7 @@ def _filled_pattern(count: int, rows: Positions, columns: Positions) -> list[lis
 
 @compiled
 def _gather(
-    blocks: Floats, places: Positions, diagonal: Floats, slots: Positions, across: Floats
+    blocks: Floats, places: Indices, diagonal: Floats, slots: Indices, across: Floats
 ) -> None:
     blocks[:] = 0
     for targets, values in ((places, diagonal), (slots, across)):
@@ -68,7 +68,7 @@ def _gather(
 
 
 @compiled
-def _factorise(blocks: Floats, starts: Positions, rows: Positions) -> None:
+def _factorise(blocks: Floats, starts: Indices, rows: Indices) -> None:
     """Leaves the inverse of D on the diagonal, and L below it."""
     count = len(starts) - 1
     work, scaled = np.empty((SIDE, 2 * SIDE)), np.empty((SIDE, SIDE))
@@ -123,7 +123,7 @@ def _invert(block: Floats, work: Floats) -> None:
 
 
 @compiled
-def _substitute(blocks: Floats, starts: Positions, rows: Positions, x: Floats) -> None:
+def _substitute(blocks: Floats, starts: Indices, rows: Indices, x: Floats) -> None:
     count = len(starts) - 1
     for pivot in range(count):
         for entry in range(starts[pivot], starts[pivot + 1]):

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hazardmap.arrays import Floats
 from hazardmap.grid.islands import add_up
 from hazardmap.grid.outage import Outage
 from hazardmap.grid.power_flow import DcFlow, SingularGridError, susceptance
@@ -12,7 +13,6 @@ from hazardmap.grid.shedding.answer import Answer, Route
 from hazardmap.grid.shedding.dc_dispatch import DcDispatch, rebalanced
 from hazardmap.grid.shedding.dc_program import DcProgram
 from hazardmap.grid.shedding.network import TOLERANCE, Network, PerUnitCase
-from hazardmap.readers.cases.case import Floats
 
 # A line with less of a detour than this is a bridge, or too stiff for its factors to be exact.
 _LEAST_DETOUR = 1e-4

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import block_array, coo_array, diags_array, eye_array
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.grid.islands import add_up
 from hazardmap.grid.power_flow import susceptance
 from hazardmap.grid.shedding.network import Network
 from hazardmap.grid.shedding.quadratic import minimise_squares
-from hazardmap.readers.cases.case import Floats, Positions
 
 # A rating is used up in bands, each a share of it with a weight; shedding costs more than any.
 _BANDS = ((0.4, 0.0), (0.4, 1.0), (0.2, 100.0))
@@ -44,9 +44,7 @@ def rebalanced(network: Network, start: DcDispatch) -> DcDispatch:
     return DcDispatch(share_out(start.output, *limits, need, network.islands), transfer)
 
 
-def share_out(
-    output: Floats, low: Floats, high: Floats, need: Floats, islands: Positions
-) -> Floats:
+def share_out(output: Floats, low: Floats, high: Floats, need: Floats, islands: Indices) -> Floats:
     """Move the outputs of each island towards its need, each by the same share of its room."""
     output = output.clip(low, high)
     lack = add_up(islands, need - output)
@@ -89,7 +87,7 @@ def _least_stress(network: Network) -> tuple[Floats, Floats] | None:
     return output, found[len(sources) :][: len(links.closed)]
 
 
-def _incidence(count: int, from_bus: Positions, to_bus: Positions) -> coo_array:
+def _incidence(count: int, from_bus: Indices, to_bus: Indices) -> coo_array:
     columns = np.tile(np.arange(len(from_bus)), 2)
     signs = np.repeat([1.0, -1.0], len(from_bus))
     return coo_array((signs, (np.concatenate([from_bus, to_bus]), columns)), (count, len(from_bus)))

@@ -8,12 +8,12 @@ solution that breaks none of those left out is the optimum of the whole program.
 import highspy
 import numpy as np
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.grid.islands import add_up
 from hazardmap.grid.power_flow import DcFlow
 from hazardmap.grid.shedding.dc_dispatch import DcDispatch
 from hazardmap.grid.shedding.network import TOLERANCE, Network
 from hazardmap.grid.shedding.quadratic import minimise_squares
-from hazardmap.readers.cases.case import Floats, Positions
 
 _ROWS_AT_ONCE = 12
 # Steers the search to small moves, which overload few other lines. The last solve is without it.
@@ -96,7 +96,7 @@ class DcProgram:
             if not self._watch_overloads(found):
                 return self._shed(found)
 
-    def _watch(self, lines: Positions) -> None:
+    def _watch(self, lines: Indices) -> None:
         """Add the ratings of these lines."""
         rating, flows = self._unwatched[lines], self._start_flows[lines]
         self._add_rows(self._flow.sensitivities(lines), -rating - flows, rating - flows)
@@ -156,4 +156,5 @@ class DcProgram:
         matrix = np.hstack([moves, -moves, rows[:, self._moves :]])
         row, column = np.nonzero(matrix)
         starts = np.searchsorted(row, np.arange(len(rows)))
-        self._highs.addRows(len(rows), low, high, len(row), starts, column, matrix[row, column])
+        bounds = low.astype(np.float64), high.astype(np.float64)
+        self._highs.addRows(len(rows), *bounds, len(row), starts, column, matrix[row, column])

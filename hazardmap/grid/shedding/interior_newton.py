@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.grid.islands import add_up, best_of_each
 from hazardmap.grid.shedding.ac_equations import AcEquations, add_up_complex
 from hazardmap.grid.shedding.ac_point import AcPoint
 from hazardmap.grid.shedding.blocks import BlockSolver
 from hazardmap.grid.shedding.network import TOLERANCE, Complexes
-from hazardmap.readers.cases.case import Floats, Positions
 
 # A step may overstep a rating a little, so that the barrier's curvature stays below this. More
 # would drown the rest of a stiff line's block in rounding error.
@@ -40,7 +40,7 @@ class Iterate:
 class Layout:
     """Where each variable stands, and all that stays the same between iterations."""
 
-    def __init__(self, equations: AcEquations, ranks: Positions) -> None:
+    def __init__(self, equations: AcEquations, ranks: Indices) -> None:
         self.equations = equations
         network = equations.network
         nodes, links, count = network.nodes, network.links, len(network)

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.grid.shedding.ac_equations import AcEquations
 from hazardmap.grid.shedding.ac_point import FAIRNESS, AcPoint
 from hazardmap.grid.shedding.interior_newton import Iterate, Layout, Linearised
 from hazardmap.grid.shedding.network import TOLERANCE
-from hazardmap.readers.cases.case import Floats, Positions
 
 # Large grids need more steps, and lose more by falling back on Ipopt.
 _MOST_STEPS, _BUSES_PER_FURTHER_STEP = 80, 100
@@ -27,7 +27,7 @@ _FIRST_DAMPING, _MOST_DAMPING = 1e-6, 1e-1
 class InteriorProgram:
     """The program of one network, with shunts as they are."""
 
-    def __init__(self, equations: AcEquations, ranks: Positions) -> None:
+    def __init__(self, equations: AcEquations, ranks: Indices) -> None:
         self._layout = Layout(equations, ranks)
         self._last: Iterate | None = None
 

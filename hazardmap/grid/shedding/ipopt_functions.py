@@ -14,7 +14,7 @@ import casadi
 import numpy as np
 from scipy.sparse import coo_array
 
-from hazardmap.readers.cases.case import Floats, Positions
+from hazardmap.arrays import Floats, Indices
 
 UNUSED = -1
 """In place of a row, for an output that is not wanted."""
@@ -28,8 +28,8 @@ class Element:
     jacobian: Any
     hessian: Any
     """Of the outputs' weighted sum; the upper triangle."""
-    jacobian_entries: Positions
-    hessian_entries: Positions
+    jacobian_entries: Indices
+    hessian_entries: Indices
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,9 @@ class Block:
     """Many elements of one kind. Each array has a column for each of them."""
 
     element: Element
-    variables: Positions
+    variables: Indices
     constants: Floats
-    rows: Positions
+    rows: Indices
     """The row that each output adds to."""
 
 
@@ -133,7 +133,7 @@ def _element(variables: Any, constants: Any, outputs: list[Any]) -> Element:
     )
 
 
-def _gather(vector: Any, positions: Positions) -> Any:
+def _gather(vector: Any, positions: Indices) -> Any:
     return casadi.reshape(vector[positions.ravel("F").tolist()], *positions.shape)
 
 

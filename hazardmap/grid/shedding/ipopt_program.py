@@ -8,13 +8,13 @@ import casadi
 import numpy as np
 from scipy.sparse import coo_array
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.grid.islands import add_up
 from hazardmap.grid.shedding import ipopt_functions
 from hazardmap.grid.shedding.ac_equations import admittances
 from hazardmap.grid.shedding.ac_point import FAIRNESS, AcPoint
 from hazardmap.grid.shedding.ipopt_functions import UNUSED, Block
 from hazardmap.grid.shedding.network import TOLERANCE, Network
-from hazardmap.readers.cases.case import Floats, Positions
 
 _SHED_COST = 100.0
 _ONE_AT_A_TIME = threading.Lock()  # MUMPS crashes in parallel threads
@@ -60,8 +60,8 @@ _WARM = {
 class _Variables:
     """One kind of variable: the buses or links that have one, and its limits there."""
 
-    owners: Positions
-    columns: Positions
+    owners: Indices
+    columns: Indices
     low: Floats
     high: Floats
 

@@ -7,9 +7,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.grid.islands import add_up, label_islands
 from hazardmap.grid.outage import Outage
-from hazardmap.readers.cases.case import Case, Flags, Floats, Positions
+from hazardmap.readers.cases.case import Case
 
 Complexes = NDArray[np.complex128]
 
@@ -20,7 +21,7 @@ _HIGHEST_VOLTAGE = 10.0  # in place of no limit
 
 
 class _Columns:
-    def take(self, chosen: Flags | Positions) -> Self:
+    def take(self, chosen: Flags | Indices) -> Self:
         """These rows of every column."""
         table: Any = self
         return type(self)(**{f.name: getattr(self, f.name)[chosen] for f in fields(table)})
@@ -45,8 +46,8 @@ class Lines(_Columns):
     """Lines and transformers."""
 
     closed: Flags
-    from_bus: Positions
-    to_bus: Positions
+    from_bus: Indices
+    to_bus: Indices
     impedance: Complexes
     charging: Floats
     tap: Floats
@@ -59,8 +60,8 @@ class Links(_Columns):
     """DC lines."""
 
     closed: Flags
-    from_bus: Positions
-    to_bus: Positions
+    from_bus: Indices
+    to_bus: Indices
     min_p: Floats
     max_p: Floats
 
@@ -85,13 +86,13 @@ class Network:
         return self.nodes.max_p - self.nodes.load.real.clip(max=0)
 
     @cached_property
-    def islands(self) -> Positions:
+    def islands(self) -> Indices:
         """The synchronous island of each bus."""
         lines = self.lines
         return label_islands(len(self), lines.from_bus[lines.closed], lines.to_bus[lines.closed])
 
     @cached_property
-    def groups(self) -> Positions:
+    def groups(self) -> Indices:
         """As `islands`, with those that DC lines join counted as one."""
         islands, links = self.islands, self.links
         if not links.closed.any():

@@ -6,7 +6,7 @@ import numpy as np
 import piqp
 from scipy.sparse import csc_matrix, diags
 
-from hazardmap.readers.cases.case import Floats
+from hazardmap.arrays import Floats
 
 Range = tuple[Floats, Floats]
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from hazardmap.arrays import Floats
 from hazardmap.grid.outage import Outage
 from hazardmap.grid.shedding.answer import EXACT, ROUTES, Answer, Route
 from hazardmap.grid.shedding.dc import DcShedding
 from hazardmap.grid.shedding.dc_dispatch import light_dispatch
 from hazardmap.grid.shedding.network import PerUnitCase
-from hazardmap.readers.cases.case import Floats
 
 
 class Record(NamedTuple):

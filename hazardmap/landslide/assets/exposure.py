@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hazardmap.landslide.classes import Floats
+from hazardmap.arrays import Floats
 from hazardmap.landslide.maps.hazard import HazardField
 from hazardmap.runtime.context import Context
 from hazardmap.terrain.discs import DiscMeans, disc_means, field_disc_means

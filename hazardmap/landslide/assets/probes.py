@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from hazardmap.landslide.classes import Floats
+from hazardmap.arrays import Floats
 from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.stack import Cells, Stack, group_by_block
 from hazardmap.landslide.models.model import Model

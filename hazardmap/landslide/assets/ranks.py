@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pandas import DataFrame
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.grid import ranking
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.outage import Shed
-from hazardmap.grid.ranking import Floats, LineHazard, Positions, Thresholds
+from hazardmap.grid.ranking import LineHazard, Thresholds
 
 KINDS = ("towers", "lines", "sites")
 
@@ -32,9 +33,9 @@ class Ranker:
     """Holds what does not depend on the hazard. Each mapping goes by `KINDS`."""
 
     thresholds: Thresholds
-    station_towers: Positions
-    station_lines: Positions
-    by_id: dict[str, Positions]
+    station_towers: Indices
+    station_lines: Indices
+    by_id: dict[str, Indices]
     sheds: dict[str, list[Shed | None]]
     """None where the outage was not solved."""
     curtailed_mw: dict[str, Floats]
@@ -83,7 +84,7 @@ class Ranker:
         return Standing(hazard, risk, ranks, hazard >= self.thresholds[0])
 
 
-def _solve(grid: Grid, assets: DataFrame, rows: Positions) -> list[Shed | None]:
+def _solve(grid: Grid, assets: DataFrame, rows: Indices) -> list[Shed | None]:
     sheds: list[Shed | None] = [None] * len(assets)
     if len(rows):
         for row, shed in zip(rows.tolist(), grid.consequences(assets.iloc[rows]), strict=True):

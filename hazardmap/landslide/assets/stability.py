@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hazardmap.grid.ranking import Floats
+from hazardmap.arrays import Floats
 from hazardmap.landslide.assets.exposure import DECIMALS
 from hazardmap.landslide.assets.ranks import KINDS, Ranker
 from hazardmap.runtime.context import Context

@@ -9,15 +9,9 @@ import pandas as pd
 from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.grid.grid import Grid
-from hazardmap.grid.ranking import (
-    HAZARD_CLASSES,
-    LEAST_COVERAGE,
-    Floats,
-    Positions,
-    Thresholds,
-    hazard_classes,
-)
+from hazardmap.grid.ranking import HAZARD_CLASSES, LEAST_COVERAGE, Thresholds, hazard_classes
 from hazardmap.landslide.assets.buses import bus_table, bus_texts
 from hazardmap.landslide.assets.exposure import (
     DECIMALS,
@@ -175,7 +169,7 @@ def _outcome(
 
 
 def _table(
-    assets: GeoDataFrame, described: Mapping[str, Any], outcome: Mapping[str, Any], by_id: Positions
+    assets: GeoDataFrame, described: Mapping[str, Any], outcome: Mapping[str, Any], by_id: Indices
 ) -> GeoDataFrame:
     columns = {"id": assets["id"], **described, **outcome}
     table = pd.DataFrame({name: _column(name, columns[name]) for name in _in_order(list(columns))})

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from hazardmap.arrays import Floats
 from hazardmap.grid.ranking import HAZARD_CLASSES, Thresholds, hazard_classes
-from hazardmap.landslide.classes import Floats
 from hazardmap.landslide.maps.areas import Units, area_units, tally, to_km2
 from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.stack import Stack

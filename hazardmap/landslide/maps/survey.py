@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
-from hazardmap.landslide.classes import Factor, Floats
+from hazardmap.arrays import Floats
+from hazardmap.landslide.classes import Factor
 from hazardmap.landslide.maps.areas import UNITS_PER_CELL, Units, area_units, to_km2
 from hazardmap.landslide.maps.blocks import Blocks
 from hazardmap.landslide.maps.codes import CodeRaster, Codes, span

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from hazardmap.landslide.classes import Factor, Floats, intensity, mean_intensity
+from hazardmap.arrays import Flags, Floats
+from hazardmap.landslide.classes import Factor, intensity, mean_intensity
 from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.survey import Survey
 from hazardmap.landslide.models.forest import grow_forest
@@ -14,7 +15,6 @@ from hazardmap.landslide.models.model import ClassTable, Model, forest_inputs, p
 from hazardmap.landslide.settings import Method
 from hazardmap.terrain.earth import EARTH_RADIUS_M
 
-Flags = NDArray[np.bool_]
 Counts = NDArray[np.int64]
 
 STABLE_PER_LANDSLIDE = 2

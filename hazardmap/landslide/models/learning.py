@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from hazardmap.arrays import Flags
 from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.survey import Survey
 from hazardmap.landslide.models import validation
-from hazardmap.landslide.models.fit import Counts, Fit, Flags, far_ground, fit_model
+from hazardmap.landslide.models.fit import Counts, Fit, far_ground, fit_model
 from hazardmap.landslide.models.model import Model
 from hazardmap.landslide.models.saved import SavedModel, model_document, parse_model
 from hazardmap.landslide.models.validation import FOLDS, Validation

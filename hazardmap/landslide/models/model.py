@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hazardmap.landslide.classes import Factor, Floats, class_key, fill_gaps
+from hazardmap.arrays import Floats
+from hazardmap.landslide.classes import Factor, class_key, fill_gaps
 from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.landform import LANDFORM, factor_behind
 from hazardmap.landslide.models.forest import Forest

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hazardmap.arrays import Floats
 from hazardmap.grid.ranking import HAZARD_CLASSES, Thresholds, hazard_classes
-from hazardmap.landslide.classes import Floats
 from hazardmap.landslide.maps.survey import Survey
 from hazardmap.landslide.models.model import Model
 from hazardmap.phrases import counted

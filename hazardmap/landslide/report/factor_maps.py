@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from rasterio.windows import Window
 
-from hazardmap.landslide.classes import Floats
+from hazardmap.arrays import Floats
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.overview import Overview

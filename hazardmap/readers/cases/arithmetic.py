@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.limits import NESTING
-from hazardmap.readers.cases.case import Floats, Positions
 
 NAME = r"[A-Za-z]\w*(?:\.[A-Za-z]\w*)*"
 
@@ -54,9 +54,7 @@ def number(text: str, values: Mapping[str, Floats]) -> float:
     return _scalar(evaluate(text, values))
 
 
-def selection(
-    text: str, table: Floats, values: Mapping[str, Floats]
-) -> tuple[Positions, Positions]:
+def selection(text: str, table: Floats, values: Mapping[str, Floats]) -> tuple[Indices, Indices]:
     """The cells of `table` that `(rows, columns)` picks."""
     parser = _Parser(text, values)
     with np.errstate(all="ignore"):
@@ -86,7 +84,7 @@ class _Parser:
         self._depth -= 1
         return value
 
-    def cells(self, table: Floats) -> tuple[Positions, Positions]:
+    def cells(self, table: Floats) -> tuple[Indices, Indices]:
         self.expect("(")
         rows = self._indices(table.shape[0])
         self.expect(",")
@@ -139,7 +137,7 @@ class _Parser:
             return np.array([[float(self._take(token).lower().replace("d", "e"))]])
         raise self._unexpected()
 
-    def _indices(self, size: int) -> Positions:
+    def _indices(self, size: int) -> Indices:
         if self._take(":"):
             return np.arange(size)
         first = self.sum()
@@ -152,7 +150,7 @@ class _Parser:
         return chosen
 
 
-def _positions(numbers: Floats, size: int) -> Positions:
+def _positions(numbers: Floats, size: int) -> Indices:
     if not np.all((numbers >= 1) & (numbers <= size) & (numbers == np.floor(numbers))):
         raise NotUnderstood("it names a row or a column that the table does not have")
     return numbers.astype(np.intp) - 1

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
-Positions = NDArray[np.intp]
+from hazardmap.arrays import Flags, Floats, Indices
+
 Names = NDArray[np.str_]
 
 TIE_REACTANCE_PU = 1e-6
@@ -48,7 +47,7 @@ class Generators:
     """False also where the bus is out."""
     holds_voltage: Flags
     """False where a power flow takes its MW and MVAr as given, as on a bus of type 1."""
-    bus: Positions
+    bus: Indices
     output_mw: Floats
     output_mvar: Floats
     voltage_pu: Floats
@@ -70,8 +69,8 @@ class Branches:
     """True where the two ends differ in base voltage: such a branch is no line."""
     is_switch: Flags
     """True for a coupler between two buses, which is no line either."""
-    from_bus: Positions
-    to_bus: Positions
+    from_bus: Indices
+    to_bus: Indices
     resistance_pu: Floats
     reactance_pu: Floats
     charging_pu: Floats
@@ -89,8 +88,8 @@ class Branches:
 @dataclass(frozen=True, eq=False)
 class DcLines:
     in_service: Flags
-    from_bus: Positions
-    to_bus: Positions
+    from_bus: Indices
+    to_bus: Indices
     transfer_mw: Floats
     min_mw: Floats
     max_mw: Floats

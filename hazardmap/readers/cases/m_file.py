@@ -9,9 +9,9 @@ from contextlib import suppress
 
 import numpy as np
 
+from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 from hazardmap.readers.cases.arithmetic import NAME, NotUnderstood, evaluate, number, selection
-from hazardmap.readers.cases.case import Floats
 from hazardmap.readers.cases.matpower import FIELDS, Matrix
 from hazardmap.readers.cases.statements import CONTINUED, Statement, split_statements
 from hazardmap.runtime.notes import Notes

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 from hazardmap.limits import TEXT_BYTES
 from hazardmap.phrases import listed
-from hazardmap.readers.cases.case import Floats
 from hazardmap.readers.cases.matpower import FIELDS, Matrix
 
 _HEADER_BYTES = 128

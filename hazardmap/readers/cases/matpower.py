@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.errors import InputError
 from hazardmap.limits import BUSES
 from hazardmap.phrases import counted, listed
@@ -15,11 +16,8 @@ from hazardmap.readers.cases.case import (
     Buses,
     Case,
     DcLines,
-    Flags,
-    Floats,
     Generators,
     Names,
-    Positions,
 )
 from hazardmap.runtime.notes import Notes
 
@@ -150,7 +148,7 @@ def _voltage_limits(table: Matrix, in_service: Flags, notes: Notes) -> tuple[Flo
     return np.maximum(low, 0), high
 
 
-def _bus_positions(table: Matrix, column: str, bus: Matrix) -> Positions:
+def _bus_positions(table: Matrix, column: str, bus: Matrix) -> Indices:
     numbers, wanted = bus.column("bus_i"), table.column(column)
     order = np.argsort(numbers)
     found = order[np.searchsorted(numbers, wanted, sorter=order).clip(max=len(order) - 1)]

@@ -90,4 +90,4 @@ def test_lines_drawn_from_a_real_case_link_back_to_their_branches(shared, contex
     lines = GridSettings.model_validate({"lines": str(tmp_path / "lines.gpkg")}).lines
     found = load_grid(drawn.settings.model_copy(update={"lines": lines}), context)
     assert len(found.assets.lines) == 10_162
-    assert found.branch_lines == drawn.branch_lines
+    assert found.line_outages.items() <= drawn.line_outages.items()

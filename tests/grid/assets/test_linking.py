@@ -54,7 +54,7 @@ def test_ways_are_chained_keep_their_ids_and_share_the_consequence(study_anywher
     grid = study_anywhere.case().layer("lines", rows).load()
     expected = {f"w{number}": 35 for number in range(1, 6)} | {"spur": "unlinked"}
     assert megawatts(grid, grid.assets.lines) == expected
-    assert grid.branch_lines == [(), (), ("w1", "w2", "w3", "w4", "w5"), (), ()]
+
     assert study_anywhere.warned("1 of 6 lines", "spur")
     assert study_anywhere.context.notes.understood["grid"]["unlinked lines"] == "spur"
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.errors import InputError
 from hazardmap.phrases import counted, listed
 from hazardmap.readers.cases.case import (
@@ -15,10 +16,7 @@ from hazardmap.readers.cases.case import (
     Branches,
     Buses,
     Case,
-    Flags,
-    Floats,
     Generators,
-    Positions,
 )
 from hazardmap.readers.cases.pandapower_json import injections, links, transformers
 from hazardmap.readers.cases.pandapower_json.links import Complexes, Links
@@ -163,7 +161,7 @@ def _unloaded_angles(branches: Branches, is_reference: Flags, angle: Floats) -> 
         steps[start].append((end, -branches.shift_deg[branch]))
         steps[end].append((start, branches.shift_deg[branch]))
     angle, reached = angle.copy(), is_reference.copy()
-    roots: Positions = np.argsort(~is_reference, kind="stable")
+    roots: Indices = np.argsort(~is_reference, kind="stable")
     for root in roots.tolist():
         queue, reached[root] = [root], True
         for bus in queue:

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from hazardmap.arrays import Floats, Indices
 from hazardmap.phrases import listed
-from hazardmap.readers.cases.case import DcLines, Floats, Generators, Positions
+from hazardmap.readers.cases.case import DcLines, Generators
 from hazardmap.readers.cases.pandapower_json.links import Complexes
 from hazardmap.readers.cases.pandapower_json.net import Elements, Net
 from hazardmap.runtime.notes import Notes
@@ -49,7 +50,7 @@ def shunts_mva(net: Net, count: int) -> Complexes:
     return _by_bus(net, powers, count)
 
 
-def generators(net: Net, behind_wards: Positions, notes: Notes) -> Iterator[Generators]:
+def generators(net: Net, behind_wards: Indices, notes: Notes) -> Iterator[Generators]:
     """Every source, table by table. None is netted off the demand."""
     yield _machines(net, notes)
     table = net["ext_grid"]

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hazardmap.readers.cases.case import Flags, Floats, Names, Positions
+from hazardmap.arrays import Flags, Floats, Indices
+from hazardmap.readers.cases.case import Names
 from hazardmap.readers.cases.pandapower_json.net import Elements, Net
 
 Complexes = NDArray[np.inexact]
@@ -19,8 +20,8 @@ class Links:
     """Branches with a tap at the start. One value may stand for all the rows."""
 
     id: Names
-    start: Positions
-    end: Positions
+    start: Indices
+    end: Indices
     start_closed: Flags
     end_closed: Flags
     impedance: Complexes
@@ -89,7 +90,7 @@ def couplers(net: Net) -> Links:
     return Links(ids, start, end, on, on, impedance * _SWITCH_PHASOR, is_switch=True)
 
 
-def ward_branches(net: Net, behind: Positions) -> Links:
+def ward_branches(net: Net, behind: Indices) -> Links:
     """The impedance between each extended ward and the source `behind` it."""
     table = net["xward"]
     bus, on = net.at_buses(table)
@@ -98,7 +99,7 @@ def ward_branches(net: Net, behind: Positions) -> Links:
     return Links(table.ids("xward {}"), bus, behind, on, on, impedance, is_switch=True)
 
 
-def closed_at(net: Net, table: Elements, kind: str, bus: Positions) -> Flags:
+def closed_at(net: Net, table: Elements, kind: str, bus: Indices) -> Flags:
     """Whether each element of `table` has no open switch at its `bus`."""
     switches = net["switch"]
     opened = (switches.texts("et") == kind) & ~switches.flags("closed", True)

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.errors import InputError
 from hazardmap.limits import BUSES
 from hazardmap.phrases import listed
-from hazardmap.readers.cases.case import Flags, Floats, Names, Positions
+from hazardmap.readers.cases.case import Names
 
 _LARGEST = 1e15
 _REMEDY = "Save the network with pandapower.to_json, from version 2 or later"
@@ -59,7 +60,7 @@ class Elements:
         cells = self._cells(column)
         return np.array([cell[:40] if isinstance(cell, str) else "" for cell in cells], np.str_)
 
-    def rows_in(self, other: "Elements", column: str, among: Flags | None = None) -> Positions:
+    def rows_in(self, other: "Elements", column: str, among: Flags | None = None) -> Indices:
         """The rows of `other` that a column refers to, for all rows or for some."""
         rows = np.array([other._rows.get(_key(cell), -1) for cell in self._cells(column)], np.intp)
         among = np.ones(len(self), bool) if among is None else among
@@ -114,7 +115,7 @@ class Net:
             raise InputError(self.source, f"The network's {name} is no positive number", _REMEDY)
         return value
 
-    def at_buses(self, table: Elements, column: str = "bus") -> tuple[Positions, Flags]:
+    def at_buses(self, table: Elements, column: str = "bus") -> tuple[Indices, Flags]:
         """Each element's bus, and whether both are in service."""
         bus = table.rows_in(self["bus"], column)
         return bus, table.flags("in_service", True) & self["bus"].flags("in_service", True)[bus]

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.phrases import listed
-from hazardmap.readers.cases.case import Flags, Floats, Names, Positions
+from hazardmap.readers.cases.case import Names
 from hazardmap.readers.cases.pandapower_json.links import Complexes, Links, closed_at, rating
 from hazardmap.readers.cases.pandapower_json.net import Elements, Net
 from hazardmap.runtime.notes import Notes
@@ -15,7 +16,7 @@ _SIDES = ("hv", "mv", "lv")
 
 @dataclass(frozen=True, eq=False)
 class _Side:
-    bus: Positions
+    bus: Indices
     closed: Flags
     voltage: Complexes
     """The winding's voltage at its tap, over that of its bus."""
@@ -43,7 +44,7 @@ def two_winding(net: Net) -> Links:
     return replace(links, rating_mva=rating(table, power * parallel))
 
 
-def three_winding(net: Net, star: Positions, notes: Notes) -> list[Links]:
+def three_winding(net: Net, star: Indices, notes: Notes) -> list[Links]:
     """The table `trafo3w`, as three branches that meet at the buses `star`."""
     table, kv = net["trafo3w"], net["bus"].positive("vn_kv")
     on = table.flags("in_service", True)
