@@ -1,11 +1,12 @@
 """Run the benchmarks and print a Markdown table: `python -m benchmarks [NAME ...]`."""
 
+import compileall
 import os
 import platform
 import sys
 from importlib import import_module
 
-from benchmarks.measure import SHARED, WORK
+from benchmarks.measure import ROOT, SHARED, WORK
 
 NAMES = (
     "start_up",
@@ -27,6 +28,7 @@ def main(names: list[str]) -> None:
         sys.exit(f"No benchmark is called {', '.join(unknown)}. Choose from: {', '.join(NAMES)}")
     if not SHARED.is_dir():
         sys.exit(f"The benchmarks read the reference data in {SHARED}, which is missing.")
+    compileall.compile_dir(ROOT / "hazardmap", quiet=1)  # as installing the wheel does
     WORK.mkdir(parents=True, exist_ok=True)
     print(f"{os.cpu_count()} cores, {platform.platform()}, Python {platform.python_version()}\n")
     print("| Work | Measured | Target | | Remark |\n|---|---|---|---|---|")

@@ -1,5 +1,6 @@
 """The commands and their options. Each imports what it needs, so that `--help` is quick."""
 
+import gc
 import os
 import signal
 import sys
@@ -216,6 +217,8 @@ def main() -> None:
     """Exit with 0 when done, 2 for bad input and 1 for anything else."""
     # The workers fill the cores, and starting BLAS's own threads slows every import of NumPy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and little garbage: searching it as often as usual costs a second.
+    gc.set_threshold(100_000, 20, 100)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     terminal.never_fail_to_encode()
     try:
@@ -229,6 +232,7 @@ def main() -> None:
     except SystemExit as stop:
         # Typer ends with 130 on Ctrl-C.
         status = _fail("Stopped. No result is half written.", 1) if stop.code == 130 else stop.code
+    gc.freeze()  # spares the last search, at exit
     sys.exit(status)
 
 

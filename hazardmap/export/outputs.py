@@ -1,10 +1,13 @@
 """Every file of a run's output folder."""
 
 import shutil
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+
+from rasterio.errors import NotGeoreferencedWarning
 
 from hazardmap.export.atlas import GEOPACKAGE, Atlas, arrange, raster_file
 from hazardmap.export.csv import write_column_types, write_csv
@@ -20,6 +23,12 @@ from hazardmap.runtime.context import Context
 def write_outputs(result: StudyResult, folder: Path, context: Context) -> None:
     """Fill `folder`. A study with nothing to draw gets no map, GeoPackage or QGIS project."""
     folder.mkdir(parents=True, exist_ok=True)
+    # rasterio mutes this warning about its own scratch rasters in a way that threads undo.
+    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+        _write_all(result, folder, context)
+
+
+def _write_all(result: StudyResult, folder: Path, context: Context) -> None:
     atlas = arrange(result)
     # Threads of our own: the run's workers may be on other machines, and these files are not.
     pool = ThreadPoolExecutor(context.workers.count)
