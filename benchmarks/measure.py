@@ -37,6 +37,12 @@ class Row:
     remark: str = ""
 
 
+def california_study() -> str:
+    """The text of the California study, fit to be saved in any folder."""
+    text = (SHARED / "studies/california.toml").read_text("utf-8")
+    return text.replace("../data", (SHARED / "data").as_posix())
+
+
 def run_command(command: Sequence[object], cache: Path | None = None) -> Usage:
     """Time a whole command, start-up included, with an empty cache unless one is given."""
     with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile() as log:

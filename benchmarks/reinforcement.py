@@ -5,14 +5,13 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.measure import HAZARDMAP, SHARED, WORK, Row, run_command
+from benchmarks.measure import HAZARDMAP, WORK, Row, california_study, run_command
 
 COSTS = "tower_cost = 40_000\nsubstation_cost = 500_000\nline_setup_cost = 60_000\n"
 
 
 def measure() -> Iterator[Row]:
-    text = (SHARED / "studies/california.toml").read_text("utf-8")
-    text = text.replace("../data", (SHARED / "data").as_posix())
+    text = california_study()
     study, out = WORK / "california-plan.toml", WORK / "california-plan"
     runs = {"California study and plan, empty cache": 5_000_000, "The same, new budget": 8_000_000}
     with tempfile.TemporaryDirectory() as cache:
