@@ -51,7 +51,8 @@ def _bars(chart: Bars, width: int) -> Canvas:
             low, high = (
                 starts[place] + floats(end)[:MOST_BARS] for end in (series.low, series.high)
             )
-            axes.hlines(middles, low, high, color=INK, linewidth=1)
+            # Named, because importing pandapower changes the default to round.
+            axes.hlines(middles, low, high, color=INK, linewidth=1, capstyle="butt")
         _add_bars(axes, middles, thickness, starts[place], values[place], colour)
     if any(labels):
         _write_column(axes, -6 / plot, [canvas.stand_in(label) for label in labels], INK)

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from pathlib import Path
 
 from markupsafe import Markup
@@ -33,7 +32,7 @@ def chart_panels(charts: Sequence[tuple[Bars | Curves, int]], cache: Cache) -> l
 
         (folder / "charts.json").write_text(json.dumps(draw_charts(plain)), encoding="ascii")
 
-    folder = cache.folder("charts", (version("matplotlib"), plain), build)
+    folder = cache.folder("charts", plain, build)
     drawings = json.loads((folder / "charts.json").read_bytes())
     return [
         ChartPanel(chart.title, Markup(svg), _legend(chart), _remark(chart))
