@@ -93,5 +93,7 @@ def speed_row(
 def _watch_memory(process: psutil.Process, sizes: list[int], ended: threading.Event) -> None:
     while not ended.wait(0.1):
         with suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
+            # Until it starts its own program, a new child shows its parent's memory as its own.
+            children = process.children(recursive=True)
+            family = [process, *(one for one in children if one.cmdline() != process.cmdline())]
             sizes.append(sum(member.memory_info().rss for member in family))

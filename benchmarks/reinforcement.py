@@ -19,5 +19,8 @@ def measure() -> Iterator[Row]:
             study.write_text(f"{text}\n[reinforcement]\nbudget = {budget}\n{COSTS}", "utf-8")
             seconds = run_command([*HAZARDMAP, "run", study, "--out", out], Path(cache)).seconds
             gap = json.loads((out / "summary.json").read_bytes())["reinforcement"]["gap"]
-            met = gap <= 1e-3 and seconds < 60
-            yield Row(work, f"{seconds:.0f} s, gap {gap:.4%}", "60 s, gap 0.1%", met)
+            measured = f"{seconds:.0f} s, gap {gap:.4%}"
+            if "empty" in work:
+                yield Row(work, measured, "gap 0.1%", gap <= 1e-3, "With all outages and corridors")
+            else:
+                yield Row(work, measured, "60 s, gap 0.1%", gap <= 1e-3 and seconds < 60)

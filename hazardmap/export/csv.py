@@ -36,7 +36,13 @@ def write_column_types(path: Path, columns: Mapping[str, Any]) -> None:
 def _cells(values: Any) -> list[str]:
     digits = _SINGLE_DIGITS if str(getattr(values, "dtype", "")).lower() == "float32" else _DIGITS
     plain = _plain(values)
-    if set(map(type, plain)) - {type(None)} not in ({str}, {float}, {int}, {bool}):
+    kinds = set(map(type, plain))
+    if kinds == {float}:
+        usual, most = f"%.{digits}g", 10**digits
+        return [usual % one if 0 < one < most else _number(one, digits) for one in plain]
+    if kinds == {str} and not any(map(_FORMULA.match, plain)):
+        return plain
+    if kinds - {type(None)} not in ({str}, {float}, {int}, {bool}):
         return [_cell(value, digits) for value in plain]
     # Most columns repeat a few values. Mixed ones cannot go this way, since 1 equals True.
     written = {value: _cell(value, digits) for value in set(plain)}
