@@ -62,7 +62,7 @@ def load_point_layer(load_points: GeoDataFrame) -> VectorLayer:
         "local_generation_mw": "Local generation needed (MW)",
         "outages": "Outages",
     }
-    style = Graded("Hazard-weighted MW", "weighted_mw", styles.HAZARD_RAMP)
+    style = Graded("Hazard-weighted MW", "weighted_mw", styles.RISK_RAMP)
     return VectorLayer("load_points", "Load points", placed, style, popup, square=True)
 
 

@@ -72,6 +72,8 @@ def test_python_returns_the_results_and_prints_nothing(tmp_path, capfd):
     assert (first["id"], first["curtailed_mw"]) == ("Northgate-Ironpit", pytest.approx(34))
     assert results.files["landslide/hazard.tif"] == tmp_path / "landslide/hazard.tif"
     assert "storm" not in results.summary
+    # The solver's traces at buses that keep their load are not passed off as losses.
+    assert results.tables["landslide/buses"]["curtailed_mw"].min() > 0.01
 
 
 def test_init_writes_a_study_that_passes_the_check_and_is_never_replaced(tmp_path):

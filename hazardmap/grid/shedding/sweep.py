@@ -14,6 +14,8 @@ from hazardmap.grid.shedding.dc import DcShedding
 from hazardmap.grid.shedding.dc_dispatch import light_dispatch
 from hazardmap.grid.shedding.network import PerUnitCase
 
+_TRACE = 1e-3
+
 
 class Record(NamedTuple):
     """One settled outage, as it is kept in the cache."""
@@ -79,13 +81,20 @@ class Sweep:
             return Record(route, 0.0, [])
         by_bus = None
         if answer.is_split:
-            shares = _apportion(steps, (answer.shed - intact.shed).clip(0))
+            increase = (answer.shed - intact.shed).clip(0)
+            shares = _apportion(steps, _without_traces(increase, self._case.intact.demand))
             by_bus = [(bus, share / self._steps_per_mw) for bus, share in shares]
         return Record(route, steps / self._steps_per_mw, by_bus)
 
     def _steps(self, per_unit: float) -> int:
         # Rounding twice keeps the last bit of a sum from deciding an exact half.
         return round(round(float(per_unit) * self._case.base_mva * self._steps_per_mw, 4))
+
+
+def _without_traces(shed: Floats, demand: Floats) -> Floats:
+    """An interior point stops just short of its bounds, so buses that lose nothing show a trace."""
+    is_trace = shed < _TRACE * demand
+    return np.where(is_trace, 0, shed) if shed[is_trace].sum() < _TRACE * shed.sum() else shed
 
 
 def _apportion(steps: int, weights: Floats) -> list[tuple[int, int]]:
