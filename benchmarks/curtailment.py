@@ -28,8 +28,8 @@ JOBS = (
 )
 TOLERANCE_MW = {"dc": 0.01, "ac": 0.1}
 WHY_PANDAPOWER_DIFFERS = (
-    "pandapower drops an island that has no slack bus and, in AC, limits current in place of MVA "
-    "and sheds P and Q apart."
+    "probably because pandapower drops an island that has no slack bus and, in AC, limits current "
+    "in place of MVA and sheds P and Q apart."
 )
 OUT = WORK / "curtailed.csv"
 _REPEATED_UNDER_S = 10
