@@ -12,10 +12,10 @@ from rasterio.warp import Resampling, reproject
 
 from hazardmap.export.mercator import Box, Mercator
 from hazardmap.export.rasters import Overview
-from hazardmap.export.symbols import blend, displayed_style, rgb
+from hazardmap.export.symbols import displayed_style
 from hazardmap.readers.rasters.gdal import reading
 from hazardmap.results.layers import RasterLayer
-from hazardmap.results.styles import Categories, Ramp
+from hazardmap.results.styles import Categories, Ramp, blend, rgb
 
 _RAMP_SHADES = 64
 _PALETTE_COLOURS = 256

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import rasterio
 from affine import Affine
 from numpy.typing import NDArray
 
+from hazardmap.readers.crs import transformer, wgs84
 from hazardmap.readers.rasters.gdal import reading
 from hazardmap.results.layers import RasterLayer
 
@@ -39,7 +39,7 @@ class Overview:
         )
         a, b, c, d, e, f = tuple(self.placing)[:6]
         x, y = (a * cols + b * rows + c).ravel(), (d * cols + e * rows + f).ravel()
-        to_lonlat = _to_lonlat(self.crs)
+        to_lonlat = transformer(pyproj.CRS(self.crs), wgs84())
         places = np.column_stack(to_lonlat.transform(x, y))
         return places[np.isfinite(places).all(axis=1)]
 
@@ -58,11 +58,6 @@ def read_overview(layer: RasterLayer, most_cells: float = _SKETCH_CELLS) -> Over
         across, down = width / shape[1], height / shape[0]
         placing = Affine(a * across, b * down, c, d * across, e * down, f)
         return Overview(values, valid, source.crs.to_wkt(), placing, step, width * height)
-
-
-@lru_cache(maxsize=8)
-def _to_lonlat(crs: str) -> pyproj.Transformer:
-    return pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
 
 
 def _bulk(counts: NDArray[Any]) -> tuple[float, float]:

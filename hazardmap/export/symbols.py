@@ -11,7 +11,17 @@ from numpy.typing import NDArray
 
 from hazardmap.export.wording import UNKNOWN, as_floats, number
 from hazardmap.results.layers import RasterLayer, VectorLayer
-from hazardmap.results.styles import UNKNOWN_COLOUR, Categories, Graded, Plain, Ramp, RasterStyle
+from hazardmap.results.styles import (
+    UNKNOWN_COLOUR,
+    Categories,
+    Graded,
+    Plain,
+    Ramp,
+    RasterStyle,
+    blend,
+    rgb,
+    written,
+)
 
 _ZERO_COLOUR = "#ffffff"
 _LIGHT_OUTLINE, _DARK_OUTLINE, _DARK = "#ffffff", "#2b3440", 142
@@ -102,25 +112,7 @@ def displayed_style(layer: RasterLayer, deepest: float = _DEEPEST_SHADE) -> Rast
         return layer.style
     darkness = 1 - blend(layer.style.colours, 5) / 255
     shades = (255 * (1 - deepest * darkness**1.4)).round().astype(np.uint8)
-    return replace(layer.style, colours=[_written(shade) for shade in shades])
-
-
-def blend(colours: Sequence[str], count: int) -> NDArray[np.uint8]:
-    """`count` colours evenly along a ramp, as rows of red, green and blue. One alone is its end."""
-    stops = np.array([rgb(colour) for colour in colours])
-    places = np.linspace(len(stops) - 1, 0, count)[::-1]
-    bands = [np.interp(places, np.arange(len(stops)), band) for band in stops.T]
-    return np.column_stack(bands).round().astype(np.uint8)
-
-
-def rgb(colour: str) -> tuple[int, int, int]:
-    """The parts of a colour written as '#rrggbb'."""
-    red, green, blue = bytes.fromhex(colour.removeprefix("#"))
-    return red, green, blue
-
-
-def _written(colour: NDArray[np.uint8]) -> str:
-    return f"#{colour.tobytes().hex()}"
+    return replace(layer.style, colours=[written(shade) for shade in shades])
 
 
 def _ladder(low: float, high: float, leading: Sequence[float]) -> list[float]:
@@ -130,7 +122,7 @@ def _ladder(low: float, high: float, leading: Sequence[float]) -> list[float]:
 
 def _steps(breaks: Sequence[float], colours: Sequence[str]) -> list[Symbol]:
     ranges = list(pairwise([-math.inf, *map(float, breaks), math.inf]))
-    shades = map(_written, blend(colours, len(ranges)))
+    shades = map(written, blend(colours, len(ranges)))
     sizes = np.linspace(_LARGEST_STEP, _SMALLEST_STEP, len(ranges))[::-1].tolist()
     return [
         Symbol(_range_label(*edges), shade, size, between=edges)

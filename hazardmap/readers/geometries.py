@@ -7,7 +7,7 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from hazardmap.arrays import Geometries
+from hazardmap.arrays import Geometries, Indices
 from hazardmap.phrases import counted
 from hazardmap.readers.crs import transformer
 from hazardmap.readers.tables import Table
@@ -54,7 +54,7 @@ def repair(geometries: Geometries) -> NDArray[np.intp]:
     # The default method would leave a hole wherever two parts of a polygon overlap.
     geometries[rows] = shapely.make_valid(geometries[rows], method="structure")
     for row in rows[shapely.get_type_id(geometries[rows]) == 7]:
-        geometries[row] = _highest(_simple_parts(geometries[row]))
+        geometries[row] = _highest(_filled_parts(geometries[row]))
     return rows
 
 
@@ -77,7 +77,7 @@ def inner_points(geometries: Geometries) -> Geometries:
 
 def _main_parts(collection: shapely.Geometry, table: Table) -> shapely.Geometry:
     """A collection is mostly a shape with a point for its label, as Google Earth makes."""
-    parts = _simple_parts(collection)
+    parts = _filled_parts(collection)
     if len(set(shapely.get_dimensions(parts).tolist())) > 1:
         table.notes.warn(
             f"{table.source}: where one feature mixes polygons, lines and points, "
@@ -86,15 +86,22 @@ def _main_parts(collection: shapely.Geometry, table: Table) -> shapely.Geometry:
     return _highest(parts)
 
 
-def _simple_parts(collection: shapely.Geometry) -> Geometries:
-    parts = shapely.get_parts(collection)
-    while (shapely.get_type_id(parts) > 3).any():
-        parts = shapely.get_parts(parts)
-    return parts[~shapely.is_empty(parts)]
-
-
 def _highest(parts: Geometries) -> shapely.Geometry:
     dimensions = shapely.get_dimensions(parts)
     dimension = dimensions.max(initial=0)
     kept = parts[dimensions == dimension]
     return kept[0] if len(kept) == 1 else _MULTI[dimension](kept)
+
+
+def simple_parts(geometries: Geometries) -> tuple[Geometries, Indices]:
+    """Single points, lines and polygons, and the geometry that each is a part of."""
+    parts, owners = geometries, np.arange(len(geometries))
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts, index = shapely.get_parts(parts, return_index=True)
+        owners = owners[index]
+    return parts, owners
+
+
+def _filled_parts(collection: shapely.Geometry) -> Geometries:
+    parts, _ = simple_parts(shapely.get_parts(collection))
+    return parts[~shapely.is_empty(parts)]

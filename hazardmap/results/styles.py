@@ -3,6 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PINK, SKY, YELLOW, BLACK = "#cc79a7", "#56b4e9", "#f0e442", "#000000"
@@ -63,3 +66,22 @@ class Ramp:
 
 VectorStyle = Plain | Categories | Graded
 RasterStyle = Categories | Ramp
+
+
+def blend(colours: Sequence[str], count: int) -> NDArray[np.uint8]:
+    """`count` colours evenly along a ramp, as rows of red, green and blue. One alone is its end."""
+    stops = np.array([rgb(colour) for colour in colours])
+    places = np.linspace(len(stops) - 1, 0, count)[::-1]
+    bands = [np.interp(places, np.arange(len(stops)), band) for band in stops.T]
+    return np.column_stack(bands).round().astype(np.uint8)
+
+
+def rgb(colour: str) -> tuple[int, int, int]:
+    """The parts of a colour written as '#rrggbb'."""
+    red, green, blue = bytes.fromhex(colour.removeprefix("#"))
+    return red, green, blue
+
+
+def written(colour: NDArray[np.uint8]) -> str:
+    """Red, green and blue as '#rrggbb'."""
+    return f"#{colour.tobytes().hex()}"

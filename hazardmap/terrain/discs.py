@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from hazardmap import limits
-from hazardmap.arrays import Floats, Indices
+from hazardmap.arrays import Floats, Indices, runs
 from hazardmap.errors import InputError
 from hazardmap.readers.rasters.read import read_tile, read_tiles
 from hazardmap.runtime.context import Context
@@ -172,8 +172,7 @@ def _blocks(discs: _Discs, frame: Frame) -> Iterator[tuple[Window, Indices]]:
     top, bottom = np.clip([discs.top, discs.bottom], 0, frame.height - 1) // _SIDE
     left, right = np.clip([discs.left, discs.right], 0, frame.width - 1) // _SIDE
     counts = (bottom - top + 1) * (right - left + 1)
-    disc = np.repeat(np.arange(len(counts)), counts)
-    nth = np.arange(len(disc)) - (np.cumsum(counts) - counts)[disc]
+    disc, nth = runs(counts)
     down, across = np.divmod(nth, (right - left + 1)[disc])
     block = (top[disc] + down) * frame.width + left[disc] + across
     order = np.argsort(block, kind="stable")

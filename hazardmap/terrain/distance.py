@@ -17,13 +17,14 @@ from rasterio.windows import Window
 
 from hazardmap import limits
 from hazardmap.arrays import Floats
+from hazardmap.readers.geometries import simple_parts
 from hazardmap.runtime.compiled import compiled
 from hazardmap.runtime.digest import digest_of
 from hazardmap.terrain import earth
 from hazardmap.terrain.earth import EARTH_RADIUS_M, WGS84
 from hazardmap.terrain.frame import Frame
 from hazardmap.terrain.lattice import nodes
-from hazardmap.terrain.polygons import PolygonCodes, metres_in_units, simple_parts
+from hazardmap.terrain.polygons import PolygonCodes, metres_in_units
 from hazardmap.terrain.windows import within
 
 if TYPE_CHECKING:

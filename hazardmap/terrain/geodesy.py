@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pyproj import Geod
 from scipy.spatial import KDTree
 
-from hazardmap.arrays import Floats, Geometries, Indices
+from hazardmap.arrays import Floats, Geometries, Indices, runs
 
 WGS84 = Geod(ellps="WGS84")
 
@@ -49,12 +49,6 @@ def pairs_within(lon: Floats, lat: Floats, radius_m: float) -> Indices:
     """Each pair of points within `radius_m` of each other, as sorted rows with the lower first."""
     pairs = KDTree(earth_centred(lon, lat)).query_pairs(radius_m, output_type="ndarray")
     return pairs[np.lexsort(pairs.T[::-1])]
-
-
-def runs(counts: Indices) -> tuple[Indices, Indices]:
-    """For runs of these lengths laid end to end: each item's run, and its place in it."""
-    run = np.repeat(np.arange(len(counts)), counts)
-    return run, np.arange(len(run)) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
 def straight_lines(start: Floats, end: Floats) -> Geometries:

@@ -11,6 +11,7 @@ from rasterio.windows import Window
 
 from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
+from hazardmap.readers.geometries import simple_parts
 from hazardmap.runtime.compiled import compiled
 from hazardmap.runtime.digest import digest_of
 from hazardmap.terrain import earth
@@ -91,15 +92,6 @@ def require_polygons(features: "Features") -> None:
     """Points and lines cover no ground."""
     if not (shapely.get_dimensions(features.geometries) == 2).any():
         raise InputError(features.source, "The layer holds no polygons", "Give a layer of areas")
-
-
-def simple_parts(geometries: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.intp]]:
-    """Single points, lines and polygons, and the geometry that each is a part of."""
-    parts, owners = geometries, np.arange(len(geometries))
-    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
-        parts, index = shapely.get_parts(parts, return_index=True)
-        owners = owners[index]
-    return parts, owners
 
 
 def metres_in_units(metres: float, crs: CRS) -> float:

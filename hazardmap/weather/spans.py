@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from hazardmap.arrays import Floats, Geometries, Indices
+from hazardmap.arrays import Floats, Geometries, Indices, runs
 from hazardmap.limits import TOWERS
 from hazardmap.readers.cases.case import Case
 from hazardmap.terrain.earth import EARTH_RADIUS_M
-from hazardmap.terrain.geodesy import WGS84, earth_centred, runs
+from hazardmap.terrain.geodesy import WGS84, earth_centred
 from hazardmap.weather.lines import OpenLines
 
 _AT_THE_CENTRE_M = 0.01

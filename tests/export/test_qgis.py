@@ -6,8 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from hazardmap.export.symbols import rgb
-from hazardmap.results.styles import UNKNOWN_COLOUR, Categories, Swatch
+from hazardmap.results.styles import UNKNOWN_COLOUR, Categories, Swatch, rgb
 from tests.export.samples import AWKWARD, BLUE, GREEN, RED, chequers, export, study_of, towers
 
 TOWERS = [(10.2, 60.1), (10.4, 60.1), (10.6, 60.1), (10.8, 60.1)]

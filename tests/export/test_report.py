@@ -16,10 +16,9 @@ from hazardmap.export.report.layout import lay_out
 from hazardmap.export.report.maps import map_panel
 from hazardmap.export.report.panels import chart_panels
 from hazardmap.export.report.tables import setting_rows, table
-from hazardmap.export.symbols import rgb
 from hazardmap.results.layers import RasterLayer
 from hazardmap.results.report import Bars, Curves, Figure, Listing, MapView, Series
-from hazardmap.results.styles import SERIES_COLOURS, Ramp
+from hazardmap.results.styles import SERIES_COLOURS, Ramp, rgb
 from tests.export.samples import (
     AWKWARD,
     BLUE,

@@ -7,12 +7,11 @@ import pytest
 import shapely
 from PIL import Image
 
-from hazardmap.export.symbols import rgb
 from hazardmap.export.webmap import features as packing
 from hazardmap.export.webmap import overlays
 from hazardmap.export.webmap import page as assembly
 from hazardmap.results.layers import VectorLayer
-from hazardmap.results.styles import UNKNOWN_COLOUR, Plain
+from hazardmap.results.styles import UNKNOWN_COLOUR, Plain, rgb
 from tests.export.samples import (
     AWKWARD,
     BLUE,

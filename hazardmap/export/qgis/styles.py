@@ -8,10 +8,10 @@ import numpy as np
 
 from hazardmap.export.outlines import Kind
 from hazardmap.export.qgis.elements import document, node
-from hazardmap.export.symbols import Symbol, displayed_style, rgb, symbolise
+from hazardmap.export.symbols import Symbol, displayed_style, symbolise
 from hazardmap.export.wording import number
 from hazardmap.results.layers import RasterLayer, VectorLayer
-from hazardmap.results.styles import Categories, Plain, Ramp
+from hazardmap.results.styles import Categories, Plain, Ramp, rgb
 
 # The width of a marker on the ground in metres, and its least and most on the screen in mm.
 _DOT, _SQUARE, _BACKDROP_DOT = (300, 0.5, 1.6), (1200, 1.0, 2.2), (100, 0.35, 1.0)

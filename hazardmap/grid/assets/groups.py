@@ -2,17 +2,15 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from hazardmap.arrays import Indices
+from hazardmap.grid.islands import label_islands
 
 
 def joined(count: int, pairs: ArrayLike) -> Indices:
     """Labels for `count` things, from 0 in their order; things that pairs join share one."""
-    first, second = np.asarray(pairs, np.int32).reshape(-1, 2).T
-    graph = coo_array((np.ones(len(first), bool), (first, second)), (count, count))
-    return connected_components(graph, directed=False)[1].astype(np.intp)
+    first, second = np.asarray(pairs, np.intp).reshape(-1, 2).T
+    return label_islands(count, first, second)
 
 
 def members(labels: Indices) -> list[list[int]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from hazardmap.arrays import Floats, Indices
+from hazardmap.arrays import Floats, Indices, runs
 from hazardmap.errors import InputError
 from hazardmap.grid.assets.assets import Origin
 from hazardmap.grid.assets.ids import IdIndex, in_id_order
@@ -15,7 +15,7 @@ from hazardmap.grid.assets.records import Cells, Records
 from hazardmap.limits import TOWERS
 from hazardmap.phrases import counted, listed
 from hazardmap.runtime.notes import Notes
-from hazardmap.terrain.geodesy import Routes, earth_centred, runs, wrapped
+from hazardmap.terrain.geodesy import Routes, earth_centred, wrapped
 
 # Circuits on one tower are often drawn side by side; towers of their own stand farther apart.
 _SAME_TOWER_M = 10.0

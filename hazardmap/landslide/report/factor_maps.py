@@ -85,17 +85,12 @@ def _swatches(table: ClassTable, present: Cells) -> dict[int, Swatch]:
     factor = table.factor
     labels, unmapped = factor.labels, factor.count - 1 if factor.has_gaps else -1
     mapped = [code for code in present.tolist() if code != unmapped]
-    colours = _blend(styles.TERRAIN_RAMP, len(mapped)) if factor.ordered else _CLASS_COLOURS
+    # A lone class takes the light end of the ramp.
+    ramp = tuple(map(styles.written, styles.blend(styles.TERRAIN_RAMP, max(len(mapped), 2))))
+    colours = ramp if factor.ordered else _CLASS_COLOURS
     swatches = {
         c + 1: Swatch(labels[c], colour) for c, colour in zip(mapped, colours, strict=False)
     }
     if unmapped in present:
         swatches[unmapped + 1] = Swatch(labels[unmapped], styles.UNKNOWN_COLOUR)
     return swatches
-
-
-def _blend(ramp: tuple[str, ...], count: int) -> list[str]:
-    stops = np.array([list(bytes.fromhex(colour[1:])) for colour in ramp])
-    along = np.linspace(0, len(ramp) - 1, count)
-    channels = [np.interp(along, np.arange(len(ramp)), channel).round() for channel in stops.T]
-    return ["#" + bytes(map(int, colour)).hex() for colour in zip(*channels, strict=True)]
