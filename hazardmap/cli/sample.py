@@ -4,7 +4,8 @@ from pathlib import Path
 
 from hazardmap.export.csv import write_csv
 from hazardmap.phrases import counted, listed
-from hazardmap.readers.vectors import read_features, require_overlap
+from hazardmap.readers.extents import require_overlap
+from hazardmap.readers.vectors import read_features
 from hazardmap.runtime.context import Context
 from hazardmap.study.base import Layer
 from hazardmap.terrain.discs import check_radius, disc_means, open_raster

@@ -11,7 +11,8 @@ from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 from hazardmap.landslide.maps.stack import Cells, enclosing, group_by_block
 from hazardmap.phrases import counted
-from hazardmap.readers.vectors import read_features, require_overlap
+from hazardmap.readers.extents import require_overlap
+from hazardmap.readers.vectors import read_features
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.study.base import Layer

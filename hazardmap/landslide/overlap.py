@@ -9,7 +9,9 @@ from geopandas import GeoDataFrame
 from hazardmap.arrays import Floats
 from hazardmap.grid.grid import Grid
 from hazardmap.phrases import counted, listed
-from hazardmap.readers.vectors import Features, read_features, require_overlap
+from hazardmap.readers.extents import require_overlap
+from hazardmap.readers.features import Features
+from hazardmap.readers.vectors import read_features
 from hazardmap.runtime.context import Context
 from hazardmap.study.base import Layer
 from hazardmap.terrain.frame import Frame

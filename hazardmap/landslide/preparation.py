@@ -16,16 +16,18 @@ from hazardmap.landslide.overlap import check_assets, require_near
 from hazardmap.landslide.settings import Kind, Method, Settings
 from hazardmap.landslide.thresholds import require_thresholds
 from hazardmap.phrases import counted, listed
+from hazardmap.readers.extents import require_overlap
 from hazardmap.readers.files import find_files
 from hazardmap.readers.rasters.read import holds_rasters
-from hazardmap.readers.vectors import read_features, require_overlap
+from hazardmap.readers.vectors import read_features
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.study.base import Layer
 from hazardmap.terrain.discs import check_radius
 from hazardmap.terrain.distance import DistanceField
-from hazardmap.terrain.fields import Field, PolygonMask, open_classes, open_values
+from hazardmap.terrain.fields import Field, open_classes, open_values
 from hazardmap.terrain.frame import Frame
+from hazardmap.terrain.polygons import PolygonMask
 from hazardmap.terrain.surface import Surface
 
 _DEFAULT_BREAKS = {

@@ -10,10 +10,10 @@ from pathlib import Path
 from hazardmap import limits
 from hazardmap.errors import InputError, raise_all
 from hazardmap.phrases import counted, listed
-from hazardmap.readers.archives import is_unpacked
+from hazardmap.readers.archives import display_name, is_unpacked
 from hazardmap.readers.choice import choose_layer
 from hazardmap.readers.delimited import read_delimited
-from hazardmap.readers.files import display_name, find_files, side_cars
+from hazardmap.readers.files import find_files, side_cars
 from hazardmap.readers.sheet import Sheet, header_key
 from hazardmap.readers.text import read_text
 from hazardmap.runtime.context import Context

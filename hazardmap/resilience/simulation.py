@@ -9,10 +9,11 @@ from hazardmap.resilience.exposure import Exposure
 from hazardmap.resilience.network import Network
 from hazardmap.resilience.settings import Rule
 from hazardmap.resilience.states import States
-from hazardmap.resilience.timeline import Damage, Timeline, play
+from hazardmap.resilience.timeline import Damage, SystemShed, Timeline, play
 from hazardmap.resilience.variants import Variant
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
+from hazardmap.runtime.ledger import Ledger
 
 # In failures times buses, which is how the work grows.
 _BATCH_WORK = 40_000
@@ -29,10 +30,10 @@ class _Job:
 
 
 class _Player:
-    """Keeps the model and the solved states of the network that it worked on last."""
+    """Keeps the model of the network that it worked on last."""
 
-    def __init__(self, networks: Mapping[str, Network]) -> None:
-        self._networks = networks
+    def __init__(self, networks: Mapping[str, Network], ledgers: Mapping[str, Ledger]) -> None:
+        self._networks, self._ledgers = networks, ledgers
         self._states: dict[str, States] = {}
 
     def __call__(self, jobs: Sequence[_Job]) -> list[Timeline]:
@@ -40,7 +41,7 @@ class _Player:
 
     def _states_of(self, network: str) -> States:
         if network not in self._states:
-            self._states = {network: States(self._networks[network])}
+            self._states = {network: States(self._networks[network], self._ledgers.get(network))}
         return self._states[network]
 
 
@@ -79,7 +80,12 @@ def _timelines(
     ]
     batches = list(_batches(missing, work))
     items = [[jobs[name] for name in batch] for batch in batches]
-    played = context.workers.on_processes(_Player(networks), items, "Playing the scenarios")
+    # A worker that plays alone remembers its own states.
+    shared = networks if min(context.workers.count, len(items)) > 1 else ()
+    ledgers = {name: Ledger(context.scratch / name, len(SystemShed._fields)) for name in shared}
+    played = context.workers.on_processes(
+        _Player(networks, ledgers), items, "Playing the scenarios"
+    )
     for timelines, batch in zip(played, batches, strict=True):
         for name, one in zip(batch, timelines, strict=True):
             found[name] = one

@@ -1,10 +1,11 @@
 """The load shed in any state of the network, with as few solves as can be proved enough.
 
 A state falls into islands that share nothing. Each island is solved once, whatever state it turns
-up in again, and one with no source or no load needs no solve at all.
+up in again and on whichever worker, and one with no source or no load needs no solve at all.
 """
 
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.grid.islands import label_islands
 from hazardmap.resilience.network import Network
 from hazardmap.resilience.program import Program
-from hazardmap.resilience.timeline import Shed, State
+from hazardmap.resilience.timeline import State, SystemShed
+from hazardmap.runtime.ledger import Ledger
 
 _REMEMBERED_BYTES = 200_000_000
 # Two repairs are equally good when they agree to this many units of the rounding.
@@ -27,13 +29,16 @@ class _Islands(NamedTuple):
     demand_mw: Floats
     supply_mw: Floats
     shed: Floats
-    """A row for each island, as in `Shed`."""
+    """A row for each island, as in `SystemShed`."""
 
 
 class States:
-    """Answers do not depend on the order of the questions."""
+    """Answers do not depend on the order of the questions. A `ledger` serves one network."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, ledger: Ledger | None = None) -> None:
+        self.solves = 0
+        """How many islands have gone to this solver."""
+        self._ledger = ledger
         self._network, self._program = network, Program(network)
         nodes = network.nodes
         self._load = nodes.demand_mw
@@ -43,17 +48,12 @@ class States:
         smallest = min([10.0, *(mw for mw in network.demand_mw if mw > 0)])
         self._unit_mw = 10.0 ** (np.floor(np.log10(smallest)) - 5)
         entries = _REMEMBERED_BYTES // (500 + len(network.edges.ends) // 4)
-        self._solved = lru_cache(entries)(self._solve)
+        self._solved = lru_cache(entries)(self._look_up)
         self._islands = lru_cache(64)(self._split)
 
-    @property
-    def solves(self) -> int:
-        """How many islands have gone to the solver."""
-        return self._solved.cache_info().misses
-
-    def shed(self, out: State) -> Shed:
+    def shed(self, out: State) -> SystemShed:
         """With these edges out."""
-        return Shed(*self._islands(out).shed.sum(axis=0).tolist())
+        return SystemShed(*self._islands(out).shed.sum(axis=0).tolist())
 
     def best_repair(self, waiting: list[int]) -> int:
         """With just these out, the first of those that leave the least shed once back."""
@@ -95,7 +95,12 @@ class States:
             shed[island] = self._solved(key.tobytes())
         return _Islands(of_node, demand, supply, shed)
 
-    def _solve(self, key: bytes) -> Shed:
+    def _look_up(self, key: bytes) -> Sequence[float]:
+        solve = partial(self._solve, key)
+        return self._ledger.once(key, solve) if self._ledger else solve()
+
+    def _solve(self, key: bytes) -> SystemShed:
+        self.solves += 1
         flags: Flags = np.unpackbits(np.frombuffer(key, np.uint8)).view(bool)
         count, ends = len(self._supply), self._network.edges.ends
         inside, closed = flags[:count], flags[count : count + len(ends)]
@@ -105,6 +110,6 @@ class States:
         if shed is None and rest.any():
             shed = self._program.solve(closed, inside)
         if shed is None:
-            return Shed(self._load[inside, 0].sum(), self._load[inside, 1].sum(), collapsed=1)
+            return SystemShed(self._load[inside, 0].sum(), self._load[inside, 1].sum(), collapsed=1)
         rounded = np.floor(shed.clip(0) / self._unit_mw + _OFF_CENTRE) * self._unit_mw
-        return Shed(rounded[0], rounded[1], collapsed=0)
+        return SystemShed(rounded[0], rounded[1], collapsed=0)

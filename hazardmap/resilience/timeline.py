@@ -13,7 +13,9 @@ State = frozenset[int]
 """The edges that are out."""
 
 
-class Shed(NamedTuple):
+class SystemShed(NamedTuple):
+    """The load shed in each system."""
+
     transmission_mw: float
     distribution_mw: float
     collapsed: float
@@ -25,7 +27,7 @@ class Shed(NamedTuple):
 
 
 class Shedding(Protocol):
-    def shed(self, out: State) -> Shed:
+    def shed(self, out: State) -> SystemShed:
         """With these edges out."""
 
     def best_repair(self, waiting: list[int]) -> int:
@@ -48,7 +50,7 @@ class Timeline:
     hours: Floats
     """0, and each later time at which a line fails or returns."""
     shed: Floats
-    """From each of those times on: rows as in `Shed`."""
+    """From each of those times on: rows as in `SystemShed`."""
 
 
 def play(damage: Damage, crews: int, rule: Rule, shedding: Shedding) -> Timeline:

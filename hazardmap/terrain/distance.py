@@ -28,7 +28,7 @@ from hazardmap.terrain.polygons import PolygonCodes, metres_in_units
 from hazardmap.terrain.windows import within
 
 if TYPE_CHECKING:
-    from hazardmap.readers.vectors import Features
+    from hazardmap.readers.features import Features
 
 Singles = NDArray[np.float32]
 

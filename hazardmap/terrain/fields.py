@@ -28,7 +28,7 @@ from hazardmap.terrain.sheet import join
 from hazardmap.terrain.survey import Survey, mosaic_name, survey
 
 if TYPE_CHECKING:
-    from hazardmap.readers.vectors import Features
+    from hazardmap.readers.features import Features
 
 __all__ = ["Classes", "Field", "PolygonMask", "open_classes", "open_values"]
 
@@ -178,7 +178,8 @@ def _surveyed(
 
 
 def _polygons(layer: Layer, frame: Frame, context: Context) -> "tuple[Features, str]":
-    from hazardmap.readers.vectors import read_features, require_overlap
+    from hazardmap.readers.extents import require_overlap
+    from hazardmap.readers.vectors import read_features
 
     features = read_features(layer, context)
     require_polygons(features)

@@ -19,7 +19,7 @@ from hazardmap.terrain.frame import Frame
 from hazardmap.terrain.windows import grown
 
 if TYPE_CHECKING:
-    from hazardmap.readers.vectors import Features
+    from hazardmap.readers.features import Features
 
 # An edge that is straight in one CRS bends in another: by about a decimetre over this length.
 _LONGEST_EDGE_M = 1000

@@ -95,7 +95,8 @@ def check_heights(surface: Surface, low: float, high: float, notes: Notes) -> No
 
 
 def _clipped(frame: Frame, layer: Layer, context: Context) -> "tuple[Frame, PolygonMask]":
-    from hazardmap.readers.vectors import read_features, require_overlap
+    from hazardmap.readers.extents import require_overlap
+    from hazardmap.readers.vectors import read_features
     from hazardmap.terrain.polygons import PolygonMask
 
     features = read_features(layer, context)

@@ -2,8 +2,9 @@
 
 import re
 
+from hazardmap.readers.archives import display_name
 from hazardmap.readers.delimited import parse_delimited
-from hazardmap.readers.files import display_name, find_files
+from hazardmap.readers.files import find_files
 from hazardmap.readers.filters import matching_rows
 from hazardmap.readers.sources import SUFFIXES
 from hazardmap.readers.tables import Table, join_sheets, read_table

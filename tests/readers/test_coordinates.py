@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from hazardmap.readers.angles import parse_degrees
-from hazardmap.readers.vectors import read_features, require_overlap
+from hazardmap.readers.extents import require_overlap
+from hazardmap.readers.vectors import read_features
 from tests.readers.samples import refusal, text_layer
 
 # The central meridian of UTM zone 45 is 87° E.

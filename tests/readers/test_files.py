@@ -5,8 +5,9 @@ import tarfile
 import pytest
 
 from hazardmap import limits
+from hazardmap.readers.archives import display_name
 from hazardmap.readers.crs import parse_crs
-from hazardmap.readers.files import display_name, find_files, single_file
+from hazardmap.readers.files import find_files, single_file
 from hazardmap.readers.text import read_text
 from hazardmap.study.base import Layer
 from tests.readers.samples import refusal, write_zip

@@ -1,4 +1,6 @@
+import copy
 import json
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -85,6 +87,29 @@ def test_results_depend_on_the_seed_but_not_on_workers_or_cache(tmp_path, contex
         assert_same(alone, run(tmp_path, pooled, STUDY))
     with open_context(workers=1, cache=False, seed=1) as other:
         assert not alone.tables["indices"].equals(run(tmp_path, other, STUDY).tables["indices"])
+
+
+def test_two_workers_together_solve_no_more_states_than_one(tmp_path, context, monkeypatch):
+    players = []
+
+    class Counted(simulation.States):
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            players.append(self)
+
+    def in_turn(task, batches, label):
+        copies = cycle([copy.deepcopy(task), copy.deepcopy(task)])
+        return (next(copies)(batch) for batch in batches)
+
+    monkeypatch.setattr(simulation, "States", Counted)
+    monkeypatch.setattr(simulation, "_WORTH_WORKERS", 0)
+    monkeypatch.setattr(simulation, "_BATCH_WORK", 100)
+    run(tmp_path, context, WITH_FEEDER)
+    with open_context(workers=2, cache=False) as pooled:
+        monkeypatch.setattr(pooled.workers, "on_processes", in_turn)
+        run(tmp_path, pooled, WITH_FEEDER)
+    alone, first, second = (states.solves for states in players)
+    assert first + second == alone > 0
 
 
 def test_a_storm_that_misses_the_grid(tmp_path, context):

@@ -7,8 +7,9 @@ import shapely
 
 from hazardmap.errors import InputError
 from hazardmap.study.base import Layer
-from hazardmap.terrain.fields import PolygonMask, open_classes, open_values
+from hazardmap.terrain.fields import open_classes, open_values
 from hazardmap.terrain.frame import Frame
+from hazardmap.terrain.polygons import PolygonMask
 from tests.readers.samples import write_vectors
 from tests.terrain.ground import (
     ORIGIN,

@@ -16,7 +16,8 @@ from hazardmap.landslide.maps.landform import LANDFORM
 from hazardmap.landslide.models.forest import Forest
 from hazardmap.landslide.models.model import ClassTable, Model
 from hazardmap.landslide.models.schema import FactorEntry, ModelFile
-from hazardmap.readers.files import display_name, single_file
+from hazardmap.readers.archives import display_name
+from hazardmap.readers.files import single_file
 from hazardmap.readers.text import read_text
 from hazardmap.runtime.context import Context
 from hazardmap.study.base import Layer

@@ -4,12 +4,13 @@ from pathlib import Path
 
 from hazardmap.errors import InputError
 from hazardmap.phrases import counted
+from hazardmap.readers.archives import display_name
 from hazardmap.readers.cases.case import Case
 from hazardmap.readers.cases.m_file import read_m_file
 from hazardmap.readers.cases.mat_file import read_mat_file
 from hazardmap.readers.cases.matpower import build_case
 from hazardmap.readers.cases.pandapower_json.convert import read_pandapower
-from hazardmap.readers.files import display_name, single_file
+from hazardmap.readers.files import single_file
 from hazardmap.readers.text import read_text
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes

@@ -10,9 +10,9 @@ from rasterio.enums import MaskFlags
 
 from hazardmap.errors import InputError, raise_all
 from hazardmap.phrases import listed
-from hazardmap.readers.archives import is_unpacked
+from hazardmap.readers.archives import display_name, is_unpacked
 from hazardmap.readers.crs import parse_crs, transformer, wgs84
-from hazardmap.readers.files import display_name, find_files
+from hazardmap.readers.files import find_files
 from hazardmap.readers.rasters import vrt
 from hazardmap.readers.rasters.checks import check_cells, check_place
 from hazardmap.readers.rasters.choice import choose_band, without_companions, without_derived
