@@ -1,7 +1,11 @@
 """The errors that hazardmap raises on purpose."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from os import PathLike
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 _MOST_SHOWN = 100
 
@@ -44,6 +48,21 @@ def raise_all(errors: Sequence[InputError]) -> None:
         raise ManyInputErrors(errors)
     if errors:
         raise errors[0]
+
+
+def try_each(
+    step: Callable[[Item], Result], items: Iterable[Item], most_errors: int | None = None
+) -> list[Result]:
+    """The result of `step` for each item, or else the faults of all the items as one error."""
+    results = []
+    errors: list[InputError] = []
+    for item in items:
+        try:
+            results.append(step(item))
+        except InputError as error:
+            errors += error.errors if isinstance(error, ManyInputErrors) else [error]
+    raise_all(errors[:most_errors])
+    return results
 
 
 def _full_stop(text: str) -> str:

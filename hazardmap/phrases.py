@@ -1,12 +1,15 @@
-"""Small pieces of wording that messages share."""
+"""Small pieces of wording that messages share, and the ways in which names are compared."""
 
-from collections.abc import Iterable
+import math
+import re
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
-    """A number with its noun: '1 tower', '1,200 towers'."""
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+    """A number with its noun: '1 tower', '1,200 towers', '2 buses'."""
+    plural = plural or noun + ("es" if noun.endswith(("s", "ch")) else "s")
+    return f"{number:,} {noun if number == 1 else plural}"
 
 
 def listed(items: Iterable[object], most: int = 5) -> str:
@@ -16,8 +19,43 @@ def listed(items: Iterable[object], most: int = 5) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
+def these(items: Collection[object], noun: str) -> str:
+    """How many there are, and the first few: '2 branches (7, 9)'."""
+    return f"{counted(len(items), noun)} ({listed(items)})"
+
+
+def with_and(items: Iterable[str]) -> str:
+    """Such as 'a, b and c'."""
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def amount(value: float, digits: int = 3) -> str:
+    """So many significant digits and all before the point, never as a power of ten: '0.0123'."""
+    if not math.isfinite(value):
+        return "unknown"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value) or 1)), 0)
+    text = f"{value + 0.0:,.{decimals}f}"  # adding 0 turns -0 into 0
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def megawatts(value: float) -> str:
+    """Such as '12.35 MW'."""
+    return f"{amount(value, 4)} MW"
+
+
 def nearest(word: str, choices: Iterable[str]) -> str | None:
     """The choice that `word` most resembles, whatever the case."""
     by_folded = {choice.casefold(): choice for choice in choices}
     matches = get_close_matches(word[:200].casefold(), by_folded, n=1, cutoff=0)
     return by_folded[matches[0]] if matches else None
+
+
+def folded(name: str) -> str:
+    """Names that differ only in case or outer spaces are the same."""
+    return name.strip().casefold()
+
+
+def header_key(name: str) -> str:
+    """Headers that differ only in case, spaces, hyphens and underscores are the same."""
+    return re.sub(r"[\s_-]+", "", name).casefold()

@@ -9,11 +9,12 @@ from typing import Literal
 import numpy as np
 from rasterio.windows import Window
 
+from hazardmap.arrays import Singles
 from hazardmap.runtime.context import Context
 from hazardmap.study.base import Layer
 from hazardmap.study.terrain import TerrainSettings
 from hazardmap.terrain.geotiff import RasterWriter
-from hazardmap.terrain.slope import Block, slope_degrees
+from hazardmap.terrain.slope import slope_degrees
 from hazardmap.terrain.surface import Surface, check_heights, open_unsurveyed
 from hazardmap.terrain.survey import count_voids_met
 
@@ -49,7 +50,7 @@ def write_slope(
     count_voids_met(surface.mosaic, context)
 
 
-def _slope_block(surface: Surface, window: Window) -> tuple[Block | None, float, float]:
+def _slope_block(surface: Surface, window: Window) -> tuple[Singles | None, float, float]:
     """The slope, unless there is no ground, and the lowest and highest heights."""
     heights = surface.read(window, halo=1)
     low, high = float(np.fmin.reduce(heights, None)), float(np.fmax.reduce(heights, None))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from rasterio.warp import Resampling, reproject
 
+from hazardmap.arrays import Bytes
 from hazardmap.export.mercator import Box, Mercator
 from hazardmap.export.rasters import Overview
 from hazardmap.export.symbols import displayed_style
@@ -52,7 +53,7 @@ def data_url(image: Image.Image, kind: str, **options: object) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(encoded.getvalue()).decode()}"
 
 
-def _shade(values: NDArray[Any], ramp: Ramp) -> tuple[NDArray[Any], NDArray[np.uint8]]:
+def _shade(values: NDArray[Any], ramp: Ramp) -> tuple[NDArray[Any], Bytes]:
     """Each cell's row in a palette, counted from 1."""
     span = ramp.high - ramp.low
     places = np.fmax(values, ramp.low, dtype=np.float32)  # which does away with NaN too
@@ -62,7 +63,7 @@ def _shade(values: NDArray[Any], ramp: Ramp) -> tuple[NDArray[Any], NDArray[np.u
     return (places + 1.5).astype(np.uint8), blend(ramp.colours, _RAMP_SHADES)
 
 
-def _paint(values: NDArray[Any], style: Categories) -> tuple[NDArray[Any], NDArray[np.uint8]]:
+def _paint(values: NDArray[Any], style: Categories) -> tuple[NDArray[Any], Bytes]:
     """As `_shade`. A code that has no swatch stays transparent."""
     swatches = sorted((int(code), rgb(swatch.colour)) for code, swatch in style.swatches.items())
     if not swatches:
@@ -74,7 +75,7 @@ def _paint(values: NDArray[Any], style: Categories) -> tuple[NDArray[Any], NDArr
     return shades[places] * (codes[places] == values), palette.astype(np.uint8)
 
 
-def _image(shades: NDArray[Any], palette: NDArray[np.uint8]) -> Image.Image:
+def _image(shades: NDArray[Any], palette: Bytes) -> Image.Image:
     colours = np.zeros((len(palette) + 1, 4), np.uint8)
     colours[1:, :3], colours[1:, 3] = palette, 255
     if len(colours) > _PALETTE_COLOURS:

@@ -9,8 +9,10 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from hazardmap.arrays import Floats
 from hazardmap.export.rasters import read_overview
 from hazardmap.results.layers import RasterLayer, VectorLayer
+from hazardmap.terrain.earth import mean_longitude, nearest_turn
 
 RADIUS_M = 6_378_137.0
 _LAST_LATITUDE = 85.0511
@@ -67,11 +69,11 @@ class Mercator:
         shift = math.radians(self.meridian) * RADIUS_M
         return f"+proj=webmerc +datum=WGS84 +lon_0={self.meridian!r} +x_0={shift!r}"
 
-    def unwrap(self, lon: NDArray[Any]) -> NDArray[np.float64]:
+    def unwrap(self, lon: NDArray[Any]) -> Floats:
         """The same longitudes, within half a turn of the meridian."""
-        return lon - 360 * np.round((lon - self.meridian) / 360)
+        return nearest_turn(lon, self.meridian, 360)
 
-    def project(self, lonlat: NDArray[Any]) -> NDArray[np.float64]:
+    def project(self, lonlat: NDArray[Any]) -> Floats:
         """Rows of x and y."""
         lat = np.radians(lonlat[:, 1].clip(-_LAST_LATITUDE, _LAST_LATITUDE))
         x, y = np.radians(self.unwrap(lonlat[:, 0])), np.arcsinh(np.tan(lat))
@@ -103,14 +105,13 @@ def has_positions(layer: VectorLayer) -> bool:
     return bool(shapely.get_num_coordinates(layer.features.geometry.to_numpy()).any())
 
 
-def _vertices(layer: VectorLayer) -> NDArray[np.float64]:
+def _vertices(layer: VectorLayer) -> Floats:
     return shapely.get_coordinates(layer.features.geometry.to_numpy())
 
 
-def _stacked(places: Iterable[NDArray[np.float64]]) -> NDArray[np.float64]:
+def _stacked(places: Iterable[Floats]) -> Floats:
     return np.concatenate([np.empty((0, 2)), *places])
 
 
 def _facing(lonlat: NDArray[Any]) -> Mercator:
-    angles = np.radians(lonlat[:, 0])
-    return Mercator(float(round(math.degrees(np.angle(np.exp(1j * angles).sum())))))
+    return Mercator(float(round(mean_longitude(lonlat[:, 0]))))

@@ -8,8 +8,10 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from hazardmap.arrays import Floats, Geometries, Indices
+from hazardmap.readers.geometries import simple_parts
+
 _SPACING_SAMPLE = 500
-_FIRST_COLLECTION = shapely.GeometryType.MULTIPOINT
 
 
 class Kind(IntEnum):
@@ -25,10 +27,10 @@ class Kind(IntEnum):
 class Outlines:
     """Runs of points, in the order of their features. Holes follow their shell."""
 
-    xy: NDArray[np.float64]
-    lengths: NDArray[np.intp]
-    kinds: NDArray[np.intp]
-    features: NDArray[np.intp]
+    xy: Floats
+    lengths: Indices
+    kinds: Indices
+    features: Indices
 
 
 def outlines(geometries: NDArray[Any], tolerance: float) -> Outlines:
@@ -71,10 +73,7 @@ def point_spacing(drawn: Outlines) -> float | None:
     return float(np.median(gaps)) if len(gaps) else None
 
 
-def _single_parts(geometries: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.intp]]:
-    parts, sources = geometries, np.arange(len(geometries))
-    while (shapely.get_type_id(parts) >= _FIRST_COLLECTION).any():
-        parts, within = shapely.get_parts(parts, return_index=True)
-        sources = sources[within]
+def _single_parts(geometries: Geometries) -> tuple[Geometries, Indices]:
+    parts, sources = simple_parts(geometries)
     real = shapely.get_num_coordinates(parts) > 0
     return parts[real], sources[real]

@@ -10,7 +10,8 @@ import rasterio
 from affine import Affine
 from numpy.typing import NDArray
 
-from hazardmap.readers.crs import transformer, wgs84
+from hazardmap.arrays import Flags, Floats
+from hazardmap.readers.crs import to_lonlat
 from hazardmap.readers.rasters.gdal import reading
 from hazardmap.results.layers import RasterLayer
 
@@ -22,7 +23,7 @@ _EDGE_POINTS = 21
 @dataclass(frozen=True)
 class Overview:
     values: NDArray[Any]
-    valid: NDArray[np.bool_]
+    valid: Flags
     crs: str
     """As WKT."""
     placing: Affine
@@ -30,7 +31,7 @@ class Overview:
     """How many of the raster's own cells lie along the side of one of these."""
     full_cells: int
 
-    def outline(self, trimmed: bool = False) -> NDArray[np.float64]:
+    def outline(self, trimmed: bool = False) -> Floats:
         """Longitudes and latitudes along the edges, or else around the bulk of the data."""
         valid = self.valid if trimmed and self.valid.any() else np.ones_like(self.valid)
         (left, right), (top, bottom) = _bulk(valid.sum(axis=0)), _bulk(valid.sum(axis=1))
@@ -39,8 +40,7 @@ class Overview:
         )
         a, b, c, d, e, f = tuple(self.placing)[:6]
         x, y = (a * cols + b * rows + c).ravel(), (d * cols + e * rows + f).ravel()
-        to_lonlat = transformer(pyproj.CRS(self.crs), wgs84())
-        places = np.column_stack(to_lonlat.transform(x, y))
+        places = np.column_stack(to_lonlat(x, y, pyproj.CRS(self.crs)))
         return places[np.isfinite(places).all(axis=1)]
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hazardmap.arrays import Indices
 from hazardmap.export.wording import UNKNOWN, as_floats, number
 from hazardmap.results.layers import RasterLayer, VectorLayer
 from hazardmap.results.styles import (
@@ -54,7 +55,7 @@ class Symbology:
     title: str
     symbols: Sequence[Symbol]
     """From the bottom of the map to its top."""
-    index: NDArray[np.intp]
+    index: Indices
     """The symbol of each feature."""
 
 

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hazardmap.arrays import Floats, Indices
+
 UNKNOWN = "unknown"
 _DIGITS, _MOST_DECIMALS = 3, 4
 _DEGREE_COLUMNS = ("lon", "lat")
@@ -22,7 +24,7 @@ def number(value: float, digits: int = _DIGITS) -> str:
     return f"{value + 0.0:.{digits}g}"  # adding 0 turns -0 into 0
 
 
-def coded_numbers(values: NDArray[Any]) -> tuple[list[str], NDArray[np.intp]]:
+def coded_numbers(values: NDArray[Any]) -> tuple[list[str], Indices]:
     """As `coded_texts`. Rounding comes first, which leaves few values to be written out."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     decimals = _common_decimals(sizes)
@@ -59,12 +61,12 @@ def is_quantity(column: "pd.Series[Any]") -> bool:
     return column.dtype.kind in "iuf" and column.name != "id"
 
 
-def as_floats(column: "pd.Series[Any]") -> NDArray[np.float64]:
+def as_floats(column: "pd.Series[Any]") -> Floats:
     """A numeric column of any type, with NaN where it is missing."""
     return column.to_numpy(dtype=float, na_value=np.nan)
 
 
-def coded_texts(column: "pd.Series[Any]") -> tuple[list[str], NDArray[np.intp]]:
+def coded_texts(column: "pd.Series[Any]") -> tuple[list[str], Indices]:
     """The distinct texts that a column is shown as, and which of them each row has."""
     if is_quantity(column) and column.name not in _DEGREE_COLUMNS:
         return coded_numbers(as_floats(column))

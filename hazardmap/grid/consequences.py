@@ -42,10 +42,10 @@ class Consequences:
         if case and table:
             for position, name in enumerate(case.branches.id.tolist()):
                 if shed := table.get(("branch", name)):
-                    self._solved[Outage(branches=frozenset({position}))] = shed
+                    self._solved[Outage.of_branch(position)] = shed
             for position, name in enumerate(case.buses.id.tolist()):
                 if shed := table.get(("bus", name)):
-                    self._solved[Outage(buses=frozenset({position}))] = shed
+                    self._solved[Outage.of_bus(position)] = shed
 
     def of_site(self, kind: str, name: str, members: Sequence[str], outage: Outage | None) -> Loss:
         """The loss of a substation or a plant."""

@@ -28,8 +28,7 @@ class Curtailment:
     def __init__(self, case: Case, model: str, context: Context) -> None:
         self._case, self._model, self._context = case, model, context
         self._asked: dict[str, Route] = {}
-        self.demand_mw = float(case.buses.load_mw[case.buses.in_service].clip(0).sum())
-        """All load in service. Negative load is no part of it."""
+        self.demand_mw = case.buses.demand_mw
 
     def solve(self, outages: Sequence[Outage], split: bool = True) -> list[Shed]:
         """The shed after each outage. Without `split`, `by_bus` is left empty."""
@@ -115,8 +114,8 @@ class Curtailment:
                 advance(len(batch))
 
     def _rough_seconds(self, outage: Outage) -> float:
-        single = len(outage.branches) == 1 and not outage.buses and not outage.generators
-        return _SECONDS_PER_BUS[self._model] * (len(self._case.buses) + 200) * (1 if single else 5)
+        effort = 1 if outage.is_one_branch else 5
+        return _SECONDS_PER_BUS[self._model] * (len(self._case.buses) + 200) * effort
 
     def _shed(self, record: Record, split: bool) -> Shed:
         if record.curtailed_mw is None:

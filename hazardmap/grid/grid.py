@@ -90,7 +90,7 @@ def _line_outages(assets: Assets, case: Case | None) -> dict[str, Outage | None]
     outages = dict(zip(assets.lines["id"], assets.lines["outage"], strict=True))
     for branch, name in enumerate(case.branches.id.tolist() if case else ()):
         if name not in outages:
-            outages[name] = Outage(branches=frozenset({branch}))
+            outages[name] = Outage.of_branch(branch)
     return outages
 
 

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from hazardmap.errors import InputError
-from hazardmap.grid.assets.ids import IdIndex
+from hazardmap.grid.ids import IdIndex
 from hazardmap.grid.outage import Shed
-from hazardmap.phrases import counted, listed
+from hazardmap.phrases import counted, folded, listed
 from hazardmap.readers.tables import Table
 from hazardmap.runtime.notes import Notes
 
@@ -19,7 +21,7 @@ _CASE_KINDS = ("branch", "bus")
 
 def parse_mw_table(table: Table, ids: Mapping[str, Sequence[str]], notes: Notes) -> MwTable:
     """The rows that name one of the `ids` of their kind. An empty value says nothing."""
-    kinds = [kind.strip().lower() for kind in table.text(table.require("kind"))]
+    kinds = [folded(kind) for kind in table.text(table.require("kind"))]
     names = table.text(table.require("id"))
     values = table.numbers(table.require("curtailed_mw"), allow_empty=True).tolist()
     statuses, methods = _optional(table, "status"), _optional(table, "solved_by")
@@ -36,7 +38,7 @@ def parse_mw_table(table: Table, ids: Mapping[str, Sequence[str]], notes: Notes)
             unknown.add(f"{kind} {name}")
         elif shed := _shed(value, statuses[row], methods[row]):
             earlier = sheds.setdefault((kind, ids[kind][position]), shed)
-            if f"{earlier.curtailed_mw}" != f"{shed.curtailed_mw}":
+            if not np.array_equal(earlier.curtailed_mw, shed.curtailed_mw, equal_nan=True):
                 cause = (
                     f"The {kind} {name!r} has {value:g} MW here and {earlier.curtailed_mw:g} above"
                 )
@@ -52,7 +54,7 @@ def parse_mw_table(table: Table, ids: Mapping[str, Sequence[str]], notes: Notes)
 
 def _optional(table: Table, name: str) -> list[str]:
     column = table.find(name)
-    return [text.strip().lower() for text in table.text(column)] if column else [""] * len(table)
+    return [folded(text) for text in table.text(column)] if column else [""] * len(table)
 
 
 def _shed(value: float, status: str, solved_by: str) -> Shed | None:

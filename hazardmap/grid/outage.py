@@ -13,6 +13,18 @@ class Outage:
     buses: frozenset[int] = frozenset()
     generators: frozenset[int] = frozenset()
 
+    @classmethod
+    def of_branch(cls, branch: int) -> "Outage":
+        return cls(branches=frozenset({branch}))
+
+    @classmethod
+    def of_bus(cls, bus: int) -> "Outage":
+        return cls(buses=frozenset({bus}))
+
+    @property
+    def is_one_branch(self) -> bool:
+        return len(self.branches) == 1 and not self.buses and not self.generators
+
     def __or__(self, other: "Outage") -> "Outage":
         return Outage(
             self.branches | other.branches,

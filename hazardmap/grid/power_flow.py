@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from hazardmap.arrays import Floats, Indices
+from hazardmap.arrays import Floats, Indices, add_up, first_of_each
 from hazardmap.errors import InputError
-from hazardmap.grid.islands import add_up, best_of_each, label_islands
+from hazardmap.grid.islands import label_islands
 from hazardmap.readers.cases.case import Case
 
 _LEAST_REACTANCE_PU = 1e-7
@@ -112,7 +112,7 @@ def dispatch_flows_mw(case: Case) -> Floats:
     sources = np.unique(generators.bus[running])
     capacity = add_up(generators.bus[running], generators.max_mw[running].clip(0, 1e9), count)
     merit[sources] = np.where(buses.is_reference, np.inf, capacity)[sources]
-    slack = best_of_each(islands, merit)
+    slack = first_of_each(islands, -merit)
     stiffness = susceptance(branches.reactance_pu, branches.tap) * closed
     shift = np.radians(branches.shift_deg)
     try:

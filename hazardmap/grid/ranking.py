@@ -3,14 +3,11 @@
 The equations are those of Ghorani et al. (2021). NaN always means unknown.
 """
 
-import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hazardmap.arrays import Floats, Indices
+from hazardmap.arrays import Bytes, Flags, Floats, Indices
 
 Thresholds = tuple[float, float]
 
@@ -18,10 +15,9 @@ HAZARD_CLASSES = ("not assessed", "safe", "medium", "hazardous")
 NOT_ASSESSED, SAFE, MEDIUM, HAZARDOUS = range(4)
 LEAST_COVERAGE = 0.25
 """An asset with data on less of its disc than this is not assessed."""
-_DIGITS = re.compile(r"[0-9]+")
 
 
-def hazard_classes(hazard: Floats, thresholds: Thresholds) -> NDArray[np.uint8]:
+def hazard_classes(hazard: Floats, thresholds: Thresholds) -> Bytes:
     """Positions in `HAZARD_CLASSES`. A value on either threshold is medium."""
     lower, upper = thresholds
     known = ~np.isnan(hazard)
@@ -45,7 +41,7 @@ class LineHazard:
     """r = R / max R."""
     highest: Floats
     assessed_share: Floats
-    exposed: NDArray[np.bool_]
+    exposed: Flags
     """Some tower reaches the lower threshold, so the line's outage matters."""
 
 
@@ -83,12 +79,6 @@ def line_hazard(
 def line_risk(lines: LineHazard, curtailed_mw: Floats) -> Floats:
     """The risk of a line: r × C, and 0 where all its towers are safe."""
     return lines.relative * np.where(lines.exposed, curtailed_mw, 0.0)
-
-
-def id_order(ids: Iterable[str]) -> Indices:
-    """The positions that sort ids as people would: T2 before T10."""
-    keys = [(_DIGITS.sub(lambda digits: digits[0].zfill(20), name), name) for name in ids]
-    return np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.intp)
 
 
 def ranks(risk: Floats, hazard: Floats, tie_order: Indices) -> Floats:

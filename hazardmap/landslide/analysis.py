@@ -70,5 +70,6 @@ def run(
             assets.towers,
             assets.lines,
             assets.sites,
+            [layers.relief],
         ),
     )

@@ -64,12 +64,7 @@ class Factor:
         return [first, *inner, last]
 
 
-def class_key(name: str) -> str:
-    """Names that differ only in case or outer spaces are one class."""
-    return name.strip().casefold()
-
-
-def classify(values: NDArray[np.floating[Any]], breaks: Sequence[float], dtype: DTypeLike) -> Any:
+def classify(values: Floats, breaks: Sequence[float], dtype: DTypeLike) -> Any:
     """How many breaks each value has reached; 0 for NaN."""
     with np.errstate(over="ignore"):
         edges = np.array(breaks, values.dtype)

@@ -3,8 +3,8 @@
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hazardmap.arrays import Flags
 from hazardmap.landslide.assets.tables import RankedAssets
 from hazardmap.landslide.classes import Factor
 from hazardmap.landslide.hazard_map import HazardMap
@@ -193,7 +193,7 @@ def _correlation(first: Codes, second: Codes) -> float:
     return float(abs(np.corrcoef(first, second)[0, 1]))
 
 
-def _class_names(found: list[tuple[Factor, NDArray[np.bool_]]]) -> str:
+def _class_names(found: list[tuple[Factor, Flags]]) -> str:
     return "; ".join(
         f"{factor.name}: {listed(np.array(factor.labels)[chosen].tolist())}"
         for factor, chosen in found

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hazardmap.arrays import Floats
+from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.errors import InputError
-from hazardmap.landslide.maps.stack import Cells, enclosing, group_by_block
+from hazardmap.landslide.maps.stack import enclosing, group_by_block
 from hazardmap.phrases import counted
 from hazardmap.readers.extents import require_overlap
 from hazardmap.readers.vectors import read_features
@@ -29,13 +28,13 @@ class Inventory:
 
     lon: Floats = field(default_factory=lambda: np.empty(0))
     lat: Floats = field(default_factory=lambda: np.empty(0))
-    status: Cells = field(default_factory=lambda: np.empty(0, np.int64))
+    status: Indices = field(default_factory=lambda: np.empty(0, np.int64))
     """Positions in `STATUS`."""
     ids: Sequence[str] | None = None
     beyond_extent: int = 0
 
     @property
-    def used(self) -> NDArray[np.bool_]:
+    def used(self) -> Flags:
         return self.status == _USED
 
     @property
@@ -67,9 +66,9 @@ def read_inventory(
 
 
 def _status(
-    surface: Surface, surveyed: Field | None, rows: Cells, cols: Cells, context: Context
-) -> Cells:
-    def compute() -> dict[str, Cells]:
+    surface: Surface, surveyed: Field | None, rows: Indices, cols: Indices, context: Context
+) -> Indices:
+    def compute() -> dict[str, Indices]:
         status = np.zeros(len(rows), np.int64)
         groups = list(group_by_block(surface.frame, rows, cols, context.block_cells))
         task, cells = partial(_status_of, surface, surveyed), [(rows[g], cols[g]) for g in groups]
@@ -81,7 +80,7 @@ def _status(
     return context.cache.arrays("inventory", key, compute)["status"]
 
 
-def _status_of(surface: Surface, surveyed: Field | None, cells: tuple[Cells, Cells]) -> Cells:
+def _status_of(surface: Surface, surveyed: Field | None, cells: tuple[Indices, Indices]) -> Indices:
     window, flat = enclosing(*cells)
     status = np.where(surveyed.read(window).take(flat), _USED, _NOT_SURVEYED) if surveyed else _USED
     return np.where(np.isnan(surface.read(window).take(flat)), _NO_TERRAIN, status)

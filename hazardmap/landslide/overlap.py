@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 import shapely
-from geopandas import GeoDataFrame
 
-from hazardmap.arrays import Floats
 from hazardmap.grid.grid import Grid
+from hazardmap.grid.tables import positions_of
 from hazardmap.phrases import counted, listed
 from hazardmap.readers.extents import require_overlap
 from hazardmap.readers.features import Features
@@ -19,12 +18,6 @@ from hazardmap.terrain.frame import Frame
 # A layer may lie just beside the DEM. One that is farther than this has a fault in its positions.
 _BESIDE_M = 50_000
 _METRES_PER_DEGREE = 111_000
-
-
-def places(points: GeoDataFrame) -> tuple[Floats, Floats]:
-    """The longitudes and latitudes of point assets."""
-    lon, lat = shapely.get_coordinates(points.geometry.values).T
-    return lon.copy(), lat.copy()
 
 
 def require_near(features: Features, frame: Frame, reach_m: float, what: str) -> None:
@@ -46,7 +39,7 @@ def check_assets(grid: Grid, frame: Frame, context: Context) -> None:
         if points.empty:
             continue
         notes.size(counted(len(points), noun))
-        off = ~frame.contains(*frame.cells_at(*places(points)))
+        off = ~frame.contains(*frame.cells_at(*positions_of(points).T))
         if off.all() and layer and not _any_near(points.geometry.values, frame, _BESIDE_M):
             with notes.collecting():
                 what = layer.key.rpartition(".")[2]

@@ -156,7 +156,7 @@ def _open(factor: Factor, layer: Layer | None, surface: Surface, context: Contex
         return Source(factor, SlopeField(surface) if factor.kind == "slope" else surface)
     if factor.kind == "classes":
         field = open_classes(layer, frame, context)
-        names = f"{counted(len(field.labels), 'class', 'classes')}: {listed(field.labels, 12)}"
+        names = f"{counted(len(field.labels), 'class')}: {listed(field.labels, 12)}"
         context.notes.describe(layer.key, found=names)
         return Source(replace(factor, names=tuple(field.labels)), field)
     if factor.kind == "values":

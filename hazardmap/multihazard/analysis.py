@@ -8,6 +8,7 @@ from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
+from hazardmap.grid.tables import positions_of
 from hazardmap.multihazard import line_risk
 from hazardmap.multihazard.losses import Loss, simulate_loss
 from hazardmap.multihazard.prepare import ByLine, Prepared, prepare
@@ -15,7 +16,7 @@ from hazardmap.multihazard.presentation import present
 from hazardmap.multihazard.scores import level, loss_score, risk_terms
 from hazardmap.multihazard.settings import Hazard
 from hazardmap.phrases import counted, listed
-from hazardmap.results.analysis import AnalysisResult
+from hazardmap.results.analysis import AnalysisResult, ranked_hazard
 from hazardmap.runtime.context import Context
 
 __all__ = ["prepare", "run"]
@@ -125,11 +126,10 @@ def _probabilities(
         if name in known.rasters:
             from hazardmap.terrain.discs import disc_means
 
-            lon, lat = assets.towers.geometry.x, assets.towers.geometry.y
+            lon, lat = positions_of(assets.towers).T
             at_towers = disc_means(known.rasters[name], lon, lat, 0, context).mean
         else:
-            ranked = next(result.hazard for result in earlier.values() if result.hazard)
-            at_towers = ranked.towers["hazard"].sort_index().to_numpy(float)
+            at_towers = ranked_hazard(earlier).tower_hazard
         exposure = line_risk.line_exposure(assets, at_towers, len(logged))
         if not np.nansum(exposure) > 0:
             cause = "The raster has no value above 0 at any line's towers"

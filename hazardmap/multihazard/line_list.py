@@ -10,8 +10,8 @@ import numpy as np
 
 from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
-from hazardmap.grid.assets.ids import IdIndex
 from hazardmap.grid.grid import Grid
+from hazardmap.grid.ids import IdIndex
 from hazardmap.readers.tables import Table, read_table
 from hazardmap.runtime.context import Context
 from hazardmap.study.base import Layer
@@ -35,7 +35,7 @@ class LineList:
         ids = grid.assets.lines["id"].tolist()
         if grid.case and not grid.settings.lines:
             branches = grid.case.branches
-            is_line = branches.in_service & ~branches.is_transformer & ~branches.is_switch
+            is_line = branches.in_service & branches.is_line
             ids = list(dict.fromkeys([*ids, *branches.id[is_line].tolist()]))
         keys = list(map(_key, ids))
         times = Counter(keys)

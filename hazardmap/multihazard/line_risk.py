@@ -10,10 +10,12 @@ from hazardmap.arrays import Floats
 from hazardmap.grid import ranking
 from hazardmap.grid.assets.assets import Assets
 from hazardmap.grid.grid import Grid
+from hazardmap.grid.ids import id_order
 from hazardmap.multihazard.line_list import LineList
 from hazardmap.multihazard.scores import level, loss_score, shrunk_rates
 from hazardmap.multihazard.trip_log import OTHER, Trips
 from hazardmap.phrases import counted, listed
+from hazardmap.readers.crs import WGS84
 from hazardmap.runtime.notes import Notes
 
 
@@ -101,7 +103,7 @@ def rank_lines(
     leading = probability.columns.to_numpy(object)[np.nan_to_num(terms).argmax(axis=1)]
     geometries = np.full(len(lines.ids), None)
     geometries[: len(grid.assets.lines)] = grid.assets.lines.geometry.to_numpy()
-    rank = ranking.ranks(risk.round(12), threat.round(12), ranking.id_order(lines.ids))
+    rank = ranking.ranks(risk.round(12), threat.round(12), id_order(lines.ids))
     columns = {
         "rank": pd.array(rank, dtype="Int64"),
         "id": lines.ids,
@@ -114,4 +116,4 @@ def rank_lines(
         "status": np.where(np.isnan(threat), "not assessed", [shed.status for shed in sheds]),
     }
     table = pd.concat([pd.DataFrame(columns), probability.add_prefix("probability_")], axis=1)
-    return GeoDataFrame(table, geometry=geometries, crs="EPSG:4326")
+    return GeoDataFrame(table, geometry=geometries, crs=WGS84)

@@ -1,12 +1,11 @@
 """The `[multihazard]` table."""
 
-import re
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from hazardmap import limits
-from hazardmap.phrases import listed
+from hazardmap.phrases import header_key, listed
 from hazardmap.study.base import AnalysisSection, Layer, Section
 
 Method = Literal["ahp", "entropy", "ahp-entropy", "improved-ahp", "pca"]
@@ -104,8 +103,7 @@ class Settings(AnalysisSection):
     def _names_can_head_columns(cls, hazards: dict[str, Hazard]) -> dict[str, Hazard]:
         taken = {"": "nothing", "year": "the column of years"}
         for name in hazards:
-            # Columns and causes are found whatever their case, spaces, hyphens and underscores.
-            if (key := re.sub(r"[\s_-]+", "", name).casefold()) in taken:
+            if (key := header_key(name)) in taken:
                 raise ValueError(f"The name {name!r} cannot be told from {taken[key]}. Rename it")
             taken[key] = repr(name)
         return hazards

@@ -8,20 +8,17 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
-from hazardmap.arrays import Floats
+from hazardmap.arrays import Floats, Indices, Times
 from hazardmap.errors import InputError
 from hazardmap.multihazard.history import History, missing_years
 from hazardmap.multihazard.scores import PERIOD_FACTORS, posterior_period_factor
 from hazardmap.multihazard.settings import Settings, TripLog
-from hazardmap.phrases import counted, listed, nearest
+from hazardmap.phrases import counted, header_key, listed, nearest
 from hazardmap.readers.dates import parse_times
-from hazardmap.readers.sheet import header_key
 from hazardmap.readers.tables import Table, read_table
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.study.base import Layer
-
-Days = NDArray[np.datetime64]
 
 OTHER = -1
 _HEADERS = {
@@ -37,10 +34,10 @@ _BUSY_YEAR, _QUARTER_DAYS = 20, 91
 @dataclass(frozen=True, eq=False)
 class Trips:
     source: str
-    day: Days
+    day: Times
     line: list[str] | None
     """None where the log has no such column."""
-    hazard: NDArray[np.intp]
+    hazard: Indices
     """The position among the study's hazards, or `OTHER`."""
     years: list[int]
     """Those that the log is known to cover."""
@@ -118,7 +115,7 @@ def _no_columns(table: Table, keys: list[str]) -> InputError:
     return InputError(table.source, cause, f'Say which: log = {{ path = "...", {example} }}')
 
 
-def _covered_years(day: Days, table: Table, settings: Settings, notes: Notes) -> list[int]:
+def _covered_years(day: Times, table: Table, settings: Settings, notes: Notes) -> list[int]:
     recorded = set(_years(day).tolist())
     if odd := [year for year in settings.quiet_years if year in recorded or not 0 < year < 9999]:
         cause = f"{listed(odd)} is no year without trips in {table.source}"
@@ -142,7 +139,7 @@ def _covered_years(day: Days, table: Table, settings: Settings, notes: Notes) ->
     return years
 
 
-def _hazards(table: Table, column: str, settings: Settings, notes: Notes) -> NDArray[np.intp]:
+def _hazards(table: Table, column: str, settings: Settings, notes: Notes) -> Indices:
     named = [
         (name, at)
         for at, (own, one) in enumerate(settings.hazards.items())
@@ -181,9 +178,9 @@ def _cause_key(cause: str) -> str:
     return header_key(unicodedata.normalize("NFKC", cause)).rstrip(".")
 
 
-def _years(days: Days) -> NDArray[np.int64]:
+def _years(days: Times) -> NDArray[np.int64]:
     return days.astype("datetime64[Y]").astype(np.int64) + 1970
 
 
-def _bounds(year: int) -> Days:
+def _bounds(year: int) -> Times:
     return np.array([year - 1970, year - 1969], "datetime64[Y]").astype("datetime64[D]")

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from hazardmap.errors import InputError, raise_all
+from hazardmap.errors import InputError, try_each
 from hazardmap.publish import swap
 from hazardmap.publish.guards import explaining_full_disk, refuse_input, refuse_open, unwritable
 from hazardmap.runtime.cache import default_cache_folder
@@ -44,13 +44,8 @@ class ResultFolder:
     def check_replaceable(self, inputs: Collection[Path], new: Sequence[str] = _TOP_FILES) -> None:
         """Refuse if publishing would harm an input, an open file or a file that is not ours."""
         ours = self._earlier_files()
-        errors = []
-        for name in dict.fromkeys([*ours, *new]):
-            try:
-                self._check_one(name, name in ours, inputs)
-            except InputError as error:
-                errors.append(error)
-        raise_all(errors)
+        names = dict.fromkeys([*ours, *new])
+        try_each(lambda name: self._check_one(name, name in ours, inputs), names)
 
     def check_subfolder(self, name: str) -> None:
         """Refuse if an analysis's folder cannot be made or written to."""

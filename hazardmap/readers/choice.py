@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from hazardmap.errors import InputError
-from hazardmap.phrases import counted, listed, nearest
+from hazardmap.phrases import counted, folded, listed, nearest
 
 
 def choose_layer(names: Collection[str], wanted: str | None, source: str, noun: str) -> str:
@@ -17,7 +17,7 @@ def choose_layer(names: Collection[str], wanted: str | None, source: str, noun: 
         raise InputError(source, cause, f"Say which with `layer`, as in {example}")
     if wanted in names:
         return wanted
-    alike = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]
+    alike = [name for name in names if folded(name) == folded(wanted)]
     if len(alike) != 1:
         cause = f"It has no {noun} {wanted!r}, only {shown}"
         raise InputError(source, cause, f"Set `layer` to one, such as {nearest(wanted, names)!r}")

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from pyproj import CRS
 
 from hazardmap import limits
+from hazardmap.arrays import Geometries
 from hazardmap.errors import InputError
 from hazardmap.phrases import listed
 from hazardmap.readers.degrees import read_degrees
@@ -31,7 +31,7 @@ _WKT = ("wkt", "geometry", "geom", "the_geom", "wkt_geom", "geometry_wkt", "shap
 class Located:
     """The geometries of a table's rows, None where a row has no position."""
 
-    geometries: NDArray[np.object_]
+    geometries: Geometries
     columns: str
     are_degrees: bool = False
     """The headers say longitude and latitude."""
@@ -150,7 +150,7 @@ def _from_wkt(sheet: Sheet, column: str) -> Located:
     return Located(geometries, column, crs=f"EPSG:{codes.pop()}" if codes else None)
 
 
-def _parse_wkt(cells: list[str]) -> NDArray[np.object_]:
+def _parse_wkt(cells: list[str]) -> Geometries:
     """None for what is no geometry; also for curves, and for nesting that would overflow GEOS."""
     plain = [
         None

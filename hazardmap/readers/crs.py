@@ -8,8 +8,11 @@ from functools import lru_cache
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
+from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 
+WGS84 = CRS.from_epsg(4326)
+"""Longitude and latitude."""
 _REMEDY = "Set `crs` to a code such as 'EPSG:32643'"
 
 
@@ -27,23 +30,22 @@ def parse_crs(text: str, source: str) -> CRS:
     if not (crs.is_geographic or crs.is_projected):
         raise InputError(source, f"The CRS {crs.name!r} does not place things on a map", _REMEDY)
     try:
-        transformer(crs, wgs84())
+        transformer(crs, WGS84)
     except ProjError:
         cause = f"The CRS {crs.name!r} cannot be turned into longitude and latitude"
         raise InputError(source, cause, _REMEDY) from None
     return crs
 
 
-@lru_cache(maxsize=1)
-def wgs84() -> CRS:
-    """Longitude and latitude."""
-    return CRS.from_epsg(4326)
-
-
 @lru_cache(maxsize=64)
 def transformer(source: CRS, target: CRS) -> Transformer:
     """Takes and gives x (or longitude) first, whatever order the CRSs declare."""
     return Transformer.from_crs(source, target, always_xy=True)
+
+
+def to_lonlat(x: Floats, y: Floats, crs: CRS) -> tuple[Floats, Floats]:
+    """Infinite where a position is no place on Earth."""
+    return (x, y) if crs == WGS84 else transformer(crs, WGS84).transform(x, y)
 
 
 def crs_label(crs: CRS) -> str:

@@ -5,20 +5,18 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hazardmap.arrays import Times
 from hazardmap.errors import InputError
 from hazardmap.readers.date_forms import ORDERS, Order, Reading, read_time
 from hazardmap.readers.sheet import Sheet
 from hazardmap.readers.tables import Table
 from hazardmap.runtime.notes import Notes
 
-__all__ = ["Order", "parse_times"]
-
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
-def parse_times(table: Table, column: str, order: Order | None = None) -> NDArray[np.datetime64]:
+def parse_times(table: Table, column: str, order: Order | None = None) -> Times:
     """A column's times to the second.
 
     With no `order`, each file's dates must show their own; else the user is asked to set

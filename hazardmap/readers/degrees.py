@@ -3,15 +3,13 @@
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hazardmap.arrays import Floats, Names
 from hazardmap.errors import InputError
 from hazardmap.readers.angles import parse_degrees
 from hazardmap.readers.numbers import MISSING, plain_numbers
 from hazardmap.readers.sheet import Sheet
 from hazardmap.runtime.notes import Notes
-
-Degrees = NDArray[np.float64]
 
 _DEGREES = re.compile(r"(deg(rees?)?|d|°)$")
 _FRACTIONS = {60: "m|mins?|minutes?", 3600: "s|secs?|seconds?"}
@@ -19,7 +17,7 @@ _HEMISPHERE = re.compile(r"(lat|long?)?(ns|ew|we)|.*hemi?(sphere)?|(lat|lon).*(d
 _WORDS = {"north": "N", "south": "S", "east": "E", "west": "W"}
 
 
-def read_degrees(sheet: Sheet, column: str, hemispheres: str, notes: Notes) -> Degrees:
+def read_degrees(sheet: Sheet, column: str, hemispheres: str, notes: Notes) -> Floats:
     """Signed decimal degrees; `hemispheres` is 'NS' or 'EW'."""
     degrees = _parsed(sheet, column, hemispheres)
     if (np.nan_to_num(degrees) % 1 == 0).all():
@@ -39,7 +37,7 @@ def read_degrees(sheet: Sheet, column: str, hemispheres: str, notes: Notes) -> D
     return degrees
 
 
-def _parsed(sheet: Sheet, column: str, hemispheres: str) -> Degrees:
+def _parsed(sheet: Sheet, column: str, hemispheres: str) -> Floats:
     """No angle reaches 1,000, so a comma or a dot in one is always the decimal mark."""
     if isinstance(sheet.columns[column], np.ndarray):
         return sheet.numbers(column).values
@@ -73,7 +71,7 @@ def _fraction_columns(sheet: Sheet, column: str) -> dict[int, str]:
     return found if 60 in found and not is_range else {}
 
 
-def _hemisphere_column(sheet: Sheet, hemispheres: str) -> tuple[str, NDArray[np.str_]] | None:
+def _hemisphere_column(sheet: Sheet, hemispheres: str) -> tuple[str, Names] | None:
     for name in sheet.columns:
         if _HEMISPHERE.fullmatch(_bare(name)):
             letters = [_letter(cell) for cell in sheet.stripped(name)]

@@ -4,14 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from pyproj import CRS
 
+from hazardmap.arrays import Flags, Floats
 from hazardmap.errors import InputError
-from hazardmap.readers.crs import crs_label, extent_text, transformer, wgs84
+from hazardmap.readers.crs import crs_label, extent_text, to_lonlat
 from hazardmap.readers.features import Features
-
-Values = NDArray[np.float64]
 
 _NEAR_DEG = 0.1
 
@@ -19,7 +17,7 @@ _NEAR_DEG = 0.1
 def lonlat_bounds(features: Features) -> tuple[float, float, float, float]:
     """West, south, east and north of all vertices."""
     x, y = shapely.get_coordinates(features.geometries).T
-    lon, lat = _lonlat(x, y, features.crs)
+    lon, lat = to_lonlat(x, y, features.crs)
     return lon.min(), lat.min(), lon.max(), lat.max()
 
 
@@ -36,7 +34,7 @@ def require_overlap(
     With `may_miss` it is only warned of, unless it lies far off and a usual slip explains that.
     """
     x, y = shapely.get_coordinates(features.geometries).T
-    lonlat = _lonlat(x, y, features.crs)
+    lonlat = to_lonlat(x, y, features.crs)
     if _inside(*lonlat, bounds_lonlat).any():
         return
     west, south, east, north = _eastward(bounds_lonlat)
@@ -61,12 +59,12 @@ def require_overlap(
 
 
 def _slips(
-    x: Values, y: Values, crs: CRS, bounds: Sequence[float]
-) -> Iterator[tuple[str, Values, Values]]:
+    x: Floats, y: Floats, crs: CRS, bounds: Sequence[float]
+) -> Iterator[tuple[str, Floats, Floats]]:
     """Usual mistakes, each with where the layer would lie without it."""
     mend = "Set `crs`, or mend the CRS that the file declares"
     swap = "Swap the columns with `x` and `y`, or the coordinates in the file"
-    yield f"The coordinates seem to be swapped. {swap}", *_lonlat(y, x, crs)
+    yield f"The coordinates seem to be swapped. {swap}", *to_lonlat(y, x, crs)
     if crs.is_geographic:
         yield "The longitudes seem to have the wrong sign: west is negative", -x, y
         yield "The latitudes seem to have the wrong sign: south is negative", x, -y
@@ -79,11 +77,7 @@ def _slips(
     for code in [*sorted(base + zone for zone in zones), 3857]:
         other = CRS.from_epsg(code)
         text = f"The CRS seems to be {crs_label(other)}, not {crs.name}. {mend}"
-        yield text, *_lonlat(x, y, other)
-
-
-def _lonlat(x: Values, y: Values, crs: CRS) -> tuple[Values, Values]:
-    return (x, y) if crs == wgs84() else transformer(crs, wgs84()).transform(x, y)
+        yield text, *to_lonlat(x, y, other)
 
 
 def _eastward(bounds: Sequence[float]) -> tuple[float, float, float, float]:
@@ -92,7 +86,7 @@ def _eastward(bounds: Sequence[float]) -> tuple[float, float, float, float]:
     return west, south, east + 360 if east < west else east, north
 
 
-def _inside(lon: Values, lat: Values, bounds: Sequence[float]) -> NDArray[np.bool_]:
+def _inside(lon: Floats, lat: Floats, bounds: Sequence[float]) -> Flags:
     west, south, east, north = _eastward(bounds)
     with np.errstate(invalid="ignore"):
         along = (np.abs(lon) <= 360) & ((lon - west) % 360 <= east - west)

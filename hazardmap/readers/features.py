@@ -8,9 +8,9 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from hazardmap.arrays import Geometries
+from hazardmap.arrays import Floats, Geometries
 from hazardmap.phrases import counted
-from hazardmap.readers.crs import transformer, wgs84
+from hazardmap.readers.crs import WGS84, to_lonlat
 from hazardmap.readers.geometries import inner_points, repair, reproject
 from hazardmap.readers.tables import Table
 
@@ -72,9 +72,9 @@ class Features:
         geometries, numbers = self.geometries[kept], self.numbers[kept]
         return replace(self, geometries=geometries, table=self.table.keep(kept), numbers=numbers)
 
-    def to_crs(self, crs: object) -> Geometries:
-        """The geometries in a CRS of pyproj or rasterio; infinite where it cannot hold them."""
-        moved = reproject(self.geometries, self.crs, CRS.from_user_input(crs))
+    def lonlat(self) -> Geometries:
+        """The geometries in WGS 84."""
+        moved = reproject(self.geometries, self.crs, WGS84)
         if moved is not self.geometries:
             finite = np.isfinite(shapely.bounds(moved)).all(axis=1)
             placed = moved[finite]
@@ -82,14 +82,10 @@ class Features:
             moved[finite] = placed
         return moved
 
-    def lonlat(self) -> Geometries:
-        """The geometries in WGS 84."""
-        return self.to_crs(wgs84())
-
-    def points(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def points(self) -> tuple[Floats, Floats]:
         """The longitude and latitude of one point in each feature."""
         x, y = shapely.get_coordinates(inner_points(self.geometries)).T.copy()
-        return (x, y) if self.crs == wgs84() else transformer(self.crs, wgs84()).transform(x, y)
+        return to_lonlat(x, y, self.crs)
 
     def _likely_id_column(self) -> str | None:
         """Features that share an id are merged, so a guess must tell them apart."""

@@ -4,15 +4,15 @@ import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 from fnmatch import fnmatchcase
+from itertools import chain
 from pathlib import Path
 
-from hazardmap.errors import InputError, raise_all
+from hazardmap.errors import InputError, try_each
 from hazardmap.phrases import counted, listed, nearest
 from hazardmap.readers.archives import display_name, is_archive, is_unpacked, unpack
+from hazardmap.readers.text import unreadable
 from hazardmap.runtime.context import Context
 from hazardmap.study.base import Layer
-
-__all__ = ["display_name", "find_files", "side_cars", "single_file"]
 
 _REMOTE = re.compile(r"[a-z][a-z0-9+]+://|[/\\]vsi[a-z0-9_]+[/\\?]", re.IGNORECASE)
 _WILDCARD = re.compile(r"[*?[]")
@@ -37,18 +37,16 @@ def find_files(layer: Layer, context: Context, suffixes: Collection[str] = ()) -
     `suffixes`, such as `(".tif",)`, choose among the files of a folder, an archive or a glob;
     a file that is named outright is always taken. Name the results with `display_name`.
     """
-    found: dict[Path, Path] = {}
-    errors = []
-    for written in layer.path:
+
+    def files_of(written: str) -> list[tuple[Path, Path]]:
         try:
-            for path in _files_of(written, layer, context, tuple(suffixes)):
-                found.setdefault(path.resolve(), path)
-        except InputError as error:
-            errors.append(error)
+            return [(p.resolve(), p) for p in _files_of(written, layer, context, tuple(suffixes))]
         except (OSError, ValueError) as error:
-            cause = f"It cannot be read: {getattr(error, 'strerror', None) or error}"
-            errors.append(InputError(written, cause, "Check the path and its permissions"))
-    raise_all(errors)
+            raise unreadable(written, error) from None
+
+    found: dict[Path, Path] = {}
+    for resolved, path in chain.from_iterable(try_each(files_of, layer.path)):
+        found.setdefault(resolved, path)
     paths = sorted(found.values(), key=lambda path: display_name(path, layer.folder))
     for path in paths:
         if not is_unpacked(path):

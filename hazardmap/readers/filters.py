@@ -11,8 +11,8 @@ from fnmatch import translate
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hazardmap.arrays import Flags
 from hazardmap.errors import InputError
 from hazardmap.phrases import listed, nearest
 from hazardmap.readers.sheet import Sheet
@@ -32,9 +32,7 @@ _LINKS_AHEAD = _LINKS | {"NOT", "IN", "IS", "BETWEEN", "("}
 _REMEDY = "Write one condition, such as kv >= 220 AND \"owner name\" = 'North'"
 
 
-def matching_rows(
-    sheet: Sheet, where: str, columns: Sequence[str], notes: Notes
-) -> NDArray[np.bool_]:
+def matching_rows(sheet: Sheet, where: str, columns: Sequence[str], notes: Notes) -> Flags:
     """Which rows meet the condition. `columns` are those of the whole layer."""
     tokens = _tokens(where, sheet.source)
     slots: dict[tuple[str, str], str] = {}

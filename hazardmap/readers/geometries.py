@@ -4,7 +4,6 @@ import warnings
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from pyproj import CRS
 
 from hazardmap.arrays import Geometries, Indices
@@ -15,7 +14,7 @@ from hazardmap.readers.tables import Table
 _MULTI = (shapely.multipoints, shapely.multilinestrings, shapely.multipolygons)
 
 
-def from_wkb(wkb: NDArray[np.object_]) -> Geometries:
+def from_wkb(wkb: Geometries) -> Geometries:
     """Open rings are closed; what cannot be mended is None."""
     with warnings.catch_warnings(action="ignore"):
         return shapely.from_wkb(wkb, on_invalid="fix")
@@ -47,7 +46,7 @@ def clean(geometries: Geometries, table: Table) -> tuple[Geometries, dict[str, i
     return geometries, {name: int(count) for name, count in counts.items() if count}
 
 
-def repair(geometries: Geometries) -> NDArray[np.intp]:
+def repair(geometries: Geometries) -> Indices:
     """Make the geometries valid in place, and give the rows that were not."""
     rows = np.flatnonzero(shapely.get_type_id(geometries) > 0)
     rows = rows[~shapely.is_valid(geometries[rows])]

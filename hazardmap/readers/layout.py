@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from hazardmap import limits
 from hazardmap.errors import InputError
-from hazardmap.phrases import counted
+from hazardmap.phrases import counted, header_key
 from hazardmap.readers.numbers import NumberStyle, decimal_marks, is_number
-from hazardmap.readers.sheet import Cells, Sheet, header_key, unguarded
+from hazardmap.readers.sheet import Cells, Sheet, unguarded
 from hazardmap.readers.text import UNDECODED
 from hazardmap.runtime.notes import Notes
 

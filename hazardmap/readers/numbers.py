@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
+
+from hazardmap.arrays import Floats
 
 MISSING = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "<null>", "none"})
 """What stands for an unknown value, in lower case."""
@@ -37,7 +38,7 @@ class NumberStyle:
 class Numbers:
     """A column as numbers: NaN where a cell is missing, unreadable or ambiguous."""
 
-    values: NDArray[np.float64]
+    values: Floats
     unreadable: list[int] = field(default_factory=list)
     ambiguous: list[int] = field(default_factory=list)
     inferred: int | None = None
@@ -74,7 +75,7 @@ def parse_numbers(cells: Sequence[str], style: NumberStyle) -> Numbers:
     return result
 
 
-def plain_numbers(cells: Sequence[str]) -> NDArray[np.float64] | None:
+def plain_numbers(cells: Sequence[str]) -> Floats | None:
     """The usual column, quickly: every cell a number, with no groups and one decimal mark."""
     joined = "".join(cells)
     if "_" in joined or ("," in joined and "." in joined):

@@ -15,7 +15,7 @@ from hazardmap.errors import InputError
 from hazardmap.readers.archives import is_unpacked
 from hazardmap.readers.files import side_cars
 from hazardmap.readers.geojson import Survey
-from hazardmap.readers.text import read_text
+from hazardmap.readers.text import read_bytes, read_text
 from hazardmap.runtime.context import Context
 
 _SIGNATURES = {".gpkg": b"SQLite format 3", ".fgb": b"fgb", ".shp": b"\0\0\x27\x0a"}
@@ -62,12 +62,7 @@ def screen(path: Path, source: str, encoding: str | None, context: Context) -> S
 
 
 def _head(path: Path, source: str) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(4096)
-    except OSError as error:
-        remedy = "Check its permissions, and close any program that has it open"
-        raise InputError(source, f"It cannot be read: {error.strerror}", remedy) from None
+    return read_bytes(path, source, first=4096)
 
 
 def _screen_shapefile(path: Path, source: str, encoding: str | None) -> Screened:

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from hazardmap.arrays import Flags, Geometries
 from hazardmap.errors import InputError
 from hazardmap.phrases import listed
 from hazardmap.readers.numbers import Numbers, NumberStyle, parse_numbers
@@ -33,7 +34,7 @@ class Sheet:
     style: NumberStyle = field(default_factory=NumberStyle)
     repeated: frozenset[str] = frozenset()
     """Headers that stand over several columns which differ."""
-    wkb: NDArray[np.object_] | None = None
+    wkb: Geometries | None = None
     crs: str | None = None
     crs_is_default: bool = False
     """The format implies `crs`, and the file itself does not state it."""
@@ -46,7 +47,7 @@ class Sheet:
         unit = self.unit if len(rows) == 1 else f"{self.unit}s"
         return f"{self.source}, {unit} {listed(self.lines[list(rows)])}"
 
-    def keep(self, wanted: NDArray[np.bool_]) -> Self:
+    def keep(self, wanted: Flags) -> Self:
         """Only the rows that are wanted."""
         if wanted.all():
             return self
@@ -113,8 +114,3 @@ def unguarded(cell: str) -> str:
     """The cell without what was added to keep a spreadsheet from changing it."""
     match = _GUARDED.fullmatch(cell)
     return match[1] or match[2] if match else cell
-
-
-def header_key(name: str) -> str:
-    """Headers that differ only in case, spaces, hyphens and underscores are the same."""
-    return re.sub(r"[\s_-]+", "", name).casefold()

@@ -8,13 +8,13 @@ from itertools import groupby
 from pathlib import Path
 
 from hazardmap import limits
-from hazardmap.errors import InputError, raise_all
-from hazardmap.phrases import counted, listed
+from hazardmap.errors import InputError, try_each
+from hazardmap.phrases import counted, header_key, listed
 from hazardmap.readers.archives import display_name, is_unpacked
 from hazardmap.readers.choice import choose_layer
 from hazardmap.readers.delimited import read_delimited
 from hazardmap.readers.files import find_files, side_cars
-from hazardmap.readers.sheet import Sheet, header_key
+from hazardmap.readers.sheet import Sheet
 from hazardmap.readers.text import read_text
 from hazardmap.runtime.context import Context
 from hazardmap.study.base import Layer
@@ -48,14 +48,9 @@ def without_collection() -> Iterator[None]:
 
 def read_sheets(layer: Layer, context: Context, spatial: bool) -> list[Sheet]:
     """The rows of each file that meet the layer's `where`; `spatial` asks for geometries too."""
-    sheets: list[Sheet] = []
-    errors = []
-    for path, wanted in _choose_files(layer, context):
-        try:
-            sheets += _read_file(path, layer, wanted, context, spatial)
-        except InputError as error:
-            errors.append(error)
-    raise_all(errors)
+    files = _choose_files(layer, context)
+    found = try_each(lambda file: _read_file(*file, layer, context, spatial), files)
+    sheets = [sheet for own in found for sheet in own]
     limits.FEATURES.enforce(sum(map(len, sheets)), listed(layer.path), "Split the study")
     sheets = _with_common_headers(sheets)
     return _filtered(sheets, layer, context) if (layer.where or "").strip() else sheets
@@ -88,7 +83,7 @@ def _whole_archive(path: Path, named: tuple[str, ...]) -> str | None:
 
 
 def _read_file(
-    path: Path, layer: Layer, wanted: str | None, context: Context, spatial: bool
+    path: Path, wanted: str | None, layer: Layer, context: Context, spatial: bool
 ) -> list[Sheet]:
     source, suffix = display_name(path, layer.folder), path.suffix.lower()
     if suffix in _WORKBOOKS:

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hazardmap.arrays import Flags, Floats
 from hazardmap.errors import InputError, raise_all
-from hazardmap.phrases import listed, nearest
-from hazardmap.readers.sheet import Sheet, header_key
+from hazardmap.phrases import header_key, listed, nearest
+from hazardmap.readers.sheet import Sheet
 from hazardmap.readers.sources import read_sheets, subject, without_collection
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
@@ -61,7 +61,7 @@ class Table:
         column = self.require(column)
         return list(chain.from_iterable(sheet.text(column) for sheet in self.sheets))
 
-    def numbers(self, column: str, allow_empty: bool = False) -> NDArray[np.float64]:
+    def numbers(self, column: str, allow_empty: bool = False) -> Floats:
         """A column's finite numbers, with NaN for empty cells and 'NA' if those are allowed."""
         column = self.require(column)
         parts = [self._numbers(sheet, column, allow_empty) for sheet in self.sheets]
@@ -80,13 +80,13 @@ class Table:
             start += len(sheet)
         return "; ".join(found[:3]) + ("; and other files" if len(found) > 3 else "")
 
-    def keep(self, wanted: NDArray[np.bool_]) -> "Table":
+    def keep(self, wanted: Flags) -> "Table":
         """Only the rows that are wanted, each still knowing its place."""
         parts = np.split(wanted, np.cumsum([len(sheet) for sheet in self.sheets])[:-1])
         sheets = [sheet.keep(part) for sheet, part in zip(self.sheets, parts, strict=True)]
         return Table(sheets, self.source, self.notes)
 
-    def _numbers(self, sheet: Sheet, column: str, allow_empty: bool) -> NDArray[np.float64]:
+    def _numbers(self, sheet: Sheet, column: str, allow_empty: bool) -> Floats:
         numbers = sheet.numbers(column)
         sheet.settle(column, numbers, self.notes)
         errors = []

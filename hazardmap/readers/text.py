@@ -22,6 +22,24 @@ _MARKS = (
 _USUAL_CODE_PAGES = ("cp1252", "cp1251", "gbk", "cp932")
 
 
+def read_bytes(path: Path, source: str | Path, first: int | None = None) -> bytes:
+    """A file's content, or only its `first` bytes."""
+    try:
+        if first is None:
+            limits.TEXT_BYTES.enforce(path.stat().st_size, source, "Keep only the part you need")
+        with path.open("rb") as file:
+            return file.read(first)
+    except OSError as error:
+        raise unreadable(source, error) from None
+
+
+def unreadable(source: str | Path, error: Exception) -> InputError:
+    """The error for a file that the system does not hand over."""
+    cause = f"It cannot be read: {getattr(error, 'strerror', None) or error}"
+    remedy = "Check the path and its permissions, and close any program that has the file open"
+    return InputError(source, cause, remedy)
+
+
 def read_text(
     path: Path, encoding: str | None = None, *, source: str | None = None, lenient: bool = False
 ) -> str:
@@ -31,12 +49,7 @@ def read_text(
     matter only if that part of the file is used.
     """
     source = source or display_name(path)
-    try:
-        limits.TEXT_BYTES.enforce(path.stat().st_size, source, "Keep only the part that you need")
-        content = path.read_bytes()
-    except OSError as error:
-        remedy = "Check the path, and close any program that has the file open"
-        raise InputError(source, f"It cannot be read: {error.strerror}", remedy) from None
+    content = read_bytes(path, source)
     text = decode(content, _marked_encoding(content) or encoding, source)
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\r" in text:

@@ -5,15 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from pyproj import CRS
 
-from hazardmap.arrays import Geometries
-from hazardmap.errors import InputError, raise_all
+from hazardmap.arrays import Flags, Geometries
+from hazardmap.errors import InputError, try_each
 from hazardmap.phrases import counted, listed
 from hazardmap.readers.coordinates import locate
-from hazardmap.readers.crs import crs_label, extent_text, parse_crs, transformer, wgs84
-from hazardmap.readers.extents import lonlat_bounds, require_overlap
+from hazardmap.readers.crs import WGS84, crs_label, extent_text, parse_crs, to_lonlat
+from hazardmap.readers.extents import lonlat_bounds
 from hazardmap.readers.features import KINDS, Features
 from hazardmap.readers.geometries import clean, from_wkb, reproject
 from hazardmap.readers.sheet import Sheet
@@ -22,8 +21,6 @@ from hazardmap.readers.tables import Table, join_sheets
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.study.base import Layer
-
-__all__ = ["Features", "read_features", "require_overlap"]
 
 _FAR_FROM_ORIGIN = 5
 
@@ -34,14 +31,8 @@ def read_features(layer: Layer, context: Context) -> Features:
     notes = context.notes
     table = join_sheets(read_sheets(layer, context, spatial=True), layer, context)
     given = parse_crs(layer.crs, layer.source("crs") or table.source) if layer.crs else None
-    parts, errors = [], []
-    for sheet in filter(len, table.sheets):
-        try:
-            parts.append(_place(sheet, layer, given, notes))
-        except InputError as error:
-            errors.append(error)
-    raise_all(errors)
-    crs = parts[0][1] if all(own == parts[0][1] for _, own in parts) else wgs84()
+    parts = try_each(lambda sheet: _place(sheet, layer, given, notes), filter(len, table.sheets))
+    crs = parts[0][1] if all(own == parts[0][1] for _, own in parts) else WGS84
     geometries = np.concatenate([reproject(part, own, crs) for part, own in parts])
     geometries, counts = clean(geometries, table)
     present = _with_position(geometries, table)
@@ -57,7 +48,7 @@ def read_features(layer: Layer, context: Context) -> Features:
     return features
 
 
-def _with_position(geometries: Geometries, table: Table) -> NDArray[np.bool_]:
+def _with_position(geometries: Geometries, table: Table) -> Flags:
     present = ~shapely.is_missing(geometries)
     if not present.any():
         raise InputError(table.source, "No row has a position", "Check that it is the right file")
@@ -98,7 +89,7 @@ def _from_columns(
         if _beyond_degrees(geometries).any():
             raise _no_crs(sheet, geometries, f"The CRS of {columns} is not known")
         notes.assume(f"{sheet.source}: {columns} taken as degrees of WGS 84.")
-    return geometries, crs or wgs84()
+    return geometries, crs or WGS84
 
 
 def _stated_crs(sheet: Sheet, given: CRS | None, notes: Notes) -> CRS | None:
@@ -128,7 +119,7 @@ def _no_crs(sheet: Sheet, geometries: Geometries, cause: str) -> InputError:
     )
 
 
-def _beyond_degrees(geometries: Geometries) -> NDArray[np.bool_]:
+def _beyond_degrees(geometries: Geometries) -> Flags:
     bounds = np.abs(shapely.bounds(geometries))
     return ((bounds > (360, 90.000001, 360, 90.000001)) & (bounds < 1e30)).any(axis=1)
 
@@ -138,7 +129,7 @@ def _on_earth(geometries: Geometries, crs: CRS, sheet: Sheet) -> Geometries:
     vertices, owners = shapely.get_coordinates(geometries, return_index=True)
     x, y = vertices.T
     in_degrees = crs.is_geographic and crs.axis_info[0].unit_name.lower().startswith("degree")
-    lon, lat = (x, y) if in_degrees else transformer(crs, wgs84()).transform(x, y)
+    lon, lat = (x, y) if in_degrees else to_lonlat(x, y, crs)
     off = ~((np.abs(lon) <= 360) & (np.abs(lat) <= 90.000001)) & (np.abs(vertices) < 1e30).all(1)
     if off.any():
         first_x, first_y = vertices[off][0]

@@ -16,7 +16,7 @@ from hazardmap.reinforcement.offers import Offers, read_offers
 from hazardmap.reinforcement.plan import make_plan
 from hazardmap.reinforcement.presentation import present
 from hazardmap.reinforcement.settings import Settings
-from hazardmap.results.analysis import AnalysisResult
+from hazardmap.results.analysis import AnalysisResult, ranked_hazard
 from hazardmap.runtime.context import Context
 
 
@@ -42,10 +42,10 @@ def run(
 ) -> AnalysisResult:
     """Plan the work, and rank corridors, load points and candidates."""
     settings, grid, notes = prepared.settings, prepared.grid, context.notes
-    basis, ranked = next((one, one.hazard) for one in earlier.values() if one.hazard)
+    ranked = ranked_hazard(earlier)
     plan = make_plan(prepared.offers, ranked, settings, context)
 
-    hazard = ranked.towers["hazard"].sort_index().to_numpy(float)
+    hazard = ranked.tower_hazard
     exposed = np.flatnonzero(hazard >= ranked.thresholds[0])
     found = find_corridors(grid.assets, exposed, settings.reach_m, grid.settings.snap_m)
     names = grid.assets.lines["id"].tolist()
@@ -67,8 +67,7 @@ def run(
                 f"No rank is given to {counted(len(off), 'candidate')} wholly or partly off the "
                 f"hazard map: {listed(off)}. Check the layer's CRS, or extend the DEM."
             )
-    ground = [raster for raster in basis.rasters if raster.relief]
     lines = ranked.lines[ranked.lines["assessed_share"] > 0]
     return present(
-        plan, corridors, load_points, candidates, layers.base_map(ground, lines), settings
+        plan, corridors, load_points, candidates, layers.base_map(ranked.relief, lines), settings
     )

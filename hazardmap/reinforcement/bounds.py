@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from hazardmap.arrays import Flags, Floats
+from hazardmap.arrays import Flags, Floats, Indices
 
 _HALVINGS = 40
 _LOG_PRICE_RANGE = 60.0
@@ -19,7 +18,7 @@ class Bound:
     most: float
     affordable: Flags
     """A good choice that the budget pays for."""
-    next_best: NDArray[np.intp]
+    next_best: Indices
     """The items that a slightly lower price would add, setup by setup."""
     most_if_reversed: Floats
     """For each item, the same bound on the choices that differ from `affordable` in it."""

@@ -14,6 +14,7 @@ from hazardmap.grid.assets.lines import lines_from_layer
 from hazardmap.grid.assets.records import read_records
 from hazardmap.grid.assets.towers import spaced_towers
 from hazardmap.inputs import SharedInputs
+from hazardmap.readers.crs import WGS84
 from hazardmap.readers.extents import require_overlap
 from hazardmap.readers.vectors import read_features
 from hazardmap.results.analysis import RankedHazard
@@ -58,7 +59,7 @@ def read_candidates(layer: Layer, inputs: SharedInputs, context: Context) -> Can
         length_m = np.append(routes.length_m, length_m)
     kind = np.where(np.isnan(length_m), "site", "route")
     columns = {"id": ids, "kind": kind, "length_km": length_m / 1000}
-    return Candidates(GeoDataFrame(columns, geometry=geometries, crs="EPSG:4326"), points, owner)
+    return Candidates(GeoDataFrame(columns, geometry=geometries, crs=WGS84), points, owner)
 
 
 def compare_candidates(

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import shapely
 from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Floats, Indices
@@ -14,8 +13,9 @@ from hazardmap.grid.assets.assets import Assets
 from hazardmap.grid.assets.groups import joined, members
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.outage import Shed
-from hazardmap.reinforcement.ranked import ranked_table
-from hazardmap.terrain.geodesy import Routes, earth_centred, pairs_within
+from hazardmap.grid.tables import as_points, geo_table, in_rank_order, positions_of
+from hazardmap.terrain.earth import earth_centred
+from hazardmap.terrain.geodesy import Routes, pairs_within
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def find_corridors(
     assets: Assets, exposed: Indices, reach_m: float, snap_m: float
 ) -> list[Corridor]:
     """Runs of `exposed` towers at each of which a slide would take the same set of lines."""
-    points = shapely.get_coordinates(assets.towers.geometry.to_numpy())
+    points = positions_of(assets.towers)
     pairs = exposed[pairs_within(points[exposed, 0], points[exposed, 1], reach_m)]
     # A tower is its own neighbour, since it may carry two lines.
     neighbours = np.vstack([pairs, pairs[:, ::-1], np.column_stack([exposed, exposed])])
@@ -88,9 +88,8 @@ class _Meetings:
 
     def __init__(self, assets: Assets, snap_m: float) -> None:
         self._snap_m = snap_m
-        self._routes = routes = Routes(assets.lines.geometry.to_numpy())
-        substations = assets.sites.geometry[assets.sites["kind"] == "substation"].to_numpy()
-        points = shapely.get_coordinates(substations)
+        routes = Routes(assets.lines.geometry.to_numpy())
+        points = positions_of(assets.sites[assets.sites["kind"] == "substation"])
         self._sites = earth_centred(*points.T)
         self._sites_of: dict[int, set[int]] = defaultdict(set)
         for site, line in zip(*routes.near(points, snap_m)[:2], strict=True):
@@ -137,7 +136,9 @@ def rank_corridors(
         "assumed": np.array([assumed[list(one.towers)].any() for one in corridors], bool),
     }
     rank = ranking.ranks(hazard[worst] * joint, hazard[worst], np.arange(len(worst)))
-    return ranked_table(rank, columns, shapely.get_coordinates(towers.geometry.to_numpy()[worst]))
+    points = positions_of(towers)[worst]
+    table = geo_table(as_points(points), **columns, lon=points[:, 0], lat=points[:, 1])
+    return in_rank_order(table, rank).reset_index(drop=True)
 
 
 def _mw(value: float) -> str:

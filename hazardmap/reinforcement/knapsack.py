@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from hazardmap.arrays import Flags, Floats
+from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.errors import HazardmapError
+from hazardmap.grid.linear import new_highs
 from hazardmap.reinforcement.bounds import bound
 
 # A limit on nodes, unlike one on time, gives the same plan on every machine.
@@ -61,7 +61,7 @@ class Knapsack:
         start = self.forced if start is None else start
         return self._in_turn(np.flatnonzero(~start & (self.value > 0)), start, budget)
 
-    def _in_turn(self, wanted: NDArray[np.intp], start: Flags, budget: float) -> Flags:
+    def _in_turn(self, wanted: Indices, start: Flags, budget: float) -> Flags:
         """After `start`, buy each of `wanted` that the money left still pays for."""
         chosen = start.copy()
         unpaid, left = self._after(chosen, budget)
@@ -95,7 +95,7 @@ class Knapsack:
         others = [self.down_the_ranking(budget, one) for one in (topped_up, known)]
         chosen = max([start, *others], key=self._worth)
 
-        def in_doubt() -> NDArray[np.intp]:
+        def in_doubt() -> Indices:
             return np.flatnonzero(reversed_most >= self._worth(chosen) - _SLACK * most)
 
         if self._worth(chosen) < most * (1 - gap) and len(in_doubt()) > _CORE:
@@ -114,7 +114,7 @@ class Knapsack:
         self,
         start: Flags,
         settled: Flags,
-        items: NDArray[np.intp],
+        items: Indices,
         budget: float,
         gap: float,
         nodes: int,
@@ -157,7 +157,7 @@ class _Program:
     def __init__(
         self,
         problem: Knapsack,
-        items: NDArray[np.intp],
+        items: Indices,
         setup_cost: Floats,
         left: float,
         options: dict[str, float],
@@ -167,11 +167,9 @@ class _Program:
         self._problem, self._items, self._setups = problem, items, setups
         self._count = len(items) + len(setups)
         self._unit = problem.value[items].max(initial=0) / 1e4
-        self._highs = highs = highspy.Highs()
+        self._highs = highs = new_highs(options)
         if not self._count:
             return
-        for option, value in {"output_flag": False, **options}.items():
-            highs.setOptionValue(option, value)
         columns = np.arange(self._count)
         highs.addVars(self._count, np.zeros(self._count), np.ones(self._count))
         highs.changeColsIntegrality(self._count, columns, np.ones(self._count, np.uint8))

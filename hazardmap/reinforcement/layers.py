@@ -1,5 +1,7 @@
 """The map layers of the reinforcement analysis."""
 
+from collections.abc import Sequence
+
 from geopandas import GeoDataFrame
 
 from hazardmap.grid.ranking import HAZARD_CLASSES
@@ -14,7 +16,7 @@ CLASS_COLOURS = (styles.UNKNOWN_COLOUR, styles.SKY, styles.ORANGE, styles.VERMIL
 _CORRIDOR_RAMP = ("#fcc5c0", "#fa9fb5", "#f768a1", "#c51b8a", "#7a0177")
 
 
-def base_map(ground: list[RasterLayer], lines: GeoDataFrame) -> MapView:
+def base_map(ground: Sequence[RasterLayer], lines: GeoDataFrame) -> MapView:
     """What the report's maps are drawn on."""
     grid = VectorLayer("grid", "Lines", lines, styles.Plain(styles.UNKNOWN_COLOUR), backdrop=True)
     return MapView("", ground, [grid] if len(lines) else [])

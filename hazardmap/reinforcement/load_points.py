@@ -9,12 +9,12 @@ from functools import reduce
 import numpy as np
 from geopandas import GeoDataFrame
 
-from hazardmap.arrays import Floats
 from hazardmap.grid import ranking
 from hazardmap.grid.grid import Grid
+from hazardmap.grid.ids import id_order
 from hazardmap.grid.outage import Outage, Shed
-from hazardmap.phrases import counted
-from hazardmap.reinforcement.ranked import ranked_table
+from hazardmap.grid.tables import as_points, geo_table, in_rank_order
+from hazardmap.phrases import counted, megawatts
 from hazardmap.results.analysis import RankedHazard
 from hazardmap.runtime.notes import Notes
 
@@ -36,7 +36,8 @@ def line_threat(grid: Grid, lines: Iterable[str], hazard: float, shed: Shed) -> 
     names = list(lines)
     outages = [outage for name in names if (outage := grid.line_outages.get(name))]
     joint = reduce(operator.or_, outages) if len(outages) == len(names) > 0 else None
-    return Threat(f"line{'s' * (len(names) > 1)} {' + '.join(names)}", joint, hazard, shed)
+    noun = "lines" if len(names) > 1 else "line"
+    return Threat(f"{noun} {' + '.join(names)}", joint, hazard, shed)
 
 
 def asset_threats(grid: Grid, ranked: RankedHazard) -> Iterator[Threat]:
@@ -86,15 +87,13 @@ def rank_load_points(threats: Iterable[Threat], grid: Grid, notes: Notes) -> Geo
         "outage_count": np.array([len(own) for own in behind], int),
         "outages": [_named(own) for own in behind],
     }
-    rank = ranking.ranks(weighted.round(6), np.zeros(len(buses)), ranking.id_order(ids))
-    return ranked_table(rank, columns, _positions(grid, buses))
+    rank = ranking.ranks(weighted.round(6), np.zeros(len(buses)), id_order(ids))
+    points = np.empty((0, 2)) if grid.bus_positions is None else grid.bus_positions[buses]
+    table = geo_table(as_points(points), **columns, lon=points[:, 0], lat=points[:, 1])
+    return in_rank_order(table, rank).reset_index(drop=True)
 
 
 def _named(losses: list[tuple[float, Threat]]) -> str:
-    names = [f"{threat.name} ({float(f'{mw:.4g}'):g} MW)" for mw, threat in losses[:_OUTAGES_NAMED]]
+    names = [f"{threat.name} ({megawatts(mw)})" for mw, threat in losses[:_OUTAGES_NAMED]]
     more = len(losses) - len(names)
     return "; ".join([*names, f"{more:,} more"] if more else names)
-
-
-def _positions(grid: Grid, buses: list[int]) -> Floats:
-    return np.empty((0, 2)) if grid.bus_positions is None else grid.bus_positions[buses]

@@ -9,6 +9,7 @@ from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Flags, Floats
 from hazardmap.phrases import counted, listed
+from hazardmap.readers.crs import WGS84
 from hazardmap.reinforcement.knapsack import FAIR_GAP, Knapsack
 from hazardmap.reinforcement.offers import Offers
 from hazardmap.reinforcement.settings import Settings
@@ -138,7 +139,7 @@ def _with_setups(
         {"kind": "setup", "id": lines["id"], "line": lines["id"], "cost": offers.setup_cost[paid]}
     ).assign(risk_removed=0.0, assumed=on_assumed_towers[paid], forced=False)
     table = pd.concat([works, setups], ignore_index=True) if paid.any() else works
-    table = GeoDataFrame(table, geometry="geometry", crs="EPSG:4326").reset_index(drop=True)
+    table = GeoDataFrame(table, geometry="geometry", crs=WGS84).reset_index(drop=True)
     columns = ["kind", "id", "line", "cost", "risk_removed", "assumed", "forced"]
     return table.assign(lon=table.geometry.x, lat=table.geometry.y)[
         [*columns, "hazard", "curtailed_mw", "lon", "lat", "geometry"]

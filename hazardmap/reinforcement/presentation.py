@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from hazardmap.phrases import counted
+from hazardmap.phrases import counted, with_and
 from hazardmap.reinforcement import layers
 from hazardmap.reinforcement.plan import Plan
 from hazardmap.reinforcement.settings import Settings
@@ -86,10 +86,9 @@ def _plan_findings(plan: Plan) -> Iterator[str]:
         )
         yield f"The plan is empty: {why}."
         return
-    works = f"{parts[0]}, {parts[1]} and {parts[2]}" if parts[2:] else " and ".join(parts)
     share = f", {plan.removed / plan.total:.0%} of it all" if plan.total else ""
     yield (
-        f"Reinforce {works} for {plan.spent:,.12g} of the budget of "
+        f"Reinforce {with_and(parts)} for {plan.spent:,.12g} of the budget of "
         f"{plan.budget:,.12g}. That removes {plan.removed:,.1f} of {plan.basis}{share}; going "
         f"down the ranking would remove {plan.by_ranking:,.1f}. The unit is the "
         f"{_UNITS[plan.basis]}, not money or a yearly expectation."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hazardmap.inputs import SharedInputs
 from hazardmap.limits import LINE_DRAWS
-from hazardmap.phrases import counted
+from hazardmap.phrases import counted, megawatts
 from hazardmap.resilience import doubts, layers, report, tables
 from hazardmap.resilience.exposure import Exposure, expose
 from hazardmap.resilience.findings import judge_findings
@@ -52,9 +52,8 @@ def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepa
     LINE_DRAWS.enforce(draws, settings.source(), "Use fewer scenarios or cases, or longer steps")
     doubts.before_the_run(variants, notes)
     for feeder in base.feeders:
-        buses = feeder.case.buses
-        load = buses.load_mw[buses.in_service].clip(0).sum()
-        notes.describe(f"feeder on bus {feeder.name}", buses=len(buses), load=f"{load:g} MW")
+        buses, subject = feeder.case.buses, f"feeder on bus {feeder.name}"
+        notes.describe(subject, buses=len(buses), load=megawatts(buses.demand_mw))
     notes.size(
         f"{counted(settings.scenarios, 'ice scenario')} of {counted(len(variants), 'case')} "
         f"on {counted(int(base.exposed.sum()), 'line')}"

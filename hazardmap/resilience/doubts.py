@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hazardmap.phrases import counted, listed
+from hazardmap.phrases import amount, counted, listed
 from hazardmap.resilience.changes import changed_keys
 from hazardmap.resilience.indices import ENERGY, Outcome
 from hazardmap.resilience.variants import Variant
-from hazardmap.resilience.wording import amount
 from hazardmap.runtime.notes import Notes
 
 _FAR_RADII = 5

@@ -61,7 +61,7 @@ def _root(case: Case, source: str) -> int:
         named = f" ({listed(case.buses.id[roots])})" if len(roots) else ""
         raise InputError(
             source,
-            f"The feeder has {counted(len(roots), 'reference bus', 'reference buses')}{named}",
+            f"The feeder has {counted(len(roots), 'reference bus')}{named}",
             "Make the bus where it meets the grid, and no other, its reference bus (type 3)",
         )
     return int(roots[0])

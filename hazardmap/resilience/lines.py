@@ -10,9 +10,10 @@ from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Indices
 from hazardmap.readers.cases.case import Case
+from hazardmap.readers.crs import WGS84
 from hazardmap.resilience.indices import SYSTEMS, Outcome, estimate
 from hazardmap.resilience.tables import interval_columns
-from hazardmap.resilience.variants import Transmission, is_line
+from hazardmap.resilience.variants import Transmission
 
 
 def line_table(outcome: Outcome, grid: Transmission) -> GeoDataFrame:
@@ -25,7 +26,7 @@ def line_table(outcome: Outcome, grid: Transmission) -> GeoDataFrame:
     parts = []
     for number, case in enumerate([grid.case, *(one.case for one in variant.feeders)], -1):
         own = np.flatnonzero(edges.feeder == number)
-        own = own[exposed[own] | is_line(case)[edges.branch[own]]]
+        own = own[exposed[own] | case.branches.is_line[edges.branch[own]]]
         branches = edges.branch[own]
         if number < 0:
             names = _transmission_names(branches, grid)
@@ -45,7 +46,7 @@ def line_table(outcome: Outcome, grid: Transmission) -> GeoDataFrame:
     ranks = (table.groupby("system").cumcount() + 1).astype("Int64")
     table.insert(0, "rank", ranks.where(exposed[table.index]))
     geometry = table.pop("geometry").to_numpy(object)
-    return GeoDataFrame(table, geometry=geometry, crs="EPSG:4326")
+    return GeoDataFrame(table, geometry=geometry, crs=WGS84)
 
 
 def feeder_table(outcome: Outcome, lines: pd.DataFrame, grid: Transmission) -> GeoDataFrame:
@@ -54,10 +55,7 @@ def feeder_table(outcome: Outcome, lines: pd.DataFrame, grid: Transmission) -> G
     own = [lines[lines["feeder"] == feeder.name] for feeder in feeders]
     columns = {
         "id": [feeder.name for feeder in feeders],
-        "load_mw": [
-            buses.load_mw[buses.in_service].clip(0).sum()
-            for buses in (f.case.buses for f in feeders)
-        ],
+        "load_mw": [feeder.case.buses.demand_mw for feeder in feeders],
         "lines": [len(part) for part in own],
         "lines_failing": [part["failure_probability"].sum() for part in own],
         **{
@@ -66,7 +64,7 @@ def feeder_table(outcome: Outcome, lines: pd.DataFrame, grid: Transmission) -> G
         },
     }
     places = shapely.points(grid.positions[[feeder.bus for feeder in feeders]])
-    return GeoDataFrame(columns, geometry=places, crs="EPSG:4326")
+    return GeoDataFrame(columns, geometry=places, crs=WGS84)
 
 
 def _ends(branches: Indices, case: Case) -> dict[str, Any]:

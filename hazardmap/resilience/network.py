@@ -1,12 +1,11 @@
 """The transmission grid and its feeders as one network, in MW and MVAr."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hazardmap.arrays import Flags, Floats, Indices
+from hazardmap.arrays import Flags, Floats, Indices, stacked
 from hazardmap.readers.cases.case import Case
 from hazardmap.resilience.feeders import Feeder
 from hazardmap.resilience.settings import Settings
@@ -72,9 +71,6 @@ class Network:
         return self.nodes.demand_mw.sum(axis=0)
 
 
-Table = TypeVar("Table", Nodes, Edges, Links)
-
-
 def join_network(
     grid: Case, feeders: Sequence[Feeder], settings: Settings, notes: Notes
 ) -> Network:
@@ -95,7 +91,7 @@ def join_network(
         links += [_dc_lines(case, first), _exchange(feeder, connection, first, settings, notes)]
         first += len(case.buses)
     angle_limit = float(np.radians(settings.angle_limit_deg))
-    tables = _stacked(nodes), _stacked(edges), _stacked(links)
+    tables = Nodes(**stacked(nodes)), Edges(**stacked(edges)), Links(**stacked(links))
     return Network(*tables, angle_limit, settings.priority == "distribution")
 
 
@@ -190,9 +186,3 @@ def _exchange(
         # A lower limit of 0 is what cases write for a slack generator, not a ban on back-feed.
         limits[0] = (limits[0] or -limits[1]) if settings.backfeed else 0
     return Links(np.array([[feeder.bus, first_bus + feeder.root]]), mw[None], mvar[None])
-
-
-def _stacked(tables: Sequence[Table]) -> Table:
-    first: Any = tables[0]
-    columns = (field.name for field in fields(first))
-    return type(first)(*(np.concatenate([getattr(t, name) for t in tables]) for name in columns))

@@ -5,7 +5,6 @@ The linearised flows P = g ΔV - b Δθ and Q = -b ΔV - g Δθ stand here solve
 two is also the equation of a feeder's line.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import highspy
@@ -14,19 +13,19 @@ from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.errors import HazardmapError
+from hazardmap.grid.linear import Options, incidence, new_highs, reaches_optimum, set_options
 from hazardmap.resilience.network import Network, around_zero
 
 TIE_WEIGHT = 1e-5
 """How much more, or less, a MW in a feeder counts than one in the transmission grid."""
-_OPTIONS: dict[str, bool | str | float] = {
-    "output_flag": False,
+_OPTIONS: Options = {
     "presolve": "off",
     "solver": "simplex",
     "simplex_scale_strategy": 0,
     "dual_feasibility_tolerance": 1e-10,
     "small_matrix_value": 1e-12,
 }
-_CAREFUL: dict[str, str | int] = {"presolve": "on", "simplex_scale_strategy": 2}
+_CAREFUL: Options = {"presolve": "on", "simplex_scale_strategy": 2}
 _INFEASIBLE = (
     highspy.HighsModelStatus.kInfeasible,
     highspy.HighsModelStatus.kUnboundedOrInfeasible,
@@ -50,8 +49,7 @@ class Program:
         self._mw_share = nodes.demand_mw[self._loads] / self._size[self._loads, None]
         first_load = 2 * len(edges.ends) + 2 * len(self._size)
         self._served = slice(first_load, first_load + len(self._loads))
-        self._highs = highspy.Highs()
-        self._set(_OPTIONS)
+        self._highs = new_highs(_OPTIONS)
         self._pass_model()
 
     def solve(self, closed: Flags, nodes: Flags) -> Floats | None:
@@ -64,27 +62,19 @@ class Program:
 
     def _run(self) -> bool:
         highs = self._highs
-        if self._is_optimal():
+        if reaches_optimum(highs):
             return True
         # Trust no failure of a warm start: begin anew, with the solver's own safeguards.
         highs.clearSolver()
-        self._set(_CAREFUL)
-        optimal, status = self._is_optimal(), highs.getModelStatus()
-        self._set(_OPTIONS)
+        set_options(highs, _CAREFUL)
+        optimal, status = reaches_optimum(highs), highs.getModelStatus()
+        set_options(highs, _OPTIONS)
         if not optimal and status not in _INFEASIBLE:
             raise HazardmapError(
                 f"The solver gave up on the load shed ({highs.modelStatusToString(status)}). "
                 "Check the cases for extreme impedances and limits."
             )
         return optimal
-
-    def _is_optimal(self) -> bool:
-        ran = self._highs.run() != highspy.HighsStatus.kError
-        return ran and self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-
-    def _set(self, options: Mapping[str, bool | str | float]) -> None:
-        for option, value in options.items():
-            self._highs.setOptionValue(option, value)
 
     def _switch(self, closed: Flags) -> None:
         edges, count = self._network.edges, len(closed)
@@ -161,8 +151,9 @@ class Program:
         r, x = (
             diags_array(_SCALE * part, format="csr") for part in (edges.resistance, edges.reactance)
         )
-        across, tapped = _incidence(edges.ends, count), _incidence(edges.ends, count, edges.tap)
-        out, sent, one = -across.T, -_incidence(links.ends, count).T, eye_array(count, format="csc")
+        (start, end), one = edges.ends.T, eye_array(count, format="csc")
+        across, tapped = incidence(start, end, count), incidence(start, end, count, edges.tap)
+        out, sent = -across.T, -incidence(links.ends[:, 0], links.ends[:, 1], count).T
         mw, mvar = (
             -one[:, self._loads] * (part[self._loads] / self._size[self._loads])
             for part in (nodes.load_mw, nodes.load_mvar)
@@ -182,10 +173,3 @@ class Program:
         )
         matrix.eliminate_zeros()
         return matrix
-
-
-def _incidence(ends: Indices, bus_count: int, tap: Floats | float = 1.0) -> csr_array:
-    """A row for each pair of ends: 1 / tap at the first, -1 at the second."""
-    values = np.column_stack([np.ones(len(ends)) / tap, np.full(len(ends), -1.0)]).ravel()
-    rows = np.arange(len(ends)).repeat(2)
-    return csr_array((values, (rows, ends.ravel())), shape=(len(ends), bus_count))

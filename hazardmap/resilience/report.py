@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import pandas as pd
 
+from hazardmap.phrases import amount
 from hazardmap.resilience import layers
 from hazardmap.resilience.findings import SAME_WITHIN, UNTESTED
 from hazardmap.resilience.indices import ENERGY, SYSTEMS
 from hazardmap.resilience.settings import BASE, Settings
-from hazardmap.resilience.wording import amount, cell
+from hazardmap.resilience.wording import cell
 from hazardmap.results.layers import VectorLayer
 from hazardmap.results.report import (
     Bars,

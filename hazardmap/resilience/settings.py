@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from hazardmap.errors import InputError, raise_all
 from hazardmap.limits import SCENARIOS
+from hazardmap.phrases import folded
 from hazardmap.study.base import Layer, Section
 from hazardmap.study.validation import validate_section
 from hazardmap.weather.settings import STRAIGHT_KEYS, MovingWeather
@@ -101,7 +102,7 @@ class Settings(MovingWeather):
     @classmethod
     def _usable_names(cls, cases: dict[str, Any]) -> dict[str, Any]:
         for name in cases:
-            if name.strip().casefold() in ("", BASE):
+            if folded(name) in ("", BASE):
                 raise ValueError(
                     f"A case cannot be called '{name}', as the settings themselves are the case "
                     f"'{BASE}'. Give it another name"

@@ -65,11 +65,6 @@ class Variant:
         return np.sum(parts, axis=0) / 1000
 
 
-def is_line(case: Case) -> Flags:
-    """The branches that are neither transformers nor switches."""
-    return ~(case.branches.is_transformer | case.branches.is_switch)
-
-
 def place_transmission(grid: Grid, notes: Notes) -> Transmission:
     """Cut the grid's lines into spans."""
     case, positions = case_of(grid, "resilience")
@@ -140,7 +135,7 @@ def _stretches(
         conductors = settings.distribution
         assert conductors is not None
         own = np.flatnonzero(edges.feeder == number)
-        lines = own[is_line(feeder.case)[edges.branch[own]]]
+        lines = own[feeder.case.branches.is_line[edges.branch[own]]]
         place = np.tile(grid.positions[feeder.bus], (len(lines), 1))
         length = np.full(len(lines), conductors.line_km * 1000.0)
         spans = Spans(lines, place, length, np.zeros(len(lines)))

@@ -6,16 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from hazardmap.phrases import counted
+from hazardmap.phrases import amount, counted
 from hazardmap.resilience.findings import FAILS, HOLDS, UNTESTED
 from hazardmap.resilience.indices import ENERGY, Outcome, level
-
-
-def amount(value: float) -> str:
-    """Three significant digits, and all those before the point."""
-    if abs(value) >= 100:
-        return f"{value:,.0f}"
-    return np.format_float_positional(value + 0.0, 3, fractional=False, trim="-")
 
 
 def cell(mean: float, low: float, high: float, is_index: bool = False) -> str:

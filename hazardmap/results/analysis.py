@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hazardmap.arrays import Floats
 from hazardmap.results.layers import Animation, RasterLayer, VectorLayer
 from hazardmap.results.report import Block, Listing
 
@@ -28,6 +29,13 @@ class RankedHazard:
     towers: "GeoDataFrame"
     lines: "GeoDataFrame"
     sites: "GeoDataFrame"
+    relief: Sequence[RasterLayer]
+    """Shading to draw maps on."""
+
+    @property
+    def tower_hazard(self) -> Floats:
+        """Row for row with the grid's towers."""
+        return self.towers["hazard"].sort_index().to_numpy(float)
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,11 @@ class AnalysisResult:
     animations: Sequence[Animation] = ()
     report: Sequence[Block] = ()
     hazard: RankedHazard | None = None
+
+
+def ranked_hazard(earlier: Mapping[str, AnalysisResult]) -> RankedHazard:
+    """For an analysis whose `needs` name one that ranks assets on a hazard map."""
+    return next(result.hazard for result in earlier.values() if result.hazard)
 
 
 @dataclass(frozen=True)

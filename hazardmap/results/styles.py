@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+
+from hazardmap.arrays import Bytes
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
@@ -68,7 +69,7 @@ VectorStyle = Plain | Categories | Graded
 RasterStyle = Categories | Ramp
 
 
-def blend(colours: Sequence[str], count: int) -> NDArray[np.uint8]:
+def blend(colours: Sequence[str], count: int) -> Bytes:
     """`count` colours evenly along a ramp, as rows of red, green and blue. One alone is its end."""
     stops = np.array([rgb(colour) for colour in colours])
     places = np.linspace(len(stops) - 1, 0, count)[::-1]
@@ -82,6 +83,6 @@ def rgb(colour: str) -> tuple[int, int, int]:
     return red, green, blue
 
 
-def written(colour: NDArray[np.uint8]) -> str:
+def written(colour: Bytes) -> str:
     """Red, green and blue as '#rrggbb'."""
     return f"#{colour.tobytes().hex()}"

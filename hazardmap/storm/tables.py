@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import shapely
 from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Floats
 from hazardmap.grid.grid import Grid
+from hazardmap.grid.ids import id_order
 from hazardmap.grid.outage import Outage, Shed
-from hazardmap.grid.ranking import id_order, ranks
+from hazardmap.grid.ranking import ranks
+from hazardmap.grid.tables import as_points, geo_table, in_rank_order
 from hazardmap.readers.cases.case import Case
+from hazardmap.readers.crs import WGS84
 from hazardmap.storm.equations import unreliability
 from hazardmap.storm.exposure import Exposure
 from hazardmap.storm.fields import Weather
@@ -92,7 +94,7 @@ def describe_lines(network: Network, topology: Topology, solve_outages: bool) ->
         length_km=np.where(lines.unplaced, np.nan, length_km.round(4)),
         assumed=lines.assumed,
     )
-    return GeoDataFrame(table.rename_axis(None), geometry=lines.geometries, crs="EPSG:4326")
+    return GeoDataFrame(table.rename_axis(None), geometry=lines.geometries, crs=WGS84)
 
 
 def rank_lines(
@@ -134,8 +136,7 @@ def rank_buses(network: Network, topology: Topology, name: str, exposure: Exposu
         "lat": lat,
         "storm": name,
     }
-    points = np.where(np.isnan(lon), np.array(None), shapely.points(lon, lat))
-    return _ranked(GeoDataFrame(columns, geometry=points, crs="EPSG:4326"))[_BUS_COLUMNS.split()]
+    return _ranked(geo_table(as_points(network.positions), **columns))[_BUS_COLUMNS.split()]
 
 
 def _sheds(network: Network) -> list[Shed]:
@@ -145,7 +146,7 @@ def _sheds(network: Network) -> list[Shed]:
     sheds = grid.consequences(pd.DataFrame({"id": lines.ids[:known]}), split=False)
     rest = lines.links[lines.links[:, 0] >= known, 1].tolist()
     assert grid.curtailment
-    outages = [Outage(branches=frozenset({branch})) for branch in rest]
+    outages = [Outage.of_branch(branch) for branch in rest]
     return sheds + (grid.curtailment.solve(outages, split=False) if outages else [])
 
 
@@ -156,5 +157,4 @@ def _load(over_time: Floats, known: np.ndarray) -> Floats:
 def _ranked(table: GeoDataFrame) -> GeoDataFrame:
     index, chance = table["vulnerability"].to_numpy(), table["unreliability"].to_numpy()
     by_id = id_order(table["id"])
-    table = table.assign(rank=pd.array(ranks(index, chance, by_id), dtype="Int64"))
-    return table.iloc[by_id].sort_values("rank", kind="stable")
+    return in_rank_order(table.iloc[by_id], ranks(index, chance, by_id)[by_id])

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hazardmap.arrays import Flags, Floats, Indices
+from hazardmap.arrays import Flags, Floats, Indices, Names
 from hazardmap.grid.power_flow import dispatch_flows_mw
-from hazardmap.phrases import counted, listed
-from hazardmap.readers.cases.case import Case, Names
+from hazardmap.phrases import these
+from hazardmap.readers.cases.case import Case
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.storm.betweenness import shortest_paths
@@ -139,14 +139,15 @@ def _means(group: Indices, values: Floats, count: int) -> tuple[Floats, Flags]:
 
 
 def _state_rules(case: Case, idle: Indices, negative: Indices, notes: Notes) -> None:
-    def these(branches: Indices) -> str:
-        names = listed(case.branches.id[branches])
-        return f"{counted(len(branches), 'branch', 'branches')} ({names})"
-
+    ids = case.branches.id
     if len(idle):
-        notes.assume(f"Betweenness is 0 where the case's dispatch sends no power: {these(idle)}.")
+        notes.assume(
+            f"Betweenness is 0 where the case sends no power: {these(ids[idle], 'branch')}."
+        )
     if len(negative):
-        notes.assume(f"Paths weigh a negative reactance by its size: {these(negative)}.")
+        notes.assume(
+            f"Paths take a negative reactance by its size: {these(ids[negative], 'branch')}."
+        )
     load = case.buses.load_mw[case.buses.in_service].sum()
     output = case.generators.output_mw[case.generators.in_service].sum()
     if abs(output - load) > _LARGE_MISMATCH * abs(load) and case.generators.in_service.sum() > 1:

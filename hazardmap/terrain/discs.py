@@ -17,11 +17,11 @@ from rasterio.windows import Window
 from hazardmap import limits
 from hazardmap.arrays import Floats, Indices, runs
 from hazardmap.errors import InputError
+from hazardmap.readers.crs import WGS84
 from hazardmap.readers.rasters.read import read_tile, read_tiles
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.study.base import Layer
-from hazardmap.terrain.earth import WGS84
 from hazardmap.terrain.frame import Frame
 from hazardmap.terrain.layout import own_frame
 from hazardmap.terrain.mosaic import Mosaic

@@ -16,21 +16,21 @@ from pyproj import CRS
 from rasterio.windows import Window
 
 from hazardmap import limits
-from hazardmap.arrays import Floats
+from hazardmap.arrays import Flags, Floats, Singles
+from hazardmap.readers.crs import WGS84
 from hazardmap.readers.geometries import simple_parts
 from hazardmap.runtime.compiled import compiled
 from hazardmap.runtime.digest import digest_of
 from hazardmap.terrain import earth
-from hazardmap.terrain.earth import EARTH_RADIUS_M, WGS84
+from hazardmap.terrain.earth import EARTH_RADIUS_M, earth_centred, metres_in_units
 from hazardmap.terrain.frame import Frame
 from hazardmap.terrain.lattice import nodes
-from hazardmap.terrain.polygons import PolygonCodes, metres_in_units
+from hazardmap.terrain.polygons import PolygonCodes
 from hazardmap.terrain.windows import within
 
 if TYPE_CHECKING:
     from hazardmap.readers.features import Features
 
-Singles = NDArray[np.float32]
 
 _LONGEST_SEGMENT_M = 1000  # such a chord runs 2 cm under the ground
 _SQUARE_CELLS = 16
@@ -61,7 +61,7 @@ class DistanceField:
         side = self.frame.smooth_cells(_SQUARE_CELLS)
         rows = nodes(window.row_off, window.height, side)
         cols = nodes(window.col_off, window.width, side)
-        corners = np.nan_to_num(_geocentric(*self.frame.lonlat(rows[:, None], cols[None, :])))
+        corners = np.nan_to_num(earth_centred(*self.frame.lonlat(rows[:, None], cols[None, :])))
         whole = Window(cols[0], rows[0], cols[-1] - cols[0], rows[-1] - rows[0])
         limit = np.float32(self.limit_m)
         if float(limit) < self.limit_m:
@@ -74,11 +74,6 @@ class DistanceField:
         return block
 
 
-def _geocentric(lon: Floats, lat: Floats) -> Floats:
-    points = earth.geocentric(np.radians(lon), np.radians(lat))
-    return np.ascontiguousarray(np.moveaxis(points, 0, -1))
-
-
 def _segments(parts: NDArray[Any], crs: CRS, source: str) -> Floats:
     """For each segment: its start, the step to its end, and 1 / length². A point has no length."""
     is_point = shapely.get_dimensions(parts) == 0
@@ -89,7 +84,7 @@ def _segments(parts: NDArray[Any], crs: CRS, source: str) -> Floats:
     vertices, line = shapely.get_coordinates(shapely.segmentize(lines, longest), return_index=True)
     points = shapely.get_coordinates(parts[is_point])
     x, y = np.vstack([vertices, points]).T
-    placed = _geocentric(*earth.convert(x, y, crs, WGS84))
+    placed = earth_centred(*earth.convert(x, y, crs, WGS84))
     joined = np.flatnonzero(line[1:] == line[:-1])
     alone = np.arange(len(vertices), len(placed))
     starts = placed[np.concatenate([joined, alone])]
@@ -108,8 +103,8 @@ def _short_way_round(lines: NDArray[Any], turn: float | None) -> NDArray[Any]:
     return shapely.set_coordinates(lines.copy(), points)
 
 
-def _may_reach(segments: Floats, frame: Frame, limit_m: float) -> NDArray[np.bool_]:
-    spread = _geocentric(*frame.coordinates(*frame.samples(), WGS84)).reshape(-1, 3)
+def _may_reach(segments: Floats, frame: Frame, limit_m: float) -> Flags:
+    spread = earth_centred(*frame.coordinates(*frame.samples(), WGS84)).reshape(-1, 3)
     centre = np.nanmean(spread, axis=0)
     radius = 1.1 * np.nanmax(np.linalg.norm(spread - centre, axis=1))
     lengths = np.linalg.norm(segments[:, 3:6], axis=1)

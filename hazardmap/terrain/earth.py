@@ -5,13 +5,13 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pyproj import CRS, Transformer
 
 from hazardmap.arrays import Floats
-from hazardmap.readers.crs import transformer, wgs84
+from hazardmap.readers.crs import WGS84, transformer
 
 EARTH_RADIUS_M = 6_371_008.8
-WGS84 = wgs84()
 
 
 def convert(x: Any, y: Any, source: CRS, target: CRS) -> tuple[Floats, Floats]:
@@ -61,6 +61,32 @@ def geocentric(lon_rad: Floats, lat_rad: Floats, crs: CRS = WGS84) -> Floats:
     normal = major / np.sqrt(cos * cos + squashed * sin * sin)
     ring = normal * cos
     return np.stack([ring * np.cos(lon_rad), ring * np.sin(lon_rad), normal * squashed * sin])
+
+
+def earth_centred(lon: ArrayLike, lat: ArrayLike) -> Floats:
+    """Degrees of WGS 84 as metres from the Earth's centre, with x, y and z on the last axis."""
+    points = geocentric(np.radians(lon), np.radians(lat))
+    return np.ascontiguousarray(np.moveaxis(points, 0, -1))
+
+
+def chord_m(start: Floats, end: Floats) -> Floats:
+    """The straight distance between rows of longitude and latitude."""
+    return np.linalg.norm(earth_centred(*start.T) - earth_centred(*end.T), axis=-1)
+
+
+def mean_longitude(lon: Floats) -> float:
+    """The middle of some longitudes, on whichever side of 180° they lie."""
+    return float(np.angle(np.exp(1j * np.radians(lon)).sum(), deg=True))
+
+
+def wrapped(lon: Floats) -> Floats:
+    """Longitudes between -180 and 180; those that already are stay exactly as they were."""
+    return np.where(np.abs(lon) <= 180, lon, (lon + 180) % 360 - 180)
+
+
+def metres_in_units(metres: float, crs: CRS) -> float:
+    """Roughly that length in the unit of a CRS."""
+    return metres / unit_size(crs) / (EARTH_RADIUS_M if crs.is_geographic else 1)
 
 
 @lru_cache(maxsize=64)

@@ -9,6 +9,8 @@ import numpy as np
 import zstandard
 from numpy.typing import NDArray
 
+from hazardmap.arrays import Bytes, Flags
+
 _own = threading.local()
 
 
@@ -30,7 +32,7 @@ def compressed(tile: NDArray[Any], predict: bool) -> bytes:
     return _own.compressor.compress(_predicted(tile) if predict else tile)
 
 
-def _predicted(tile: NDArray[Any]) -> NDArray[np.uint8]:
+def _predicted(tile: NDArray[Any]) -> Bytes:
     """Each row's bytes grouped by significance, and each given as the step from the one before."""
     rows, size = len(tile), tile.itemsize
     words = tile.view(f"u{size}")
@@ -44,7 +46,7 @@ def _predicted(tile: NDArray[Any]) -> NDArray[np.uint8]:
     return steps
 
 
-def known_cells(tile: NDArray[Any], nodata: float | None) -> NDArray[np.bool_] | None:
+def known_cells(tile: NDArray[Any], nodata: float | None) -> Flags | None:
     """Which cells have a value; None if all do."""
     if nodata is None:
         return None
@@ -52,7 +54,7 @@ def known_cells(tile: NDArray[Any], nodata: float | None) -> NDArray[np.bool_] |
     return None if known.all() else known
 
 
-def halved(tile: NDArray[Any], known: NDArray[np.bool_] | None, categorical: bool) -> NDArray[Any]:
+def halved(tile: NDArray[Any], known: Flags | None, categorical: bool) -> NDArray[Any]:
     """One cell for each four: the mean of those that have a value, or for classes the first."""
     first = tile[::2, ::2]
     if categorical:
@@ -77,7 +79,7 @@ def _sum_of_fours(values: NDArray[Any]) -> NDArray[Any]:
     return pairs[:, ::2] + pairs[:, 1::2]
 
 
-def totals(tile: NDArray[Any], known: NDArray[np.bool_] | None) -> Totals | None:
+def totals(tile: NDArray[Any], known: Flags | None) -> Totals | None:
     """None for a tile that has no values."""
     values = tile.ravel() if known is None else tile[known]
     if not values.size:

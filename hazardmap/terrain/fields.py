@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from hazardmap import limits
-from hazardmap.arrays import Floats
+from hazardmap.arrays import Floats, Indices, Singles
 from hazardmap.errors import InputError
-from hazardmap.phrases import listed
+from hazardmap.phrases import folded, listed
 from hazardmap.readers.crs import crs_label, extent_text
 from hazardmap.readers.files import find_files
 from hazardmap.readers.rasters.read import holds_rasters, read_tiles
@@ -23,14 +23,13 @@ from hazardmap.study.base import Layer
 from hazardmap.terrain.frame import Frame
 from hazardmap.terrain.layout import own_frame
 from hazardmap.terrain.mosaic import Mosaic
-from hazardmap.terrain.polygons import PolygonCodes, PolygonMask, require_polygons
+from hazardmap.terrain.polygons import PolygonCodes, require_polygons
 from hazardmap.terrain.sheet import join
 from hazardmap.terrain.survey import Survey, mosaic_name, survey
 
 if TYPE_CHECKING:
     from hazardmap.readers.features import Features
 
-__all__ = ["Classes", "Field", "PolygonMask", "open_classes", "open_values"]
 
 _LONGEST_TABLE = 2**20
 _ROW_NUMBERS = ("fid", "objectid")
@@ -95,14 +94,14 @@ def open_values(layer: Layer, frame: Frame, context: Context) -> Field:
 @dataclass(frozen=True)
 class _PolygonValues:
     polygons: PolygonCodes
-    values: NDArray[np.float32]
+    values: Singles
     """For each code; the last is NaN, for -1."""
 
     @property
     def fingerprint(self) -> str:
         return digest_of(self.polygons.fingerprint, self.values)
 
-    def read(self, window: Window) -> NDArray[np.float32]:
+    def read(self, window: Window) -> Singles:
         return self.values[self.polygons.read(window)]
 
 
@@ -194,15 +193,15 @@ def _polygons(layer: Layer, frame: Frame, context: Context) -> "tuple[Features, 
     return features, columns[0]
 
 
-def _named_classes(names: Sequence[str]) -> tuple[tuple[str, ...], NDArray[np.intp]]:
+def _named_classes(names: Sequence[str]) -> tuple[tuple[str, ...], Indices]:
     """Names that differ only in case or outer spaces are one class, under its usual spelling."""
     uses = Counter(name.strip() for name in names if name.strip())
     spellings: dict[str, str] = {}
     for name in sorted(uses, key=lambda name: (-uses[name], name)):
-        spellings.setdefault(name.casefold(), name)
+        spellings.setdefault(folded(name), name)
     labels = sorted(spellings.values(), key=_numbers_first)
-    codes = {label.casefold(): code for code, label in enumerate(labels)}
-    return tuple(labels), np.array([codes.get(name.strip().casefold(), -1) for name in names])
+    codes = {folded(label): code for code, label in enumerate(labels)}
+    return tuple(labels), np.array([codes.get(folded(name), -1) for name in names])
 
 
 def _numbers_first(label: str) -> tuple[float, str]:

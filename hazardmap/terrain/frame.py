@@ -15,10 +15,10 @@ from pyproj import CRS
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from hazardmap.arrays import Floats
+from hazardmap.arrays import Flags, Floats
+from hazardmap.readers.crs import WGS84
 from hazardmap.runtime.digest import digest_of
 from hazardmap.terrain import earth
-from hazardmap.terrain.earth import WGS84
 from hazardmap.terrain.lattice import at_nodes, between_nodes
 from hazardmap.terrain.windows import split
 
@@ -83,7 +83,7 @@ class Frame:
         cells = np.floor(found.clip(-_FAR_OUTSIDE, _FAR_OUTSIDE)).astype(np.int64)
         return cells[0], cells[1]
 
-    def contains(self, rows: Any, cols: Any) -> NDArray[np.bool_]:
+    def contains(self, rows: Any, cols: Any) -> Flags:
         """Which cells or positions are inside the frame."""
         return (rows >= 0) & (rows < self.height) & (cols >= 0) & (cols < self.width)
 

@@ -7,14 +7,13 @@ is the chord, which is a millimetre short of the ground distance at 10 km.
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike
 from pyproj import Geod
 from scipy.spatial import KDTree
 
-from hazardmap.arrays import Floats, Geometries, Indices, runs
+from hazardmap.arrays import Floats, Geometries, Indices, first_of_each, runs
+from hazardmap.terrain.earth import earth_centred
 
-WGS84 = Geod(ellps="WGS84")
-
+_ELLIPSOID = Geod(ellps="WGS84")
 _SEARCH_STEP_M = 500.0
 _MOST_SEARCH_STEPS = 4_000_000
 _POINTS_AT_ONCE = 5_000
@@ -22,17 +21,16 @@ _SLACK_M = 0.01
 _DRAWING_STEP_M = 5_000.0
 
 
-def earth_centred(lon: ArrayLike, lat: ArrayLike) -> Floats:
-    """Points on the ellipsoid as rows of x, y, z in metres."""
-    east, north = np.radians(lon), np.radians(lat)
-    normal = WGS84.a / np.sqrt(1 - WGS84.es * np.sin(north) ** 2)
-    from_axis, height = normal * np.cos(north), normal * (1 - WGS84.es) * np.sin(north)
-    return np.column_stack([from_axis * np.cos(east), from_axis * np.sin(east), height])
+def between(start: Floats, end: Floats) -> tuple[Floats, Floats]:
+    """The heading and the length of the shortest way between rows of positions."""
+    heading, _, length = np.array(_ELLIPSOID.inv(*_columns(*start.T, *end.T)), float)
+    return heading, length
 
 
-def wrapped(lon: Floats) -> Floats:
-    """Longitudes between -180 and 180; those that already are stay exactly as they were."""
-    return np.where(np.abs(lon) <= 180, lon, (lon + 180) % 360 - 180)
+def onward(start: Floats, heading_deg: Floats, distance_m: Floats) -> tuple[Floats, Floats]:
+    """Where these moves end, and the heading there."""
+    lon, lat, back = _ELLIPSOID.fwd(*_columns(*start.T, heading_deg, distance_m))
+    return np.column_stack([lon, lat]), (np.asarray(back) + 180) % 360
 
 
 def unwrapped(geometries: Geometries) -> Geometries:
@@ -55,10 +53,10 @@ def straight_lines(start: Floats, end: Floats) -> Geometries:
     """The shortest ways between rows of positions, with vertices enough to draw them true."""
     if not len(start):
         return np.empty(0, object)
-    heading, _, length = _inverse(start, end)
+    heading, length = between(start, end)
     steps = np.maximum(np.ceil(length / _DRAWING_STEP_M), 1).astype(np.intp)
     line, step = runs(steps + 1)
-    points = _forward(start[line], heading[line], length[line] * step / steps[line])
+    points, _ = onward(start[line], heading[line], length[line] * step / steps[line])
     points[step == 0], points[step == steps[line]] = start, end
     return unwrapped(shapely.linestrings(points, indices=line))
 
@@ -75,7 +73,7 @@ class Routes:
         alone = np.bincount(part)[part] == 1
         first = np.flatnonzero(np.append(part[1:] == part[:-1], False)[: len(part)] | alone)
         self._start, self._line = vertices[first], line_of_part[part[first]]
-        self._heading, _, self._length = _inverse(self._start, vertices[first + ~alone[first]])
+        self._heading, self._length = between(self._start, vertices[first + ~alone[first]])
         self._reached = np.cumsum(self._length) - self._length
         self._first = np.searchsorted(self._line, np.arange(len(lines) + 1))
         self.length_m: Floats = np.bincount(self._line, self._length, len(lines)).astype(float)
@@ -91,7 +89,7 @@ class Routes:
         reached = self._reached[first] + chainage_m
         segment = (np.searchsorted(self._reached, reached, "right") - 1).clip(first, last)
         rest = chainage_m - self._chainage[segment]
-        return _forward(self._start[segment], self._heading[segment], rest)
+        return onward(self._start[segment], self._heading[segment], rest)[0]
 
     def near(self, points: Floats, radius_m: float) -> tuple[Indices, Indices, Floats, Floats]:
         """Point, line, distance and chainage for each line within `radius_m` of each point."""
@@ -100,7 +98,7 @@ class Routes:
         segment, number = runs(counts)
         length = (self._length / counts)[segment]
         start, end = (
-            earth_centred(*_forward(self._start[segment], self._heading[segment], along).T)
+            earth_centred(*onward(self._start[segment], self._heading[segment], along)[0].T)
             for along in (number * length, (number + 1) * length)
         )
         line, chainage = self._line[segment], self._chainage[segment] + number * length
@@ -113,7 +111,7 @@ class Routes:
             )
             point, piece = batch[pairs["i"]], pairs["j"]
             distance, share = _to_segments(xyz[point], start[piece], end[piece])
-            best = _nearest_of_each(point * len(self.length_m) + line[piece], distance, piece)
+            best = first_of_each(point * len(self.length_m) + line[piece], distance, piece)
             best = best[distance[best] <= reach]
             along = chainage[piece[best]] + share[best] * length[piece[best]]
             found.append((point[best], line[piece[best]], distance[best], along))
@@ -135,13 +133,8 @@ def near_features(
             inside, area = areas.query(shapely.points(points + np.array([turn, 0])), "within")
             point, part = np.append(point, inside), np.append(part, np.flatnonzero(is_area)[area])
             distance = np.append(distance, np.zeros(len(inside)))
-    best = _nearest_of_each(point * len(features) + feature[part], distance, part)
+    best = first_of_each(point * len(features) + feature[part], distance, part)
     return point[best], feature[part[best]], distance[best]
-
-
-def _nearest_of_each(group: Indices, distance: Floats, tie_break: Indices) -> Indices:
-    order = np.lexsort((tie_break, distance, group))
-    return order[np.diff(group[order], prepend=-1) > 0]
 
 
 def _tree(xyz: Floats) -> KDTree:
@@ -158,11 +151,3 @@ def _to_segments(points: Floats, start: Floats, end: Floats) -> tuple[Floats, Fl
 # pyproj takes an array of one item for a number, with a warning from numpy; lists are safe.
 def _columns(*columns: Floats) -> list[Floats] | list[list[float]]:
     return [column.tolist() for column in columns] if len(columns[0]) == 1 else list(columns)
-
-
-def _inverse(start: Floats, end: Floats) -> Floats:
-    return np.array(WGS84.inv(*_columns(*start.T, *end.T)), float)
-
-
-def _forward(start: Floats, heading_deg: Floats, distance_m: Floats) -> Floats:
-    return np.column_stack(WGS84.fwd(*_columns(*start.T, heading_deg, distance_m))[:2])

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from rasterio.windows import Window
 
+from hazardmap.arrays import Flags
 from hazardmap.readers.rasters.gdal import Handles
 from hazardmap.runtime.workers import available_cores
 from hazardmap.terrain import encoding, tiff
@@ -135,7 +136,7 @@ class RasterWriter:
             for completed in self._add(level + 1, half, smaller):
                 self._store(*completed)
 
-    def _known(self, place: Place, cells: NDArray[Any]) -> NDArray[np.bool_] | None:
+    def _known(self, place: Place, cells: NDArray[Any]) -> Flags | None:
         if self._nodata is not None:
             return encoding.known_cells(cells, self._nodata)
         level, row, col = place

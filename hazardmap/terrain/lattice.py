@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from rasterio.windows import Window
 
-from hazardmap.arrays import Floats
+from hazardmap.arrays import Floats, Indices
 
 
-def nodes(start: int, count: int, step: int) -> NDArray[np.intp]:
+def nodes(start: int, count: int, step: int) -> Indices:
     """The multiples of `step` that enclose `count` cells from `start`."""
     return np.arange(start // step, (start + count - 1) // step + 2) * step
 

@@ -83,8 +83,7 @@ def _ground_area(sheet: Sheet) -> float:
 
 def _cell_sides(crs: CRS, x: float, y: float, size_m: float) -> tuple[float, float]:
     """The width and height, in the CRS's unit, of a cell that is `size_m` on the ground."""
-    unit = earth.unit_size(crs)
-    nominal = size_m / unit / (earth.EARTH_RADIUS_M if crs.is_geographic else 1)
+    nominal = earth.metres_in_units(size_m, crs)
     metric = Frame(crs, Affine(nominal, 0, x, 0, -nominal, y), 1, 1).metric_at(0.0, 0.0)
     scales = np.hypot(metric[:2], metric[2:]) / size_m
     if crs.is_projected and (np.abs(scales - 1) < _TRUE_SCALE).all():

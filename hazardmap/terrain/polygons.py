@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.windows import Window
 
-from hazardmap.arrays import Floats
+from hazardmap.arrays import Bytes, Flags, Floats, Indices
 from hazardmap.errors import InputError
 from hazardmap.readers.geometries import simple_parts
 from hazardmap.runtime.compiled import compiled
 from hazardmap.runtime.digest import digest_of
 from hazardmap.terrain import earth
+from hazardmap.terrain.earth import metres_in_units
 from hazardmap.terrain.frame import Frame
 from hazardmap.terrain.windows import grown
 
@@ -83,7 +84,7 @@ class PolygonMask:
         """A digest for cache keys."""
         return self._polygons.fingerprint
 
-    def read(self, window: Window) -> NDArray[np.bool_]:
+    def read(self, window: Window) -> Flags:
         """True inside."""
         return self._polygons.read(window) >= 0
 
@@ -92,11 +93,6 @@ def require_polygons(features: "Features") -> None:
     """Points and lines cover no ground."""
     if not (shapely.get_dimensions(features.geometries) == 2).any():
         raise InputError(features.source, "The layer holds no polygons", "Give a layer of areas")
-
-
-def metres_in_units(metres: float, crs: CRS) -> float:
-    """Roughly that length in the unit of a CRS."""
-    return metres / earth.unit_size(crs) / (earth.EARTH_RADIUS_M if crs.is_geographic else 1)
 
 
 def _near_frame(parts: NDArray[Any], crs: CRS, frame: Frame) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -137,11 +133,11 @@ def _cut(parts: NDArray[Any], box: tuple[float, float, float, float]) -> NDArray
 @compiled
 def _paint(
     block: NDArray[np.int32],
-    crossings: NDArray[np.uint8],
+    crossings: Bytes,
     origin: NDArray[np.int64],
     vertices: Floats,
     rings: NDArray[np.int32],
-    spans: NDArray[np.intp],
+    spans: Indices,
     boxes: NDArray[np.int64],
     codes: NDArray[np.int32],
 ) -> None:

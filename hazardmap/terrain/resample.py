@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from rasterio.windows import Window
 
-from hazardmap.arrays import Floats
+from hazardmap.arrays import Floats, Indices
 from hazardmap.terrain import earth
 from hazardmap.terrain.frame import Frame
 from hazardmap.terrain.lattice import at_nodes, between_nodes
@@ -147,7 +147,7 @@ def _nearest(values: NDArray[Any], source: Window, rows: Floats, cols: Floats) -
     return values.ravel().take(down)
 
 
-def _whole_cells(places: Floats, first: int, count: int) -> NDArray[np.intp]:
+def _whole_cells(places: Floats, first: int, count: int) -> Indices:
     cells = places.clip(first, first + count - 1)
     cells -= first
     return cells.astype(np.intp)

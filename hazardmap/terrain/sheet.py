@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 from rasterio.transform import Affine
 from rasterio.windows import Window, union
 
+from hazardmap.arrays import Floats
 from hazardmap.readers.rasters.gdal import Handles
 from hazardmap.readers.rasters.tile import Tile
 from hazardmap.terrain import earth
@@ -115,7 +116,7 @@ def window_on(frame: Frame, other: Frame) -> Window | None:
     return Window(round(corner[1]), round(corner[0]), frame.width, frame.height)
 
 
-def _corner_on(frame: Frame, other: Frame) -> NDArray[np.float64]:
+def _corner_on(frame: Frame, other: Frame) -> Floats:
     """Found from the centre, which a wrap of longitudes cannot part from the rest."""
     half = np.array([frame.height, frame.width]) / 2
     return np.array(other.positions(*frame.coordinates(*half))) - half

@@ -6,19 +6,16 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from rasterio.windows import Window
 
-from hazardmap.arrays import Floats
+from hazardmap.arrays import Floats, Singles
 from hazardmap.terrain.frame import Frame
-
-Block = NDArray[np.float32]
 
 _WEIGHTS = np.array([1, 2, 1], np.float32)[:, None]
 _STRIP_ROWS = 64  # keeps the working arrays in the processor's cache
 
 
-def slope_degrees(heights: Block, frame: Frame, window: Window) -> Block:
+def slope_degrees(heights: Singles, frame: Frame, window: Window) -> Singles:
     """The steepest angle at each cell that has a height."""
     slope = np.empty((window.height, window.width), np.float32)
     factors = frame.from_metric(_steepness_factors, window, np.float32)
@@ -37,14 +34,14 @@ def slope_degrees(heights: Block, frame: Frame, window: Window) -> Block:
     return slope
 
 
-def gradient(heights: Block, frame: Frame, window: Window) -> tuple[Block, Block]:
+def gradient(heights: Singles, frame: Frame, window: Window) -> tuple[Singles, Singles]:
     """The metres of rise for each metre towards true east, and towards true north."""
     across, down = _horn(heights)
     factors = frame.from_metric(_gradient_factors, window, np.float32)
     return across * factors[0] + down * factors[1], across * factors[2] + down * factors[3]
 
 
-def hillshade(heights: Block, frame: Frame, window: Window) -> Block:
+def hillshade(heights: Singles, frame: Frame, window: Window) -> Singles:
     """Brightness from 0 to 1 under a sun in the north-west, 45° high; NaN off the data."""
     east, north = gradient(heights, frame, window)
     facing_sun = np.float32(math.sqrt(0.5)) + (east - north) / 2
@@ -66,7 +63,7 @@ def _steepness_factors(metric: Floats) -> Floats:
     return np.stack([first**2, mixed, east_across * north_down - east_down * north_across]) / first
 
 
-def _horn(heights: Block) -> tuple[Block, Block]:
+def _horn(heights: Singles) -> tuple[Singles, Singles]:
     """Eight times the rise per column and per row."""
     # Differences come first: sums of float32 heights would round away gentle slopes.
     sideways = heights[:, 2:] - heights[:, :-2]
@@ -89,7 +86,7 @@ def _horn(heights: Block) -> tuple[Block, Block]:
     return across, down
 
 
-def _partial_sum(around: Block) -> Block:
+def _partial_sum(around: Singles) -> Singles:
     """Horn's sum from the differences that 3×3 cells with gaps still hold; 0 if they hold none."""
     steps = np.diff(around, axis=1)
     known = ~np.isnan(steps)

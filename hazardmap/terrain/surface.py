@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from hazardmap.arrays import Singles
 from hazardmap.errors import InputError
 from hazardmap.phrases import counted
 from hazardmap.readers.crs import crs_label, extent_text, parse_crs
@@ -47,7 +47,7 @@ class Surface:
         """A digest of all that decides the heights, for cache keys."""
         return digest_of(self.mosaic.fingerprint, self.area and self.area.fingerprint)
 
-    def read(self, window: Window, halo: int = 0) -> NDArray[np.float32]:
+    def read(self, window: Window, halo: int = 0) -> Singles:
         """The heights of a window and `halo` cells around it, with NaN off the data."""
         window = grown(window, halo)
         heights = self.mosaic.read(window)

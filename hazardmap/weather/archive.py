@@ -2,6 +2,7 @@
 
 import re
 
+from hazardmap.phrases import folded
 from hazardmap.readers.archives import display_name
 from hazardmap.readers.delimited import parse_delimited
 from hazardmap.readers.files import find_files
@@ -55,6 +56,6 @@ def _flattened_hurdat(text: str) -> str:
 
 def _lines_with(name: str, text: str) -> str:
     """Blank out other storms: as cells, the whole of IBTrACS would take gigabytes."""
-    lines, wanted = text.split("\n"), name.strip().casefold()
+    lines, wanted = text.split("\n"), folded(name)
     rest = (line if wanted in line.casefold() else "" for line in lines[_TOP_LINES:])
     return "\n".join([*lines[:_TOP_LINES], *rest])

@@ -7,14 +7,12 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from hazardmap.arrays import Floats, Indices
+from hazardmap.arrays import Floats, Indices, Times
 from hazardmap.errors import InputError
-from hazardmap.phrases import listed, nearest
+from hazardmap.phrases import folded, listed, nearest
 from hazardmap.readers.dates import parse_times
 from hazardmap.readers.tables import Table
 from hazardmap.weather.settings import TrackLayer
-
-Times = NDArray[np.datetime64]
 
 _NAMES = ("name", "storm", "storm_name")
 _IDS = ("sid", "storm_id", "atcf_id", "usa_atcf_id")
@@ -74,7 +72,7 @@ def _named(table: Table, name: str, columns: list[str]) -> Table:
 
 
 def _folded(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).strip().casefold()
+    return folded(unicodedata.normalize("NFKC", name))
 
 
 def _storms(labels: list[str], hours: Floats) -> list[Indices]:

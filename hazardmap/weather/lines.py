@@ -7,10 +7,11 @@ import numpy as np
 from hazardmap.arrays import Flags, Floats, Geometries, Indices
 from hazardmap.errors import InputError
 from hazardmap.grid.grid import Grid
-from hazardmap.phrases import counted, listed
+from hazardmap.phrases import these
 from hazardmap.readers.cases.case import Case
 from hazardmap.runtime.notes import Notes
-from hazardmap.terrain.geodesy import earth_centred, straight_lines
+from hazardmap.terrain.earth import chord_m
+from hazardmap.terrain.geodesy import straight_lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +55,8 @@ def open_lines(grid: Grid, notes: Notes, analysis: str, yard_m: float | None = N
     ]
     rest = np.setdiff1d(np.arange(len(branches)), [branch for _, branch in links])
     start, end = positions[branches.from_bus[rest]], positions[branches.to_bus[rest]]
-    apart_m = np.linalg.norm(earth_centred(*start.T) - earth_centred(*end.T), axis=1)
-    in_yard = (branches.is_transformer | branches.is_switch)[rest]
+    apart_m = chord_m(start, end)
+    in_yard = ~branches.is_line[rest]
     sheltered = in_yard & ~(apart_m > (grid.settings.snap_m if yard_m is None else yard_m))
     drawn = ~sheltered & ~np.isnan(apart_m)
     geometries = np.full(len(rest), None)
@@ -78,21 +79,18 @@ def open_lines(grid: Grid, notes: Notes, analysis: str, yard_m: float | None = N
 
 
 def _report(ids: np.ndarray, drawn: Flags, in_yard: Flags, notes: Notes) -> None:
-    def these(chosen: Flags) -> str:
-        return f"{counted(int(chosen.sum()), 'branch', 'branches')} ({listed(ids[chosen])})"
-
     if (chosen := drawn & ~in_yard).any():
         notes.assume(
             f"For want of a route, the weather is taken straight between the buses of "
-            f"{these(chosen)}."
+            f"{these(ids[chosen], 'branch')}."
         )
     if (chosen := drawn & in_yard).any():
         notes.assume(
             "A transformer or switch whose buses are over snap_m apart meets the weather as a "
-            f"straight line: {these(chosen)}."
+            f"straight line: {these(ids[chosen], 'branch')}."
         )
     if (chosen := ~drawn & ~in_yard).any():
         notes.warn(
-            f"The weather is unknown on {these(chosen)} with no route and a bus with no "
-            "position. Add the positions to grid.buses."
+            f"The weather is unknown on {these(ids[chosen], 'branch')} with no route and "
+            "a bus with no position. Add the positions to grid.buses."
         )

@@ -9,16 +9,14 @@ import shapely
 
 from hazardmap.arrays import Floats, Indices
 from hazardmap.errors import InputError
-from hazardmap.phrases import counted
+from hazardmap.phrases import counted, header_key
 from hazardmap.readers.coordinates import locate
-from hazardmap.readers.crs import parse_crs
-from hazardmap.readers.sheet import header_key
+from hazardmap.readers.crs import WGS84, parse_crs
 from hazardmap.readers.sources import subject
 from hazardmap.readers.tables import Table
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
-from hazardmap.terrain.earth import WGS84, convert, nearest_turn
-from hazardmap.terrain.geodesy import earth_centred
+from hazardmap.terrain.earth import chord_m, convert, nearest_turn
 from hazardmap.weather.archive import read_archive
 from hazardmap.weather.fixes import choose_storm
 from hazardmap.weather.settings import TrackLayer
@@ -102,8 +100,7 @@ def _positions(table: Table, layer: TrackLayer) -> Floats:
 def _merged(positions: Floats, first: Indices, fix: Indices, table: Table, notes: Notes) -> Floats:
     """One position for each time: the mean of the rows that share it."""
     lon, lat = positions.T
-    xyz = earth_centred(lon, lat)
-    apart_m = np.linalg.norm(xyz - xyz[first[fix]], axis=1)
+    apart_m = chord_m(positions, positions[first[fix]])
     if apart_m.max() > _SAME_FIX_M:
         raise InputError(
             table.places(np.flatnonzero(fix == fix[apart_m.argmax()])),

@@ -9,8 +9,8 @@ import shapely
 from hazardmap.arrays import Floats, Geometries, Indices, runs
 from hazardmap.limits import TOWERS
 from hazardmap.readers.cases.case import Case
-from hazardmap.terrain.earth import EARTH_RADIUS_M
-from hazardmap.terrain.geodesy import WGS84, earth_centred
+from hazardmap.terrain.earth import EARTH_RADIUS_M, chord_m, earth_centred
+from hazardmap.terrain.geodesy import between, onward
 from hazardmap.weather.lines import OpenLines
 
 _AT_THE_CENTRE_M = 0.01
@@ -72,16 +72,13 @@ def cut_spans(geometries: Geometries, span_m: float, source: str) -> Spans:
     parts, line = shapely.get_parts(geometries, return_index=True)
     vertices, part = shapely.get_coordinates(parts, return_index=True)
     first = np.flatnonzero(part[1:] == part[:-1])
-    ends = np.column_stack([vertices[first], vertices[first + 1]])
-    heading, _, length = np.array(WGS84.inv(*ends.T.tolist()))
+    heading, length = between(vertices[first], vertices[first + 1])
     counts = np.ceil(length / span_m)
     TOWERS.enforce(counts.sum(), source, "Make the spans longer")
     segment, number = runs(counts.astype(np.intp))
     each = length[segment] / counts[segment]
-    moves = np.array([*vertices[first[segment]].T, heading[segment], (number + 0.5) * each])
-    # pyproj takes an array of one item for a number.
-    lon, lat, back = np.array(WGS84.fwd(*(moves if len(each) > 1 else moves.tolist())))
-    return Spans(line[part[first[segment]]], np.column_stack([lon, lat]), each, (back + 180) % 360)
+    middle, bearing = onward(vertices[first[segment]], heading[segment], (number + 0.5) * each)
+    return Spans(line[part[first[segment]]], middle, each, bearing)
 
 
 def branch_spans(spans: Spans, lines: OpenLines, case: Case, positions: Floats) -> Spans:
@@ -106,17 +103,12 @@ def spans_of_branches(
     first = np.searchsorted(spans.owner, np.arange(len(lines.ids) + 1))
     link, number = runs(np.diff(first)[line])
     span, branch = first[line[link]] + number, branch[link]
-    middle = earth_centred(*spans.middle[span].T)
-    start = earth_centred(*positions[case.branches.from_bus[branch]].T)
-    end = earth_centred(*positions[case.branches.to_bus[branch]].T)
-    detour = _apart(start, middle) + _apart(middle, end) - _apart(start, end)
+    middle = spans.middle[span]
+    start, end = positions[case.branches.from_bus[branch]], positions[case.branches.to_bus[branch]]
+    detour = chord_m(start, middle) + chord_m(middle, end) - chord_m(start, end)
     least = np.full(len(spans), np.inf)
     np.fmin.at(least, span, detour)
     kept = ~(detour > least[span] + 1)
     # A branch that is nowhere the nearest runs beside another, and keeps the whole route.
     kept |= np.bincount(link, kept)[link] == 0
     return span[kept], branch[kept]
-
-
-def _apart(first: Floats, second: Floats) -> Floats:
-    return np.linalg.norm(first - second, axis=1)

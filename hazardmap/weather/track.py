@@ -8,7 +8,7 @@ import shapely
 
 from hazardmap.arrays import Floats
 from hazardmap.limits import TIME_STEPS
-from hazardmap.terrain.geodesy import WGS84
+from hazardmap.terrain.geodesy import between, onward
 
 _DRAWN_POINTS = 200
 
@@ -33,8 +33,7 @@ class Track:
         heading, length = self._legs()
         leg = (np.searchsorted(self.hours, hours, "right") - 1).clip(0, len(length) - 1)
         share = ((hours - self.hours[leg]) / np.diff(self.hours)[leg]).clip(0, 1)
-        moves = (*self.positions[leg].T, heading[leg], length[leg] * share)
-        return np.column_stack(WGS84.fwd(*(column.tolist() for column in moves))[:2])
+        return onward(self.positions[leg], heading[leg], length[leg] * share)[0]
 
     def speeds_kmh(self) -> Floats:
         """From each fix to the next."""
@@ -61,9 +60,7 @@ class Track:
         return shapely.LineString(unbroken(self.at(hours), near_lon))
 
     def _legs(self) -> tuple[Floats, Floats]:
-        ends = (*self.positions[:-1].T, *self.positions[1:].T)
-        heading, _, length = WGS84.inv(*(column.tolist() for column in ends))
-        return np.array(heading), np.array(length)
+        return between(self.positions[:-1], self.positions[1:])
 
 
 def straight_track(
@@ -72,8 +69,8 @@ def straight_track(
     """A centre that sets off on a heading and keeps to the geodesic."""
     # Legs of under 1,000 km, so that each is the shortest way between its ends.
     hours = np.linspace(0, duration_h, 2 + int(speed_kmh * duration_h / 1000))
-    moves = np.array(np.broadcast_arrays(lon, lat, heading_deg, hours * speed_kmh * 1000))
-    return Track(hours, np.column_stack(WGS84.fwd(*moves)[:2]))
+    start, heading = np.full((len(hours), 2), (lon, lat), float), np.full(len(hours), heading_deg)
+    return Track(hours, onward(start, heading, hours * speed_kmh * 1000)[0])
 
 
 def step_edges(duration_h: float, step_min: float, source: str) -> Floats:

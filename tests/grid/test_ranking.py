@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hazardmap.grid import ranking
+from hazardmap.grid.ids import id_order
 
 NAN = np.nan
 PAIR = (0.3, 0.5)
@@ -50,7 +51,7 @@ def test_unknown_risk_comes_between_positive_risk_and_none():
         "off the map": (NAN, NAN),
     }
     risk, hazard = np.array(list(assets.values())).T
-    ranks = ranking.ranks(risk, hazard, ranking.id_order(assets))
+    ranks = ranking.ranks(risk, hazard, id_order(assets))
     assert_array_equal(ranks, [7, 6, 5, 4, 3, 2, 1, NAN])
 
 
@@ -64,5 +65,5 @@ def test_ranks_do_not_depend_on_row_order(rows, random):
     risk, hazard = np.array(rows, float).T
     ids = np.array([f"T{number}" for number in range(len(rows))])
     order = np.array(random.sample(range(len(rows)), len(rows)))
-    shuffled = ranking.ranks(risk[order], hazard[order], ranking.id_order(ids[order]))
-    assert_array_equal(shuffled, ranking.ranks(risk, hazard, ranking.id_order(ids))[order])
+    shuffled = ranking.ranks(risk[order], hazard[order], id_order(ids[order]))
+    assert_array_equal(shuffled, ranking.ranks(risk, hazard, id_order(ids))[order])

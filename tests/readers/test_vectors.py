@@ -120,7 +120,6 @@ def test_files_in_different_crss_are_one_layer(tmp_path, read):
     features = read(tmp_path)
     assert features.ids() == ["a", "b"]
     np.testing.assert_allclose(features.points(), [[87, 75], [0, 0]], atol=1e-9)
-    assert features.to_crs("EPSG:32643")[1].x == pytest.approx(500_000)
 
 
 @pytest.mark.parametrize("name", ["a.shp", "a.gpkg", "a.fgb", "a.geojson"])

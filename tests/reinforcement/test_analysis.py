@@ -53,7 +53,7 @@ def write(path, geometries, **columns):
 
 @pytest.fixture
 def run(tmp_path):
-    transform = rasterio.transform.from_origin(EAST - 500, NORTH + 500, 50, 50)
+    transform = rasterio.Affine(50, 0, EAST - 500, 0, -50, NORTH + 500)
     with rasterio.open(
         tmp_path / "dem.tif", "w", "GTiff", 140, 20, 1, CRS, transform, "int16"
     ) as dem:
@@ -162,7 +162,7 @@ def test_a_circuit_drawn_in_pieces_makes_one_corridor(run, tmp_path):
     study.write_text(re.sub("towers = .*", "", study.read_text()).replace("= 500", "= 150"))
     results = hazardmap.run(study, tmp_path / "out", workers=1)
     corridors = results.tables["reinforcement/corridors"]
-    assert corridors[["lines", "curtailed_mw"]].to_numpy().tolist() == [["B; A1", 70]]
+    assert corridors[["lines", "curtailed_mw"]].to_numpy().tolist() == [["A1; B", 70]]
 
 
 def test_assets_are_forced_in_and_out_and_an_unknown_cost_is_not_free(run):

@@ -15,7 +15,7 @@ from hazardmap.export.outlines import Kind
 from hazardmap.export.qgis.elements import document, node
 from hazardmap.export.qgis.styles import raster_style, vector_style
 from hazardmap.export.rasters import read_overview
-from hazardmap.readers.crs import transformer, wgs84
+from hazardmap.readers.crs import WGS84, transformer
 from hazardmap.results.layers import RasterLayer, VectorLayer
 
 _RASTER_OPACITY = 0.75
@@ -106,7 +106,7 @@ def _vector(layer: VectorLayer, kind: Kind, mixed: bool) -> _Entry:
         source, title = f"{source}|geometrytype={geometry}", f"{title} ({geometry.lower()}s)"
     content = [
         node("provider", "ogr", encoding="UTF-8"),
-        node("srs", _crs(pyproj.CRS("EPSG:4326"))),
+        node("srs", _crs(WGS84)),
         *vector_style(layer, kind),
     ]
     if "id" in layer.features:
@@ -153,6 +153,6 @@ def _project_crs(atlas: Atlas) -> pyproj.CRS:
 def _extent(atlas: Atlas, crs: pyproj.CRS) -> dict[str, float]:
     (south, west), (north, east) = atlas.box.corners()
     lon, lat = np.meshgrid(np.linspace(west, east, 5), np.linspace(south, north, 5))
-    x, y = transformer(wgs84(), crs).transform(lon, lat)
+    x, y = transformer(WGS84, crs).transform(lon, lat)
     edges = {"xmin": x.min(), "ymin": y.min(), "xmax": x.max(), "ymax": y.max()}
     return {name: round(float(value), 2) for name, value in edges.items()}

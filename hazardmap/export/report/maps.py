@@ -10,6 +10,7 @@ import shapely
 from numpy.typing import NDArray
 from PIL import Image, ImageChops, ImageDraw
 
+from hazardmap.arrays import Indices
 from hazardmap.export.images import data_url, raster_picture
 from hazardmap.export.legends import Legend, raster_legend, vector_legend
 from hazardmap.export.mercator import Box, Mercator, has_positions, view_of
@@ -120,7 +121,7 @@ class _Brush:
         spacing = (point_spacing(drawn) or math.inf) / self._PIXEL
         self._radius = min(most, max(least, 0.4 * spacing))
 
-    def paint(self, runs: NDArray[np.intp], symbol: Symbol) -> None:
+    def paint(self, runs: Indices, symbol: Symbol) -> None:
         colour = symbol.colour + ("b0" if self._layer.backdrop else "ff")
         kinds = self._drawn.kinds[runs]
         self._areas(runs[kinds >= Kind.SHELL], colour)
@@ -138,7 +139,7 @@ class _Brush:
         start = self._starts[run]
         return self._drawn.xy[start : start + self._drawn.lengths[run]].ravel().tolist()
 
-    def _areas(self, rings: NDArray[np.intp], colour: str) -> None:
+    def _areas(self, rings: Indices, colour: str) -> None:
         shells = np.flatnonzero(self._drawn.kinds[rings] == Kind.SHELL)
         for polygon in np.split(rings, shells)[1:]:
             shell, *holes = map(self._points, polygon)

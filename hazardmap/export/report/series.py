@@ -2,8 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from hazardmap.arrays import Floats
 from hazardmap.export.wording import as_floats
 from hazardmap.results.report import Series
 from hazardmap.results.styles import SERIES_COLOURS
@@ -17,7 +18,7 @@ def series_look(place: int, series: Series) -> tuple[str, bool]:
     return (series.colour, False) if series.colour else (SERIES_COLOURS[colour], rounds > 0)
 
 
-def floats(values: ArrayLike) -> NDArray[np.float64]:
+def floats(values: ArrayLike) -> Floats:
     """With NaN for whatever cannot be drawn."""
     numbers = as_floats(pd.Series(values))
     return np.where(np.isfinite(numbers), numbers, np.nan)

@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from hazardmap.arrays import Indices
 from hazardmap.export.legends import shape_name, vector_legend
 from hazardmap.export.mercator import Mercator
 from hazardmap.export.outlines import Outlines, outlines, point_spacing
@@ -110,14 +111,14 @@ def _pack(
     return Packed(script_json(data), len(rows), omissions)
 
 
-def _rows(layer: VectorLayer, ranked: bool, count: int) -> NDArray[np.intp]:
+def _rows(layer: VectorLayer, ranked: bool, count: int) -> Indices:
     """The features to keep, in the order of the list."""
     if ranked:
         return np.argsort(as_floats(layer.features["rank"]), kind="stable")[:count]
     return _spread(len(layer.features), count)
 
 
-def _spread(total: int, most: int) -> NDArray[np.intp]:
+def _spread(total: int, most: int) -> Indices:
     return np.linspace(0, total - 1, min(total, most)).round().astype(np.intp)
 
 
@@ -155,7 +156,7 @@ def _column(values: Any) -> dict[str, Any]:
 
 
 def _animation(
-    animation: Animation, layer: VectorLayer, rows: NDArray[np.intp], mercator: Mercator, cells: int
+    animation: Animation, layer: VectorLayer, rows: Indices, mercator: Mercator, cells: int
 ) -> dict[str, Any]:
     """The symbols at each time are a word, with a letter for each feature."""
     times = _spread(len(animation.times), max(2, cells // len(rows)))

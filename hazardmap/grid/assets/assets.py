@@ -7,7 +7,6 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
-from numpy.typing import ArrayLike
 
 from hazardmap.arrays import Floats, Indices
 from hazardmap.readers.tables import Table
@@ -53,12 +52,3 @@ class Assets:
             found = origin.table.numbers(origin.table.require(column), allow_empty=True)
             combine.at(values, origin.asset_of_row, found)
         return values
-
-
-def asset_frame(geometries: ArrayLike, **columns: object) -> GeoDataFrame:
-    """A table of assets, in which lists are columns of Python objects."""
-    data = {
-        name: pd.Series(values, dtype=object) if isinstance(values, list) else values
-        for name, values in columns.items()
-    }
-    return GeoDataFrame(data, geometry=np.asarray(geometries, object), crs="EPSG:4326")

@@ -8,10 +8,9 @@ import shapely
 from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Floats, Geometries
-from hazardmap.errors import InputError, raise_all
+from hazardmap.errors import try_each
 from hazardmap.grid.assets import buses, sites
-from hazardmap.grid.assets.assets import Assets, asset_frame
-from hazardmap.grid.assets.ids import SEPARATOR, IdIndex
+from hazardmap.grid.assets.assets import Assets
 from hazardmap.grid.assets.lines import (
     NO_LINES,
     Lines,
@@ -29,7 +28,9 @@ from hazardmap.grid.assets.towers import (
     tower_points,
     vertex_towers,
 )
+from hazardmap.grid.ids import SEPARATOR, IdIndex
 from hazardmap.grid.outage import Outage
+from hazardmap.grid.tables import geo_table
 from hazardmap.phrases import counted, listed
 from hazardmap.readers.cases.case import Case
 from hazardmap.runtime.context import Context
@@ -52,17 +53,15 @@ class AssetLayer:
 
 def read_asset_layers(settings: GridSettings, context: Context) -> dict[str, AssetLayer]:
     """The asset layers of the study by their keys, or all that is wrong with them."""
-    layers, errors = {}, []
-    for key, link_key in _LINK_KEYS.items():
-        if isinstance(layer := getattr(settings, key), Layer):
-            try:
-                records = read_records(layer, context, _DIMENSIONS.get(key))
-                column = getattr(layer, link_key)
-                layers[key] = AssetLayer(records, column and records.table.require(column))
-            except InputError as error:
-                errors.append(error)
-    raise_all(errors)
-    return layers
+
+    def read(key: str) -> tuple[str, AssetLayer]:
+        layer = getattr(settings, key)
+        records = read_records(layer, context, _DIMENSIONS.get(key))
+        column = getattr(layer, _LINK_KEYS[key])
+        return key, AssetLayer(records, column and records.table.require(column))
+
+    given = [key for key in _LINK_KEYS if isinstance(getattr(settings, key), Layer)]
+    return dict(try_each(read, given))
 
 
 def build_assets(
@@ -180,7 +179,7 @@ def _new_lines(
 
 
 def _line_frame(lines: Lines, routes: Routes) -> GeoDataFrame:
-    return asset_frame(
+    return geo_table(
         lines.geometries,
         id=lines.ids,
         assumed=np.array(lines.assumed, bool),
@@ -194,7 +193,7 @@ def _tower_frame(towers: Towers, lines: Lines) -> GeoDataFrame:
     alone, order = [(name,) for name in lines.ids], np.argsort(towers.line, kind="stable")
     for tower, line in zip(towers.tower[order].tolist(), towers.line[order].tolist(), strict=True):
         carried[tower] += alone[line]
-    return asset_frame(
+    return geo_table(
         shapely.points(towers.points),
         id=towers.ids,
         line=list(map(SEPARATOR.join, carried)),

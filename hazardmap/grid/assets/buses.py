@@ -7,8 +7,8 @@ import numpy as np
 from hazardmap.arrays import Floats, Geometries, Indices
 from hazardmap.errors import InputError
 from hazardmap.grid.assets.groups import joined
-from hazardmap.grid.assets.ids import IdIndex
 from hazardmap.grid.assets.records import Cells, centres
+from hazardmap.grid.ids import IdIndex
 from hazardmap.phrases import counted, listed
 from hazardmap.readers.cases.case import Case
 from hazardmap.readers.vectors import read_features
@@ -54,7 +54,7 @@ def read_bus_positions(layer: Layer, case: Case, context: Context) -> Floats:
         raise InputError(table.place(row), cause, "Keep one row for each bus")
     if unknown := sorted(name for name, bus in zip(names, found, strict=True) if bus is None):
         context.notes.warn(
-            f"{features.source}: the case lacks {counted(len(unknown), 'bus', 'buses')} "
+            f"{features.source}: the case lacks {counted(len(unknown), 'bus')} "
             f"of this layer ({listed(unknown)})."
         )
     context.notes.describe(features.subject, bus_column=column)
@@ -76,7 +76,7 @@ def place_across_transformers(positions: Floats, case: Case, notes: Notes) -> No
     """Put each bus that has no position with one that a transformer or a switch joins it to."""
     branches, known = case.branches, ~np.isnan(positions[:, 0])
     ends = np.column_stack([branches.from_bus, branches.to_bus])
-    yard = joined(len(positions), ends[branches.is_transformer | branches.is_switch])
+    yard = joined(len(positions), ends[~branches.is_line])
     of_yard = np.full((yard.max() + 1, 2), np.nan)
     of_yard[yard[known][::-1]] = positions[known][::-1]
     placed = ~known & ~np.isnan(of_yard[yard, 0])

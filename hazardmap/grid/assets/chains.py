@@ -10,7 +10,8 @@ from scipy.spatial import KDTree
 
 from hazardmap.arrays import Floats, Indices
 from hazardmap.grid.assets.groups import joined, members
-from hazardmap.terrain.geodesy import earth_centred, pairs_within
+from hazardmap.terrain.earth import earth_centred
+from hazardmap.terrain.geodesy import pairs_within
 
 Voltages = frozenset[float] | None
 """In kV; None where unknown."""

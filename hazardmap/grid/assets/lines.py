@@ -11,14 +11,15 @@ from scipy.spatial import KDTree
 from hazardmap.arrays import Floats, Geometries, Indices
 from hazardmap.errors import InputError
 from hazardmap.grid.assets.assets import Origin
-from hazardmap.grid.assets.ids import IdIndex
 from hazardmap.grid.assets.linking import Linker
 from hazardmap.grid.assets.records import Records
 from hazardmap.grid.assets.sites import Elements, listed_or
+from hazardmap.grid.ids import IdIndex
 from hazardmap.phrases import counted, listed
 from hazardmap.readers.cases.case import Case
 from hazardmap.runtime.notes import Notes
-from hazardmap.terrain.geodesy import Routes, earth_centred, straight_lines, unwrapped
+from hazardmap.terrain.earth import earth_centred
+from hazardmap.terrain.geodesy import Routes, straight_lines, unwrapped
 
 _VOLTAGE_COLUMNS = ("voltage", "voltage_kv", "kv")
 _LONGEST_LINE_M = 1_500_000
@@ -77,7 +78,7 @@ def lines_from_case(case: Case, positions: Floats, notes: Notes) -> Lines:
     """A straight line for each branch that is a line and has both its buses placed."""
     branches = case.branches
     start, end = positions[branches.from_bus], positions[branches.to_bus]
-    is_line, placed = ~branches.is_transformer & ~branches.is_switch, ~np.isnan(start + end)[:, 0]
+    is_line, placed = branches.is_line, ~np.isnan(start + end)[:, 0]
     drawn = np.flatnonzero(is_line & placed)
     if not len(drawn):
         return NO_LINES
@@ -85,12 +86,12 @@ def lines_from_case(case: Case, positions: Floats, notes: Notes) -> Lines:
     if len(missing := branches.id[is_line & ~placed]):
         notes.warn(
             f"For want of a bus position no line is drawn or assessed for "
-            f"{counted(len(missing), 'branch', 'branches')}: {listed(missing)}."
+            f"{counted(len(missing), 'branch')}: {listed(missing)}."
         )
     geometries = straight_lines(start[drawn], end[drawn])
     if len(long := branches.id[drawn[Routes(geometries).length_m > _LONGEST_LINE_M]]):
         notes.warn(
-            f"The buses of {counted(len(long), 'branch', 'branches')} are over "
+            f"The buses of {counted(len(long), 'branch')} are over "
             f"{_LONGEST_LINE_M / 1000:,.0f} km apart: {listed(long)}. Check their positions."
         )
     own = [frozenset({branch}) for branch in drawn.tolist()]

@@ -49,7 +49,7 @@ class Linker:
         self._kv: list[float] = case.buses.base_kv[branches.from_bus].tolist()
         self._between: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
         self._ends = list(zip(branches.from_bus.tolist(), branches.to_bus.tolist(), strict=True))
-        for branch in np.flatnonzero(~branches.is_transformer & ~branches.is_switch).tolist():
+        for branch in np.flatnonzero(branches.is_line).tolist():
             start, end = self._ends[branch]
             self._between[start][end].append(branch)
             self._between[end][start].append(branch)

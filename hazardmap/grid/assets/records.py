@@ -7,14 +7,15 @@ import numpy as np
 import shapely
 
 from hazardmap.arrays import Floats, Geometries, Indices
-from hazardmap.grid.assets.ids import in_id_order
+from hazardmap.grid.ids import in_id_order
 from hazardmap.phrases import counted, listed
 from hazardmap.readers.tables import Table
 from hazardmap.readers.vectors import read_features
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.study.base import Layer
-from hazardmap.terrain.geodesy import unwrapped, wrapped
+from hazardmap.terrain.earth import wrapped
+from hazardmap.terrain.geodesy import unwrapped
 
 Cells = tuple[str, ...]
 

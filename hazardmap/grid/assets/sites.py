@@ -8,17 +8,18 @@ import shapely
 from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Floats, Geometries
-from hazardmap.grid.assets.assets import Origin, asset_frame
+from hazardmap.grid.assets.assets import Origin
 from hazardmap.grid.assets.buses import buses_near
 from hazardmap.grid.assets.chains import SAME_PLACE_M
 from hazardmap.grid.assets.groups import joined, members
-from hazardmap.grid.assets.ids import SEPARATOR, IdIndex, in_id_order
 from hazardmap.grid.assets.records import Cells, Records, centres
+from hazardmap.grid.ids import SEPARATOR, IdIndex, in_id_order
 from hazardmap.grid.outage import Outage
+from hazardmap.grid.tables import geo_table
 from hazardmap.phrases import counted, listed
 from hazardmap.readers.cases.case import Case
 from hazardmap.runtime.notes import Notes
-from hazardmap.terrain.geodesy import earth_centred
+from hazardmap.terrain.earth import earth_centred
 
 Elements = frozenset[int]
 
@@ -115,7 +116,7 @@ def site_frame(
     _report_merged(names, [points[group] for group in groups], notes)
     middles = [group[_middle(points[group])] for group in groups]
     names += [(name,) for name in plants.ids]
-    frame = asset_frame(
+    frame = geo_table(
         shapely.points(np.vstack([points[middles], centres(plants.geometries)])),
         id=[SEPARATOR.join(group) for group in names],
         kind=["substation"] * len(groups) + ["plant"] * len(plants.ids),

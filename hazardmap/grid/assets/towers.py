@@ -9,13 +9,14 @@ import shapely
 from hazardmap.arrays import Floats, Indices, runs
 from hazardmap.errors import InputError
 from hazardmap.grid.assets.assets import Origin
-from hazardmap.grid.assets.ids import IdIndex, in_id_order
 from hazardmap.grid.assets.lines import Lines
 from hazardmap.grid.assets.records import Cells, Records
+from hazardmap.grid.ids import IdIndex, in_id_order
 from hazardmap.limits import TOWERS
 from hazardmap.phrases import counted, listed
 from hazardmap.runtime.notes import Notes
-from hazardmap.terrain.geodesy import Routes, earth_centred, wrapped
+from hazardmap.terrain.earth import chord_m, wrapped
+from hazardmap.terrain.geodesy import Routes
 
 # Circuits on one tower are often drawn side by side; towers of their own stand farther apart.
 _SAME_TOWER_M = 10.0
@@ -111,8 +112,7 @@ def given_towers(
     far = ~np.isin(wanted, seen, assume_unique=True)
     far_tower, far_line = named[0][far], named[1][far]
     far_chainage = _projected(points[far_tower], far_line, lines, routes)
-    abreast = earth_centred(*routes.points_at(far_line, far_chainage).T)
-    offset = np.linalg.norm(earth_centred(*points[far_tower].T) - abreast, axis=1)
+    offset = chord_m(points[far_tower], routes.points_at(far_line, far_chainage))
     # The real route may swing far out from a line that is drawn straight.
     allowed = np.where(lines.assumed, routes.length_m + snap_m, 0)[far_line]
     if stray := np.unique(far_tower[offset > allowed]).tolist():

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hazardmap.arrays import Floats, Indices
-from hazardmap.grid.islands import add_up
+from hazardmap.arrays import Complexes, Floats, Indices, add_up
 from hazardmap.grid.shedding.ac_point import AcPoint
-from hazardmap.grid.shedding.network import TOLERANCE, Complexes, Lines, Network
+from hazardmap.grid.shedding.network import TOLERANCE, Lines, Network
 
 _LEAST_IMPEDANCE = 1e-7
 

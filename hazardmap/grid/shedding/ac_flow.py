@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array
 
-from hazardmap.arrays import Floats, Indices
-from hazardmap.grid.islands import best_of_each
+from hazardmap.arrays import Floats, Indices, first_of_each
 from hazardmap.grid.power_flow import SingularGridError, factorise
 from hazardmap.grid.shedding.ac_equations import AcEquations, EndFlows
 from hazardmap.grid.shedding.ac_point import AcPoint
@@ -44,7 +43,7 @@ class AcFlow:
         self._equations = equations
         network, nodes = equations.network, equations.network.nodes
         self._row = 2 * np.argsort(np.argsort(ranks))
-        self._slack = best_of_each(network.islands, ranks.astype(float))
+        self._slack = first_of_each(network.islands, -ranks)
         self._has_angle = np.ones(len(network))
         self._has_angle[self._slack] = 0
         self._gain = ((nodes.max_q - nodes.min_q) / _DROOP).clip(max=_STIFFEST)

@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hazardmap.arrays import Floats
-from hazardmap.grid.islands import add_up
+from hazardmap.arrays import Floats, add_up
 from hazardmap.grid.outage import Outage
 from hazardmap.grid.power_flow import DcFlow, SingularGridError, susceptance
 from hazardmap.grid.shedding.answer import Answer, Route
@@ -26,7 +25,7 @@ class DcShedding:
 
     def answers(self, outages: Sequence[Outage], split: bool) -> Iterator[Answer]:
         """The answer for each outage in turn."""
-        singles = [outage for outage in outages if _is_one_branch(outage)]
+        singles = [outage for outage in outages if outage.is_one_branch]
         harmless = self._harmless(singles)
         for outage in outages:
             if outage in harmless and self._intact is not None:
@@ -125,7 +124,3 @@ def _factorise(network: Network) -> DcFlow:
     stiffness = susceptance(lines.impedance.imag, lines.tap) * lines.closed
     _, slack = np.unique(network.islands, return_index=True)
     return DcFlow(len(network), lines.from_bus, lines.to_bus, stiffness, lines.shift, slack)
-
-
-def _is_one_branch(outage: Outage) -> bool:
-    return len(outage.branches) == 1 and not outage.buses and not outage.generators

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import block_array, coo_array, diags_array, eye_array
+from scipy.sparse import block_array, diags_array, eye_array
 
-from hazardmap.arrays import Floats, Indices
-from hazardmap.grid.islands import add_up
+from hazardmap.arrays import Floats, Indices, add_up
+from hazardmap.grid.linear import incidence
 from hazardmap.grid.power_flow import susceptance
 from hazardmap.grid.shedding.network import Network
 from hazardmap.grid.shedding.quadratic import minimise_squares
@@ -59,10 +59,10 @@ def _least_stress(network: Network) -> tuple[Floats, Floats] | None:
     lines, links, count = network.lines, network.links, len(network)
     sources = np.flatnonzero(network.supply > network.nodes.min_p)
     loads = np.flatnonzero(network.demand)
-    ends = _incidence(count, lines.from_bus, lines.to_bus)
+    ends = incidence(lines.from_bus, lines.to_bus, count).T
     reactance = diags_array(1 / susceptance(lines.impedance.imag, lines.tap))
     at_bus = eye_array(count, format="csc")
-    sent = _incidence(count, links.from_bus, links.to_bus)
+    sent = incidence(links.from_bus, links.to_bus, count).T
     rows = block_array(
         [
             [at_bus[:, sources], -sent, at_bus[:, loads], *[-ends] * len(_BANDS), None],
@@ -85,9 +85,3 @@ def _least_stress(network: Network) -> tuple[Floats, Floats] | None:
         return None
     output = add_up(sources, found[: len(sources)], count)
     return output, found[len(sources) :][: len(links.closed)]
-
-
-def _incidence(count: int, from_bus: Indices, to_bus: Indices) -> coo_array:
-    columns = np.tile(np.arange(len(from_bus)), 2)
-    signs = np.repeat([1.0, -1.0], len(from_bus))
-    return coo_array((signs, (np.concatenate([from_bus, to_bus]), columns)), (count, len(from_bus)))

@@ -5,11 +5,10 @@ and DC line, and the shed at each bus. Leaving out ratings can only lower the op
 solution that breaks none of those left out is the optimum of the whole program.
 """
 
-import highspy
 import numpy as np
 
-from hazardmap.arrays import Floats, Indices
-from hazardmap.grid.islands import add_up
+from hazardmap.arrays import Floats, Indices, add_up
+from hazardmap.grid.linear import Options, new_highs, reaches_optimum
 from hazardmap.grid.power_flow import DcFlow
 from hazardmap.grid.shedding.dc_dispatch import DcDispatch
 from hazardmap.grid.shedding.network import TOLERANCE, Network
@@ -20,6 +19,11 @@ _ROWS_AT_ONCE = 12
 _MOVE_COST = 1e-3
 _TIE = 1e-7
 _NEGLIGIBLE = 1e-10
+_OPTIONS: Options = {
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "small_matrix_value": _NEGLIGIBLE,
+}
 # The optimal points form a thin set, which rounding can empty. Then its rows get some leeway.
 _ACCURACIES = ((0.0, 1e-10), (1e-7, 1e-9), (1e-6, 1e-7))
 
@@ -48,11 +52,7 @@ class DcProgram:
         self._moves = len(self._up)
         self._rows = np.empty((0, self._moves + len(self._loads)))
         self._limits = np.empty((2, 0))
-        self._highs = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("presolve", "off")
-        self._highs.setOptionValue("simplex_scale_strategy", 0)
-        self._highs.setOptionValue("small_matrix_value", _NEGLIGIBLE)
+        self._highs = new_highs(_OPTIONS)
         upper = np.concatenate([self._up, -self._down, network.demand[self._loads]]).clip(0)
         self._highs.addVars(len(upper), np.zeros(len(upper)), upper)
         islands = np.unique(network.islands[live])
@@ -115,8 +115,7 @@ class DcProgram:
 
     def _run(self) -> bool:
         for _ in range(2):
-            ran = self._highs.run() != highspy.HighsStatus.kError
-            if ran and self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            if reaches_optimum(self._highs):
                 return True
             self._highs.clearSolver()  # once more from nothing, with HiGHS's own safeguards
             self._highs.setOptionValue("simplex_scale_strategy", 2)

@@ -12,12 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from hazardmap.arrays import Floats, Indices
-from hazardmap.grid.islands import add_up, best_of_each
+from hazardmap.arrays import Complexes, Floats, Indices, add_up, first_of_each
 from hazardmap.grid.shedding.ac_equations import AcEquations, add_up_complex
 from hazardmap.grid.shedding.ac_point import AcPoint
 from hazardmap.grid.shedding.blocks import BlockSolver
-from hazardmap.grid.shedding.network import TOLERANCE, Complexes
+from hazardmap.grid.shedding.network import TOLERANCE
 
 # A step may overstep a rating a little, so that the barrier's curvature stays below this. More
 # would drown the rest of a stiff line's block in rounding error.
@@ -73,7 +72,7 @@ class Layout:
         ]
         steepness = abs(equations.own) / equations.rating
         self.softness = np.r_[np.zeros(2 * size), steepness**2 / _STIFFEST]
-        self.references = best_of_each(network.islands, ranks.astype(float))
+        self.references = first_of_each(network.islands, -ranks)
         self.solver = BlockSolver(
             ranks,
             np.r_[equations.near, links.from_bus, links.to_bus],

@@ -8,8 +8,7 @@ import casadi
 import numpy as np
 from scipy.sparse import coo_array
 
-from hazardmap.arrays import Floats, Indices
-from hazardmap.grid.islands import add_up
+from hazardmap.arrays import Floats, Indices, add_up
 from hazardmap.grid.shedding import ipopt_functions
 from hazardmap.grid.shedding.ac_equations import admittances
 from hazardmap.grid.shedding.ac_point import FAIRNESS, AcPoint

@@ -5,14 +5,11 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hazardmap.arrays import Flags, Floats, Indices
-from hazardmap.grid.islands import add_up, label_islands
+from hazardmap.arrays import Complexes, Flags, Floats, Indices, add_up
+from hazardmap.grid.islands import label_islands
 from hazardmap.grid.outage import Outage
 from hazardmap.readers.cases.case import Case
-
-Complexes = NDArray[np.complex128]
 
 TOLERANCE = 1e-6
 """How far, in per unit, a balance or a limit may be missed by a point that counts as feasible."""

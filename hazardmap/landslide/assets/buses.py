@@ -6,14 +6,9 @@ import pandas as pd
 
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.outage import Shed
-from hazardmap.phrases import listed
+from hazardmap.phrases import listed, megawatts
 
 Sheds = Sequence[Shed | None]
-
-
-def megawatts(value: float) -> str:
-    """Four significant digits, never in powers of ten."""
-    return f"{float(f'{value:.4g}'):,.12f}".rstrip("0").rstrip(".") + " MW"
 
 
 def bus_texts(sheds: Sheds, grid: Grid) -> list[str]:

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hazardmap.arrays import Floats
+from hazardmap.arrays import Floats, Indices, Singles
 from hazardmap.landslide.maps.codes import Codes
-from hazardmap.landslide.maps.stack import Cells, Stack, group_by_block
+from hazardmap.landslide.maps.stack import Stack, group_by_block
 from hazardmap.landslide.models.model import Model
+from hazardmap.readers.crs import WGS84
 from hazardmap.runtime.context import Context
-from hazardmap.terrain.earth import WGS84
 from hazardmap.terrain.frame import Frame
 
 PROBES = 32
@@ -27,7 +26,7 @@ def shifts(
     places: tuple[Floats, Floats],
     radius_m: float,
     context: Context,
-) -> NDArray[np.float32]:
+) -> Singles:
     """How much higher each of the other models puts the mean of each disc; a row for each model."""
     frame = stack.frame
     rows, cols = (np.nan_to_num(p, nan=-1e9) for p in frame.positions(*places, WGS84))
@@ -43,7 +42,9 @@ def shifts(
     return result
 
 
-def probe_cells(frame: Frame, rows: Floats, cols: Floats, radius_m: float) -> tuple[Cells, Cells]:
+def probe_cells(
+    frame: Frame, rows: Floats, cols: Floats, radius_m: float
+) -> tuple[Indices, Indices]:
     """Cells in a sunflower pattern around positions, with a row for each position."""
     steps = np.arange(PROBES)
     reach = radius_m * np.sqrt((steps + 0.5) / PROBES)
@@ -64,7 +65,7 @@ def _shifts_of(
     radius_m: float,
     side: int,
     positions: tuple[Floats, Floats],
-) -> NDArray[np.float32]:
+) -> Singles:
     rows, cols = probe_cells(stack.frame, *positions, radius_m)
     codes, steepness = stack.at(rows.ravel(), cols.ravel(), side)
     on_ground = (steepness > 0).reshape(rows.shape)
@@ -81,7 +82,7 @@ def _shifts_of(
     return (total / np.maximum(on_ground.sum(axis=1, keepdims=True), 1)).T
 
 
-def _distinct_columns(codes: Codes) -> tuple[Codes, Cells]:
+def _distinct_columns(codes: Codes) -> tuple[Codes, Indices]:
     """The different combinations of classes, which are few, and which of them each cell has."""
     key = np.zeros(codes.shape[1], np.int64)
     for row in codes:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pandas import DataFrame
 
-from hazardmap.arrays import Floats, Indices
+from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.grid import ranking
 from hazardmap.grid.grid import Grid
+from hazardmap.grid.ids import id_order
 from hazardmap.grid.outage import Shed
 from hazardmap.grid.ranking import LineHazard, Thresholds
 
@@ -24,7 +24,7 @@ class Standing:
     hazard: Floats
     risk: Floats
     rank: Floats
-    exposed: NDArray[np.bool_]
+    exposed: Flags
     """Its hazard is high enough for its outage to matter."""
 
 
@@ -56,7 +56,7 @@ class Ranker:
             "sites": sites >= thresholds[0],
         }
         sheds = {kind: _solve(grid, frames[kind], np.flatnonzero(exposed[kind])) for kind in KINDS}
-        by_id = {kind: ranking.id_order(frames[kind]["id"]) for kind in KINDS}
+        by_id = {kind: id_order(frames[kind]["id"]) for kind in KINDS}
         _share_sheds(frames["towers"]["lines"].tolist(), sheds["towers"])
         curtailed_mw = {kind: _mw(sheds[kind]) for kind in KINDS}
         has_consequences = bool(grid.settings.case or grid.settings.curtailment)

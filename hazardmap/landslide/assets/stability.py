@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hazardmap.arrays import Floats
+from hazardmap.arrays import Floats, Singles
 from hazardmap.landslide.assets.exposure import DECIMALS
 from hazardmap.landslide.assets.ranks import KINDS, Ranker
 from hazardmap.runtime.context import Context
@@ -26,7 +25,7 @@ class Stability:
 
 
 def stability(
-    ranker: Ranker, towers: Floats, sites: Floats, shifts: NDArray[np.float32], context: Context
+    ranker: Ranker, towers: Floats, sites: Floats, shifts: Singles, context: Context
 ) -> dict[str, Stability]:
     """`shifts` has a row for each refit, and a column for each tower and then each site."""
     own = ranker.rank(towers, sites)
@@ -52,15 +51,13 @@ def stability(
     return result
 
 
-def _summarise(
-    hazards: NDArray[np.float32], ranks: NDArray[np.float32], hazard: Floats, rank: Floats
-) -> dict[str, Floats]:
+def _summarise(hazards: Singles, ranks: Singles, hazard: Floats, rank: Floats) -> dict[str, Floats]:
     in_top = np.where(np.isnan(rank), np.nan, (ranks <= TOP).mean(axis=0))
     bounds = (*_interval(hazards, hazard), *_interval(ranks, rank), in_top)
     return dict(zip(COLUMNS, bounds, strict=True))
 
 
-def _interval(draws: NDArray[np.float32], own: Floats) -> tuple[Floats, Floats]:
+def _interval(draws: Singles, own: Floats) -> tuple[Floats, Floats]:
     """The middle of the draws that have a value, widened to hold the value of the fit itself."""
     draws.sort(axis=0)
     last = np.maximum(np.sum(~np.isnan(draws), axis=0) - 1, 0)

@@ -9,9 +9,10 @@ import pandas as pd
 from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 
-from hazardmap.arrays import Floats, Indices
+from hazardmap.arrays import Flags, Floats, Indices, Singles
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.ranking import HAZARD_CLASSES, LEAST_COVERAGE, Thresholds, hazard_classes
+from hazardmap.grid.tables import positions_of
 from hazardmap.landslide.assets.buses import bus_table, bus_texts
 from hazardmap.landslide.assets.exposure import (
     DECIMALS,
@@ -25,7 +26,6 @@ from hazardmap.landslide.assets.ranks import KINDS, Ranker, Standing
 from hazardmap.landslide.assets.stability import COLUMNS, Stability, stability
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.models.learning import refit
-from hazardmap.landslide.overlap import places
 from hazardmap.runtime.context import Context
 
 _POINT_COLUMNS = (
@@ -55,7 +55,7 @@ class RankedAssets:
 def rank_assets(hazard: HazardMap, grid: Grid, radius_m: float, context: Context) -> RankedAssets:
     """Hazard, consequence, risk and rank of every asset, and how firm they are."""
     assets = grid.assets
-    lon, lat = np.concatenate([places(assets.towers), places(assets.sites)], axis=1)
+    lon, lat = np.vstack([positions_of(assets.towers), positions_of(assets.sites)]).T.copy()
     points = _point_columns(hazard, (lon, lat), radius_m, context)
     towers, sites = points[: len(assets.towers)], points[len(assets.towers) :]
     own = (towers["hazard"].to_numpy(), sites["hazard"].to_numpy())
@@ -102,14 +102,14 @@ def _point_columns(
 
 def _refit_shifts(
     hazard: HazardMap, at: Places, own: Floats, radius_m: float, context: Context
-) -> NDArray[np.float32] | None:
+) -> Singles | None:
     """How each refit moves each asset's hazard; None with too few blocks to resample."""
     learned, assessed = hazard.learned, ~np.isnan(own)
     if not (learned and learned.validation and assessed.any()):
         return None
     known = (at[0][assessed], at[1][assessed])
 
-    def compute() -> dict[str, NDArray[np.float32]]:
+    def compute() -> dict[str, Singles]:
         stack, others = hazard.stack, refit(hazard.survey, learned, context)
         return {"shifts": shifts(stack, hazard.model, others, known, radius_m, context)}
 
@@ -124,7 +124,7 @@ def _line_columns(ranker: Ranker, towers: pd.DataFrame) -> dict[str, Any]:
     hazard = towers["hazard"].to_numpy()
     lines = ranker.line_hazard(hazard)
 
-    def total(column: str, chosen: NDArray[np.bool_]) -> Floats:
+    def total(column: str, chosen: Flags) -> Floats:
         values = np.where(chosen, towers[column], 0)[ranker.station_towers]
         return np.bincount(ranker.station_lines, values, len(lines.total)).astype(np.float64)
 

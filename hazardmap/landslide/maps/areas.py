@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from hazardmap.arrays import Floats
 from hazardmap.landslide.maps.codes import Codes
 from hazardmap.runtime.compiled import compiled
 from hazardmap.terrain.frame import Frame
@@ -21,7 +22,7 @@ def area_units(frame: Frame, window: Window) -> Units:
     )
 
 
-def to_km2(units: Units, frame: Frame) -> NDArray[np.float64]:
+def to_km2(units: Units, frame: Frame) -> Floats:
     """Sums of `area_units` in square kilometres."""
     return units.astype(np.float64) * (frame.cell_size_m**2 / UNITS_PER_CELL / 1e6)
 

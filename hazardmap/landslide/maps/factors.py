@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from hazardmap.arrays import Singles
 from hazardmap.landslide import classes
 from hazardmap.landslide.classes import Factor, classify, quantile_breaks
 from hazardmap.landslide.maps.codes import CodeRaster, Codes, code_type, write_codes
@@ -46,7 +47,7 @@ class SlopeField:
     def fingerprint(self) -> str:
         return f"slope {self.surface.fingerprint}"
 
-    def read(self, window: Window) -> NDArray[np.float32]:
+    def read(self, window: Window) -> Singles:
         return slope_degrees(self.surface.read(window, 1), self.surface.frame, window)
 
 

@@ -7,16 +7,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from rasterio.windows import Window
 
-from hazardmap.arrays import Floats
+from hazardmap.arrays import Flags, Floats, Singles
 from hazardmap.grid.ranking import HAZARD_CLASSES, Thresholds, hazard_classes
 from hazardmap.landslide.maps.areas import Units, area_units, tally, to_km2
 from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.stack import Stack
 from hazardmap.landslide.maps.terrain import NODATA
-from hazardmap.landslide.models.model import Hazard, Model
+from hazardmap.landslide.models.model import Model
 from hazardmap.landslide.models.saved import SavedModel, model_document
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
@@ -32,7 +31,7 @@ class HazardField:
 
     stack: Stack
     model: Model
-    unknown: tuple[NDArray[np.bool_], ...]
+    unknown: tuple[Flags, ...]
     """For each factor, the classes that occur here and that the model never saw."""
 
     @cached_property
@@ -40,20 +39,20 @@ class HazardField:
         """A digest for cache keys."""
         return digest_of(self.stack.fingerprint, json.dumps(model_document(SavedModel(self.model))))
 
-    def read(self, window: Window) -> Hazard:
+    def read(self, window: Window) -> Singles:
         """H of each cell."""
         return self._on_ground(window, lambda codes: self.model.hazard(codes)[None], 1)[0]
 
-    def explained(self, window: Window) -> Hazard:
+    def explained(self, window: Window) -> Singles:
         """Bands: 1 where H is extrapolated, then the parts of H."""
 
-        def bands(codes: Codes) -> Hazard:
+        def bands(codes: Codes) -> Singles:
             extrapolated = self.extrapolated(codes)[None]
             return np.concatenate([extrapolated, self.model.parts(codes)], dtype=np.float32)
 
         return self._on_ground(window, bands, 1 + self.model.part_count)
 
-    def extrapolated(self, codes: Codes) -> NDArray[np.bool_]:
+    def extrapolated(self, codes: Codes) -> Flags:
         """Which cells are of a class that the model never saw."""
         found = np.zeros(codes.shape[1], np.bool_)
         for unknown, row in zip(self.unknown, codes, strict=False):
@@ -61,7 +60,7 @@ class HazardField:
                 found |= unknown.take(row)
         return found
 
-    def _on_ground(self, window: Window, compute: Any, bands: int) -> Hazard:
+    def _on_ground(self, window: Window, compute: Any, bands: int) -> Singles:
         void = self.stack.steepness.read(window) == 0
         if void.all():
             return np.full((bands, *void.shape), np.nan, np.float32)

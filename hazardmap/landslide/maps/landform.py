@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
-from hazardmap.terrain.slope import Block, gradient
+from hazardmap.arrays import Bytes, Singles
+from hazardmap.terrain.slope import gradient
 from hazardmap.terrain.surface import Surface
 from hazardmap.terrain.windows import grown
 
@@ -32,7 +33,7 @@ def factor_behind(measure: str) -> str:
     return "slope" if "slope" in measure else "elevation" if measure == "height" else ""
 
 
-def landform_codes(surface: Surface, window: Window) -> NDArray[np.uint8]:
+def landform_codes(surface: Surface, window: Window) -> Bytes:
     """A layer for each of `LANDFORM`."""
     from scipy.ndimage import maximum_filter, minimum_filter
 
@@ -49,7 +50,7 @@ def landform_codes(surface: Surface, window: Window) -> NDArray[np.uint8]:
     floor = minimum_filter(np.where(ground, heights, np.inf), _SIDES[-1])[_INNER]
     crest = maximum_filter(np.where(ground, heights, -np.inf), _SIDES[-1])[_INNER]
 
-    def compressed(metres: Block) -> Block:
+    def compressed(metres: Singles) -> Singles:
         """Fine steps for small differences of height, and coarse ones for large."""
         return np.arcsinh(metres * np.float32(10 / surface.frame.cell_size_m))
 
@@ -64,7 +65,7 @@ def landform_codes(surface: Surface, window: Window) -> NDArray[np.uint8]:
     return np.array([np.minimum(np.fmax(values, 0), 255).astype(np.uint8) for values in measures])
 
 
-def _means(values: Block, cells: dict[int, NDArray[np.int64]]) -> list[Block]:
+def _means(values: Singles, cells: dict[int, NDArray[np.int64]]) -> list[Singles]:
     """The mean of the cells that have a value, over squares of each side."""
     sums = _running_sums(np.rint(np.nan_to_num(values) * _STEPS_PER_UNIT))
     means = (_square_sums(sums, side) / count for side, count in cells.items())

@@ -4,15 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from hazardmap.arrays import Indices
 from hazardmap.landslide.classes import Factor
 from hazardmap.landslide.maps.codes import CodeRaster, Codes
 from hazardmap.runtime.digest import digest_of
 from hazardmap.terrain.frame import Frame
-
-Cells = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class Stack:
             layer.read(window, out)
         return codes.reshape(len(codes), -1)
 
-    def at(self, rows: Cells, cols: Cells, side: int) -> tuple[Codes, Codes]:
+    def at(self, rows: Indices, cols: Indices, side: int) -> tuple[Codes, Codes]:
         """The codes and the steepness of any cells, read in blocks of this side."""
         layers = (self.steepness, *self.layers)
         codes = np.zeros((len(layers), len(rows)), np.result_type(*(each.dtype for each in layers)))
@@ -50,7 +48,7 @@ class Stack:
         return codes[1:], codes[0].astype(np.uint8)
 
 
-def group_by_block(frame: Frame, rows: Cells, cols: Cells, side: int) -> Iterator[Cells]:
+def group_by_block(frame: Frame, rows: Indices, cols: Indices, side: int) -> Iterator[Indices]:
     """For each block, the positions of the cells that lie in it."""
     inside = np.flatnonzero(frame.contains(rows, cols))
     block = rows[inside] // side * frame.width + cols[inside] // side
@@ -59,7 +57,7 @@ def group_by_block(frame: Frame, rows: Cells, cols: Cells, side: int) -> Iterato
         yield from np.split(inside[order], np.flatnonzero(np.diff(block[order])) + 1)
 
 
-def enclosing(rows: Cells, cols: Cells) -> tuple[Window, Cells]:
+def enclosing(rows: Indices, cols: Indices) -> tuple[Window, Indices]:
     """The least window that holds these cells, and their positions in it, row by row."""
     top, left = int(rows.min()), int(cols.min())
     window = Window(left, top, int(cols.max()) - left + 1, int(rows.max()) - top + 1)

@@ -13,16 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
-from hazardmap.arrays import Floats
+from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.landslide.classes import Factor
 from hazardmap.landslide.maps.areas import UNITS_PER_CELL, Units, area_units, to_km2
 from hazardmap.landslide.maps.blocks import Blocks
 from hazardmap.landslide.maps.codes import CodeRaster, Codes, span
-from hazardmap.landslide.maps.stack import Cells, Stack
+from hazardmap.landslide.maps.stack import Stack
 from hazardmap.runtime.compiled import compiled
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
-from hazardmap.terrain.earth import geocentric
+from hazardmap.terrain.earth import earth_centred
 
 _POINTS_PER_LANDSLIDE = 20
 _LEAST_POINTS, _MOST_POINTS = 40_000, 500_000
@@ -35,7 +35,7 @@ class Points:
 
     codes: Codes
     steepness: Codes
-    block: Cells
+    block: Indices
     lon: Floats
     lat: Floats
 
@@ -45,7 +45,7 @@ class Points:
     @property
     def xyz(self) -> Floats:
         """Rows of Earth-centred metres."""
-        return geocentric(np.radians(self.lon), np.radians(self.lat)).T
+        return earth_centred(self.lon, self.lat)
 
 
 @dataclass(frozen=True)
@@ -56,17 +56,17 @@ class Survey:
     """Random cells, each as likely as it is large."""
     block_m: float
     block_count: int
-    patches: tuple[Cells, Cells, Floats]
+    patches: tuple[Indices, Indices, Floats]
     """Block, class and km² of all ground. Classes count on from one factor to the next."""
     fingerprint: str
 
-    def events(self, repeats: Cells) -> list[Floats]:
+    def events(self, repeats: Indices) -> list[Floats]:
         """The landslides in each class of each factor, with each block counted `repeats` times."""
         weights = repeats[self.landslides.block]
         rows = zip(self.factors, self.landslides.codes, strict=False)
         return [np.bincount(codes, weights, f.count).astype(np.float64) for f, codes in rows]
 
-    def area_km2(self, repeats: Cells, unsurveyed: bool = False) -> list[Floats]:
+    def area_km2(self, repeats: Indices, unsurveyed: bool = False) -> list[Floats]:
         """The same for surveyed ground, or for all ground."""
         block, code, km2 = self.patches
         ends = np.cumsum([factor.count for factor in self.factors])
@@ -74,7 +74,7 @@ class Survey:
         return np.split(np.bincount(code, km2 * weights, ends[-1]), ends[:-1])
 
     @property
-    def once(self) -> Cells:
+    def once(self) -> Indices:
         """The `repeats` that count every block once."""
         return np.ones(self.block_count, np.int64)
 
@@ -123,7 +123,7 @@ class _Ground:
         status = (self.stack.steepness.read(window) > 0).view(np.uint8)
         return status + (status * self.surveyed.read(window) if self.surveyed else status)
 
-    def measure(self, window: Window) -> tuple[Cells, Cells, Units]:
+    def measure(self, window: Window) -> tuple[Indices, Indices, Units]:
         """Block, class and area of the patches in a window."""
         top, left, bottom, right = span(window)
         down = np.arange(top, bottom) // self.blocks.rows
@@ -140,7 +140,7 @@ class _Ground:
         local, code = np.nonzero(sums)
         return np.append(numbers, _UNSURVEYED)[local], code, sums[local, code]
 
-    def draw(self, salt: int, chance: float, window: Window) -> Cells:
+    def draw(self, salt: int, chance: float, window: Window) -> Indices:
         """The numbers of the cells that are drawn, counted row by row through the frame."""
         frame = self.stack.frame
         first = window.row_off * frame.width + window.col_off
@@ -184,9 +184,9 @@ def _tally(
     codes: Codes,
     status: Codes,
     units: Units,
-    down: Cells,
-    across: Cells,
-    starts: Cells,
+    down: Indices,
+    across: Indices,
+    starts: Indices,
     sums: Units,
 ) -> None:
     height, width = status.shape
@@ -203,7 +203,7 @@ def _tally(
 @compiled
 def _chosen(
     status: Codes, units: Units, first: int, stride: int, salt: int, chance: float
-) -> NDArray[np.bool_]:
+) -> Flags:
     """Each cell's lot comes from its number alone, by SplitMix64, whatever block it is in."""
     chosen = np.empty(status.shape, np.bool_)
     step = 1 if units.shape[1] > 1 else 0

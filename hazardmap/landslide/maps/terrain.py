@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 from rasterio.windows import Window
 
+from hazardmap.arrays import Singles
 from hazardmap.landslide.classes import ELEVATION_BREAKS, SLOPE_BREAKS, classify
 from hazardmap.landslide.maps.codes import CodeRaster, Codes, write_codes
 from hazardmap.landslide.maps.overview import Overview
 from hazardmap.runtime.context import Context
 from hazardmap.terrain.geotiff import RasterWriter
-from hazardmap.terrain.slope import Block, hillshade, slope_degrees
+from hazardmap.terrain.slope import hillshade, slope_degrees
 from hazardmap.terrain.surface import Surface
 
 NODATA = -9999.0
@@ -61,7 +62,7 @@ def _build(surface: Surface, context: Context, folder: Path) -> None:
 
 def _block(
     surface: Surface, overview: Overview, window: Window
-) -> tuple[Block, Block, list[Codes]]:
+) -> tuple[Singles, Singles, list[Codes]]:
     around = surface.read(window, 1)
     slope, heights = slope_degrees(around, surface.frame, window), around[1:-1, 1:-1]
     codes = [
@@ -72,7 +73,7 @@ def _block(
     return slope, overview.pick(window, heights), codes
 
 
-def _write_relief(path: Path, heights: Block, overview: Overview) -> None:
+def _write_relief(path: Path, heights: Singles, overview: Overview) -> None:
     frame = overview.frame
     shade = hillshade(np.pad(heights, 1, constant_values=np.nan), frame, frame.window)
     with RasterWriter(path, frame, "uint8", 0, "Relief shading") as writer:

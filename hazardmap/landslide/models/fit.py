@@ -3,10 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from hazardmap.arrays import Flags, Floats
+from hazardmap.arrays import Counts, Flags, Floats, Indices
 from hazardmap.landslide.classes import Factor, intensity, mean_intensity
 from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.survey import Survey
@@ -14,8 +13,6 @@ from hazardmap.landslide.models.forest import grow_forest
 from hazardmap.landslide.models.model import ClassTable, Model, forest_inputs, predictor
 from hazardmap.landslide.settings import Method
 from hazardmap.terrain.earth import EARTH_RADIUS_M
-
-Counts = NDArray[np.int64]
 
 STABLE_PER_LANDSLIDE = 2
 LEAST_FAR_SHARE = 0.1
@@ -77,7 +74,7 @@ def _table(factor: Factor, events: Floats, area_km2: Floats, half_event: bool) -
 
 def _draw_stable(
     repeats: Counts, far: Flags, landslides: int, random: np.random.Generator
-) -> NDArray[np.intp]:
+) -> Indices:
     """Positions among the random points: far from landslides, unless too few are."""
     candidates = np.repeat(np.arange(len(repeats)), repeats)
     if far[candidates].mean() >= LEAST_FAR_SHARE:

@@ -11,9 +11,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from hazardmap.arrays import Bytes, Flags, Singles
 from hazardmap.runtime.compiled import compiled
 
-Bytes = NDArray[np.uint8]
 MOST_NODES = 255
 _CELLS_PER_STEP = 2048
 _LEAST_PER_LEAF = 5
@@ -32,7 +32,7 @@ class Forest:
     cut: Bytes
     left: Bytes
     right: Bytes
-    value: NDArray[np.float32]
+    value: Singles
     """The share of landslides among the samples that reached the node."""
 
     @classmethod
@@ -49,11 +49,11 @@ class Forest:
         """The prediction before anything is known of a cell."""
         return float(self.value[:, 0].mean(dtype=np.float64))
 
-    def predict(self, inputs: Bytes) -> NDArray[np.float32]:
+    def predict(self, inputs: Bytes) -> Singles:
         """The mean over the trees, for each column of `inputs`."""
         return _predict(self.input, self.cut, self.left, self.right, self.value, inputs)
 
-    def explain(self, inputs: Bytes, part_of_input: Bytes) -> NDArray[np.float32]:
+    def explain(self, inputs: Bytes, part_of_input: Bytes) -> Singles:
         """The prediction less `base`, credited to the input that each step down a tree tested.
 
         There is a row for each part, and inputs may share one.
@@ -68,7 +68,7 @@ class Forest:
         return _explain(self.input, self.cut, self.left, self.right, credit, inputs).T
 
 
-def grow_forest(inputs: Bytes, is_landslide: NDArray[np.bool_], trees: int, seed: int) -> Forest:
+def grow_forest(inputs: Bytes, is_landslide: Flags, trees: int, seed: int) -> Forest:
     """Fit a forest to samples, one in each column of `inputs`."""
     from sklearn.ensemble import RandomForestClassifier
 
@@ -105,8 +105,8 @@ def _descend(
 
 @compiled
 def _predict(
-    tested: Bytes, cut: Bytes, left: Bytes, right: Bytes, value: NDArray[np.float32], inputs: Bytes
-) -> NDArray[np.float32]:
+    tested: Bytes, cut: Bytes, left: Bytes, right: Bytes, value: Singles, inputs: Bytes
+) -> Singles:
     result = np.zeros(inputs.shape[1], np.float32)
     for start in range(0, len(result), _CELLS_PER_STEP):
         total = result[start : start + _CELLS_PER_STEP]
@@ -120,9 +120,7 @@ def _predict(
 
 
 @compiled
-def _credit(
-    part_tested: Bytes, left: Bytes, right: Bytes, value: NDArray[np.float32], parts: int
-) -> NDArray[np.float32]:
+def _credit(part_tested: Bytes, left: Bytes, right: Bytes, value: Singles, parts: int) -> Singles:
     credit = np.zeros((len(left), MOST_NODES, parts), np.float32)
     for tree in range(len(left)):
         for node in range(MOST_NODES):
@@ -137,8 +135,8 @@ def _credit(
 
 @compiled
 def _explain(
-    tested: Bytes, cut: Bytes, left: Bytes, right: Bytes, credit: NDArray[np.float32], inputs: Bytes
-) -> NDArray[np.float32]:
+    tested: Bytes, cut: Bytes, left: Bytes, right: Bytes, credit: Singles, inputs: Bytes
+) -> Singles:
     result = np.zeros((inputs.shape[1], credit.shape[2]), np.float32)
     for start in range(0, len(result), _CELLS_PER_STEP):
         total = result[start : start + _CELLS_PER_STEP]

@@ -7,13 +7,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hazardmap.arrays import Flags
+from hazardmap.arrays import Counts, Flags, Indices
 from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.survey import Survey
 from hazardmap.landslide.models import validation
-from hazardmap.landslide.models.fit import Counts, Fit, far_ground, fit_model
+from hazardmap.landslide.models.fit import Fit, far_ground, fit_model
 from hazardmap.landslide.models.model import Model
 from hazardmap.landslide.models.saved import SavedModel, model_document, parse_model
 from hazardmap.landslide.models.validation import FOLDS, Validation
@@ -35,7 +34,7 @@ class Learned:
     """The samples that were given H = 0."""
     far: Flags
     """Which of the survey's random points are far from every landslide."""
-    folds: NDArray[np.intp]
+    folds: Indices
     """The fold of each block."""
     fold_models: Sequence[Model]
     validation: Validation | None

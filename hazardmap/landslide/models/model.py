@@ -6,17 +6,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hazardmap.arrays import Floats
-from hazardmap.landslide.classes import Factor, class_key, fill_gaps
+from hazardmap.arrays import Bytes, Floats, Singles
+from hazardmap.landslide.classes import Factor, fill_gaps
 from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.landform import LANDFORM, factor_behind
 from hazardmap.landslide.models.forest import Forest
 from hazardmap.landslide.settings import Method
+from hazardmap.phrases import folded
 from hazardmap.runtime.compiled import compiled
 
-Hazard = NDArray[np.float32]
 _LEVELS_PER_DOUBLING = 16
 _CELLS_PER_STEP = 2048  # stays in the processor's nearest cache
 
@@ -37,7 +36,7 @@ class ClassTable:
         return fill_gaps(self.intensity, self.factor.ordered, self.mean)
 
     @cached_property
-    def levels(self) -> NDArray[np.uint8]:
+    def levels(self) -> Bytes:
         """What a forest sees of each class: its place in their order, else its log intensity."""
         count = self.factor.count
         if self.factor.ordered:
@@ -49,8 +48,8 @@ class ClassTable:
         """This table for the classes of another map, matched by name."""
         if factor.kind != "classes":
             return replace(self, factor=factor)
-        known = dict(zip(map(class_key, self.factor.names), self.intensity, strict=False))
-        matched = [known.get(class_key(name), np.nan) for name in factor.names]
+        known = dict(zip(map(folded, self.factor.names), self.intensity, strict=False))
+        matched = [known.get(folded(name), np.nan) for name in factor.names]
         return replace(self, factor=factor, intensity=np.array([*matched, self.intensity[-1]]))
 
 
@@ -66,14 +65,14 @@ class Model:
     intercept: float = 0.0
     forest: Forest | None = None
 
-    def hazard(self, codes: Codes) -> Hazard:
+    def hazard(self, codes: Codes) -> Singles:
         """H of each cell."""
         if self.forest:
             return self.forest.predict(forest_inputs(self.tables, codes))
         total = _sum_terms(self._terms, codes)
         return total if self.method == "regression" else _sigmoid(total + self.intercept)
 
-    def parts(self, codes: Codes) -> Hazard:
+    def parts(self, codes: Codes) -> Singles:
         """H less `base`, split into a row for each factor, and for a forest one for landform."""
         if self.forest:
             return self.forest.explain(forest_inputs(self.tables, codes), self._part_of_input)
@@ -103,7 +102,7 @@ class Model:
         return float(_sigmoid(self.intercept + self._typical_terms.sum()))
 
     @cached_property
-    def _part_of_input(self) -> NDArray[np.uint8]:
+    def _part_of_input(self) -> Bytes:
         """A measure of slope or height counts towards that factor, and the rest as landform."""
         part = {table.factor.name: number for number, table in enumerate(self.tables)}
         landform = (part.get(factor_behind(measure), len(part)) for measure in LANDFORM)
@@ -129,7 +128,7 @@ def predictor(method: Method, intensities: Floats) -> Floats:
     return np.log(intensities) if method == "logistic" else intensities
 
 
-def forest_inputs(tables: Sequence[ClassTable], codes: Codes) -> NDArray[np.uint8]:
+def forest_inputs(tables: Sequence[ClassTable], codes: Codes) -> Bytes:
     """The rows that a forest's trees ask about."""
     inputs = codes.astype(np.uint8)
     for number, table in enumerate(tables):
@@ -141,14 +140,14 @@ def _sigmoid(logit: Any) -> Any:
     return 0.5 + 0.5 * np.tanh(0.5 * logit)
 
 
-def _sigmoid_slope(start: float, step: Hazard) -> Floats:
+def _sigmoid_slope(start: float, step: Singles) -> Floats:
     """The mean slope of the sigmoid from `start` to `start + step`."""
     safe_step = np.where(np.abs(step) < 1e-6, 1e-6, step).astype(np.float64)
     return (_sigmoid(start + safe_step) - _sigmoid(start)) / safe_step
 
 
 @compiled
-def _sum_terms(terms: Floats, codes: Codes) -> Hazard:
+def _sum_terms(terms: Floats, codes: Codes) -> Singles:
     total = np.empty(codes.shape[1], np.float32)
     for start in range(0, len(total), _CELLS_PER_STEP):
         out = total[start : start + _CELLS_PER_STEP]

@@ -5,7 +5,6 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from hazardmap import limits
-from hazardmap.landslide.classes import class_key
 from hazardmap.landslide.maps.landform import LANDFORM
 from hazardmap.landslide.models.forest import MOST_NODES
 from hazardmap.landslide.settings import (
@@ -15,6 +14,7 @@ from hazardmap.landslide.settings import (
     check_breaks,
     check_thresholds,
 )
+from hazardmap.phrases import folded
 from hazardmap.study.base import Section
 
 # Bounded, so that no sum of products overflows a float32.
@@ -58,7 +58,7 @@ class FactorEntry(Section):
             raise ValueError(f"There are too many classes. Keep {limits.CLASSES.most:,} at most")
         seen: dict[str, str] = {}
         for name in self.intensity:
-            if (other := seen.setdefault(class_key(name), name)) != name:
+            if (other := seen.setdefault(folded(name), name)) != name:
                 raise ValueError(f"{other!r} and {name!r} are one class. Keep one of them")
 
     def _check_ranges(self) -> None:

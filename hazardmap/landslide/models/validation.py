@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hazardmap.arrays import Floats
+from hazardmap.arrays import Floats, Indices
 from hazardmap.grid.ranking import HAZARD_CLASSES, Thresholds, hazard_classes
 from hazardmap.landslide.maps.survey import Survey
 from hazardmap.landslide.models.model import Model
@@ -84,7 +84,7 @@ def mean_curve(folds: Sequence[Scores]) -> Floats:
 
 def assign_folds(
     events: NDArray[Any], points: NDArray[Any], random: np.random.Generator
-) -> NDArray[np.intp]:
+) -> Indices:
     """A fold for each block, with about as many landslides, and then as much ground, in each."""
     folds = np.zeros(len(events), np.intp)
     totals = np.zeros((2, FOLDS))
@@ -97,7 +97,7 @@ def assign_folds(
     return folds
 
 
-def obstacle(survey: Survey, folds: NDArray[np.intp]) -> str | None:
+def obstacle(survey: Survey, folds: Indices) -> str | None:
     """Why these folds cannot give a figure worth having, if they cannot."""
     blocks = survey.landslides.block
     if len(blocks) < LEAST_LANDSLIDES:
@@ -112,7 +112,7 @@ def obstacle(survey: Survey, folds: NDArray[np.intp]) -> str | None:
     return None
 
 
-def score_folds(survey: Survey, models: Sequence[Model], folds: NDArray[np.intp]) -> Validation:
+def score_folds(survey: Survey, models: Sequence[Model], folds: Indices) -> Validation:
     """Score each fold's landslides and ground with the model that was fitted without them."""
     by_model, by_slope = [], []
     for fold, model in enumerate(models):

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from rasterio.windows import Window
 
-from hazardmap.arrays import Floats
+from hazardmap.arrays import Floats, Indices
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.overview import Overview
-from hazardmap.landslide.maps.stack import Cells, Stack
+from hazardmap.landslide.maps.stack import Stack
 from hazardmap.landslide.maps.terrain import NODATA
 from hazardmap.landslide.models.model import ClassTable
 from hazardmap.results import styles
@@ -70,7 +70,7 @@ def _layer(table: ClassTable, codes: Codes, frame: Frame, path: Path) -> RasterL
     return RasterLayer(path.stem, title, path, ramp)
 
 
-def _shades(table: ClassTable, present: Cells) -> tuple[Floats, Ramp]:
+def _shades(table: ClassTable, present: Indices) -> tuple[Floats, Ramp]:
     """A number for each of many classes: its lower edge, or else its intensity."""
     factor = table.factor
     if factor.ordered:
@@ -81,7 +81,7 @@ def _shades(table: ClassTable, present: Cells) -> tuple[Floats, Ramp]:
     return table.filled, Ramp("Intensity", 0, highest, styles.HAZARD_RAMP)
 
 
-def _swatches(table: ClassTable, present: Cells) -> dict[int, Swatch]:
+def _swatches(table: ClassTable, present: Indices) -> dict[int, Swatch]:
     factor = table.factor
     labels, unmapped = factor.labels, factor.count - 1 if factor.has_gaps else -1
     mapped = [code for code in present.tolist() if code != unmapped]

@@ -4,12 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from hazardmap.landslide.assets.buses import megawatts
 from hazardmap.landslide.assets.stability import TOP
 from hazardmap.landslide.assets.tables import RankedAssets
 from hazardmap.landslide.doubts import WEAK_AUC
 from hazardmap.landslide.hazard_map import HazardMap
-from hazardmap.phrases import counted
+from hazardmap.phrases import amount, counted, megawatts, with_and
 from hazardmap.results.report import Listing
 
 _ROWS_SHOWN = 5
@@ -66,8 +65,8 @@ def _look_first(assets: RankedAssets) -> str:
     if not exposed:
         return "No assessed asset reaches the lower hazard threshold, so none carries any risk."
     if at_risk := {kind: row for kind, row in exposed.items() if row["risk"] > 0}:
-        return f"Look first at {_joined([_name(*first) for first in at_risk.items()])}."
-    names = _joined([_name(*first) for first in exposed.items()])
+        return f"Look first at {with_and([_name(*first) for first in at_risk.items()])}."
+    names = with_and([_name(*first) for first in exposed.items()])
     why = (
         "No exposed asset is known to cut any load"
         if assets.has_consequences
@@ -88,11 +87,11 @@ def _unknowns(assets: RankedAssets) -> str:
     """What the ranking cannot speak for."""
     status = pd.concat([table["status"] for table in (assets.towers, assets.lines, assets.sites)])
     blind = int((status == "not assessed").sum())
-    unlinked = int(status.isin(["unlinked", "failed"]).sum()) * assets.has_consequences
+    unlinked = int(status.isin(["unlinked", "failed"]).sum()) if assets.has_consequences else 0
     gaps = {"with too little hazard data": blind, "exposed but with no known load": unlinked}
     if blind == len(status) or not (blind or unlinked):
         return ""
-    reasons = _joined([f"{count:,} {why}" for why, count in gaps.items() if count])
+    reasons = with_and([f"{count:,} {why}" for why, count in gaps.items() if count])
     return f"The risk is unknown for some of the {counted(len(status), 'asset')}: {reasons}."
 
 
@@ -106,20 +105,16 @@ def _guesswork(assets: RankedAssets) -> str:
     )
 
 
-def _joined(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
 def _extent(hazard: HazardMap) -> str:
     km2 = hazard.classes.area_km2
     _, medium, hazardous = km2 / km2.sum()
     basis = (
         counted(len(hazard.survey.landslides), "landslide") if hazard.learned else "a saved model"
     )
-    area = f"{km2.sum():,.0f}" if km2.sum() >= 100 else f"{km2.sum():.3g}"
     return (
-        f"Of the {area} km² mapped, {hazardous:.0%} is hazardous and {medium:.0%} medium, "
-        f"going by {basis}. The hazard is a relative index, not a yearly probability."
+        f"Of the {amount(km2.sum())} km² mapped, {hazardous:.0%} is hazardous and "
+        f"{medium:.0%} medium, going by {basis}. The hazard is a relative index, not a yearly "
+        "probability."
     )
 
 

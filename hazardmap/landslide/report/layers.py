@@ -11,6 +11,7 @@ from hazardmap.landslide.assets.exposure import DECIMALS
 from hazardmap.landslide.assets.tables import RankedAssets
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.inventory import STATUS, Inventory
+from hazardmap.readers.crs import WGS84
 from hazardmap.results import styles
 from hazardmap.results.layers import RasterLayer, VectorLayer
 from hazardmap.results.styles import Categories, Graded, Plain, Ramp, Swatch
@@ -88,7 +89,7 @@ def _landslides(hazard: HazardMap, inventory: Inventory) -> VectorLayer:
     return VectorLayer(
         "landslides",
         "Landslides",
-        GeoDataFrame(columns, geometry=points, crs="EPSG:4326"),
+        GeoDataFrame(columns, geometry=points, crs=WGS84),
         Plain(styles.BLACK),
         popup={name: name.capitalize() for name in columns},
         backdrop=True,

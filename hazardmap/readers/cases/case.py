@@ -3,16 +3,13 @@
 Elements keep the order of their file and refer to buses by position, from 0. Their `id` is the
 user's name for them: a bus's number, a branch's or a generator's row from 1. In a pandapower
 network it is the index of a bus, a line or a `gen`, and table and index for the rest: `trafo 3`.
+
+The case's own operating point is kept whole, so that any power flow can check how it was read.
 """
 
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
-from hazardmap.arrays import Flags, Floats, Indices
-
-Names = NDArray[np.str_]
+from hazardmap.arrays import Flags, Floats, Indices, Names
 
 TIE_REACTANCE_PU = 1e-6
 """Stands in for no impedance at all, which has no admittance."""
@@ -35,6 +32,11 @@ class Buses:
     angle_deg: Floats
     min_voltage_pu: Floats
     max_voltage_pu: Floats
+
+    @property
+    def demand_mw(self) -> float:
+        """All load in service. Negative load is no part of it."""
+        return float(self.load_mw[self.in_service].clip(0).sum())
 
     def __len__(self) -> int:
         return len(self.id)
@@ -80,6 +82,11 @@ class Branches:
     tap: Floats
     """At the from end; 1 where there is none."""
     shift_deg: Floats
+
+    @property
+    def is_line(self) -> Flags:
+        """Neither a transformer nor a switch."""
+        return ~(self.is_transformer | self.is_switch)
 
     def __len__(self) -> int:
         return len(self.id)

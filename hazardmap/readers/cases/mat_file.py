@@ -16,6 +16,7 @@ from hazardmap.errors import InputError
 from hazardmap.limits import TEXT_BYTES
 from hazardmap.phrases import listed
 from hazardmap.readers.cases.matpower import FIELDS, Matrix
+from hazardmap.readers.text import read_bytes
 
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
@@ -51,12 +52,7 @@ class _Element:
 
 def read_mat_file(path: Path, source: str) -> dict[str, Matrix]:
     """The fields of the one case in the file: a struct of any name, or loose tables."""
-    try:
-        TEXT_BYTES.enforce(path.stat().st_size, source, "Save the case alone")
-        content = memoryview(path.read_bytes())
-    except OSError as error:
-        remedy = "Check the path, and close any program that has the file open"
-        raise InputError(source, f"It cannot be read: {error.strerror}", remedy) from None
+    content = memoryview(read_bytes(path, source))
     order = _BYTE_ORDERS.get(bytes(content[_HEADER_BYTES - 4 : _HEADER_BYTES]))
     if order is None:
         raise InputError(source, "This is no MAT-file of version 5 to 7 (7.3 is not read)", _REMEDY)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hazardmap.arrays import Flags, Floats, Indices
+from hazardmap.arrays import Flags, Floats, Indices, Names
 from hazardmap.errors import InputError
 from hazardmap.limits import BUSES
 from hazardmap.phrases import counted, listed
@@ -17,7 +17,6 @@ from hazardmap.readers.cases.case import (
     Case,
     DcLines,
     Generators,
-    Names,
 )
 from hazardmap.runtime.notes import Notes
 
@@ -140,7 +139,7 @@ def _voltage_limits(table: Matrix, in_service: Flags, notes: Notes) -> tuple[Flo
     low[unset], high[unset] = USUAL_VOLTAGE_LIMITS_PU
     if count := int(np.sum(unset & in_service)):
         notes.assume(
-            f"{table.source}: Vmin and Vmax are both 0 at {counted(count, 'bus', 'buses')}, so "
+            f"{table.source}: Vmin and Vmax are both 0 at {counted(count, 'bus')}, so "
             f"{USUAL_VOLTAGE_LIMITS_PU[0]} and {USUAL_VOLTAGE_LIMITS_PU[1]} p.u. are used."
         )
     valid = (low <= high) & (high > 0) & (low < np.inf)
@@ -199,7 +198,7 @@ def _branches(table: Matrix, bus: Matrix, buses: Buses, notes: Notes) -> Branche
     if ideal.any():
         notes.assume(
             f"{table.source}: a reactance of {TIE_REACTANCE_PU:g} p.u. is used for "
-            f"{counted(int(ideal.sum()), 'branch', 'branches')} with no impedance: "
+            f"{counted(int(ideal.sum()), 'branch')} with no impedance: "
             f"{listed(ids[ideal])}."
         )
     return Branches(

@@ -25,10 +25,10 @@ def read_case(layer: Layer, context: Context) -> Case:
     buses = case.buses
     notes.describe(
         source,
-        case=f"{counted(len(buses), 'bus', 'buses')}, "
-        f"{counted(len(case.branches), 'branch', 'branches')}, "
+        case=f"{counted(len(buses), 'bus')}, "
+        f"{counted(len(case.branches), 'branch')}, "
         f"{counted(len(case.generators), 'generator')}",
-        load=f"{buses.load_mw[buses.in_service].clip(0).sum():,.6g} MW",
+        load=f"{buses.demand_mw:,.6g} MW",
     )
     return case
 

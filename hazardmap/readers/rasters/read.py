@@ -1,6 +1,6 @@
 """Find a layer's rasters and check what their headers say."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +8,10 @@ from pyproj import CRS
 from pyproj.exceptions import ProjError
 from rasterio.enums import MaskFlags
 
-from hazardmap.errors import InputError, raise_all
+from hazardmap.errors import InputError, try_each
 from hazardmap.phrases import listed
 from hazardmap.readers.archives import display_name, is_unpacked
-from hazardmap.readers.crs import parse_crs, transformer, wgs84
+from hazardmap.readers.crs import WGS84, parse_crs, transformer
 from hazardmap.readers.files import find_files
 from hazardmap.readers.rasters import vrt
 from hazardmap.readers.rasters.checks import check_cells, check_place
@@ -37,14 +37,9 @@ def read_tiles(layer: Layer, context: Context, *, heights: bool = False) -> list
         if getattr(layer, key) is not None:
             source = layer.source(key) or listed(layer.path)
             raise InputError(source, f"`{key}` has no meaning for a raster", "Remove the key")
-    tiles, errors = [], []
-    paths = find_files(layer, context, RASTER_SUFFIXES)
-    for path in without_companions(paths, heights, context.notes):
-        try:
-            tiles.append(read_tile(path, layer, context.notes, heights=heights))
-        except InputError as error:
-            errors.append(error)
-    raise_all(errors[:_MOST_ERRORS])
+    paths = without_companions(find_files(layer, context, RASTER_SUFFIXES), heights, context.notes)
+    read = partial(read_tile, layer=layer, notes=context.notes, heights=heights)
+    tiles = try_each(read, paths, _MOST_ERRORS)
     return without_derived(tiles, context.notes) if heights else tiles
 
 
@@ -148,7 +143,7 @@ def _declared_crs(dataset: Any) -> CRS | None:
 def _on_earth(wkt: str) -> CRS | None:
     try:
         crs = CRS.from_wkt(wkt)
-        transformer(crs, wgs84())
+        transformer(crs, WGS84)
     except ProjError:
         return None
     return crs if crs.is_projected or crs.is_geographic else None

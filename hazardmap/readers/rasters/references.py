@@ -11,6 +11,7 @@ from hazardmap import limits
 from hazardmap.errors import InputError
 from hazardmap.readers.rasters import vrt
 from hazardmap.readers.rasters.gdal import open_dataset, reading
+from hazardmap.readers.text import read_bytes
 
 _SIDE_CARS = (".aux.xml", ".msk", ".ovr")
 _SNIFF_BYTES = 2048
@@ -38,14 +39,7 @@ def files_behind(path: Path, depth: int = 0, seen: set[Path] | None = None) -> l
 
 def head(path: Path) -> bytes:
     """The first bytes of a file, which tell its format."""
-    if path.is_dir():
-        return b""
-    try:
-        with path.open("rb") as file:
-            return file.read(_SNIFF_BYTES)
-    except OSError as error:
-        cause = f"The file cannot be read ({error.strerror})"
-        raise InputError(path, cause, "Check that it is there, and its permissions") from None
+    return b"" if path.is_dir() else read_bytes(path, path, _SNIFF_BYTES)
 
 
 def _side_cars(path: Path) -> list[Path]:

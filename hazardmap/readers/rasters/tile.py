@@ -10,6 +10,7 @@ from pyproj import CRS
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
+from hazardmap.arrays import Flags
 from hazardmap.readers.rasters.gdal import Handles
 from hazardmap.runtime.digest import digest_of, file_digest
 
@@ -69,7 +70,7 @@ class Tile:
                 np.copyto(values, np.nan, where=hidden)
         return values, undeclared
 
-    def _find_voids(self, stored: NDArray[Any]) -> tuple[NDArray[np.bool_] | None, int]:
+    def _find_voids(self, stored: NDArray[Any]) -> tuple[Flags | None, int]:
         # The range rules out most voids in most blocks, and costs less than a comparison each.
         low, high = float(stored.min()), float(stored.max())
         undeclared = 0
@@ -93,7 +94,7 @@ class Tile:
             void |= found
         return void, int(undeclared + np.count_nonzero(void) - known)
 
-    def _gaps(self, window: Window) -> NDArray[np.bool_] | None:
+    def _gaps(self, window: Window) -> Flags | None:
         if not self.extents:
             return None
         gaps = np.ones((window.height, window.width), bool)

@@ -45,7 +45,7 @@ def test_the_output_of_curtail_is_used_beside_a_case(study):
     study.layer("lines", [("east", [BUSES[2], BUSES[3]]), ("end", [BUSES[3], BUSES[5]])])
     grid = study.layer("substations", [("two buses", BUSES[2]), ("one bus", BUSES[3])]).load()
     assert megawatts(grid, grid.assets.lines) == {"end": "failed", "east": 31}
-    assert grid.consequences(grid.assets.lines)[1].status == "relaxed"
+    assert grid.consequences(grid.assets.lines)[0].status == "relaxed"
     assert megawatts(grid, grid.assets.sites) == {"one bus": 32, "two buses": 85}
 
 

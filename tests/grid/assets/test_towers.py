@@ -64,7 +64,7 @@ def test_the_line_column_wins_and_may_list_several(study):
     cells = ["A, north", "A, north;B", "B, C", "", "b"]
     rows = [(str(at), (1000 * at, 0), {"on": cell}) for at, cell in enumerate(cells)]
     grid = study.layer("towers", rows, line="on").load()
-    both = ("B", "A, north")
+    both = ("A, north", "B")
     assert list(carried(grid).values()) == [("A, north",), both, ("B", "C"), both, ("b",)]
     assert study.warned("nowhere near 1 tower: 2")
     assert study.warned("grid.lines lacks: b")

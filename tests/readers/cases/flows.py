@@ -1,5 +1,7 @@
 """A power flow of a `Case` by PYPOWER, which shares no code with the readers."""
 
+from collections import defaultdict
+
 import numpy as np
 from pypower.api import ppoption, runpf
 from scipy.sparse import coo_array
@@ -30,7 +32,15 @@ def voltages(case):
         "baseMVA": case.base_mva,
         "bus": table(
             *(np.arange(count), kind, load.real, load.imag, buses.shunt_mw, buses.shunt_mvar),
-            *(1, 1, buses.angle_deg, buses.base_kv, 1, 2, 0),
+            *(
+                1,
+                1,
+                _unloaded_angles(case.branches, buses.is_reference, buses.angle_deg),
+                buses.base_kv,
+                1,
+                2,
+                0,
+            ),
         ),
         "gen": table(
             *(sources.bus, sources.output_mw, 0, 1e9, -1e9, sources.voltage_pu, 100, 1, 1e9),
@@ -45,3 +55,22 @@ def voltages(case):
     assert converged
     voltage = result["bus"][:, 7] * np.exp(1j * np.radians(result["bus"][:, 8]))
     return dict(zip(buses.id.tolist(), np.where(live, voltage, np.nan), strict=True))
+
+
+def _unloaded_angles(branches, is_reference, angle):
+    """A start for PYPOWER, which finds no solution from 0° behind a shift such as 150°."""
+    steps = defaultdict(list)
+    for branch in np.flatnonzero(branches.in_service).tolist():
+        start, end = int(branches.from_bus[branch]), int(branches.to_bus[branch])
+        steps[start].append((end, -branches.shift_deg[branch]))
+        steps[end].append((start, branches.shift_deg[branch]))
+    angle, reached = angle.copy(), is_reference.copy()
+    roots = np.argsort(~is_reference, kind="stable")
+    for root in roots.tolist():
+        queue, reached[root] = [root], True
+        for bus in queue:
+            for other, step in steps[bus]:
+                if not reached[other]:
+                    angle[other], reached[other] = angle[bus] + step, True
+                    queue.append(other)
+    return angle

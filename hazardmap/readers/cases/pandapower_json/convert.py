@@ -1,13 +1,10 @@
 """From a pandapower network to a checked case that has the same power flow."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from hazardmap.arrays import Flags, Floats, Indices
+from hazardmap.arrays import Complexes, Flags, Floats, stacked
 from hazardmap.errors import InputError
 from hazardmap.phrases import counted, listed
 from hazardmap.readers.cases.case import (
@@ -19,7 +16,6 @@ from hazardmap.readers.cases.case import (
     Generators,
 )
 from hazardmap.readers.cases.pandapower_json import injections, links, transformers
-from hazardmap.readers.cases.pandapower_json.links import Complexes, Links
 from hazardmap.readers.cases.pandapower_json.net import Net
 from hazardmap.runtime.notes import Notes
 
@@ -55,27 +51,18 @@ def _convert(net: Net, notes: Notes) -> Case:
     parts = [links.lines(net), transformers.two_winding(net)]
     parts += transformers.three_winding(net, stars, notes)
     parts += [links.impedances(net), links.couplers(net), links.ward_branches(net, wards)]
-    joined, load = _stacked(parts), injections.loads_mva(net, count)
+    joined, load = stacked(parts), injections.loads_mva(net, count)
     # pandapower's usual base of 1 MVA would scale a transmission grid badly for the solvers.
     base_mva = 10.0 ** np.round(np.log10(np.abs(load).max().clip(0.01, 100)))
     branches = _branches(joined, base_mva)
     shunt = injections.shunts_mva(net, count) + _left_at_buses(joined, count).conj()
     return Case(
         float(base_mva),
-        _buses(net, load, shunt, branches, notes),
-        Generators(**_stacked(list(injections.generators(net, wards, notes)))),
+        _buses(net, load, shunt, notes),
+        Generators(**stacked(list(injections.generators(net, wards, notes)))),
         branches,
         injections.dc_lines(net),
     )
-
-
-def _stacked(parts: Sequence[Links] | Sequence[Generators]) -> dict[str, Any]:
-    return {
-        field.name: np.concatenate(
-            [np.broadcast_to(getattr(part, field.name), len(part.id)) for part in parts]
-        )
-        for field in fields(parts[0])
-    }
 
 
 def _branches(joined: dict[str, Any], base_mva: float) -> Branches:
@@ -108,7 +95,7 @@ def _left_at_buses(joined: dict[str, Any], count: int) -> Complexes:
     return total
 
 
-def _buses(net: Net, load: Complexes, shunt: Complexes, branches: Branches, notes: Notes) -> Buses:
+def _buses(net: Net, load: Complexes, shunt: Complexes, notes: Notes) -> Buses:
     table, stars, wards = net["bus"], net["trafo3w"], net["xward"]
     (high, _), (ward_bus, ward_on) = net.at_buses(stars, "hv_bus"), net.at_buses(wards)
     in_service = [table.flags("in_service", True), stars.flags("in_service", True), ward_on]
@@ -125,7 +112,7 @@ def _buses(net: Net, load: Complexes, shunt: Complexes, branches: Branches, note
         shunt_mvar=-shunt.imag,
         base_kv=np.concatenate([kv, kv[high], kv[ward_bus]]),
         voltage_pu=np.ones(len(load)),
-        angle_deg=_unloaded_angles(branches, is_reference, angle),
+        angle_deg=angle,
         min_voltage_pu=np.append(low, np.full(added, 0.5)),
         max_voltage_pu=np.append(high_limit, np.full(added, 1.5)),
     )
@@ -148,28 +135,9 @@ def _voltage_limits(net: Net, notes: Notes) -> tuple[Floats, Floats]:
     if unset.any():
         notes.assume(
             f"{net.source}: min_vm_pu or max_vm_pu is missing at "
-            f"{counted(int(unset.sum()), 'bus', 'buses')}, so {usual_low}-{usual_high} is used."
+            f"{counted(int(unset.sum()), 'bus')}, so {usual_low}-{usual_high} is used."
         )
     return low.clip(0), high
-
-
-def _unloaded_angles(branches: Branches, is_reference: Flags, angle: Floats) -> Floats:
-    """A start for the solvers, which find no solution from 0° behind a shift such as 150°."""
-    steps = defaultdict(list)
-    for branch in np.flatnonzero(branches.in_service).tolist():
-        start, end = int(branches.from_bus[branch]), int(branches.to_bus[branch])
-        steps[start].append((end, -branches.shift_deg[branch]))
-        steps[end].append((start, branches.shift_deg[branch]))
-    angle, reached = angle.copy(), is_reference.copy()
-    roots: Indices = np.argsort(~is_reference, kind="stable")
-    for root in roots.tolist():
-        queue, reached[root] = [root], True
-        for bus in queue:
-            for other, step in steps[bus]:
-                if not reached[other]:
-                    angle[other], reached[other] = angle[bus] + step, True
-                    queue.append(other)
-    return angle
 
 
 def _refuse_the_unsupported(net: Net) -> None:
@@ -195,9 +163,8 @@ def _check(case: Case, source: str) -> None:
     if (faulty := ~np.isfinite(case.buses.shunt_mw + case.buses.shunt_mvar)).any():
         cause = f"The branches at bus {listed(case.buses.id[faulty])} have no finite admittance"
         raise InputError(source, cause, "Check their data")
-    crossed = (sources.min_mw.clip(None, 0) > sources.max_mw) | (
-        sources.min_mvar > sources.max_mvar
-    )
+    crossed = sources.min_mw.clip(max=0) > sources.max_mw
+    crossed |= sources.min_mvar > sources.max_mvar
     if (faulty := crossed & sources.in_service).any():
         cause = f"The lower limit is above the upper for generator {listed(sources.id[faulty])}"
         raise InputError(source, cause, "Check its limits of MW and MVAr")

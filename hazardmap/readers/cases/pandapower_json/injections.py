@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hazardmap.arrays import Floats, Indices
+from hazardmap.arrays import Complexes, Floats, Indices
 from hazardmap.phrases import listed
 from hazardmap.readers.cases.case import DcLines, Generators
-from hazardmap.readers.cases.pandapower_json.links import Complexes
 from hazardmap.readers.cases.pandapower_json.net import Elements, Net
 from hazardmap.runtime.notes import Notes
 

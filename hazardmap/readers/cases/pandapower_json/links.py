@@ -3,13 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from hazardmap.arrays import Flags, Floats, Indices
-from hazardmap.readers.cases.case import Names
+from hazardmap.arrays import Complexes, Flags, Floats, Indices, Names
 from hazardmap.readers.cases.pandapower_json.net import Elements, Net
-
-Complexes = NDArray[np.inexact]
 
 # pandapower gives a switch with an impedance twice as much resistance as reactance.
 _SWITCH_PHASOR = (2 + 1j) / 5**0.5

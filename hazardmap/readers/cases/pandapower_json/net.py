@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hazardmap.arrays import Flags, Floats, Indices
+from hazardmap.arrays import Flags, Floats, Indices, Names
 from hazardmap.errors import InputError
 from hazardmap.limits import BUSES
 from hazardmap.phrases import listed
-from hazardmap.readers.cases.case import Names
 
 _LARGEST = 1e15
 _REMEDY = "Save the network with pandapower.to_json, from version 2 or later"

@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hazardmap.arrays import Flags, Floats, Indices
+from hazardmap.arrays import Complexes, Flags, Floats, Indices, Names
 from hazardmap.phrases import listed
-from hazardmap.readers.cases.case import Names
-from hazardmap.readers.cases.pandapower_json.links import Complexes, Links, closed_at, rating
+from hazardmap.readers.cases.pandapower_json.links import Links, closed_at, rating
 from hazardmap.readers.cases.pandapower_json.net import Elements, Net
 from hazardmap.runtime.notes import Notes
 

@@ -1,17 +1,28 @@
-"""Find things by the ids that users write."""
+"""Find and sort things by the ids that users write."""
 
 import re
 from collections.abc import Iterable
 
+import numpy as np
+
+from hazardmap.arrays import Indices
+
 SEPARATOR = "; "
 """Between the ids where one cell of a result lists several."""
 
+_DIGITS = re.compile(r"[0-9]+")
 _WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:\.0*)?")
 
 
+def id_order(ids: Iterable[str]) -> Indices:
+    """The positions that sort ids as people would: T2 before T10."""
+    keys = list(map(_sort_key, ids))
+    return np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.intp)
+
+
 def in_id_order(ids: Iterable[str]) -> list[str]:
-    """Each id once, shortest first, so that T2 comes before T10."""
-    return sorted(sorted(dict.fromkeys(ids)), key=len)
+    """Each id once, in that order."""
+    return sorted(set(ids), key=_sort_key)
 
 
 class IdIndex:
@@ -58,3 +69,7 @@ def _loosely(name: str) -> str:
     name = name.strip()
     number = _WHOLE_NUMBER.fullmatch(name) if len(name) < 40 else None
     return number[1] if number else name
+
+
+def _sort_key(name: str) -> tuple[str, str]:
+    return _DIGITS.sub(lambda digits: digits[0].zfill(20), name), name
