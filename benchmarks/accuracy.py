@@ -7,9 +7,9 @@ import numpy as np
 
 from benchmarks.measure import SHARED, Row
 from hazardmap.inputs import SharedInputs
-from hazardmap.landslide.analysis import prepare
 from hazardmap.landslide.hazard_map import survey_study
 from hazardmap.landslide.models.learning import learn
+from hazardmap.landslide.preparation import prepare
 from hazardmap.pipeline.study import load_study
 from hazardmap.runtime.context import open_context
 from hazardmap.study.grid import GridSettings

@@ -1,8 +1,6 @@
 """What `check` and `run` say when they end."""
 
-import math
 import sys
-from numbers import Integral, Real
 
 from rich.cells import cell_len
 
@@ -51,31 +49,23 @@ def show_run(finished: Finished) -> None:
 
 
 def _show_listing(listing: Listing) -> None:
-    rows = listing.rows.head(_ROWS)
-    if rows.empty:
+    from hazardmap.export.report.tables import table
+
+    printed = table(listing)
+    if not printed.rows:
         return
     columns = []
-    for name, heading in listing.columns.items():
-        values = rows[name].astype(object).where(rows[name].notna(), None)
-        cells = [plain(heading), *map(_cell, values)]
+    rows = [printed.headings, *printed.rows[:_ROWS]]
+    for numeric, texts in zip(printed.numeric, zip(*rows, strict=True), strict=True):
+        cells = [_cell(text or "") for text in texts]
         width = max(map(cell_len, cells))
-        numeric = rows[name].dtype.kind in "iuf"
-        gaps = [" " * (width - cell_len(cell)) for cell in cells]
-        pairs = zip(gaps, cells, strict=True)
-        columns.append([gap + cell if numeric else cell + gap for gap, cell in pairs])
-    show(f"\n  {listing.caption}")
+        padded = ((" " * (width - cell_len(cell)), cell) for cell in cells)
+        columns.append([gap + cell if numeric else cell + gap for gap, cell in padded])
+    show(f"\n  {printed.caption}")
     for line in zip(*columns, strict=True):
         show(f"  {'  '.join(line)}".rstrip())
 
 
-def _cell(value: object) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, Real) and not isinstance(value, Integral):
-        number = float(value)
-        whole = math.isfinite(number) and (abs(number) >= 100 or number.is_integer())
-        return f"{number:,.0f}" if whole else f"{number:#.3g}"
-    text = plain(str(value)).replace("\n", " ")
+def _cell(text: str) -> str:
+    text = plain(text).replace("\n", " ")
     return text if len(text) <= _CELL_CHARACTERS else f"{text[: _CELL_CHARACTERS - 3]}..."

@@ -8,7 +8,8 @@ from hazardmap.readers.extents import require_overlap
 from hazardmap.readers.vectors import read_features
 from hazardmap.runtime.context import Context
 from hazardmap.study.base import Layer
-from hazardmap.terrain.discs import check_radius, disc_means, open_raster
+from hazardmap.terrain.discs import check_radius, disc_means
+from hazardmap.terrain.mosaic import open_raster
 
 
 def write_samples(

@@ -13,12 +13,10 @@ from hazardmap.arrays import Singles
 from hazardmap.runtime.context import Context
 from hazardmap.study.base import Layer
 from hazardmap.study.terrain import TerrainSettings
-from hazardmap.terrain.geotiff import RasterWriter
+from hazardmap.terrain.geotiff import NODATA, RasterWriter
 from hazardmap.terrain.slope import slope_degrees
 from hazardmap.terrain.surface import Surface, check_heights, open_unsurveyed
 from hazardmap.terrain.survey import count_voids_met
-
-_NODATA = -9999
 
 
 def write_slope(
@@ -40,7 +38,7 @@ def write_slope(
     blocks = context.workers.on_threads(partial(_slope_block, surface), windows, "Slope")
     low = high = math.nan
     with RasterWriter(
-        out, surface.frame, "float32", _NODATA, "Slope (degrees)", threads=context.workers.count
+        out, surface.frame, "float32", NODATA, "Slope (degrees)", threads=context.workers.count
     ) as writer:
         for window, (slope, lowest, highest) in zip(windows, blocks, strict=True):
             low, high = np.fmin(low, lowest), np.fmax(high, highest)

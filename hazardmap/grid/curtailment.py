@@ -8,12 +8,12 @@ from typing import Literal
 
 from hazardmap.grid.outage import Outage, Shed
 from hazardmap.grid.shedding.answer import EXACT, ROUTES, Route
-from hazardmap.grid.shedding.network import PerUnitCase
+from hazardmap.grid.shedding.per_unit import PerUnitCase
 from hazardmap.grid.shedding.sweep import Record, Sweep
 from hazardmap.phrases import counted
 from hazardmap.readers.cases.case import Case
-from hazardmap.runtime.cache import Journal
 from hazardmap.runtime.context import Context
+from hazardmap.runtime.journal import Journal
 
 _INTACT = "intact"
 _RELAXED = {"shunts off": "ac_shunts_off", "DC lines off": "dc_lines_off", "left to DC": "dc"}

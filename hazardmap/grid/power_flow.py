@@ -48,9 +48,8 @@ class DcFlow:
         self._from, self._to, self._slack = from_bus, to_bus, slack
         self._susceptance, self._shift = susceptance, shift
         pushed = susceptance * shift
-        self._shift_injection = add_up(from_bus, pushed, bus_count) - add_up(
-            to_bus, pushed, bus_count
-        )
+        leaving, arriving = (add_up(ends, pushed, bus_count) for ends in (from_bus, to_bus))
+        self._shift_injection = leaving - arriving
         free = np.ones(bus_count)
         free[slack] = 0
         across = -susceptance * free[from_bus] * free[to_bus]
@@ -120,7 +119,7 @@ def dispatch_flows_mw(case: Case) -> Floats:
     except SingularGridError:
         raise InputError(
             "grid.case",
-            "the reactances around a loop add up to 0, so the DC power flow has no solution",
+            "The reactances around a loop add up to 0, so the DC power flow has no solution",
             "Check the branches with negative reactance",
         ) from None
     energised = (merit[slack] > -2)[islands[branches.from_bus]]

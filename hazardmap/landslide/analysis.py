@@ -2,26 +2,21 @@
 
 from collections.abc import Mapping
 
-from hazardmap.inputs import SharedInputs
 from hazardmap.landslide.assets.tables import rank_assets
 from hazardmap.landslide.doubts import doubt_map, doubt_ranking
 from hazardmap.landslide.hazard_map import make_hazard_map
 from hazardmap.landslide.models.saved import SavedModel, model_document
-from hazardmap.landslide.preparation import Prepared, read_inputs
+from hazardmap.landslide.preparation import Prepared, prepare
 from hazardmap.landslide.report import map_section
 from hazardmap.landslide.report.asset_section import asset_section
 from hazardmap.landslide.report.factor_maps import factor_maps
 from hazardmap.landslide.report.findings import findings, top_listings
 from hazardmap.landslide.report.layers import map_layers
 from hazardmap.landslide.report.summary import intensity_table, summary
-from hazardmap.landslide.settings import Settings
 from hazardmap.results.analysis import AnalysisResult, RankedHazard
 from hazardmap.runtime.context import Context
 
-
-def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepared:
-    """Read and check every input."""
-    return read_inputs(settings, inputs, context)
+__all__ = ["prepare", "run"]
 
 
 def run(

@@ -45,8 +45,9 @@ def doubt_map(hazard: HazardMap, settings: Settings, notes: Notes) -> None:
 
 def doubt_ranking(assets: RankedAssets, hazard: HazardMap, notes: Notes) -> None:
     """Warn about assets without data, and about a threshold that leaves nothing to rank."""
-    for noun, table in (("tower", assets.towers), ("substation or plant", assets.sites)):
-        total = counted(len(table), noun, noun.replace(" or", "s or") + "s")
+    sites = counted(len(assets.sites), "substation or plant", "substations or plants")
+    towers = counted(len(assets.towers), "tower")
+    for total, table in ((towers, assets.towers), (sites, assets.sites)):
         if (missing := table["hazard"].isna()).any():
             notes.warn(
                 f"Too little hazard data lies around {missing.sum():,} of {total}, marked "

@@ -54,7 +54,7 @@ class Prepared:
         return self.saved.model.method if self.saved else self.settings.method
 
 
-def read_inputs(settings: Settings, inputs: SharedInputs, context: Context) -> Prepared:
+def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepared:
     """Every input, or all that is wrong with them."""
     notes = context.notes
     surface, grid = notes.attempt(inputs.surface), notes.attempt(inputs.grid)

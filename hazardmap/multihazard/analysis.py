@@ -11,8 +11,8 @@ from hazardmap.errors import InputError
 from hazardmap.grid.tables import positions_of
 from hazardmap.multihazard import line_risk
 from hazardmap.multihazard.losses import Loss, simulate_loss
-from hazardmap.multihazard.prepare import ByLine, Prepared, prepare
-from hazardmap.multihazard.presentation import present
+from hazardmap.multihazard.preparation import ByLine, Prepared, prepare
+from hazardmap.multihazard.report import present
 from hazardmap.multihazard.scores import level, loss_score, risk_terms
 from hazardmap.multihazard.settings import Hazard
 from hazardmap.phrases import counted, listed

@@ -1,4 +1,4 @@
-"""A utility's log of trips, and the yearly rates and period factors that follow from it."""
+"""A utility's log of trips, and the yearly rates that follow from it."""
 
 import unicodedata
 from collections import Counter
@@ -8,17 +8,15 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
-from hazardmap.arrays import Floats, Indices, Times
+from hazardmap.arrays import Indices, Times
 from hazardmap.errors import InputError
 from hazardmap.multihazard.history import History, missing_years
-from hazardmap.multihazard.scores import PERIOD_FACTORS, posterior_period_factor
 from hazardmap.multihazard.settings import Settings, TripLog
 from hazardmap.phrases import counted, header_key, listed, nearest
 from hazardmap.readers.dates import parse_times
 from hazardmap.readers.tables import Table, read_table
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
-from hazardmap.study.base import Layer
 
 OTHER = -1
 _HEADERS = {
@@ -45,7 +43,7 @@ class Trips:
     @property
     def year(self) -> NDArray[np.int64]:
         """Of each trip."""
-        return _years(self.day)
+        return years_of(self.day)
 
 
 def read_trips(layer: TripLog, settings: Settings, context: Context) -> Trips:
@@ -83,32 +81,6 @@ def yearly_rates(trips: Trips, hazards: int, natural_share: float | None) -> His
     return History(trips.years, shares * (natural_share or 1))
 
 
-def period_factors(trips: Trips, calendar: Layer, settings: Settings, context: Context) -> Floats:
-    """α for each hazard. A day in several periods has the highest factor, one in none has 1."""
-    table = read_table(calendar, context)
-    start, end = (
-        parse_times(table, table.require(*names), settings.date_order).astype("datetime64[D]")
-        for names in (("start", "start date", "from"), ("end", "end date", "to"))
-    )
-    if len(odd := np.flatnonzero(end < start)):
-        raise InputError(table.places(odd), "The period ends before it starts", "Swap the dates")
-    days = np.concatenate([np.arange(*_bounds(year)) for year in trips.years])
-    factors, known = np.ones(len(days)), {header_key(k): v for k, v in PERIOD_FACTORS.items()}
-    for row, name in enumerate(table.text("period")):
-        if header_key(name) not in known:
-            remedy = f"Use one of {', '.join(PERIOD_FACTORS)}"
-            raise InputError(table.place(row), f"{name[:60]!r} is not a period", remedy)
-        within = (days >= start[row]) & (days <= end[row])
-        factors[within] = np.maximum(factors[within], known[header_key(name)])
-    if bare := [y for y in trips.years if not ((_years(start) <= y) & (y <= _years(end))).any()]:
-        context.notes.warn(f"{table.source} has no period in {listed(bare)}: all days are general.")
-    of_trips = factors[np.searchsorted(days, trips.day)]
-    hazards = range(len(settings.hazards))
-    return np.array(
-        [posterior_period_factor(of_trips[trips.hazard == h], factors) for h in hazards]
-    )
-
-
 def _no_columns(table: Table, keys: list[str]) -> InputError:
     cause = f"No column is known to hold the {' or the '.join(keys)}: {listed(table.columns, 20)}"
     example = ", ".join(f'{key} = "COLUMN"' for key in keys)
@@ -116,7 +88,7 @@ def _no_columns(table: Table, keys: list[str]) -> InputError:
 
 
 def _covered_years(day: Times, table: Table, settings: Settings, notes: Notes) -> list[int]:
-    recorded = set(_years(day).tolist())
+    recorded = set(years_of(day).tolist())
     if odd := [year for year in settings.quiet_years if year in recorded or not 0 < year < 9999]:
         cause = f"{listed(odd)} is no year without trips in {table.source}"
         raise InputError(settings.source("quiet_years"), cause, "Take it off the list")
@@ -126,7 +98,7 @@ def _covered_years(day: Times, table: Table, settings: Settings, notes: Notes) -
             f"{table.source} has no record in {listed(gaps)}. Such a year is left out, not taken "
             "for one without trips; if it was one, list it in `quiet_years`."
         )
-    first, last = _bounds(years[0])[0], _bounds(years[-1])[1]
+    first, last = year_bounds(years[0])[0], year_bounds(years[-1])[1]
     unrecorded = np.array([day.min() - first, last - day.max()]).astype(int)
     if (
         len(day) >= _BUSY_YEAR * len(years)
@@ -178,9 +150,11 @@ def _cause_key(cause: str) -> str:
     return header_key(unicodedata.normalize("NFKC", cause)).rstrip(".")
 
 
-def _years(days: Times) -> NDArray[np.int64]:
+def years_of(days: Times) -> NDArray[np.int64]:
+    """The year of each day."""
     return days.astype("datetime64[Y]").astype(np.int64) + 1970
 
 
-def _bounds(year: int) -> Times:
+def year_bounds(year: int) -> Times:
+    """Its first day, and that of the next year."""
     return np.array([year - 1970, year - 1969], "datetime64[Y]").astype("datetime64[D]")

@@ -60,15 +60,15 @@ def read_time(cell: str) -> Reading:
     text = re.sub(r"(?<=\d)t(?=\d)", " ", _spelled_out(_FILLER.sub("", text).strip()))
     clock = _CLOCK.search(text)
     since_midnight = _since_midnight(clock) if clock else timedelta()
+    if since_midnight is None:
+        return Reading({})
     days = _days(text[: clock.start()] if clock else text)
     times, guess = {}, ""
-    for order, (year, month, day) in days.items() if since_midnight is not None else ():
+    for order, (year, month, day) in days.items():
         full = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= _CENTURY_TURN else 2000)
         if len(year) in (2, 4) and 1000 <= full < 3000 and len(month) <= 2 and len(day) <= 2:
             with suppress(ValueError):
-                times[order] = datetime(full, int(month), int(day)) + (
-                    since_midnight or timedelta()
-                )
+                times[order] = datetime(full, int(month), int(day)) + since_midnight
                 guess = "with a year from 1969 to 2068" if len(year) == 2 else guess
     return Reading(times, _offset(clock) if clock else None, guess)
 

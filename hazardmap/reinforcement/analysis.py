@@ -10,11 +10,12 @@ from hazardmap.inputs import SharedInputs
 from hazardmap.phrases import counted, listed
 from hazardmap.reinforcement import layers
 from hazardmap.reinforcement.candidates import Candidates, compare_candidates, read_candidates
-from hazardmap.reinforcement.corridors import find_corridors, rank_corridors
+from hazardmap.reinforcement.corridor_table import rank_corridors
+from hazardmap.reinforcement.corridors import find_corridors
 from hazardmap.reinforcement.load_points import asset_threats, line_threat, rank_load_points
 from hazardmap.reinforcement.offers import Offers, read_offers
 from hazardmap.reinforcement.plan import make_plan
-from hazardmap.reinforcement.presentation import present
+from hazardmap.reinforcement.report import present
 from hazardmap.reinforcement.settings import Settings
 from hazardmap.results.analysis import AnalysisResult, ranked_hazard
 from hazardmap.runtime.context import Context

@@ -38,6 +38,10 @@ class Plan:
     total: float
     curve: pd.DataFrame
 
+    @property
+    def unit(self) -> str:
+        return "relative hazard index × MW" if self.basis == "risk" else "relative hazard index"
+
 
 def make_plan(offers: Offers, ranked: RankedHazard, settings: Settings, context: Context) -> Plan:
     """Choose the work that removes the most risk."""

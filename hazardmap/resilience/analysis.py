@@ -1,5 +1,6 @@
 """The `[resilience]` analysis, from its inputs to its result."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,27 +11,23 @@ from hazardmap.inputs import SharedInputs
 from hazardmap.limits import LINE_DRAWS
 from hazardmap.phrases import counted, megawatts
 from hazardmap.resilience import doubts, layers, report, tables
+from hazardmap.resilience.claims import judge_findings
 from hazardmap.resilience.exposure import Exposure, expose
-from hazardmap.resilience.findings import judge_findings
+from hazardmap.resilience.findings import findings
 from hazardmap.resilience.indices import Outcome, periods_h
 from hazardmap.resilience.lines import feeder_table, line_table
 from hazardmap.resilience.settings import BASE, Settings
 from hazardmap.resilience.simulation import simulate
-from hazardmap.resilience.variants import (
-    Transmission,
-    Variant,
-    place_transmission,
-    prepare_variant,
-)
-from hazardmap.resilience.wording import headlines
+from hazardmap.resilience.variants import Variant, prepare_variant
 from hazardmap.results.analysis import AnalysisResult
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
+from hazardmap.weather.open_grid import OpenGrid, open_grid
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    grid: Transmission
+    grid: OpenGrid
     variants: list[Variant]
     """The base, then the cases in the study's order."""
 
@@ -39,7 +36,7 @@ def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepa
     """Read the grid, the feeders and the track of every case."""
     notes = context.notes
     cases = {name: notes.attempt(settings.with_case, name) for name in settings.cases}
-    grid = place_transmission(inputs.grid(), notes)
+    grid = open_grid(inputs.grid(), notes, "resilience", yard_m=math.inf)
     base = prepare_variant(BASE, settings, grid, context)
     others = [
         notes.attempt(prepare_variant, name, changed, grid, context, base) if changed else None
@@ -79,16 +76,17 @@ def run(
     if len(outcomes) > 1:
         results["differences"] = tables.difference_table(outcomes)
         top = report.ranked_measures(results["differences"])
-    vectors = layers.map_layers(base, lines, feeder_table(base, lines, prepared.grid))
+    near_lon = prepared.grid.near_lon
+    vectors = layers.map_layers(base, lines, feeder_table(base, lines, prepared.grid), near_lon)
     return AnalysisResult(
         name="resilience",
         title="Resilience in an ice storm",
-        findings=headlines(base, results),
+        findings=findings(base, results),
         top=[top],
         summary=_summary(base, results["indices"]),
         tables=results,
         vectors=vectors,
-        animations=[layers.animation(base, lines)],
+        animations=[layers.animation(base, lines, near_lon)],
         report=report.section(base.variant.settings, results, vectors),
     )
 

@@ -12,7 +12,7 @@ from hazardmap.runtime.notes import Notes
 
 _FAR_RADII = 5
 _LONGEST_MOVE_RADII = 0.25
-_FEWEST_SCENARIOS = 30
+_FEWEST_SCENARIOS, _FEWEST_LOSSES = 30, 10
 _TRACK_POINTS = 200
 _MANY_BUSES = 3000
 
@@ -40,17 +40,14 @@ def before_the_run(variants: Sequence[Variant], notes: Notes) -> None:
 def after_the_run(outcomes: Sequence[Outcome], notes: Notes) -> None:
     """What only the scenarios show."""
     base = outcomes[0]
+    hits = int((base.samples[ENERGY][:, -1] > 0).sum())
     if not base.exposure.probability[-1].any():
         notes.warn(
             "No line can fail in the ice storm: the highest load on any is "
             f"{amount(base.exposure.peak_load_n_m.max())} N/m, and none passes its lower "
             "threshold. Check the storm's course and strength, and thresholds_n_m."
         )
-    elif (
-        0
-        < (hits := int((base.samples[ENERGY][:, -1] > 0).sum()))
-        < min(10, len(base.timelines) / 2)
-    ):
+    elif 0 < hits < min(_FEWEST_LOSSES, len(base.timelines) / 2):
         notes.warn(
             f"Load is lost in only {hits} of the ice storm's scenarios, too few for the intervals "
             "of RO and of the energy not served. Raise `scenarios`."

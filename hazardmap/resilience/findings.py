@@ -1,101 +1,72 @@
-"""The findings of Wang et al. (2023), each put to the cases of a study that can test it."""
+"""The answer in a few sentences."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import combinations
+import math
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from hazardmap.resilience.changes import STRENGTH, direction
-from hazardmap.resilience.indices import SYSTEMS, Outcome, change, level
-
-HOLDS, FAILS, UNCLEAR, UNTESTED = "holds", "does not hold", "unclear", "not tested"
-SAME_WITHIN = 0.05
-"""An index is left as it was if it moves by less than this share of its distance from 1."""
-_COLUMNS = (
-    *("finding", "case", "compared_with", "priority", "system", "index"),
-    *("change", "change_low", "change_high", "verdict", "verdict_own_period"),
-)
+from hazardmap.phrases import amount, counted
+from hazardmap.resilience.claims import FAILS, HOLDS, UNTESTED
+from hazardmap.resilience.indices import ENERGY, Outcome, level
 
 
-@dataclass(frozen=True)
-class Claim:
-    text: str
-    key: str
-    index: str
-    system: str
-    sign: int
-    """How the index moves with more of the key: up, down or not at all."""
-    of_less: bool = False
-    """Whether the claim speaks of less of the key instead."""
+def cell(mean: float, low: float, high: float, is_index: bool = False) -> str:
+    """A mean with its interval, where it has one."""
+    if math.isnan(mean):
+        return "none"
+    first, *ends = (f"{value:.4f}" if is_index else amount(value) for value in (mean, low, high))
+    return f"{first} ({' to '.join(ends)})" if low < high and ends[0] != ends[1] else first
 
 
-CLAIMS = (
-    Claim("More generation raises distribution RO", "generator_mw", "ro", "distribution", 1),
-    Claim("More generation raises transmission RO", "generator_mw", "ro", "transmission", 1),
-    Claim("More generation leaves RI as it is", "generator_mw", "ri", "all", 0),
-    Claim("Stronger lines raise transmission RI", STRENGTH, "ri", "transmission", 1),
-    Claim("Stronger lines raise transmission RO", STRENGTH, "ro", "transmission", 1),
-    Claim("Back-feed raises transmission RO", "backfeed", "ro", "transmission", 1),
-    Claim("Back-feed lowers distribution RO", "backfeed", "ro", "distribution", -1),
-    Claim("Most-load repair gives the better RO", "repair", "ro", "all", 1),
-    Claim("Shortest-first repair gives the better RI", "repair", "ri", "all", 1, of_less=True),
-)
-
-
-def judge_findings(outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    """A row for each finding and each pair of cases that tests it."""
-    pairs = {key: list(_pairs(outcomes, key)) for key in {claim.key for claim in CLAIMS}}
-    rows = []
-    for claim in CLAIMS:
-        untested: dict[str, object] = {"verdict": UNTESTED, "verdict_own_period": UNTESTED}
-        named = {"finding": claim.text, "system": claim.system, "index": claim.index}
-        ordered = [
-            (more, less) if claim.of_less else (less, more) for less, more in pairs[claim.key]
-        ]
-        tests = [test for pair in ordered if (test := _test(claim, *pair))]
-        rows += [named | test for test in tests or [untested]]
-    return pd.DataFrame(rows, columns=_COLUMNS)
-
-
-def verdict(sign: int, low: float, high: float, margin: float) -> str:
-    """Whether a change with this 95% interval has the sign, or for 0 lies within the margin."""
-    if sign == 0:
-        holds, fails = -margin <= low and high <= margin, low > margin or high < -margin
+def findings(base: Outcome, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    """What the storm does, which measure helps most, and how the paper's findings fare."""
+    failing = base.exposure.probability[-1].sum()
+    if not failing:
+        sentences = ["No line can fail in this storm."]
     else:
-        least, most = (low, high) if sign > 0 else (-high, -low)
-        holds, fails = least > 0, most <= 0
-    return HOLDS if holds else FAILS if fails else UNCLEAR
+        energy, ri, ro = (np.array(level(base, name))[:, -1] for name in (ENERGY, "ri", "ro"))
+        interval = f" (95% interval {amount(energy[1])} to {amount(energy[2])})"
+        curve = tables["curve"]
+        worst = curve[curve["case"].eq(base.variant.name) & curve["system"].eq("all")]
+        worst = worst.loc[worst["load_served_mw"].idxmin()]
+        lost = round(base.demand_mw[-1] - worst["load_served_mw"], 4)
+        sentences = [
+            f"On average {amount(failing)} of {counted(int(base.lines[-1]), 'line')} fail and "
+            f"{amount(energy[0])} MWh is not served{interval * bool(energy[1] < energy[2])}. "
+            f"RI is {ri[0]:.4f} and RO {ro[0]:.4f}.",
+            f"The mean load lost peaks at {amount(lost)} MW, after {amount(worst['time_h'])} h. "
+            * bool(lost > 0)
+            + f"The storm is over and all lines are back after {amount(base.period_h.mean())} h "
+            "on average.",
+        ]
+    if "differences" in tables:
+        sentences += _best_measure(tables["differences"], float(level(base, ENERGY).mean[-1]))
+    return sentences + _verdicts(tables["findings"])
 
 
-def _pairs(outcomes: Sequence[Outcome], key: str) -> Iterator[tuple[Outcome, Outcome]]:
-    """Cases that differ in this key alone, the one with less first. Each joins its first match."""
-    matched: set[Outcome] = set()
-    for first, second in combinations(outcomes, 2):
-        if second not in matched:
-            sign = direction(first.variant.settings, second.variant.settings, key)
-            if sign:
-                matched.add(second)
-                yield (first, second) if sign > 0 else (second, first)
+def _best_measure(differences: pd.DataFrame, base_mwh: float) -> list[str]:
+    ranked = differences[differences["rank"].notna() & (differences["system"] == "all")]
+    if ranked.empty or not base_mwh:
+        return []
+    clear = ranked[ranked[f"{ENERGY}_high"] < 0]
+    if clear.empty:
+        return ["No measure is shown to save energy at the 95% level."]
+    best = clear.iloc[0]
+    saved = cell(*(-best[ENERGY + end] for end in ("", "_high", "_low")))
+    return [
+        f"Of the measures shown to help, {best['case']} ({best['changes']}) saves most: "
+        f"{saved} MWh, or {-100 * best[ENERGY] / base_mwh:.3g}% of the energy not served."
+    ]
 
 
-def _test(claim: Claim, before: Outcome, after: Outcome) -> dict[str, object] | None:
-    system, common = SYSTEMS.index(claim.system), f"{claim.index}_common"
-    mean, low, high = (float(part[system]) for part in change(before, after, common))
-    if np.isnan(mean):
-        return None
-    verdicts = {}
-    for column, measure in (("verdict", common), ("verdict_own_period", claim.index)):
-        _, least, most = (float(part[system]) for part in change(before, after, measure))
-        margin = SAME_WITHIN * (1 - float(level(before, measure).mean[system]))
-        verdicts[column] = verdict(claim.sign, least, most, margin)
-    return {
-        "case": after.variant.name,
-        "compared_with": before.variant.name,
-        "priority": after.variant.settings.priority,
-        "change": mean,
-        "change_low": low,
-        "change_high": high,
-        **verdicts,
-    }
+def _verdicts(findings: pd.DataFrame) -> list[str]:
+    tested = findings[findings["verdict"] != UNTESTED]
+    each = [set(verdicts) for _, verdicts in tested.groupby("finding")["verdict"]]
+    if not each:
+        return []
+    held, failed = each.count({HOLDS}), each.count({FAILS})
+    return [
+        f"Findings of the paper tested here: {held} holding, {failed} not holding, "
+        f"{len(each) - held - failed} unclear or mixed."
+    ]

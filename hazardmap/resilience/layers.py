@@ -5,7 +5,8 @@ from geopandas import GeoDataFrame
 
 from hazardmap.resilience.indices import Outcome
 from hazardmap.results.layers import Animation, VectorLayer
-from hazardmap.results.styles import BLUE, HAZARD_RAMP, Graded, Plain
+from hazardmap.results.styles import HAZARD_RAMP, Graded
+from hazardmap.weather.layers import drawn, track_layer
 from hazardmap.weather.track import unbroken
 
 LINE_CAPTIONS = {
@@ -32,24 +33,18 @@ _LINES = "resilience_lines"
 _MOST_FRAMES = 96
 
 
-def map_layers(base: Outcome, lines: GeoDataFrame, feeders: GeoDataFrame) -> list[VectorLayer]:
+def map_layers(
+    base: Outcome, lines: GeoDataFrame, feeders: GeoDataFrame, near_lon: float
+) -> list[VectorLayer]:
     """The track, the transmission lines and any feeders."""
-    track, drawn = base.variant.track, _drawn(lines)
-    start, end = track.labels(track.hours[[0, -1]])
-    course = GeoDataFrame(
-        {"start": [start], "end": [end]}, geometry=[track.line(_near_lon(drawn))], crs="EPSG:4326"
-    )
-    times = {"start": "From", "end": "To"}
-    drawn = drawn.drop(columns=["system", "feeder"]).reset_index(drop=True)
+    routes = drawn(lines, near_lon).drop(columns=["system", "feeder"]).reset_index(drop=True)
     layers = [
-        VectorLayer(
-            "resilience_track", "Ice storm: track", course, Plain(BLUE), times, backdrop=True
-        ),
-        VectorLayer(_LINES, "Ice storm: lines", drawn, FAILURE, LINE_CAPTIONS),
+        track_layer("resilience_track", "Ice storm: track", base.variant.track, near_lon),
+        VectorLayer(_LINES, "Ice storm: lines", routes, FAILURE, LINE_CAPTIONS),
         VectorLayer(
             "resilience_feeders",
             "Ice storm: feeders",
-            feeders,
+            drawn(feeders, near_lon),
             FAILURE,
             _FEEDER_CAPTIONS,
             square=True,
@@ -58,9 +53,9 @@ def map_layers(base: Outcome, lines: GeoDataFrame, feeders: GeoDataFrame) -> lis
     return [layer for layer in layers if len(layer.features)]
 
 
-def animation(base: Outcome, lines: GeoDataFrame) -> Animation:
+def animation(base: Outcome, lines: GeoDataFrame, near_lon: float) -> Animation:
     """The chance that each line has failed so far, as the storm passes."""
-    variant, drawn = base.variant, _drawn(lines)
+    variant = base.variant
     last = len(variant.hours) - 1
     steps = np.append(np.arange(0, last, -(-last // _MOST_FRAMES)), last)
     hours = variant.hours[steps]
@@ -68,16 +63,8 @@ def animation(base: Outcome, lines: GeoDataFrame) -> Animation:
         title="Ice storm: chance of failure so far",
         layer=_LINES,
         times=variant.track.labels(hours),
-        centres=unbroken(variant.track.at(hours), _near_lon(drawn)),
+        centres=unbroken(variant.track.at(hours), near_lon),
         radii_m={"Peak wind and rain": np.full(len(hours), variant.settings.radius_km * 1000.0)},
-        values=base.exposure.probability[steps][:, drawn.index],
+        values=base.exposure.probability[steps][:, drawn(lines, near_lon).index],
         style=FAILURE,
     )
-
-
-def _drawn(lines: GeoDataFrame) -> GeoDataFrame:
-    return lines[~lines.geometry.isna()]
-
-
-def _near_lon(drawn: GeoDataFrame) -> float:
-    return float(drawn.total_bounds[0])

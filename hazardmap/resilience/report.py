@@ -7,10 +7,10 @@ import pandas as pd
 
 from hazardmap.phrases import amount
 from hazardmap.resilience import layers
-from hazardmap.resilience.findings import SAME_WITHIN, UNTESTED
+from hazardmap.resilience.claims import SAME_WITHIN, UNTESTED
+from hazardmap.resilience.findings import cell
 from hazardmap.resilience.indices import ENERGY, SYSTEMS
 from hazardmap.resilience.settings import BASE, Settings
-from hazardmap.resilience.wording import cell
 from hazardmap.results.layers import VectorLayer
 from hazardmap.results.report import (
     Bars,

@@ -7,28 +7,16 @@ import numpy as np
 
 from hazardmap.arrays import Flags, Floats
 from hazardmap.errors import InputError
-from hazardmap.grid.grid import Grid
-from hazardmap.readers.cases.case import Case
 from hazardmap.resilience.feeders import Feeder, read_feeder
 from hazardmap.resilience.network import Network, join_network
 from hazardmap.resilience.settings import Conductors, FeederSettings, Settings
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.weather.course import load_track
-from hazardmap.weather.lines import OpenLines, case_of, open_lines
-from hazardmap.weather.spans import Spans, branch_spans, cut_spans
+from hazardmap.weather.lines import OpenLines
+from hazardmap.weather.open_grid import OpenGrid
+from hazardmap.weather.spans import Spans
 from hazardmap.weather.track import Track, step_edges
-
-
-@dataclass(frozen=True, eq=False)
-class Transmission:
-    """The grid, which is the same in every case."""
-
-    case: Case
-    positions: Floats
-    lines: OpenLines
-    spans: Spans
-    """Their owners are branches."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,21 +53,8 @@ class Variant:
         return np.sum(parts, axis=0) / 1000
 
 
-def place_transmission(grid: Grid, notes: Notes) -> Transmission:
-    """Cut the grid's lines into spans."""
-    case, positions = case_of(grid, "resilience")
-    lines = open_lines(grid, notes, "resilience", yard_m=np.inf)
-    spans = cut_spans(lines.geometries, grid.settings.span_m, grid.settings.source("span_m"))
-    spans = branch_spans(spans, lines, case, positions)
-    spans = spans[case.branches.in_service[spans.owner]]
-    if not len(spans):
-        cause = "No transmission line in service has any length for the storm to strike"
-        raise InputError(grid.settings.source("buses"), cause, "Check the positions")
-    return Transmission(case, positions, lines, spans)
-
-
 def prepare_variant(
-    name: str, settings: Settings, grid: Transmission, context: Context, base: Variant | None = None
+    name: str, settings: Settings, grid: OpenGrid, context: Context, base: Variant | None = None
 ) -> Variant:
     """Read the track and the feeders of one case, unless they are those of `base`."""
     problems = Notes()
@@ -118,18 +93,22 @@ def _dumped(feeders: list[FeederSettings]) -> list[object]:
     return [feeder.model_dump() for feeder in feeders]
 
 
-def _require_place(feeder: Feeder, grid: Transmission, settings: FeederSettings) -> None:
+def _require_place(feeder: Feeder, grid: OpenGrid, settings: FeederSettings) -> None:
     if np.isnan(grid.positions[feeder.bus]).any():
         cause = f"Bus {settings.bus} has no position, so the feeder's weather is unknown"
         raise InputError(settings.source("bus"), cause, "Add the bus to grid.buses")
 
 
 def _stretches(
-    network: Network, feeders: list[Feeder], grid: Transmission, settings: Settings
+    network: Network, feeders: list[Feeder], grid: OpenGrid, settings: Settings
 ) -> list[Stretch]:
     edges = network.edges
-    owners = np.searchsorted(edges.branch[edges.feeder < 0], grid.spans.owner)
-    spans = replace(grid.spans, owner=owners)
+    span, branch = grid.spans_of_branches()
+    if not (closed := grid.case.branches.in_service[branch]).any():
+        cause = "No transmission line in service has any length for the storm to strike"
+        raise InputError(settings.source(), cause, "Check the case, and the positions in [grid]")
+    owners = np.searchsorted(edges.branch[edges.feeder < 0], branch[closed])
+    spans = replace(grid.spans[span[closed]], owner=owners)
     stretches = [Stretch("transmission", spans, settings.transmission, settings.hardening)]
     for number, feeder in enumerate(feeders):
         conductors = settings.distribution

@@ -68,7 +68,6 @@ class Curves:
     """Horizontal reference lines, by caption."""
     diagonal: bool = False
     markers: bool = False
-    steps: bool = False
     log_y: bool = False
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from hazardmap.errors import InputError
+from hazardmap.grid.grid import Grid
 from hazardmap.inputs import SharedInputs
 from hazardmap.phrases import counted
 from hazardmap.results.analysis import AnalysisResult
@@ -15,12 +15,13 @@ from hazardmap.storm import layers, report, summary
 from hazardmap.storm.equations import EYE_WIDTH
 from hazardmap.storm.exposure import expose
 from hazardmap.storm.fields import Weather, read_weather
+from hazardmap.storm.findings import called, findings, why_harmless
 from hazardmap.storm.settings import Settings
-from hazardmap.storm.tables import Network, Outcome, describe_lines, rank_buses, rank_lines
+from hazardmap.storm.tables import Outcome, describe_lines, line_sheds, rank_buses, rank_lines
 from hazardmap.storm.timeline import Timeline, plan_timeline, suitable_step_min, usual_radius_m
 from hazardmap.storm.topology import Graph, flow_graph, measure_topology
-from hazardmap.weather.lines import case_of, open_lines
-from hazardmap.weather.spans import Spans, cut_spans
+from hazardmap.weather.open_grid import OpenGrid, open_grid
+from hazardmap.weather.spans import Spans
 
 _COARSE = 5
 """A step this many times the suitable one gets a warning."""
@@ -29,7 +30,8 @@ _COARSE = 5
 @dataclass(frozen=True, eq=False)
 class Prepared:
     settings: Settings
-    network: Network
+    grid: Grid
+    network: OpenGrid
     graph: Graph
     storms: list[tuple[Weather, Timeline]]
 
@@ -37,15 +39,11 @@ class Prepared:
 def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepared:
     """Read the grid and the tracks, and lay out the spans and the steps."""
     notes, grid = context.notes, inputs.grid()
-    case, positions = case_of(grid, "storm")
-    lines = open_lines(grid, notes, "storm")
-    spans = cut_spans(lines.geometries, grid.settings.span_m, grid.settings.source("span_m"))
-    if not len(spans):
-        cause = "No line has any length, so there is nothing for a storm to strike"
-        raise InputError(grid.settings.source("buses"), cause, "Check the positions")
-    graph = notes.attempt(flow_graph, case, notes)
+    network = open_grid(grid, notes, "storm")
+    spans = network.spans
+    graph = notes.attempt(flow_graph, network.case, notes)
     read = [
-        notes.attempt(read_weather, name, storm, grid, lines, context)
+        notes.attempt(read_weather, name, storm, grid, network.lines, context)
         for name, storm in settings.each_storm().items()
     ]
     if graph is None or not all(read):
@@ -60,7 +58,7 @@ def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepa
         )
     storms = [(one, _timeline(one, settings, spans, period_h, notes)) for one in weathers]
     notes.size(f"{counted(len(storms), 'storm')} over {counted(len(spans), 'span')}")
-    return Prepared(settings, Network(grid, case, positions, lines, spans), graph, storms)
+    return Prepared(settings, grid, network, graph, storms)
 
 
 def run(
@@ -69,21 +67,22 @@ def run(
     """Rank the lines and buses in each storm."""
     network, settings = prepared.network, prepared.settings
     topology = measure_topology(network.case, prepared.graph, context)
-    described = describe_lines(network, topology, settings.solve_outages)
+    sheds = line_sheds(prepared.grid, network.lines) if settings.solve_outages else None
+    described = describe_lines(network, topology, sheds)
     outcomes = []
     for weather, timeline in prepared.storms:
         exposure = expose(weather, timeline, network.spans, len(described), context.workers)
         lines = rank_lines(described, network, weather, exposure)
         buses = rank_buses(network, topology, weather.name, exposure)
         outcomes.append(Outcome(weather, timeline, exposure, lines, buses))
-        if reason := summary.why_harmless(outcomes[-1]):
+        if reason := why_harmless(outcomes[-1]):
             context.notes.warn(f"{reason}, so every line keeps its fair-weather failure rate.")
-    maps = layers.storm_maps(outcomes, network)
+    maps = layers.storm_maps(outcomes, network.near_lon)
     comparison = summary.compare(outcomes)
     return AnalysisResult(
         name="storm",
         title="Vulnerability in a storm",
-        findings=summary.findings(outcomes),
+        findings=findings(outcomes),
         top=report.top_listings(outcomes, comparison),
         summary=summary.figures(topology, comparison),
         tables={
@@ -105,12 +104,12 @@ def _timeline(
     step_min = settings.step_min or suitable
     if step_min > _COARSE * suitable:
         notes.warn(
-            f"{summary.called(weather)} calls for steps of about {suitable:g} min, and step_min "
+            f"{called(weather)} calls for steps of about {suitable:g} min, and step_min "
             f"is {step_min:g}. Lower it, or leave it out."
         )
     if (span_m := spans.length_m.max()) > 2 * EYE_WIDTH * radius_m:
         notes.warn(
-            f"{summary.called(weather)} is small beside spans of {span_m:,.0f} m. "
+            f"{called(weather)} is small beside spans of {span_m:,.0f} m. "
             f"Set grid.span_m to {EYE_WIDTH * radius_m:,.0f} or less."
         )
     return plan_timeline(weather, spans, step_min, period_h, settings.source("step_min"))

@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-import shapely
 from geopandas import GeoDataFrame
 
 from hazardmap.results.layers import Animation, VectorLayer
-from hazardmap.results.styles import GREEN, HAZARD_RAMP, Graded, Plain
+from hazardmap.results.styles import HAZARD_RAMP, Graded
 from hazardmap.storm.equations import unreliability
-from hazardmap.storm.tables import Network, Outcome
-from hazardmap.terrain.earth import nearest_turn
+from hazardmap.storm.tables import Outcome
+from hazardmap.weather.layers import drawn, track_layer
 from hazardmap.weather.track import unbroken
 
 LINE_CAPTIONS = {
@@ -51,19 +49,19 @@ class StormMap:
         return [one for one in (self.track, self.lines, self.buses) if len(one.features)]
 
 
-def storm_maps(outcomes: Sequence[Outcome], network: Network) -> list[StormMap]:
+def storm_maps(outcomes: Sequence[Outcome], near_lon: float) -> list[StormMap]:
     """The first storm is switched on. The layers of the others are numbered from 2."""
-    near_lon = float(np.angle(np.exp(1j * np.radians(network.spans.middle[:, 0])).sum(), deg=True))
     lines_of, buses_of = [one.lines for one in outcomes], [one.buses for one in outcomes]
     styles = _graded(lines_of, "vulnerability"), _graded(buses_of, "vulnerability")
     chance = replace(_graded(lines_of, "unreliability"), colours=HAZARD_RAMP)
     maps = []
     for number, outcome in enumerate(outcomes, 1):
         label = outcome.weather.name if len(outcomes) > 1 else "Storm"
+        suffix = f"_{number}" if number > 1 else ""
         track, lines, buses = (
             replace(
                 layer,
-                name=f"storm_{layer.name}" + f"_{number}" * (number > 1),
+                name=f"storm_{layer.name}{suffix}",
                 title=f"{label}: {layer.title}",
                 visible=number == 1 and layer.visible,
             )
@@ -91,30 +89,13 @@ def _graded(tables: Sequence[GeoDataFrame], column: str) -> Graded:
 def _layers(
     outcome: Outcome, near_lon: float, line_style: Graded, bus_style: Graded
 ) -> list[VectorLayer]:
-    track = outcome.weather.track
-    start, end = track.labels(track.hours[[0, -1]])
-    course = GeoDataFrame(
-        {"storm": [outcome.weather.name], "start": [start], "end": [end]},
-        geometry=[track.line(near_lon)],
-        crs="EPSG:4326",
-    )
-    lines, buses = (_drawn(table, near_lon) for table in (outcome.lines, outcome.buses))
+    lines, buses = (drawn(table, near_lon) for table in (outcome.lines, outcome.buses))
     few = len(buses) <= _MOST_BUSES_SHOWN
-    times = {"storm": "Storm", "start": "From", "end": "To"}
     return [
-        VectorLayer("track", "track", course, Plain(GREEN), times, backdrop=True),
+        track_layer("track", "track", outcome.weather.track, near_lon),
         VectorLayer("lines", "lines", lines, line_style, line_captions(outcome)),
         VectorLayer("buses", "buses", buses, bus_style, BUS_CAPTIONS, visible=few, square=True),
     ]
-
-
-def _drawn(table: GeoDataFrame, near_lon: float) -> GeoDataFrame:
-    """The rows that have a place. A grid across 180° stays in one piece."""
-    table = table[table.geometry.notna()]
-    geometries = table.geometry.to_numpy().copy()
-    points = shapely.get_coordinates(geometries)
-    points[:, 0] = nearest_turn(points[:, 0], near_lon, 360)
-    return table.set_geometry(shapely.set_coordinates(geometries, points), crs=table.crs)
 
 
 def _animation(

@@ -19,8 +19,8 @@ from hazardmap.results.report import (
     Series,
 )
 from hazardmap.storm.equations import unreliability
+from hazardmap.storm.findings import is_strained, line_label, why_harmless
 from hazardmap.storm.layers import BUS_CAPTIONS, StormMap, line_captions
-from hazardmap.storm.summary import is_strained, line_label, why_harmless
 from hazardmap.storm.tables import Outcome
 from hazardmap.storm.topology import Topology, share_at_least
 

@@ -12,7 +12,6 @@ from hazardmap.grid.ids import id_order
 from hazardmap.grid.outage import Outage, Shed
 from hazardmap.grid.ranking import ranks
 from hazardmap.grid.tables import as_points, geo_table, in_rank_order
-from hazardmap.readers.cases.case import Case
 from hazardmap.readers.crs import WGS84
 from hazardmap.storm.equations import unreliability
 from hazardmap.storm.exposure import Exposure
@@ -20,7 +19,7 @@ from hazardmap.storm.fields import Weather
 from hazardmap.storm.timeline import Timeline
 from hazardmap.storm.topology import Topology
 from hazardmap.weather.lines import OpenLines
-from hazardmap.weather.spans import Spans, spans_of_branches
+from hazardmap.weather.open_grid import OpenGrid
 
 _LINE_COLUMNS = (
     "rank id betweenness peak_wind_ms ice_mm unreliability vulnerability curtailed_mw status "
@@ -30,17 +29,6 @@ _BUS_COLUMNS = (
     "rank id role degree betweenness vulnerability_degree vulnerability unreliability "
     "in_degree out_degree lon lat storm geometry"
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Network:
-    """All that the storms of a study pass over."""
-
-    grid: Grid
-    case: Case
-    positions: Floats
-    lines: OpenLines
-    spans: Spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +47,7 @@ class Outcome:
         return self.lines[self.lines["length_km"] != 0]
 
 
-def describe_lines(network: Network, topology: Topology, solve_outages: bool) -> GeoDataFrame:
+def describe_lines(network: OpenGrid, topology: Topology, sheds: list[Shed] | None) -> GeoDataFrame:
     """What holds for each line in any storm."""
     lines, spans, branches = network.lines, network.spans, network.case.branches
     graph, (line, branch) = topology.graph, lines.links.T
@@ -84,7 +72,7 @@ def describe_lines(network: Network, topology: Topology, solve_outages: bool) ->
     links["betweenness"] = links.groupby(["line", "edge"])["betweenness"].transform("sum")
     central = links.sort_values("betweenness", ascending=False, kind="stable")
     table = central.drop_duplicates("line").set_index("line").reindex(range(len(lines.ids)))
-    sheds = _sheds(network) if solve_outages else [Shed(np.nan, "ok")] * len(table)
+    sheds = sheds or [Shed(np.nan, "ok")] * len(table)
     length_km = np.bincount(spans.owner, spans.length_m, len(table)) / 1000
     table = table.assign(
         id=pd.Series(lines.ids, dtype=object),
@@ -98,7 +86,7 @@ def describe_lines(network: Network, topology: Topology, solve_outages: bool) ->
 
 
 def rank_lines(
-    described: GeoDataFrame, network: Network, weather: Weather, exposure: Exposure
+    described: GeoDataFrame, network: OpenGrid, weather: Weather, exposure: Exposure
 ) -> GeoDataFrame:
     """The lines by F × betweenness."""
     chance = np.where(network.lines.unplaced, np.nan, unreliability(exposure.failures[-1]))
@@ -114,10 +102,12 @@ def rank_lines(
     return _ranked(table)[_LINE_COLUMNS.split()]
 
 
-def rank_buses(network: Network, topology: Topology, name: str, exposure: Exposure) -> GeoDataFrame:
+def rank_buses(
+    network: OpenGrid, topology: Topology, name: str, exposure: Exposure
+) -> GeoDataFrame:
     """The buses by F × betweenness."""
     case, lines, graph = network.case, network.lines, topology.graph
-    span, branch = spans_of_branches(network.spans, lines, case, network.positions)
+    span, branch = network.spans_of_branches()
     failures = np.bincount(branch, exposure.span_failures[span], len(case.branches)).astype(float)
     failures[lines.links[lines.unplaced[lines.links[:, 0]], 1]] = np.nan
     chance = graph.unreliability_of_buses(unreliability(failures))
@@ -139,9 +129,8 @@ def rank_buses(network: Network, topology: Topology, name: str, exposure: Exposu
     return _ranked(geo_table(as_points(network.positions), **columns))[_BUS_COLUMNS.split()]
 
 
-def _sheds(network: Network) -> list[Shed]:
+def line_sheds(grid: Grid, lines: OpenLines) -> list[Shed]:
     """Without a layer of lines the grid knows every branch by its id; with one, only the lines."""
-    grid, lines = network.grid, network.lines
     known = len(grid.assets.lines) if grid.settings.lines else len(lines.ids)
     sheds = grid.consequences(pd.DataFrame({"id": lines.ids[:known]}), split=False)
     rest = lines.links[lines.links[:, 0] >= known, 1].tolist()

@@ -18,14 +18,10 @@ from hazardmap import limits
 from hazardmap.arrays import Floats, Indices, runs
 from hazardmap.errors import InputError
 from hazardmap.readers.crs import WGS84
-from hazardmap.readers.rasters.read import read_tile, read_tiles
 from hazardmap.runtime.context import Context
-from hazardmap.runtime.notes import Notes
 from hazardmap.study.base import Layer
 from hazardmap.terrain.frame import Frame
-from hazardmap.terrain.layout import own_frame
-from hazardmap.terrain.mosaic import Mosaic
-from hazardmap.terrain.sheet import join
+from hazardmap.terrain.mosaic import Mosaic, open_raster
 from hazardmap.terrain.survey import count_voids_met
 from hazardmap.terrain.windows import overlap
 
@@ -53,17 +49,6 @@ def disc_means(
     finally:
         mosaic.close()
     return DiscMeans(found.mean[0], found.coverage)
-
-
-def open_raster(raster: Path | Layer, context: Context) -> Mosaic:
-    """A user's layer, or a file of our own, on its own cells."""
-    if isinstance(raster, Layer):
-        tiles = read_tiles(raster, context)
-    else:
-        tiles = [read_tile(raster, Layer.of(raster), Notes())]
-    sheets = join(tiles)
-    dtype = np.result_type(np.float32, *{tile.dtype for tile in tiles})
-    return Mosaic(sheets, own_frame(sheets), dtype)
 
 
 def field_disc_means(

@@ -14,18 +14,16 @@ from hazardmap import limits
 from hazardmap.arrays import Floats, Indices, Singles
 from hazardmap.errors import InputError
 from hazardmap.phrases import folded, listed
-from hazardmap.readers.crs import crs_label, extent_text
+from hazardmap.readers.crs import extent_text
 from hazardmap.readers.files import find_files
-from hazardmap.readers.rasters.read import holds_rasters, read_tiles
+from hazardmap.readers.rasters.read import holds_rasters
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
 from hazardmap.study.base import Layer
 from hazardmap.terrain.frame import Frame
-from hazardmap.terrain.layout import own_frame
-from hazardmap.terrain.mosaic import Mosaic
+from hazardmap.terrain.mosaic import Mosaic, open_raster
 from hazardmap.terrain.polygons import PolygonCodes, require_polygons
-from hazardmap.terrain.sheet import join
-from hazardmap.terrain.survey import Survey, mosaic_name, survey
+from hazardmap.terrain.survey import Survey, survey
 
 if TYPE_CHECKING:
     from hazardmap.readers.features import Features
@@ -144,8 +142,8 @@ def _raster_classes(layer: Layer, frame: Frame, context: Context) -> Classes:
     remedy = "Give a raster of class codes, or use `values` in place of `classes`"
     if len(fractions := found.distinct[found.distinct % 1 != 0]):
         cause = f"The raster holds {fractions[0]:g}, which is no whole number"
-        raise InputError(mosaic_name(mosaic), cause, remedy)
-    limits.CLASSES.enforce(len(found.distinct), mosaic_name(mosaic), remedy)
+        raise InputError(mosaic.name, cause, remedy)
+    limits.CLASSES.enforce(len(found.distinct), mosaic.name, remedy)
     labels = tuple(str(int(value)) for value in found.distinct)
     return Classes(labels, _RasterCodes(mosaic, found.distinct))
 
@@ -153,22 +151,15 @@ def _raster_classes(layer: Layer, frame: Frame, context: Context) -> Classes:
 def _surveyed(
     layer: Layer, frame: Frame, context: Context, most_distinct: int
 ) -> tuple[Mosaic, Survey]:
-    tiles = read_tiles(layer, context)
-    sheets = join(tiles)
-    own = own_frame(sheets)
+    raster = open_raster(layer, context)
     # Codes of eight digits and more would merge in float32.
-    dtype = np.result_type(np.float32, *{tile.dtype for tile in tiles if most_distinct})
-    mosaic = Mosaic(sheets, frame, dtype)
-    context.notes.describe(
-        layer.key or mosaic_name(mosaic),
-        CRS=crs_label(own.crs),
-        cells=f"{own.width:,} × {own.height:,} cells of {own.cell_size_m:,.1f} m",
-        extent=extent_text(own.bounds_lonlat),
-    )
+    mosaic = Mosaic(raster.sheets, frame, raster.dtype if most_distinct else np.float32)
+    own = raster.frame
+    context.notes.describe(layer.key or mosaic.name, **own.facts())
     found = survey(mosaic, context, most_distinct)
     if np.isnan(found.low):
         raise InputError(
-            mosaic_name(mosaic),
+            mosaic.name,
             f"The raster has no value on the DEM. It covers {extent_text(own.bounds_lonlat)}, "
             f"and the DEM {extent_text(frame.bounds_lonlat)}",
             "Check that it is the right file, with the right CRS",

@@ -16,7 +16,7 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from hazardmap.arrays import Flags, Floats
-from hazardmap.readers.crs import WGS84
+from hazardmap.readers.crs import WGS84, crs_label, extent_text
 from hazardmap.runtime.digest import digest_of
 from hazardmap.terrain import earth
 from hazardmap.terrain.lattice import at_nodes, between_nodes
@@ -51,6 +51,14 @@ class Frame:
     def fingerprint(self) -> str:
         """A digest for cache keys."""
         return digest_of(self.crs.to_wkt(), tuple(self.transform[:6]), self.width, self.height)
+
+    def facts(self) -> dict[str, str]:
+        """Its CRS, cells and extent in words."""
+        return {
+            "CRS": crs_label(self.crs),
+            "cells": f"{self.width:,} × {self.height:,} cells of {self.cell_size_m:,.1f} m",
+            "extent": extent_text(self.bounds_lonlat),
+        }
 
     def blocks(self, side: int) -> list[Window]:
         """Squares that cover the frame, row by row."""

@@ -1,4 +1,4 @@
-"""Write a cloud-optimised GeoTIFF block by block, and read one back."""
+"""Write a cloud-optimised GeoTIFF block by block."""
 
 import math
 import tempfile
@@ -14,12 +14,14 @@ from numpy.typing import DTypeLike, NDArray
 from rasterio.windows import Window
 
 from hazardmap.arrays import Flags
-from hazardmap.readers.rasters.gdal import Handles
 from hazardmap.runtime.workers import available_cores
 from hazardmap.terrain import encoding, tiff
 from hazardmap.terrain.frame import Frame
 from hazardmap.terrain.tiff import TILE, TILE_MARGIN
 from hazardmap.terrain.windows import grown, overlap, within
+
+NODATA = -9999.0
+"""For our rasters of floats."""
 
 Place = tuple[int, int, int]
 """A tile's level (0 is the full raster), row and column."""
@@ -175,33 +177,3 @@ class RasterWriter:
                 self._spill.seek(offset)
                 packed = self._spill.read(size)
                 file.writelines([size.to_bytes(TILE_MARGIN, "little"), packed, packed[-4:]])
-
-
-class RasterReader:
-    """A file from `RasterWriter`. It may be shared between threads and sent to other processes."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = Path(path).absolute()
-        self._handles = Handles()
-        with self._handles.borrowed(str(self.path), self.path.name) as dataset:
-            self.frame = Frame(dataset.crs, dataset.transform, dataset.width, dataset.height)
-            self.dtype = np.dtype(dataset.dtypes[0])
-            self.nodata: float | None = dataset.nodata
-        self.close()
-
-    def read(self, window: Window, halo: int = 0) -> NDArray[Any]:
-        """Cells in the file's own type. Floats have NaN for nodata, also outside the frame."""
-        window = grown(window, halo)
-        is_float = self.dtype.kind == "f"
-        empty = np.nan if is_float else self.nodata or 0
-        block = np.full((window.height, window.width), empty, self.dtype)
-        if inside := overlap(window, self.frame.window):
-            with self._handles.borrowed(str(self.path), self.path.name) as dataset:
-                dataset.read(1, window=inside, out=block[within(inside, window)])
-        if is_float and self.nodata is not None and not math.isnan(self.nodata):
-            np.copyto(block, np.nan, where=block == self.nodata)
-        return block
-
-    def close(self) -> None:
-        """Let go of the file. A later read opens it again."""
-        self._handles.close()

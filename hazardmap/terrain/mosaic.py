@@ -2,16 +2,23 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from rasterio.windows import Window
 
+from hazardmap.phrases import counted
+from hazardmap.readers.rasters.read import read_tile, read_tiles
+from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
+from hazardmap.runtime.notes import Notes
+from hazardmap.study.base import Layer
 from hazardmap.terrain.frame import Frame
+from hazardmap.terrain.layout import own_frame
 from hazardmap.terrain.resample import Resampled
-from hazardmap.terrain.sheet import Sheet, empty_block, fill_gaps, window_on
+from hazardmap.terrain.sheet import Sheet, empty_block, fill_gaps, join, window_on
 from hazardmap.terrain.windows import overlap, within
 
 
@@ -37,6 +44,12 @@ class Mosaic:
         others = [sheet for sheet in sheets if all(sheet is not own for own, _ in self._aligned)]
         others.sort(key=lambda sheet: sheet.frame.cell_size_m)
         self.resampled = [Resampled(sheet, frame, smooth) for sheet in others]
+
+    @property
+    def name(self) -> str:
+        """The first file, and how many more there are."""
+        first, *others = (placed.tile.source for sheet in self.sheets for placed in sheet.placed)
+        return f"{first} and {counted(len(others), 'more tile')}" if others else first
 
     @cached_property
     def fingerprint(self) -> str:
@@ -74,6 +87,17 @@ class Mosaic:
             if np.isnan(block).any():
                 fill_gaps(block, layer.read(part, self.dtype))
         return block
+
+
+def open_raster(raster: Path | Layer, context: Context) -> Mosaic:
+    """A user's layer, or a file of our own, on its own cells."""
+    if isinstance(raster, Layer):
+        tiles = read_tiles(raster, context)
+    else:
+        tiles = [read_tile(raster, Layer.of(raster), Notes())]
+    sheets = join(tiles)
+    dtype = np.result_type(np.float32, *{tile.dtype for tile in tiles})
+    return Mosaic(sheets, own_frame(sheets), dtype)
 
 
 def _wraps(sheet: Sheet, frame: Frame) -> bool:

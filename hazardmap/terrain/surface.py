@@ -11,7 +11,7 @@ from rasterio.windows import Window
 from hazardmap.arrays import Singles
 from hazardmap.errors import InputError
 from hazardmap.phrases import counted
-from hazardmap.readers.crs import crs_label, extent_text, parse_crs
+from hazardmap.readers.crs import crs_label, parse_crs
 from hazardmap.readers.rasters.heights import HIGHEST_LAND_M, as_heights
 from hazardmap.readers.rasters.read import read_tiles
 from hazardmap.runtime.context import Context
@@ -23,7 +23,7 @@ from hazardmap.terrain.frame import Frame
 from hazardmap.terrain.layout import chosen_frame, enforce_size, window_around
 from hazardmap.terrain.mosaic import Mosaic
 from hazardmap.terrain.sheet import join
-from hazardmap.terrain.survey import mosaic_name, survey, warn_of_rivals
+from hazardmap.terrain.survey import survey, warn_of_rivals
 from hazardmap.terrain.windows import grown, overlap
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ def open_unsurveyed(settings: TerrainSettings, context: Context) -> Surface:
 
 def check_heights(surface: Surface, low: float, high: float, notes: Notes) -> None:
     """Refuse a DEM with no ground, and warn of heights that the earth does not have."""
-    name = mosaic_name(surface.mosaic)
+    name = surface.mosaic.name
     if math.isnan(low):
         raise InputError(name, "No cell has a height", "Check the tiles, `nodata` and `area`")
     if high > HIGHEST_LAND_M:
@@ -115,15 +115,8 @@ def _subject(settings: TerrainSettings) -> str:
 
 def _describe(mosaic: Mosaic, settings: TerrainSettings, tiles: int, notes: Notes) -> None:
     frame = mosaic.frame
-    cells = f"{frame.width:,} × {frame.height:,} cells of {frame.cell_size_m:,.1f} m"
     notes.size(f"{counted(frame.width * frame.height, 'cell')} in {counted(tiles, 'DEM tile')}")
-    notes.describe(
-        _subject(settings),
-        tiles=tiles,
-        CRS=crs_label(frame.crs),
-        cells=cells,
-        extent=extent_text(frame.bounds_lonlat),
-    )
+    notes.describe(_subject(settings), tiles=tiles, **frame.facts())
     resampled = sum(len(found.sheet.placed) for found in mosaic.resampled)
     if resampled and settings.crs is None and settings.resolution_m is None:
         notes.assume(

@@ -53,7 +53,7 @@ def survey(mosaic: Mosaic, context: Context, most_distinct: int = 0) -> Survey:
     low, high, voids = found["totals"].tolist()
     if voids:
         context.notes.warn(
-            f"{mosaic_name(mosaic)}: {counted(int(voids), 'cell')} with a value such as -9999, "
+            f"{mosaic.name}: {counted(int(voids), 'cell')} with a value such as -9999, "
             "-32768 or NaN, which the file does not declare as nodata, taken as void."
         )
     return Survey(low, high, int(voids), found["distinct"])
@@ -83,12 +83,6 @@ def warn_of_rivals(sheet: Sheet, notes: Notes) -> None:
                 "values. The first is used, and the second fills its voids. If one is not a DEM, "
                 "leave it out."
             )
-
-
-def mosaic_name(mosaic: Mosaic) -> str:
-    """The first file, and how many more there are."""
-    first, *others = (placed.tile.source for sheet in mosaic.sheets for placed in sheet.placed)
-    return f"{first} and {counted(len(others), 'more tile')}" if others else first
 
 
 @dataclass(frozen=True)

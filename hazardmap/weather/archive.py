@@ -49,8 +49,10 @@ def _flattened_hurdat(text: str) -> str:
         if heading := _HURDAT_STORM.match(line):
             lines.append("" if storm else _HURDAT_HEADER)
             storm = f"{heading[1]},{heading[2].strip()}"
+        elif line.strip():
+            lines.append(",".join([storm, *line.split(",")[:_HURDAT_FIELDS]]))
         else:
-            lines.append(",".join([storm, *line.split(",")[:_HURDAT_FIELDS]]) * bool(line.strip()))
+            lines.append("")
     return "\n".join(lines)
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from hazardmap.arrays import Flags, Floats, Geometries, Indices
-from hazardmap.errors import InputError
 from hazardmap.grid.grid import Grid
 from hazardmap.phrases import these
 from hazardmap.readers.cases.case import Case
@@ -33,20 +32,8 @@ class OpenLines:
         return np.equal(self.geometries, np.array(None)) & ~self.sheltered
 
 
-def case_of(grid: Grid, analysis: str) -> tuple[Case, Floats]:
-    """The grid's case and the positions of its buses, for an analysis that needs them."""
-    if grid.case is None or grid.bus_positions is None:
-        cause = f"[{analysis}] needs a power flow case, and the study has none"
-        raise InputError(grid.settings.source("case"), cause, "Add it to [grid]")
-    return grid.case, grid.bus_positions
-
-
-def open_lines(grid: Grid, notes: Notes, analysis: str, yard_m: float | None = None) -> OpenLines:
-    """The lines along their routes, and each other branch straight between its buses.
-
-    A transformer is sheltered if its buses are within `yard_m`, by default the grid's `snap_m`.
-    """
-    case, positions = case_of(grid, analysis)
+def open_lines(grid: Grid, case: Case, positions: Floats, yard_m: float, notes: Notes) -> OpenLines:
+    """The lines along their routes, and each other branch straight between its buses."""
     given, branches = grid.assets.lines, case.branches
     links = [
         (line, branch)
@@ -57,17 +44,12 @@ def open_lines(grid: Grid, notes: Notes, analysis: str, yard_m: float | None = N
     start, end = positions[branches.from_bus[rest]], positions[branches.to_bus[rest]]
     apart_m = chord_m(start, end)
     in_yard = ~branches.is_line[rest]
-    sheltered = in_yard & ~(apart_m > (grid.settings.snap_m if yard_m is None else yard_m))
+    sheltered = in_yard & ~(apart_m > yard_m)
     drawn = ~sheltered & ~np.isnan(apart_m)
     geometries = np.full(len(rest), None)
     geometries[drawn] = straight_lines(start[drawn], end[drawn])
-    if given.empty and not drawn.any():
-        raise InputError(
-            grid.settings.source("buses"),
-            f"[{analysis}] needs to know where the lines are, and no branch has both buses placed",
-            "Give the buses' positions, or routes in grid.lines with a `branch` column",
-        )
-    _report(branches.id[rest], drawn, in_yard, notes)
+    if len(given) or drawn.any():
+        _report(branches.id[rest], drawn, in_yard, notes)
     prefix = "branch " if grid.settings.lines else ""
     return OpenLines(
         ids=[*given["id"], *(prefix + name for name in branches.id[rest].tolist())],

@@ -1,6 +1,6 @@
 """Lines cut into spans, and where each span lies from a storm's centre."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +8,8 @@ import shapely
 
 from hazardmap.arrays import Floats, Geometries, Indices, runs
 from hazardmap.limits import TOWERS
-from hazardmap.readers.cases.case import Case
-from hazardmap.terrain.earth import EARTH_RADIUS_M, chord_m, earth_centred
+from hazardmap.terrain.earth import EARTH_RADIUS_M, earth_centred
 from hazardmap.terrain.geodesy import between, onward
-from hazardmap.weather.lines import OpenLines
 
 _AT_THE_CENTRE_M = 0.01
 
@@ -79,36 +77,3 @@ def cut_spans(geometries: Geometries, span_m: float, source: str) -> Spans:
     each = length[segment] / counts[segment]
     middle, bearing = onward(vertices[first[segment]], heading[segment], (number + 0.5) * each)
     return Spans(line[part[first[segment]]], middle, each, bearing)
-
-
-def branch_spans(spans: Spans, lines: OpenLines, case: Case, positions: Floats) -> Spans:
-    """The spans of `lines` with branches for owners; one that carries two comes twice."""
-    span, branch = spans_of_branches(spans, lines, case, positions)
-    return replace(spans[span], owner=branch)
-
-
-def spans_of_branches(
-    spans: Spans, lines: OpenLines, case: Case, positions: Floats
-) -> tuple[Indices, Indices]:
-    """Each span of `lines` and a branch that it carries, in the order of the branches.
-
-    Parallel circuits share their line's spans. Where a line runs through several buses, each span
-    goes to the branches between whose buses it lies.
-    """
-    line, branch = lines.links[np.argsort(lines.links[:, 1], kind="stable")].T
-    # A branch that also has a line drawn through towers must not count twice.
-    straight = lines.assumed[line] & (np.array(lines.ids)[line] == case.branches.id[branch])
-    wanted = ~straight | (np.bincount(branch)[branch] == 1)
-    line, branch = line[wanted], branch[wanted]
-    first = np.searchsorted(spans.owner, np.arange(len(lines.ids) + 1))
-    link, number = runs(np.diff(first)[line])
-    span, branch = first[line[link]] + number, branch[link]
-    middle = spans.middle[span]
-    start, end = positions[case.branches.from_bus[branch]], positions[case.branches.to_bus[branch]]
-    detour = chord_m(start, middle) + chord_m(middle, end) - chord_m(start, end)
-    least = np.full(len(spans), np.inf)
-    np.fmin.at(least, span, detour)
-    kept = ~(detour > least[span] + 1)
-    # A branch that is nowhere the nearest runs beside another, and keeps the whole route.
-    kept |= np.bincount(link, kept)[link] == 0
-    return span[kept], branch[kept]

@@ -85,7 +85,7 @@ def test_bars_are_as_long_as_their_values_and_stack_by_sign(visit, tmp_path):
 def test_charts_of_next_to_nothing(context, values):
     series = [Series("a", values, low=values, high=values)]
     bars = Bars("", "across", ["能"] * len(values), series)
-    curves = Curves("", "across", "up", series, {"guide": 0.0}, log_y=True, steps=True)
+    curves = Curves("", "across", "up", series, {"guide": 0.0}, log_y=True)
     panels = chart_panels([(bars, 300), (curves, 300)], context.cache)
     assert [">across<" in panel.svg for panel in panels] == [True, True]
 

@@ -7,8 +7,8 @@ import pytest
 from typer.main import get_command
 
 import hazardmap
+from hazardmap.cli.commands import app
 from hazardmap.cli.example import write_example
-from hazardmap.cli.main import app
 from hazardmap.pipeline.run import check
 from hazardmap.pipeline.study import TABLES, schema_of
 from hazardmap.study.base import Layer

@@ -213,7 +213,7 @@ def feeder_keys(**keys):
         ({"cases": {"a": feeder_keys(bus=9)}}, {}, r"cases\.a\.feeders\[1\]\.bus: There is no bus"),
         ({}, {"places": [*PLACES[:2], None, PLACES[3]]}, "Bus 3 has no position"),
         ({"feeders": []}, {"grid": GRID | {"bus": [bus(kind=3), *[bus()] * 3]}}, "none to lose"),
-        ({}, {"places": [(10, 0)] * 4}, "No transmission line in service has any length"),
+        ({}, {"places": [(10, 0)] * 4}, "none has a route of any length"),
         (
             {},
             {"feeder": FEEDER | {"branch": [line(1, 2), line(2, 3), line(1, 3)]}},

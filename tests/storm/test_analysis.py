@@ -104,7 +104,7 @@ def test_a_bus_with_no_position_leaves_its_lines_and_neighbours_unknown(run, tmp
 
 @pytest.mark.parametrize(
     ("left_out", "message"),
-    [("buses", "no branch has both buses placed"), ("case", "needs a power flow case")],
+    [("buses", "needs to know where the lines are"), ("case", "needs a power flow case")],
 )
 def test_a_grid_that_lacks_what_is_needed(run, tmp_path, left_out, message):
     grid = write_case(tmp_path)

@@ -1,16 +1,15 @@
 import os
-import pickle
 import subprocess
 
 import numpy as np
 import pytest
 import rasterio
 from rasterio.transform import Affine
-from rasterio.windows import Window
 
 from hazardmap.terrain import tiff
 from hazardmap.terrain.frame import Frame
-from hazardmap.terrain.geotiff import RasterReader, RasterWriter
+from hazardmap.terrain.geotiff import RasterWriter
+from hazardmap.terrain.mosaic import open_raster
 from tests.terrain.ground import ORIGIN, UTM
 
 FRAME = Frame(UTM, ORIGIN, 1100, 700)
@@ -105,18 +104,12 @@ def test_overviews_never_invent_a_class(tmp_path, nodata):
         (Frame("+proj=laea +lat_0=40 +lon_0=9 +datum=WGS84", ORIGIN, 2, 2051), "uint16"),
     ],
 )
-def test_odd_frames_and_types(tmp_path, frame, dtype):
+def test_odd_frames_and_types(tmp_path, context, frame, dtype):
     cells = np.arange(1, frame.width * frame.height + 1, dtype=dtype).reshape(frame.height, -1)
-    reader = RasterReader(written(tmp_path / "a.tif", cells, frame, nodata=0))
+    reader = open_raster(written(tmp_path / "a.tif", cells, frame, nodata=0), context)
     np.testing.assert_array_equal(reader.read(frame.window), cells)
     assert reader.frame.transform == frame.transform
     assert reader.frame.lonlat(0, 0) == pytest.approx(frame.lonlat(0, 0))
-
-
-def test_the_reader_gives_nan_off_the_data(tmp_path):
-    reader = pickle.loads(pickle.dumps(RasterReader(written(tmp_path / "a.tif", noise()))))
-    expected = np.pad(noise(), 2, constant_values=np.nan)[:204, 400:604]
-    np.testing.assert_array_equal(reader.read(Window(400, 0, 200, 200), halo=2), expected)
 
 
 def test_a_failure_leaves_no_file(tmp_path):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
@@ -8,8 +10,8 @@ from pyproj import Geod
 from hazardmap.errors import InputError
 from hazardmap.grid.grid import load_grid
 from hazardmap.study.grid import GridSettings
-from hazardmap.weather.lines import open_lines
-from hazardmap.weather.spans import Spans, branch_spans, cut_spans
+from hazardmap.weather.open_grid import open_grid
+from hazardmap.weather.spans import Spans, cut_spans
 from tests.weather.samples import section, write_case, write_lines
 
 GEOD = Geod(ellps="WGS84")
@@ -18,8 +20,9 @@ HALF_DEGREE_M = 55_659.745
 
 def branch_lengths(folder, keys, context):
     grid = load_grid(section(GridSettings, folder, "grid", keys), context)
-    lines = open_lines(grid, context.notes, "storm")
-    spans = branch_spans(cut_spans(lines.geometries, 500, ""), lines, grid.case, grid.bus_positions)
+    opened = open_grid(grid, context.notes, "storm")
+    span, branch = opened.spans_of_branches()
+    lines, spans = opened.lines, replace(opened.spans[span], owner=branch)
     return lines, np.bincount(spans.owner, spans.length_m, len(grid.case.branches))
 
 

@@ -108,10 +108,8 @@ def _symbol(layer: VectorLayer, kind: Kind, place: int, symbol: Symbol) -> Eleme
     edge = colour if layer.backdrop else _colour(symbol.outline)
     if kind == Kind.POINT:
         marker = _marker(layer, symbol.size)
-        name, parts = (
-            "marker",
-            [_part("SimpleMarker", place, color=colour, outline_color=edge, **marker)],
-        )
+        part = _part("SimpleMarker", place, color=colour, outline_color=edge, **marker)
+        name, parts = "marker", [part]
     elif kind == Kind.LINE:
         width = _LINE_MM * symbol.size
         casing = _stroke(place * 2, edge, width + 2 * _OUTLINE_MM)

@@ -131,12 +131,7 @@ def _add_curve(axes: Any, chart: Curves, series: Series, colour: str, dashed: bo
     y = floats(series.y)
     x = np.arange(1, len(y) + 1) if series.x is None else floats(series.x)
     if series.low is not None and series.high is not None:
-        band = {
-            "color": colour,
-            "alpha": 0.18,
-            "linewidth": 0,
-            "step": "post" if chart.steps else None,
-        }
+        band = {"color": colour, "alpha": 0.18, "linewidth": 0}
         axes.fill_between(x, floats(series.low), floats(series.high), **band)
     marked = len(y) == 1 or (chart.markers and len(y) <= _MOST_MARKERS)
     axes.plot(
@@ -147,7 +142,6 @@ def _add_curve(axes: Any, chart: Curves, series: Series, colour: str, dashed: bo
         linestyle="--" if dashed else "-",
         marker="o" if marked else "",
         markersize=3,
-        drawstyle="steps-post" if chart.steps else "default",
     )
 
 

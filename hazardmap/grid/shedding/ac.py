@@ -15,7 +15,8 @@ from hazardmap.grid.shedding.ac_point import AcPoint, flat_point
 from hazardmap.grid.shedding.answer import ROUTES, Answer, Route
 from hazardmap.grid.shedding.interior_program import InteriorProgram
 from hazardmap.grid.shedding.ipopt_program import IpoptProgram
-from hazardmap.grid.shedding.network import Network, PerUnitCase
+from hazardmap.grid.shedding.network import Network
+from hazardmap.grid.shedding.per_unit import PerUnitCase
 
 _CAUTIOUS_GAP = 0.1
 
@@ -39,7 +40,7 @@ def light_point(network: Network) -> AcPoint:
         part = network.part(buses)
         found = IpoptProgram(part).lightly_loaded(flat_point(part, cut=0))
         for name, values in vars(found).items() if found else ():
-            rows = network.links_within(buses) if name == "transfer" else buses
+            rows = network.links.within(buses) if name == "transfer" else buses
             getattr(whole, name)[rows] = values
     return whole
 

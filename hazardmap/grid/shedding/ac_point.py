@@ -27,7 +27,7 @@ class AcPoint:
         """The point for `network.part(buses)`."""
         by_bus = (values[buses] for values in (self.angle, self.voltage, self.p, self.q, self.cut))
         angle, voltage, p, q, cut = by_bus
-        return AcPoint(angle, voltage, p, q, cut, self.transfer[network.links_within(buses)])
+        return AcPoint(angle, voltage, p, q, cut, self.transfer[network.links.within(buses)])
 
     def shed(self, network: Network) -> Floats:
         """By bus, without the trace that an interior point method leaves everywhere."""

@@ -12,7 +12,7 @@ from hazardmap.grid.outage import Outage
 from hazardmap.grid.shedding.ac import AcAnswer, AcShedding, light_point
 from hazardmap.grid.shedding.ac_point import AcPoint
 from hazardmap.grid.shedding.answer import ROUTES, Answer
-from hazardmap.grid.shedding.network import PerUnitCase
+from hazardmap.grid.shedding.per_unit import PerUnitCase
 from hazardmap.grid.shedding.sweep import Sweep, one_thread
 
 _LEFT_TO_DC = ROUTES.index("left to DC")

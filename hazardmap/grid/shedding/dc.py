@@ -11,7 +11,8 @@ from hazardmap.grid.power_flow import DcFlow, SingularGridError, susceptance
 from hazardmap.grid.shedding.answer import Answer, Route
 from hazardmap.grid.shedding.dc_dispatch import DcDispatch, rebalanced
 from hazardmap.grid.shedding.dc_program import DcProgram
-from hazardmap.grid.shedding.network import TOLERANCE, Network, PerUnitCase
+from hazardmap.grid.shedding.network import TOLERANCE, Network
+from hazardmap.grid.shedding.per_unit import PerUnitCase
 
 # A line with less of a detour than this is a bridge, or too stiff for its factors to be exact.
 _LEAST_DETOUR = 1e-4

@@ -31,14 +31,14 @@ def light_dispatch(network: Network) -> DcDispatch:
     if network.live.any():
         found = _least_stress(network.part(network.live))
         if found is not None:
-            output[network.live], transfer[network.links_within(network.live)] = found
+            output[network.live], transfer[network.links.within(network.live)] = found
     return DcDispatch(output, transfer)
 
 
 def rebalanced(network: Network, start: DcDispatch) -> DcDispatch:
     """`start` within the limits of `network`, each island as near to balance as they allow."""
     links, live = network.links, network.live
-    transfer = start.transfer.clip(links.min_p, links.max_p) * network.links_within(live)
+    transfer = start.transfer.clip(links.min_p, links.max_p) * network.links.within(live)
     need = network.demand * live - network.link_injection(transfer)
     limits = network.nodes.min_p * live, network.supply * live
     return DcDispatch(share_out(start.output, *limits, need, network.islands), transfer)

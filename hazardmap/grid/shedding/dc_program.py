@@ -35,7 +35,7 @@ class DcProgram:
         self._network, self._flow = network, flow
         live, links = network.live, network.links
         self._sources = np.flatnonzero(live & (network.supply > network.nodes.min_p))
-        self._links = np.flatnonzero(network.links_within(live))
+        self._links = np.flatnonzero(network.links.within(live))
         self._loads = np.flatnonzero(live & (network.demand > 0))
         self._start = start.output + network.link_injection(start.transfer) - network.demand * live
         self._start_flows = flow.flows(self._start)

@@ -12,7 +12,8 @@ import numpy as np
 from hazardmap.arrays import Floats, Indices
 from hazardmap.grid.shedding.ac_equations import AcEquations
 from hazardmap.grid.shedding.ac_point import FAIRNESS, AcPoint
-from hazardmap.grid.shedding.interior_newton import Iterate, Layout, Linearised
+from hazardmap.grid.shedding.interior_layout import Iterate, Layout
+from hazardmap.grid.shedding.interior_newton import Linearised
 from hazardmap.grid.shedding.network import TOLERANCE
 
 # Large grids need more steps, and lose more by falling back on Ipopt.

@@ -12,7 +12,7 @@ from hazardmap.grid.outage import Outage
 from hazardmap.grid.shedding.answer import EXACT, ROUTES, Answer, Route
 from hazardmap.grid.shedding.dc import DcShedding
 from hazardmap.grid.shedding.dc_dispatch import light_dispatch
-from hazardmap.grid.shedding.network import PerUnitCase
+from hazardmap.grid.shedding.per_unit import PerUnitCase
 
 _TRACE = 1e-3
 

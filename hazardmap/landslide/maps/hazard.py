@@ -14,12 +14,12 @@ from hazardmap.grid.ranking import HAZARD_CLASSES, Thresholds, hazard_classes
 from hazardmap.landslide.maps.areas import Units, area_units, tally, to_km2
 from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.stack import Stack
-from hazardmap.landslide.maps.terrain import NODATA
 from hazardmap.landslide.models.model import Model
 from hazardmap.landslide.models.saved import SavedModel, model_document
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
-from hazardmap.terrain.geotiff import RasterReader, RasterWriter
+from hazardmap.terrain.geotiff import NODATA, RasterWriter
+from hazardmap.terrain.mosaic import Mosaic, open_raster
 
 _BAND = "Landslide hazard index"
 _CLASS_BAND = "Landslide hazard class (1 safe, 2 medium, 3 hazardous)"
@@ -101,7 +101,7 @@ def map_classes(
 
     def build(folder: Path) -> None:
         # A sum of table entries is quicker to compute again than to decompress; a forest is not.
-        source = RasterReader(hazard) if field.model.forest else field
+        source = open_raster(hazard, context) if field.model.forest else field
         windows = frame.blocks(context.block_cells)
         task = partial(_class_block, field, source, thresholds)
         blocks = context.workers.on_threads(task, windows, "Hazard classes")
@@ -111,7 +111,7 @@ def map_classes(
             for window, (block, units) in zip(windows, blocks, strict=True):
                 writer.write(window, block)
                 areas += units
-        if isinstance(source, RasterReader):
+        if isinstance(source, Mosaic):
             source.close()
         np.save(folder / "areas.npy", areas)
 
@@ -121,7 +121,7 @@ def map_classes(
 
 
 def _class_block(
-    field: HazardField, source: HazardField | RasterReader, thresholds: Thresholds, window: Window
+    field: HazardField, source: HazardField | Mosaic, thresholds: Thresholds, window: Window
 ) -> tuple[Codes, Units]:
     """A block's classes, and their areas: first where H is not extrapolated, then where it is."""
     classes = codes = hazard_classes(source.read(window), thresholds)

@@ -13,11 +13,10 @@ from hazardmap.landslide.classes import ELEVATION_BREAKS, SLOPE_BREAKS, classify
 from hazardmap.landslide.maps.codes import CodeRaster, Codes, write_codes
 from hazardmap.landslide.maps.overview import Overview
 from hazardmap.runtime.context import Context
-from hazardmap.terrain.geotiff import RasterWriter
+from hazardmap.terrain.geotiff import NODATA, RasterWriter
 from hazardmap.terrain.slope import hillshade, slope_degrees
 from hazardmap.terrain.surface import Surface
 
-NODATA = -9999.0
 _CODES = ("steepness", "slope", "elevation")
 _STEPS_PER_DEGREE = 2.8
 _RELIEF_CELLS_ACROSS = 2000

@@ -11,14 +11,13 @@ from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.overview import Overview
 from hazardmap.landslide.maps.stack import Stack
-from hazardmap.landslide.maps.terrain import NODATA
 from hazardmap.landslide.models.model import ClassTable
 from hazardmap.results import styles
 from hazardmap.results.layers import RasterLayer
 from hazardmap.results.styles import Categories, Ramp, Swatch
 from hazardmap.runtime.context import Context
 from hazardmap.terrain.frame import Frame
-from hazardmap.terrain.geotiff import RasterWriter
+from hazardmap.terrain.geotiff import NODATA, RasterWriter
 
 _CELLS_ACROSS = 800
 _MOST_SWATCHES = 16

@@ -52,8 +52,7 @@ def overview_section(hazard: HazardMap, layers: Layers) -> Iterator[Block]:
     yield Paragraph(
         f"{_METHODS[hazard.model.method]} The thresholds between safe, medium and hazardous are "
         f"{lower:g} and {upper:g}, {_ORIGINS[hazard.thresholds.origin]}."
-        + for_assets
-        * (assets != (lower, upper))
+        + (for_assets if assets != (lower, upper) else "")
     )
     shown = [layer for layer in layers.assets if layer.name != "towers" and len(layer.features)]
     landslides = [layers.landslides] if len(layers.landslides.features) else []
@@ -170,8 +169,8 @@ def _weights(hazard: HazardMap) -> Listing:
         table["Weight"] = [f"{each.weight:.4g}" for each in model.tables]
     spread = model.parts(hazard.survey.ground.codes).std(axis=1, dtype=np.float64)
     table["Spread of its part of the hazard"] = [f"{value:.3f}" for value in spread]
-    caption = "What each factor adds, as a standard deviation over the surveyed ground"
-    caption = caption if model.forest else f"The weights, and w{caption[1:]}"
+    lead = "What" if model.forest else "The weights, and what"
+    caption = f"{lead} each factor adds, as a standard deviation over the surveyed ground"
     return Listing(caption, pd.DataFrame(table), {name: name for name in table})
 
 

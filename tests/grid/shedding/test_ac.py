@@ -13,7 +13,7 @@ from hazardmap.grid.shedding.answer import ROUTES
 from hazardmap.grid.shedding.blocks import BlockSolver
 from hazardmap.grid.shedding.interior_program import InteriorProgram
 from hazardmap.grid.shedding.ipopt_program import IpoptProgram
-from hazardmap.grid.shedding.network import PerUnitCase
+from hazardmap.grid.shedding.per_unit import PerUnitCase
 from tests.grid.shedding.cases import (
     lose,
     random_case,

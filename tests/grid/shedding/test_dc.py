@@ -5,7 +5,7 @@ import pytest
 
 from hazardmap.grid.shedding.dc import DcShedding
 from hazardmap.grid.shedding.dc_dispatch import DcDispatch, light_dispatch
-from hazardmap.grid.shedding.network import PerUnitCase
+from hazardmap.grid.shedding.per_unit import PerUnitCase
 from tests.grid.shedding.cases import random_case, random_outages, single_branches
 from tests.grid.shedding.plain import PlainDc
 

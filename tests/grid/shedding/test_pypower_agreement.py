@@ -10,7 +10,7 @@ from hazardmap.grid.shedding.ac_flow import AcFlow, elimination_ranks
 from hazardmap.grid.shedding.ac_point import flat_point
 from hazardmap.grid.shedding.interior_program import InteriorProgram
 from hazardmap.grid.shedding.ipopt_program import IpoptProgram
-from hazardmap.grid.shedding.network import PerUnitCase
+from hazardmap.grid.shedding.per_unit import PerUnitCase
 from tests.grid.shedding.cases import (
     random_case,
 )

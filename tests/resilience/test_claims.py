@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from hazardmap.resilience.findings import verdict
+from hazardmap.resilience.claims import verdict
 from tests.resilience.studies import CONDUCTORS, WITH_FEEDER, run
 
 

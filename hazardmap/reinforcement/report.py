@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from hazardmap.phrases import counted, with_and
+from hazardmap.phrases import counted
 from hazardmap.reinforcement import layers
+from hazardmap.reinforcement.findings import findings
 from hazardmap.reinforcement.plan import Plan
 from hazardmap.reinforcement.settings import Settings
 from hazardmap.results.analysis import AnalysisResult
@@ -24,7 +25,6 @@ from hazardmap.results.report import (
 )
 
 _TOP = 10
-_UNITS = {"risk": "relative hazard index × MW", "hazard": "relative hazard index"}
 
 
 def present(
@@ -53,11 +53,11 @@ def present(
     return AnalysisResult(
         name="reinforcement",
         title="Reinforcement plan",
-        findings=[*_plan_findings(plan), *_other_findings(corridors, load_points, candidates)],
+        findings=findings(plan, corridors, load_points, candidates),
         top=[_work_by_line(plan)] if len(plan.works) else [],
         summary={
             "basis": plan.basis,
-            "unit": _UNITS[plan.basis],
+            "unit": plan.unit,
             "budget": plan.budget,
             "cost": plan.spent,
             "risk_removed": plan.removed,
@@ -71,53 +71,6 @@ def present(
         vectors=vectors,
         report=report,
     )
-
-
-def _plan_findings(plan: Plan) -> Iterator[str]:
-    kinds = plan.works["kind"].value_counts()
-    parts = [
-        counted(kinds[kind], kind) for kind in ("tower", "substation", "plant") if kind in kinds
-    ]
-    if not parts:
-        why = (
-            f"a budget of {plan.budget:,.12g} pays for no work that removes any {plan.basis}"
-            if plan.total
-            else f"no asset has any known {plan.basis} to remove"
-        )
-        yield f"The plan is empty: {why}."
-        return
-    share = f", {plan.removed / plan.total:.0%} of it all" if plan.total else ""
-    yield (
-        f"Reinforce {with_and(parts)} for {plan.spent:,.12g} of the budget of "
-        f"{plan.budget:,.12g}. That removes {plan.removed:,.1f} of {plan.basis}{share}; going "
-        f"down the ranking would remove {plan.by_ranking:,.1f}. The unit is the "
-        f"{_UNITS[plan.basis]}, not money or a yearly expectation."
-    )
-    if plan.basis == "hazard":
-        yield "No consequence is known, so the plan goes by hazard alone."
-    if plan.works["assumed"].any():
-        yield "Tower positions are assumed: the plan names stretches to survey, not real towers."
-
-
-def _other_findings(
-    corridors: GeoDataFrame, load_points: GeoDataFrame, candidates: GeoDataFrame | None
-) -> Iterator[str]:
-    if (worse := corridors[corridors["extra_mw"] > 0.01]).size:
-        first = worse.iloc[0]
-        yield (
-            f"One landslide {first['id']} could take {first['lines'].replace('; ', ' and ')} at "
-            f"once and cut {first['curtailed_mw']:,.1f} MW, where the loss of one cuts at most "
-            f"{first['worst_alone_mw']:,.1f} MW."
-        )
-    if len(load_points):
-        first = load_points.iloc[0]
-        yield (
-            f"Bus {first['id']} is the first candidate for a microgrid: "
-            f"{first['local_generation_mw']:,.1f} MW would carry it through its worst outage."
-        )
-    if candidates is not None:
-        for first in candidates[candidates["rank"].eq(1).fillna(False)].itertuples():
-            yield f"The least exposed candidate {first.kind} is {first.id}."
 
 
 def _work_by_line(plan: Plan) -> Listing:
@@ -151,7 +104,7 @@ def _plan_section(plan: Plan, settings: Settings) -> Iterator[Block]:
         ]
         guides = {"This plan": plan.removed}
         chart = Curves(f"{removed} against budget", "Budget", removed, series, guides, markers=True)
-        yield Figure(f"What other budgets would buy, in the {_UNITS[plan.basis]}.", [chart], 1)
+        yield Figure(f"What other budgets would buy, in the {plan.unit}.", [chart], 1)
     if len(plan.works):
         columns = {"kind": "Kind", "id": "Asset", "line": "Line", "cost": "Cost"}
         columns["risk_removed"] = removed

@@ -14,9 +14,10 @@ from hazardmap.inputs import SharedInputs
 from hazardmap.multihazard.history import History, calendar_years, read_history, shares
 from hazardmap.multihazard.line_list import LineList, read_by_line
 from hazardmap.multihazard.line_risk import LineTrips, trips_by_line
+from hazardmap.multihazard.periods import period_factors
 from hazardmap.multihazard.scores import PERIOD_FACTORS
 from hazardmap.multihazard.settings import Hazard, Settings
-from hazardmap.multihazard.trip_log import Trips, period_factors, read_trips, yearly_rates
+from hazardmap.multihazard.trip_log import Trips, read_trips, yearly_rates
 from hazardmap.multihazard.weighing import Weighing, weigh
 from hazardmap.phrases import counted, listed
 from hazardmap.runtime.context import Context
@@ -92,11 +93,8 @@ def _read_by_line(settings: Settings, grid: Grid, trips: Trips | None, context: 
         known.trips = trips_by_line(trips, len(settings.hazards), lines, notes)
         for at, hazard in enumerate(settings.hazards.values()):
             if hazard.exposure and hazard.trips_per_year is None and at not in trips.hazard:
-                cause, remedy = (
-                    "The log has no trip by this hazard to spread",
-                    "Give trips_per_year",
-                )
-                notes.error(InputError(hazard.source("exposure"), cause, remedy))
+                cause = "The log has no trip by this hazard to spread"
+                notes.error(InputError(hazard.source("exposure"), cause, "Give trips_per_year"))
     if settings.line_since:
         with notes.collecting():
             known.since = read_by_line(settings.line_since, "since", calendar_years, lines, context)
@@ -127,7 +125,7 @@ def _read_hazard(name: str, hazard: Hazard, known: ByLine, context: Context) -> 
         cause = "Exposure is taken at the towers of lines, and the study has none"
         raise InputError(hazard.source("exposure"), cause, "Give grid.lines, or bus positions")
     if isinstance(hazard.exposure, Layer):
-        from hazardmap.terrain.discs import open_raster
+        from hazardmap.terrain.mosaic import open_raster
 
         known.rasters[name] = open_raster(hazard.exposure, context)
     if hazard.trip_chance is not None:

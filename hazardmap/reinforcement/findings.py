@@ -1,0 +1,62 @@
+"""The answer in a few sentences."""
+
+from collections.abc import Iterator
+
+from geopandas import GeoDataFrame
+
+from hazardmap.phrases import counted, with_and
+from hazardmap.reinforcement.plan import Plan
+
+
+def findings(
+    plan: Plan, corridors: GeoDataFrame, load_points: GeoDataFrame, candidates: GeoDataFrame | None
+) -> list[str]:
+    """The plan, then the first of each other ranking."""
+    return [*_plan_findings(plan), *_other_findings(corridors, load_points, candidates)]
+
+
+def _plan_findings(plan: Plan) -> Iterator[str]:
+    kinds = plan.works["kind"].value_counts()
+    parts = [
+        counted(kinds[kind], kind) for kind in ("tower", "substation", "plant") if kind in kinds
+    ]
+    if not parts:
+        why = (
+            f"a budget of {plan.budget:,.12g} pays for no work that removes any {plan.basis}"
+            if plan.total
+            else f"no asset has any known {plan.basis} to remove"
+        )
+        yield f"The plan is empty: {why}."
+        return
+    share = f", {plan.removed / plan.total:.0%} of it all" if plan.total else ""
+    yield (
+        f"Reinforce {with_and(parts)} for {plan.spent:,.12g} of the budget of "
+        f"{plan.budget:,.12g}. That removes {plan.removed:,.1f} of {plan.basis}{share}; going "
+        f"down the ranking would remove {plan.by_ranking:,.1f}. The unit is the "
+        f"{plan.unit}, not money or a yearly expectation."
+    )
+    if plan.basis == "hazard":
+        yield "No consequence is known, so the plan goes by hazard alone."
+    if plan.works["assumed"].any():
+        yield "Tower positions are assumed: the plan names stretches to survey, not real towers."
+
+
+def _other_findings(
+    corridors: GeoDataFrame, load_points: GeoDataFrame, candidates: GeoDataFrame | None
+) -> Iterator[str]:
+    if (worse := corridors[corridors["extra_mw"] > 0.01]).size:
+        first = worse.iloc[0]
+        yield (
+            f"One landslide {first['id']} could take {first['lines'].replace('; ', ' and ')} at "
+            f"once and cut {first['curtailed_mw']:,.1f} MW, where the loss of one cuts at most "
+            f"{first['worst_alone_mw']:,.1f} MW."
+        )
+    if len(load_points):
+        first = load_points.iloc[0]
+        yield (
+            f"Bus {first['id']} is the first candidate for a microgrid: "
+            f"{first['local_generation_mw']:,.1f} MW would carry it through its worst outage."
+        )
+    if candidates is not None:
+        for first in candidates[candidates["rank"].eq(1).fillna(False)].itertuples():
+            yield f"The least exposed candidate {first.kind} is {first.id}."
