@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
@@ -14,7 +14,8 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
 
 def listed(items: Iterable[object], most: int = 5) -> str:
     """The first few items, and how many more there are."""
-    names = [str(item) for item in items]
+    # The brackets keep an id that is itself a list, such as that of a merged site, in one piece.
+    names = [f"[{name}]" if "; " in name else name for name in map(str, items)]
     shown = ", ".join(names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
@@ -49,6 +50,11 @@ def nearest(word: str, choices: Iterable[str]) -> str | None:
     by_folded = {choice.casefold(): choice for choice in choices}
     matches = get_close_matches(word[:200].casefold(), by_folded, n=1, cutoff=0)
     return by_folded[matches[0]] if matches else None
+
+
+def is_alike(word: str, other: str) -> bool:
+    """Whether one could be a slip for the other."""
+    return SequenceMatcher(None, word[:200].casefold(), other.casefold()).ratio() >= 0.6
 
 
 def folded(name: str) -> str:

@@ -129,7 +129,7 @@ def slope(
         key: f"--{key.replace('_', '-')}" for key in ("crs", "band", "nodata", "height_unit")
     }
     services = _services(workers, scheduler, no_cache=True)
-    with one_file(out, dems, services, options) as (draft, context):
+    with one_file(out, ".tif", dems, services, options) as (draft, context):
         write_slope(tiles, draft, context, height_unit=unit, nodata=nodata or ())
 
 
@@ -162,7 +162,7 @@ def sample(
     services = _services(workers, scheduler, no_cache=True)
     options = {key: f"--{key}" for key in ("id", "layer", "x", "y", "encoding", "band")}
     options["crs"] = "--crs (for the raster, --raster-crs)"
-    with one_file(out, [raster, assets], services, options) as (draft, context):
+    with one_file(out, ".csv", [raster, assets], services, options) as (draft, context):
         write_samples(values, points, draft, radius_m, context)
 
 
@@ -184,7 +184,7 @@ def curtail(
     from hazardmap.study.base import Layer
 
     services = _services(workers, scheduler, no_cache)
-    with one_file(out, [case, outages], services, {}) as (draft, context):
+    with one_file(out, ".csv", [case, outages], services, {}) as (draft, context):
         write_curtailments(Layer.of(case), outages, model.value, draft, context)
 
 

@@ -7,13 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from hazardmap.cli import terminal
+from hazardmap.errors import InputError
 from hazardmap.publish.file import draft_of
 from hazardmap.runtime.context import Context, open_context
+
+_OTHER_FORMATS = ".gpkg .shp .geojson .json .kml .xlsx .png .jpg .asc .img .nc .vrt .pdf"
+_FORMAT_OF = {suffix: suffix for suffix in (".csv", ".tif", *_OTHER_FORMATS.split())}
+_FORMAT_OF[".tiff"] = ".tif"
 
 
 @contextmanager
 def one_file(
-    out: Path, inputs: Sequence[str], services: Mapping[str, Any], options: Mapping[str, str]
+    out: Path,
+    suffix: str,
+    inputs: Sequence[str],
+    services: Mapping[str, Any],
+    options: Mapping[str, str],
 ) -> Iterator[tuple[Path, Context]]:
     """The path to write to, and the run's services.
 
@@ -23,6 +32,9 @@ def one_file(
     def with_flags(text: str) -> str:
         return re.sub(r"`(\w+)`", lambda key: options.get(key[1], key[0]), text)
 
+    if _FORMAT_OF.get(out.suffix.lower(), suffix) != suffix:
+        cause = f"This command writes a {suffix} file, which {out.suffix} would misname"
+        raise InputError(out, cause, f"Give --out {out.with_suffix(suffix)}")
     read = [Path(name) for name in inputs]
     with draft_of(out, read) as draft, open_context(scratch_in=draft.parent, **services) as context:
         notes = context.notes

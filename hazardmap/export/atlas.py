@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hazardmap.export.mercator import Box, Mercator, has_positions, view_of
+from hazardmap.export.mercator import Box, Mercator, in_drawing_order, view_of
 from hazardmap.results.analysis import StudyResult
 from hazardmap.results.layers import Animation, RasterLayer, VectorLayer
 
@@ -12,14 +12,13 @@ GEOPACKAGE = "results.gpkg"
 
 @dataclass(frozen=True)
 class Group:
-    """What one analysis has to draw, from the bottom of the map to its top."""
+    """What one analysis, or one view of it, has to draw, from the bottom of the map to its top."""
 
     name: str
     title: str
     relief: Sequence[RasterLayer]
     rasters: Sequence[RasterLayer]
     vectors: Sequence[VectorLayer]
-    animations: Sequence[Animation]
     opens: bool
     """Only the first is switched on, since analyses colour the same lines in different ways."""
 
@@ -28,6 +27,7 @@ class Group:
 class Atlas:
     name: str
     groups: Sequence[Group]
+    animations: Sequence[Animation]
     mercator: Mercator
     box: Box
     """The extent to open on."""
@@ -39,15 +39,19 @@ def arrange(result: StudyResult) -> Atlas | None:
     for analysis in result.analyses:
         relief = [layer for layer in analysis.rasters if layer.relief]
         rasters = [layer for layer in analysis.rasters if not layer.relief]
-        vectors = sorted(filter(has_positions, analysis.vectors), key=lambda one: not one.backdrop)
-        if analysis.rasters or vectors:
-            layers = (relief, rasters, vectors, analysis.animations)
-            groups.append(Group(analysis.name, analysis.title, *layers, opens=not groups))
+        vectors = in_drawing_order(analysis.vectors)
+        for view in dict.fromkeys(layer.view for layer in vectors) or [""]:
+            own = [layer for layer in vectors if layer.view == view]
+            if relief or rasters or own:
+                title = f"{analysis.title}: {view}" if view else analysis.title
+                groups.append(Group(analysis.name, title, relief, rasters, own, opens=not groups))
+            relief, rasters = [], []
     if not groups:
         return None
     all_rasters = [layer for group in groups for layer in (*group.relief, *group.rasters)]
     all_vectors = [layer for group in groups for layer in group.vectors]
-    return Atlas(result.name, groups, *view_of(all_rasters, all_vectors))
+    animations = [one for analysis in result.analyses for one in analysis.animations]
+    return Atlas(result.name, groups, animations, *view_of(all_rasters, all_vectors))
 
 
 def raster_file(analysis: str, layer: RasterLayer) -> str:

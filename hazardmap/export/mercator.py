@@ -100,9 +100,10 @@ def view_of(rasters: Sequence[RasterLayer], vectors: Sequence[VectorLayer]) -> t
     return mercator, box.grown(margin, margin)
 
 
-def has_positions(layer: VectorLayer) -> bool:
-    """Whether there is anything to draw."""
-    return bool(shapely.get_num_coordinates(layer.features.geometry.to_numpy()).any())
+def in_drawing_order(layers: Sequence[VectorLayer]) -> list[VectorLayer]:
+    """Those that have anything to draw, the backdrops first."""
+    placed = (layer for layer in layers if len(_vertices(layer)))
+    return sorted(placed, key=lambda layer: not layer.backdrop)
 
 
 def _vertices(layer: VectorLayer) -> Floats:

@@ -28,6 +28,7 @@ _ZERO_COLOUR = "#ffffff"
 _LIGHT_OUTLINE, _DARK_OUTLINE, _DARK = "#ffffff", "#2b3440", 142
 _MUTED_SIZE, _SMALLEST_STEP, _LARGEST_STEP = 0.75, 1.0, 1.5
 _DEEPEST_SHADE = 0.4
+_FEW_FEATURES = 300
 _SKEWED = 25
 """Values whose largest is this many times their lower quartile get steps that multiply."""
 
@@ -105,6 +106,11 @@ def round_breaks(values: NDArray[Any], steps: int) -> list[float]:
         if len(breaks) < steps:
             return breaks
     return []
+
+
+def is_sparse(layer: VectorLayer) -> bool:
+    """Whether its points are so few that they can stay large when the map zooms out."""
+    return not layer.backdrop and len(layer.features) <= _FEW_FEATURES
 
 
 def displayed_style(layer: RasterLayer, deepest: float = _DEEPEST_SHADE) -> RasterStyle:

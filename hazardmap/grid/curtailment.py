@@ -16,6 +16,11 @@ from hazardmap.runtime.context import Context
 from hazardmap.runtime.journal import Journal
 
 _INTACT = "intact"
+_SPELT_OUT = {
+    "proved": "proved by one power flow",
+    "shunts off": "solved with shunts off",
+    "DC lines off": "solved with DC lines off",
+}
 _RELAXED = {"shunts off": "ac_shunts_off", "DC lines off": "dc_lines_off", "left to DC": "dc"}
 # Rough costs, used only to size batches and to choose where they run.
 _SECONDS_PER_BUS = {"dc": 3e-7, "ac": 2e-5}
@@ -50,7 +55,9 @@ class Curtailment:
 
     def summary(self) -> str:
         """The counts as a line for the terminal."""
-        ways = ", ".join(f"{number:,} {route}" for route, number in self.counts.items())
+        ways = ", ".join(
+            f"{count:,} {_SPELT_OUT.get(way, way)}" for way, count in self.counts.items()
+        )
         return f"{counted(len(self._asked), self._model.upper() + ' outage')}: {ways or 'none'}"
 
     @cached_property

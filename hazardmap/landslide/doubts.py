@@ -13,7 +13,7 @@ from hazardmap.landslide.maps.survey import Survey
 from hazardmap.landslide.models.fit import LEAST_FAR_SHARE
 from hazardmap.landslide.models.learning import Learned
 from hazardmap.landslide.settings import Settings
-from hazardmap.phrases import counted, listed
+from hazardmap.phrases import amount, counted, listed
 from hazardmap.runtime.notes import Notes
 
 WEAK_AUC = 0.6
@@ -28,6 +28,8 @@ _POINTS_COMPARED = 40_000
 
 def doubt_map(hazard: HazardMap, settings: Settings, notes: Notes) -> None:
     """Warn about the factors, the fit and its validation."""
+    if hazard.learned and not hazard.model.forest:
+        _doubt_steep_ground(hazard, notes)
     _doubt_maps(hazard.survey, notes)
     _doubt_extrapolation(hazard, notes)
     if hazard.learned:
@@ -80,6 +82,22 @@ def association(first: Codes, second: Codes) -> float:
     return float(np.sqrt(max(phi_squared, 0) / (fewest - 1)))
 
 
+def _doubt_steep_ground(hazard: HazardMap, notes: Notes) -> None:
+    """Cliffs are rare, so the steepest class may have no landslides by chance alone."""
+    survey, slope = hazard.survey, hazard.survey.factors[0]
+    events, km2 = survey.events(survey.once)[0], survey.area_km2(survey.once)[0]
+    last = int(np.flatnonzero(events)[-1])
+    steeper_km2 = km2[last + 1 :].sum()
+    if last and 0 < steeper_km2 * events[last] / km2[last] < _LEAST_EXPECTED:
+        breaks = ", ".join(f"{edge:g}" for edge in slope.breaks[:last])
+        notes.warn(
+            f"Slopes from {slope.breaks[last]:g}° are mapped as less hazardous than those just "
+            f"below, only because their {amount(steeper_km2)} km² are too little to expect a "
+            f"landslide on. Join them to the class below: breaks = [{breaks}] under "
+            "[landslide.factors.slope]."
+        )
+
+
 def _doubt_maps(survey: Survey, notes: Notes) -> None:
     for factor, km2 in zip(survey.factors, survey.area_km2(survey.once, True), strict=True):
         if np.count_nonzero(km2) == 1:
@@ -120,7 +138,8 @@ def _doubt_classes(survey: Survey, notes: Notes) -> None:
     if names := _class_names(unproven):
         notes.warn(
             f"Some classes have no landslides, but under {_LEAST_EXPECTED} were to be expected on "
-            f"so little ground, so they are not shown to be safe ({names})."
+            f"so little ground, so they are not shown to be safe ({names}). "
+            "Merge them with their neighbours, through `breaks`."
         )
     for found, what in (
         (few, f"fewer than {_FEW_LANDSLIDES} landslides"),

@@ -161,6 +161,11 @@ def _open(factor: Factor, layer: Layer | None, surface: Surface, context: Contex
         return Source(replace(factor, names=tuple(field.labels)), field)
     if factor.kind == "values":
         return Source(factor, open_values(layer, frame, context))
+    if factor.breaks[-1] < frame.cell_size_m:
+        context.notes.warn(
+            f"All breaks of {factor.name} lie within one cell of {frame.cell_size_m:,.0f} m. They "
+            "are in metres, not kilometres."
+        )
     features = read_features(layer, context)
     require_near(features, frame, factor.breaks[-1], factor.name)
     return Source(factor, DistanceField(features, frame, factor.breaks[-1]))

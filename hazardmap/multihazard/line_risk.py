@@ -39,7 +39,8 @@ def trips_by_line(trips: Trips, hazards: int, lines: LineList, notes: Notes) -> 
         # Else every line of the grid would pass for one that never tripped.
         notes.warn(
             f"{trips.source} rates no line: it has {listed(names)}, where the grid has "
-            f"{listed(lines.ids)}. Use the same names in both, as with the `id` of grid.lines."
+            f"{listed(lines.ids)}. Name lines in the log by the `id` of grid.lines or, without "
+            "that layer, by their branch's row in the case."
         )
         names = []
     found = {cell: lines.positions(cell) for cell in names}

@@ -39,7 +39,8 @@ _LINE_COLUMNS = {
     "risk": "Risk",
     "level": "Level",
     "leading_hazard": "Leading hazard",
-    "curtailed_mw": "MW lost",
+    "weighted_probability": "Weighted probability",
+    "curtailed_mw": "Load lost (MW)",
     "status": "Status",
 }
 
@@ -127,9 +128,8 @@ def _layers(lines: GeoDataFrame) -> list[VectorLayer]:
     style = Graded("Risk", "risk")
     if not (placed["risk"] > 0).any():
         style = Graded("Weighted probability", "weighted_probability")
-    popup = {**_LINE_COLUMNS, "weighted_probability": "Weighted probability"}
     title = "Lines under several hazards"
-    return [VectorLayer("multihazard_lines", title, placed, style, popup, "leading_hazard")]
+    return [VectorLayer("multihazard_lines", title, placed, style, _LINE_COLUMNS, "leading_hazard")]
 
 
 def _line_section(prior_years: dict[str, float], vectors: list[VectorLayer]) -> Iterator[Block]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from hazardmap.errors import InputError
 from hazardmap.inputs import SharedInputs
+from hazardmap.phrases import with_and
 from hazardmap.pipeline.analyses import analysis_of
 from hazardmap.pipeline.provenance import input_checksums
 from hazardmap.pipeline.study import Study, load_study
@@ -89,6 +90,8 @@ def _prepare(
     notes.record_input(study.path)
     for error in study.errors:
         notes.error(error)
+    if unread := [f"[{name}]" for name, table in study.tables.items() if table is None]:
+        notes.warn(f"The files of {with_and(unread)} are checked once the keys there are right.")
     analyses = notes.attempt(study.analyses, only) or {}
     with context.progress.step("Reading the inputs"):
         return {

@@ -86,6 +86,11 @@ def _from_columns(
             notes.warn(f"{sheet.source}: {columns} hold degrees, so {crs.name} is not used.")
             crs = None
     elif crs is None:
+        swapped = shapely.transform(geometries, lambda xy: xy[:, ::-1])
+        if _beyond_degrees(geometries).any() and not _beyond_degrees(swapped).any():
+            cause = f"The columns {columns} look like latitude, then longitude"
+            remedy = "Swap them with `x` and `y`; or if they are not degrees, set `crs`"
+            raise InputError(sheet.source, cause, remedy)
         if _beyond_degrees(geometries).any():
             raise _no_crs(sheet, geometries, f"The CRS of {columns} is not known")
         notes.assume(f"{sheet.source}: {columns} taken as degrees of WGS 84.")

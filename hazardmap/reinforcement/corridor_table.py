@@ -6,6 +6,7 @@ from geopandas import GeoDataFrame
 from hazardmap.arrays import Floats
 from hazardmap.grid import ranking
 from hazardmap.grid.grid import Grid
+from hazardmap.grid.ids import SEPARATOR
 from hazardmap.grid.outage import Shed
 from hazardmap.grid.tables import as_points, geo_table, in_rank_order, positions_of
 from hazardmap.reinforcement.corridors import Corridor
@@ -28,11 +29,11 @@ def rank_corridors(
     assumed = towers["assumed"].to_numpy(bool)
     columns = {
         "id": [f"near {tags[tower]}" for tower in worst],
-        "lines": ["; ".join(names[line] for line in one.lines) for one in corridors],
+        "lines": [SEPARATOR.join(names[line] for line in one.lines) for one in corridors],
         "hazard": hazard[worst],
         "curtailed_mw": joint,
         "risk": hazard[worst] * joint,
-        "alone_mw": ["; ".join(_mw(alone[line]) for line in one.lines) for one in corridors],
+        "alone_mw": [SEPARATOR.join(_mw(alone[line]) for line in one.lines) for one in corridors],
         "worst_alone_mw": worst_alone,
         "extra_mw": np.where(floor, np.nan, joint - worst_alone),
         "status": [shed.status for shed in sheds],

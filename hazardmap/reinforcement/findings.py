@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from geopandas import GeoDataFrame
 
-from hazardmap.phrases import counted, with_and
+from hazardmap.grid.ids import SEPARATOR
+from hazardmap.phrases import amount, counted, with_and
 from hazardmap.reinforcement.plan import Plan
 
 
@@ -28,12 +29,12 @@ def _plan_findings(plan: Plan) -> Iterator[str]:
         )
         yield f"The plan is empty: {why}."
         return
-    share = f", {plan.removed / plan.total:.0%} of it all" if plan.total else ""
+    share = f", or {plan.removed / plan.total:.0%} of all there is" if plan.total else ""
     yield (
         f"Reinforce {with_and(parts)} for {plan.spent:,.12g} of the budget of "
-        f"{plan.budget:,.12g}. That removes {plan.removed:,.1f} of {plan.basis}{share}; going "
-        f"down the ranking would remove {plan.by_ranking:,.1f}. The unit is the "
-        f"{plan.unit}, not money or a yearly expectation."
+        f"{plan.budget:,.12g}. That removes a {plan.basis} of {amount(plan.removed)}{share}; going "
+        f"down the ranking would remove {amount(plan.by_ranking)}. This is {plan.unit}, summed "
+        "over towers and sites: not money, and no yearly expectation."
     )
     if plan.basis == "hazard":
         yield "No consequence is known, so the plan goes by hazard alone."
@@ -46,8 +47,9 @@ def _other_findings(
 ) -> Iterator[str]:
     if (worse := corridors[corridors["extra_mw"] > 0.01]).size:
         first = worse.iloc[0]
+        lines = with_and(first["lines"].split(SEPARATOR))
         yield (
-            f"One landslide {first['id']} could take {first['lines'].replace('; ', ' and ')} at "
+            f"One landslide {first['id']} could take the lines {lines} at "
             f"once and cut {first['curtailed_mw']:,.1f} MW, where the loss of one cuts at most "
             f"{first['worst_alone_mw']:,.1f} MW."
         )

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from geopandas import GeoDataFrame
 
 from hazardmap.grid.ranking import HAZARD_CLASSES
+from hazardmap.grid.tables import in_rank_order
 from hazardmap.reinforcement.plan import Plan
 from hazardmap.results import styles
 from hazardmap.results.layers import RasterLayer, VectorLayer
@@ -13,20 +15,24 @@ from hazardmap.results.styles import Categories, Graded, Swatch
 
 _KINDS = {"tower": styles.GREEN, "substation": styles.BLUE, "plant": styles.BLACK}
 CLASS_COLOURS = (styles.UNKNOWN_COLOUR, styles.SKY, styles.ORANGE, styles.VERMILION)
+_GRID_COLOUR = "#9aa3ad"
 _CORRIDOR_RAMP = ("#fcc5c0", "#fa9fb5", "#f768a1", "#c51b8a", "#7a0177")
 
 
 def base_map(ground: Sequence[RasterLayer], lines: GeoDataFrame) -> MapView:
-    """What the report's maps are drawn on."""
-    grid = VectorLayer("grid", "Lines", lines, styles.Plain(styles.UNKNOWN_COLOUR), backdrop=True)
+    """What the maps are drawn on."""
+    routes, grey = lines[["geometry"]].reset_index(drop=True), styles.Plain(_GRID_COLOUR)
+    grid = VectorLayer("grid", "Lines", routes, grey, backdrop=True)
     return MapView("", ground, [grid] if len(lines) else [])
 
 
 def plan_layer(plan: Plan) -> VectorLayer:
     """The assets to reinforce."""
     works = plan.works[plan.works["kind"] != "setup"]
+    works = in_rank_order(works, np.arange(1.0, len(works) + 1))
     kinds = {kind: Swatch(kind.capitalize(), colour) for kind, colour in _KINDS.items()}
     popup = {
+        "rank": "Rank in the plan",
         "kind": "Kind",
         "line": "Line",
         "cost": "Cost",
@@ -52,7 +58,7 @@ def corridor_layer(corridors: GeoDataFrame) -> VectorLayer:
         "assumed": "Towers assumed",
     }
     style = Graded(column.capitalize(), column, _CORRIDOR_RAMP)
-    return VectorLayer("corridors", "Shared corridors", corridors, style, popup)
+    return VectorLayer("corridors", "Shared corridors", corridors, style, popup, visible=False)
 
 
 def load_point_layer(load_points: GeoDataFrame) -> VectorLayer:
@@ -65,7 +71,9 @@ def load_point_layer(load_points: GeoDataFrame) -> VectorLayer:
         "outages": "Outages",
     }
     style = Graded("Hazard-weighted MW", "weighted_mw", styles.RISK_RAMP)
-    return VectorLayer("load_points", "Load points", placed, style, popup, square=True)
+    return VectorLayer(
+        "load_points", "Load points", placed, style, popup, visible=False, square=True
+    )
 
 
 def candidate_layers(candidates: GeoDataFrame) -> list[VectorLayer]:

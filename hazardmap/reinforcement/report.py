@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from hazardmap.phrases import counted
+from hazardmap.grid.ids import SEPARATOR
+from hazardmap.phrases import counted, with_and
 from hazardmap.reinforcement import layers
 from hazardmap.reinforcement.findings import findings
 from hazardmap.reinforcement.plan import Plan
@@ -38,8 +39,8 @@ def present(
     """All four results, ready for export."""
     tables = {"plan": plan.works, "corridors": corridors, "load_points": load_points}
     new = [] if candidates is None else layers.candidate_layers(candidates)
-    vectors = [layers.plan_layer(plan), layers.corridor_layer(corridors)]
-    vectors = [*new, *vectors, layers.load_point_layer(load_points)]
+    vectors = [*new, layers.load_point_layer(load_points), layers.corridor_layer(corridors)]
+    vectors.append(layers.plan_layer(plan))
     vectors = [layer for layer in vectors if len(layer.features)]
     report = [
         *_plan_section(plan, settings),
@@ -68,7 +69,7 @@ def present(
             "load_points": len(load_points),
         },
         tables={**tables, "budget_curve": plan.curve},
-        vectors=vectors,
+        vectors=[*base_map.vectors, *vectors],
         report=report,
     )
 
@@ -96,6 +97,12 @@ def _plan_section(plan: Plan, settings: Settings) -> Iterator[Block]:
         "is paid once however many of its towers are chosen. The optimality gap, which is the "
         f"most that another plan within the budget could gain, is {plan.gap:.3%}."
     )
+    if plan.basis == "risk":
+        yield Paragraph(
+            "Any tower can bring its line down, so the line's load counts once for each exposed "
+            "tower. These sums are therefore far above the risk in the ranking of lines, which is "
+            "scaled to the worst line; and closer towers give lines more weight beside substations."
+        )
     curve, removed = plan.curve, f"{plan.basis.capitalize()} removed"
     if len(curve) > 1:
         series = [
@@ -140,7 +147,8 @@ def _corridor_section(corridors: GeoDataFrame, settings: Settings) -> Iterator[B
     columns = {"rank": "Rank", "id": "Place", "lines": "Lines", "hazard": "Hazard"}
     columns |= {"curtailed_mw": "Together (MW)", "alone_mw": "Each alone (MW)", "risk": "Risk"}
     columns |= {"status": "Status", "assumed": "Assumed"}
-    top = corridors.head(_TOP).assign(lines=corridors["lines"].str.replace("; ", " and "))
+    top = corridors.head(_TOP)
+    top = top.assign(lines=[with_and(lines.split(SEPARATOR)) for lines in top["lines"]])
     yield Listing("The worst corridors", top, columns)
 
 

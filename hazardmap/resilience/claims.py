@@ -83,7 +83,7 @@ def _pairs(outcomes: Sequence[Outcome], key: str) -> Iterator[tuple[Outcome, Out
 def _test(claim: Claim, before: Outcome, after: Outcome) -> dict[str, object] | None:
     system, common = SYSTEMS.index(claim.system), f"{claim.index}_common"
     mean, low, high = (float(part[system]) for part in change(before, after, common))
-    if np.isnan(mean):
+    if np.isnan(mean) or not any(case.exposure.probability[-1].any() for case in (before, after)):
         return None
     verdicts = {}
     for column, measure in (("verdict", common), ("verdict_own_period", claim.index)):

@@ -7,6 +7,8 @@ import numpy as np
 from hazardmap.phrases import amount, counted, listed
 from hazardmap.resilience.changes import changed_keys
 from hazardmap.resilience.indices import ENERGY, Outcome
+from hazardmap.resilience.loads import wind_load_n_m
+from hazardmap.resilience.settings import Settings
 from hazardmap.resilience.variants import Variant
 from hazardmap.runtime.notes import Notes
 
@@ -15,6 +17,7 @@ _LONGEST_MOVE_RADII = 0.25
 _FEWEST_SCENARIOS, _FEWEST_LOSSES = 30, 10
 _TRACK_POINTS = 200
 _MANY_BUSES = 3000
+_MOST_LINES = 0.75
 
 
 def before_the_run(variants: Sequence[Variant], notes: Notes) -> None:
@@ -23,6 +26,7 @@ def before_the_run(variants: Sequence[Variant], notes: Notes) -> None:
     for variant in variants:
         if variant is base or _storm_of(variant) != _storm_of(base):
             _check_storm(variant, notes)
+    _check_units(base.settings, notes)
     if same := [one.name for one in others if not changed_keys(base.settings, one.settings)]:
         notes.warn(f"These cases of [resilience] change nothing: {listed(same)}.")
     if (buses := len(base.network.nodes.load_mw)) > _MANY_BUSES:
@@ -52,6 +56,11 @@ def after_the_run(outcomes: Sequence[Outcome], notes: Notes) -> None:
             f"Load is lost in only {hits} of the ice storm's scenarios, too few for the intervals "
             "of RO and of the energy not served. Raise `scenarios`."
         )
+    if (share := base.exposure.probability[-1].sum() / base.lines[-1]) > _MOST_LINES:
+        notes.warn(
+            f"The ice storm brings down {share:.0%} of all lines. If that is not meant, check that "
+            "wind_ms is in m/s and thresholds_n_m in N/m, and that they suit wind_coefficient."
+        )
     intact = {one.variant.name: one.timelines[0].shed[-1, :2].sum() for one in outcomes}
     if short := [f"{name}: {amount(mw)} MW" for name, mw in intact.items() if mw > 0]:
         notes.warn(
@@ -63,6 +72,19 @@ def after_the_run(outcomes: Sequence[Outcome], notes: Notes) -> None:
             "At times an island has no operating point within its limits, and is counted as "
             f"losing all its load (cases {listed(names)}). Check the taps, phase shifts and "
             "voltage limits."
+        )
+
+
+def _check_units(settings: Settings, notes: Notes) -> None:
+    """A wind in km/h, or thresholds in kN/m, break lines that carry no ice at all."""
+    lines = settings.transmission
+    factor = settings.wind_coefficient * lines.span_factor
+    load = float(wind_load_n_m(np.array(settings.wind_ms), np.array(0), lines.diameter_mm, factor))
+    if load > (low := settings.hardening * lines.thresholds_n_m[0]):
+        notes.warn(
+            f"The ice storm's wind alone puts {amount(load)} N/m on a bare transmission line, and "
+            f"failures begin at {amount(low)}. Check that wind_ms is in m/s and thresholds_n_m in "
+            "N/m. Thresholds from a design code need a lower wind_coefficient."
         )
 
 

@@ -1,6 +1,5 @@
 """The answer in a few sentences."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,40 +8,40 @@ import pandas as pd
 from hazardmap.phrases import amount, counted
 from hazardmap.resilience.claims import FAILS, HOLDS, UNTESTED
 from hazardmap.resilience.indices import ENERGY, Outcome, level
-
-
-def cell(mean: float, low: float, high: float, is_index: bool = False) -> str:
-    """A mean with its interval, where it has one."""
-    if math.isnan(mean):
-        return "none"
-    first, *ends = (f"{value:.4f}" if is_index else amount(value) for value in (mean, low, high))
-    return f"{first} ({' to '.join(ends)})" if low < high and ends[0] != ends[1] else first
+from hazardmap.resilience.tables import cell
 
 
 def findings(base: Outcome, tables: Mapping[str, pd.DataFrame]) -> list[str]:
     """What the storm does, which measure helps most, and how the paper's findings fare."""
-    failing = base.exposure.probability[-1].sum()
-    if not failing:
-        sentences = ["No line can fail in this storm."]
-    else:
-        energy, ri, ro = (np.array(level(base, name))[:, -1] for name in (ENERGY, "ri", "ro"))
-        interval = f" (95% interval {amount(energy[1])} to {amount(energy[2])})"
-        curve = tables["curve"]
-        worst = curve[curve["case"].eq(base.variant.name) & curve["system"].eq("all")]
-        worst = worst.loc[worst["load_served_mw"].idxmin()]
-        lost = round(base.demand_mw[-1] - worst["load_served_mw"], 4)
-        sentences = [
-            f"On average {amount(failing)} of {counted(int(base.lines[-1]), 'line')} fail and "
-            f"{amount(energy[0])} MWh is not served{interval * bool(energy[1] < energy[2])}. "
-            f"RI is {ri[0]:.4f} and RO {ro[0]:.4f}.",
-            f"The mean load lost peaks at {amount(lost)} MW, after {amount(worst['time_h'])} h. "
-            * bool(lost > 0)
-            + f"The storm is over and all lines are back after {amount(base.period_h.mean())} h "
-            "on average.",
-        ]
+    sentences = _base_case(base, tables["curve"])
     if "differences" in tables:
         sentences += _best_measure(tables["differences"], float(level(base, ENERGY).mean[-1]))
     return sentences + _verdicts(tables["findings"])
+
+
+def _base_case(base: Outcome, curve: pd.DataFrame) -> list[str]:
+    if not (failing := base.exposure.probability[-1].sum()):
+        return ["No line can fail in this storm."]
+    energy, ri, ro = (np.array(level(base, name))[:, -1] for name in (ENERGY, "ri", "ro"))
+    mean, low, high = map(amount, energy)
+    interval = f" (95% interval {low} to {high})" if energy[1] < energy[2] else ""
+    damage = (
+        f"On average {amount(failing)} of {counted(int(base.lines[-1]), 'line')} fail and "
+        f"{mean} MWh is not served{interval}."
+    )
+    own = curve[curve["case"].eq(base.variant.name) & curve["system"].eq("all")]
+    worst = own.loc[own["load_served_mw"].idxmin()]
+    if (lost := round(base.demand_mw[-1] - worst["load_served_mw"], 4)) > 0:
+        damage += (
+            f" The mean load lost peaks at {amount(lost)} MW, after {amount(worst['time_h'])} h."
+        )
+    return [
+        damage,
+        f"The storm is over and all lines are back after {amount(base.period_h.mean())} h on "
+        f"average. Until then a share of {ri[0]:.4f} of the lines is in service (RI), and "
+        f"{ro[0]:.4f} of the energy is served (RO). A longer recovery can raise both, so compare "
+        "studies by the MWh.",
+    ]
 
 
 def _best_measure(differences: pd.DataFrame, base_mwh: float) -> list[str]:
@@ -67,6 +66,6 @@ def _verdicts(findings: pd.DataFrame) -> list[str]:
         return []
     held, failed = each.count({HOLDS}), each.count({FAILS})
     return [
-        f"Findings of the paper tested here: {held} holding, {failed} not holding, "
-        f"{len(each) - held - failed} unclear or mixed."
+        f"Of the findings of Wang et al. (2023) that these cases test: {held} holding, {failed} "
+        f"not holding, {len(each) - held - failed} unclear or mixed."
     ]

@@ -15,20 +15,20 @@ LINE_CAPTIONS = {
     "from_bus": "From bus",
     "to_bus": "To bus",
     "failure_probability": "Chance of failure",
-    "time_out_h": "Mean time out, h",
-    "ice_mm": "Ice, mm",
-    "peak_load_n_m": "Peak load, N/m",
+    "time_out_h": "Mean time out (h)",
+    "ice_mm": "Ice (mm)",
+    "peak_load_n_m": "Peak load (N/m)",
 }
 _FEEDER_CAPTIONS = {
     "id": "Feeder on bus",
-    "load_mw": "Load, MW",
+    "load_mw": "Load (MW)",
     "lines": "Lines",
     "lines_failing": "Lines expected to fail",
-    "time_out_h": "Mean time out of a line, h",
-    "ice_mm": "Ice, mm",
+    "time_out_h": "Mean time out of a line (h)",
+    "ice_mm": "Ice (mm)",
 }
 FAILURE = Graded("Chance of failure", "failure_probability", HAZARD_RAMP[1:], (0.2, 0.5, 0.8))
-TIME_OUT = Graded("Mean time out, h", "time_out_h")
+TIME_OUT = Graded("Mean time out (h)", "time_out_h")
 _LINES = "resilience_lines"
 _MOST_FRAMES = 96
 

@@ -8,9 +8,9 @@ import pandas as pd
 from hazardmap.phrases import amount
 from hazardmap.resilience import layers
 from hazardmap.resilience.claims import SAME_WITHIN, UNTESTED
-from hazardmap.resilience.findings import cell
 from hazardmap.resilience.indices import ENERGY, SYSTEMS
 from hazardmap.resilience.settings import BASE, Settings
+from hazardmap.resilience.tables import cell
 from hazardmap.results.layers import VectorLayer
 from hazardmap.results.report import (
     Bars,
@@ -28,7 +28,7 @@ Tables = Mapping[str, pd.DataFrame]
 
 _MOST_CURVES = 8
 _TOP_ROWS = 10
-_QUANTITIES = {"lines_in_service": "Lines in service", "load_served_mw": "Load served, MW"}
+_QUANTITIES = {"lines_in_service": "Lines in service", "load_served_mw": "Load served (MW)"}
 _PRIORITY = {
     "distribution": "a feeder serves its own load first",
     "transmission": "transmission load is served first",
@@ -51,10 +51,10 @@ def section(settings: Settings, tables: Tables, vectors: Sequence[VectorLayer]) 
         Figure("The base case.", _curves(curve, [BASE], systems, bands=True)),
         _index_listing("Indices, each scenario over its own period", shown),
         *_maps(vectors),
-        top_lines(tables["lines"]),
     ]
+    # The findings already lead with one table: the measures, or else the lines.
     if "differences" in tables:
-        blocks += _measures(tables, shown, systems)
+        blocks += [top_lines(tables["lines"]), *_measures(tables, shown, systems)]
     return [*blocks, *_findings(settings, tables["findings"])]
 
 
@@ -67,7 +67,7 @@ def ranked_measures(differences: pd.DataFrame) -> Listing:
     """The energy that each case saves, in all and in each system."""
     rows = differences[differences["system"] == "all"][["rank", "case", "changes"]].copy()
     rows["rank"] = [("" if pd.isna(rank) else str(rank)) for rank in rows["rank"]]
-    columns = {"rank": "Rank", "case": "Case", "changes": "Change", "all": "Saved, MWh"}
+    columns = {"rank": "Rank", "case": "Case", "changes": "Change", "all": "Saved (MWh)"}
     for system in SYSTEMS:
         rows[system] = _cells(_saved(differences, system), ENERGY)
     if differences[differences["system"] == "distribution"]["ro"].notna().any():
@@ -110,7 +110,6 @@ def _measures(tables: Tables, indices: pd.DataFrame, systems: list[str]) -> list
             "difference from the base, scenario by scenario. Where it includes 0, the scenarios "
             "do not tell the case from the base. Costs are not considered."
         ),
-        ranked_measures(differences),
         Figure("Energy saved against the base, with 95% intervals.", bars),
         Figure(
             f"Means of {which}. Where cases agree, the last hides the others.",
@@ -126,7 +125,7 @@ def _measures(tables: Tables, indices: pd.DataFrame, systems: list[str]) -> list
 
 def _findings(settings: Settings, findings: pd.DataFrame) -> list[Block]:
     tested = findings[findings["verdict"] != UNTESTED]
-    blocks: list[Block] = [Heading("The paper's findings in this study")]
+    blocks: list[Block] = [Heading("The findings of Wang et al. (2023) in this study")]
     if len(tested):
         ties = tested["priority"].map(
             lambda rule: "" if rule == settings.priority else f" ({rule} first)"
@@ -135,7 +134,7 @@ def _findings(settings: Settings, findings: pd.DataFrame) -> list[Block]:
             pair=tested["case"] + " against " + tested["compared_with"] + ties,
             change=_cells(tested, "change", scale=100),
         )
-        columns = {"finding": "Finding", "pair": "Cases", "change": "Change, % points"}
+        columns = {"finding": "Finding", "pair": "Cases", "change": "Change (% points)"}
         columns |= {"verdict": "Verdict", "verdict_own_period": "Over own periods"}
         blocks += [
             Paragraph(
@@ -156,7 +155,7 @@ def _findings(settings: Settings, findings: pd.DataFrame) -> list[Block]:
 
 def _index_listing(caption: str, indices: pd.DataFrame, period: str = "") -> Listing:
     rows = indices if period else indices[indices["case"] == BASE]
-    measures = {f"ri{period}": "RI", f"ro{period}": "RO", ENERGY: "Not served, MWh"}
+    measures = {f"ri{period}": "RI", f"ro{period}": "RO", ENERGY: "Not served (MWh)"}
     rows = rows.assign(**{measure: _cells(rows, measure) for measure in measures})
     own = {"ri": "RI, own period", "ro": "RO, own period"} if period else {}
     rows = rows.assign(

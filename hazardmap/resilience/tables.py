@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hazardmap.arrays import Floats
+from hazardmap.phrases import amount
 from hazardmap.resilience.changes import describe_changes, is_measure
 from hazardmap.resilience.indices import ENERGY, SYSTEMS, Estimate, Outcome, change, level
 
@@ -39,11 +40,13 @@ def index_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
 def difference_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     """Each case minus the base, from the one that saves the most energy.
 
-    A case with another storm is no measure: it comes last and has no rank.
+    A case with another storm is no measure: it comes last and has no rank. Nor has any case where
+    the base loses nothing.
     """
     base, *others = outcomes
     settings = base.variant.settings
     measures = [one for one in others if is_measure(settings, one.variant.settings)]
+    measures = measures if base.samples[ENERGY].any() else []
     measures.sort(key=lambda one: change(base, one, ENERGY).mean[-1])
     parts = []
     for rank, outcome in enumerate([*measures, *(one for one in others if one not in measures)], 1):
@@ -81,3 +84,11 @@ def curve_hours(period_h: float, step_min: float) -> Floats:
     step_h = step_min / 60
     step_h *= math.ceil(period_h / step_h / _MOST_CURVE_STEPS)
     return np.arange(math.ceil(period_h / step_h) + 1, dtype=float) * step_h
+
+
+def cell(mean: float, low: float, high: float, is_index: bool = False) -> str:
+    """A mean with its interval, where it has one."""
+    if math.isnan(mean):
+        return "none"
+    first, *ends = (f"{value:.4f}" if is_index else amount(value) for value in (mean, low, high))
+    return f"{first} ({' to '.join(ends)})" if low < high and ends[0] != ends[1] else first

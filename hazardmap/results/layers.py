@@ -31,6 +31,8 @@ class VectorLayer:
     """Context such as landslides or a track: drawn small, under the assets."""
     square: bool = False
     """Draw points as squares, which tells sites from towers."""
+    view: str = ""
+    """Where an analysis has several, such as one for each storm, maps show one at a time."""
 
 
 @dataclass(frozen=True)

@@ -15,14 +15,21 @@ from hazardmap.storm import layers, report, summary
 from hazardmap.storm.equations import EYE_WIDTH
 from hazardmap.storm.exposure import expose
 from hazardmap.storm.fields import Weather, read_weather
-from hazardmap.storm.findings import called, findings, why_harmless
+from hazardmap.storm.findings import called, findings, why_harmless, why_out_of_reach
 from hazardmap.storm.settings import Settings
 from hazardmap.storm.tables import Outcome, describe_lines, line_sheds, rank_buses, rank_lines
-from hazardmap.storm.timeline import Timeline, plan_timeline, suitable_step_min, usual_radius_m
+from hazardmap.storm.timeline import (
+    REACH,
+    Timeline,
+    plan_timeline,
+    suitable_step_min,
+    usual_radius_m,
+)
 from hazardmap.storm.topology import Graph, flow_graph, measure_topology
 from hazardmap.weather.open_grid import OpenGrid, open_grid
 from hazardmap.weather.spans import Spans
 
+_HARMLESS = "{}, so every line keeps its fair-weather failure rate."
 _COARSE = 5
 """A step this many times the suitable one gets a warning."""
 
@@ -76,7 +83,7 @@ def run(
         buses = rank_buses(network, topology, weather.name, exposure)
         outcomes.append(Outcome(weather, timeline, exposure, lines, buses))
         if reason := why_harmless(outcomes[-1]):
-            context.notes.warn(f"{reason}, so every line keeps its fair-weather failure rate.")
+            context.notes.warn(_HARMLESS.format(reason))
     maps = layers.storm_maps(outcomes, network.near_lon)
     comparison = summary.compare(outcomes)
     return AnalysisResult(
@@ -99,7 +106,7 @@ def run(
 def _timeline(
     weather: Weather, settings: Settings, spans: Spans, period_h: float, notes: Notes
 ) -> Timeline:
-    """The storm's steps, with a warning if they or the spans are too long for it."""
+    """The storm's steps, with a warning if they or the spans do not suit it, or it misses."""
     suitable, radius_m = suitable_step_min(weather), usual_radius_m(weather)
     step_min = settings.step_min or suitable
     if step_min > _COARSE * suitable:
@@ -112,4 +119,7 @@ def _timeline(
             f"{called(weather)} is small beside spans of {span_m:,.0f} m. "
             f"Set grid.span_m to {EYE_WIDTH * radius_m:,.0f} or less."
         )
-    return plan_timeline(weather, spans, step_min, period_h, settings.source("step_min"))
+    timeline = plan_timeline(weather, spans, step_min, period_h, settings.source("step_min"))
+    if reason := why_out_of_reach(weather, timeline, REACH):
+        notes.warn(_HARMLESS.format(reason))
+    return timeline

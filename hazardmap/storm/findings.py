@@ -7,8 +7,10 @@ import pandas as pd
 
 from hazardmap.arrays import Flags
 from hazardmap.phrases import counted
+from hazardmap.storm.equations import RATE_LENGTH_M, unreliability
 from hazardmap.storm.fields import Weather
 from hazardmap.storm.tables import Outcome
+from hazardmap.storm.timeline import Timeline
 
 
 def called(weather: Weather) -> str:
@@ -26,17 +28,24 @@ def is_strained(outcome: Outcome) -> Flags:
     return np.any(beyond, axis=0)
 
 
+def why_out_of_reach(weather: Weather, timeline: Timeline, radii: float) -> str | None:
+    """The start of a sentence, if the centre stays more than so many radii from every line."""
+    radius_m = max(np.median(field.radius_m.values) for field in weather.fields.values())
+    if timeline.closest_m <= radii * radius_m:
+        return None
+    return (
+        f"{called(weather)} misses the grid: its centre comes no nearer than about "
+        f"{timeline.closest_m / 1000:,.0f} km"
+    )
+
+
 def why_harmless(outcome: Outcome) -> str | None:
     """The start of a sentence, if the storm strains no line."""
     weather = outcome.weather
     if is_strained(outcome).any():
         return None
-    closest_m = outcome.timeline.closest_m
-    if closest_m > max(np.median(field.radius_m.values) for field in weather.fields.values()):
-        return (
-            f"{called(weather)} misses the grid: its centre comes no nearer than about "
-            f"{closest_m / 1000:,.0f} km"
-        )
+    if reason := why_out_of_reach(weather, outcome.timeline, radii=1):
+        return reason
     if outcome.lines["unreliability"].isna().any():
         return None
     return f"{called(weather)} stays below the loads that raise the rates"
@@ -69,20 +78,31 @@ def _findings(outcome: Outcome) -> list[str]:
     assessed = int(lines["unreliability"].count())
     if not assessed:
         return [f"{called(outcome.weather)} could be assessed on no line."]
-    sentence = (
+    sentences = [
         f"{called(outcome.weather)} is expected to bring down {lines['unreliability'].sum():,.2f} "
-        f"of {counted(assessed, 'line')} within {period}."
-    )
+        f"of {counted(assessed, 'line')} within {period}; fair weather alone would account for "
+        f"{_fair_weather_failures(outcome):,.2f}."
+    ]
     if name := most_vulnerable(lines):
-        top = lines.iloc[0]
-        sentence += (
-            f" Most vulnerable is {line_label(name)}, with a chance of failing of "
+        top, bus = lines.iloc[0], most_vulnerable(outcome.buses)
+        sentences.append(
+            f"Most vulnerable is {line_label(name)}, with a chance of failing of "
             f"{top['unreliability']:.1%} and a betweenness of {top['betweenness']:,.6g}"
+            + (f"; of the buses, bus {bus}." if bus else ".")
         )
-        sentence += (
-            f"; of the buses, bus {bus}." if (bus := most_vulnerable(outcome.buses)) else "."
-        )
-    return [sentence]
+    likeliest = lines.loc[lines["unreliability"].idxmax()]
+    if likeliest["id"] != name and likeliest["unreliability"] > 0:
+        chance = likeliest["unreliability"]
+        sentences.append(f"Likeliest to fail is {line_label(likeliest['id'])}, at {chance:.1%}.")
+    return [" ".join(sentences)]
+
+
+def _fair_weather_failures(outcome: Outcome) -> float:
+    """The assessed lines that would fail at the first rate of each table."""
+    fields, lines = outcome.weather.fields.values(), outcome.exposed_lines
+    rate = sum(field.weight * field.settings.failures_h_50km[0] for field in fields)
+    length_m = 1000 * lines["length_km"][lines["unreliability"].notna()].to_numpy()
+    return float(unreliability(rate * outcome.timeline.edges[-1] * length_m / RATE_LENGTH_M).sum())
 
 
 def most_vulnerable(ranked: pd.DataFrame) -> str | None:

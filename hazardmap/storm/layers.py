@@ -15,12 +15,14 @@ from hazardmap.weather.track import unbroken
 LINE_CAPTIONS = {
     "rank": "Rank",
     "id": "Line",
+    "from_bus": "From bus",
+    "to_bus": "To bus",
     "vulnerability": "Vulnerability",
     "unreliability": "Unreliability",
     "betweenness": "Betweenness",
-    "curtailed_mw": "Load cut, MW",
-    "peak_wind_ms": "Peak wind, m/s",
-    "ice_mm": "Ice, mm",
+    "curtailed_mw": "Load lost (MW)",
+    "peak_wind_ms": "Peak wind (m/s)",
+    "ice_mm": "Ice (mm)",
 }
 BUS_CAPTIONS = {
     "rank": "Rank",
@@ -50,7 +52,7 @@ class StormMap:
 
 
 def storm_maps(outcomes: Sequence[Outcome], near_lon: float) -> list[StormMap]:
-    """The first storm is switched on. The layers of the others are numbered from 2."""
+    """Each storm is a view of its own. The layers of later ones are numbered from 2."""
     lines_of, buses_of = [one.lines for one in outcomes], [one.buses for one in outcomes]
     styles = _graded(lines_of, "vulnerability"), _graded(buses_of, "vulnerability")
     chance = replace(_graded(lines_of, "unreliability"), colours=HAZARD_RAMP)
@@ -63,7 +65,7 @@ def storm_maps(outcomes: Sequence[Outcome], near_lon: float) -> list[StormMap]:
                 layer,
                 name=f"storm_{layer.name}{suffix}",
                 title=f"{label}: {layer.title}",
-                visible=number == 1 and layer.visible,
+                view=label if len(outcomes) > 1 else "",
             )
             for layer in _layers(outcome, near_lon, *styles)
         )

@@ -29,8 +29,8 @@ _STORM_CAPTIONS = {
     "storm": "Storm",
     "total_unreliability": "Lines expected to fail",
     "total_vulnerability": "Total vulnerability",
-    "peak_wind_ms": "Peak wind, m/s",
-    "ice_mm": "Ice, mm",
+    "peak_wind_ms": "Peak wind (m/s)",
+    "ice_mm": "Ice (mm)",
     "top_line": "Top line",
     "top_bus": "Top bus",
 }
@@ -86,6 +86,11 @@ def _storm(outcome: Outcome, storm_map: StormMap) -> Iterator[Block]:
             f"betweenness and the length of the period: {listed(calm, _LISTED)}.",
             caution=True,
         )
+    if not why_harmless(outcome):
+        likeliest = outcome.exposed_lines.nlargest(_LEADING, "unreliability")
+        yield Listing(
+            "Lines likeliest to fail, whatever their rank", likeliest, line_captions(outcome)
+        )
     yield Listing("Buses by vulnerability", outcome.buses.head(_LISTED), BUS_CAPTIONS)
     if panels := list(_over_time(outcome)):
         start = outcome.weather.track.labels(np.zeros(1))[0]
@@ -139,7 +144,7 @@ def _disagreement(outcome: Outcome) -> Iterator[Block]:
     )
     captions = {
         "id": "Line",
-        "curtailed_mw": "Load cut, MW",
+        "curtailed_mw": "Load lost (MW)",
         "betweenness": "Betweenness",
         "place": "Place by betweenness",
     }

@@ -12,7 +12,7 @@ from hazardmap.terrain.earth import earth_centred
 from hazardmap.weather.spans import Spans
 from hazardmap.weather.track import step_edges
 
-_REACH = 2.4
+REACH = 2.4
 """In radii. This far out a field is 1.5e-8 of its height."""
 _NEAR_MOMENTS, _FAR_MOMENTS = 96, 24
 _SAMPLED_SPANS = 5_000
@@ -65,7 +65,7 @@ def plan_timeline(
     middles = (edges[:-1] + edges[1:]) / 2
     distance, slack = _distance_to_grid(weather.track.at(middles), spans)
     radius = np.max([field.radius_m.at(middles) for field in weather.fields.values()], axis=0)
-    near = np.flatnonzero(distance - slack <= _REACH * radius)
+    near = np.flatnonzero(distance - slack <= REACH * radius)
     felt = np.flatnonzero(distance <= radius)
     moments = _evenly(0, len(middles), step_min, _FAR_MOMENTS if len(felt) else _NEAR_MOMENTS)
     if len(felt):

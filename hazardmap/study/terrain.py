@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from hazardmap.study.base import Layer, Section
 
@@ -20,3 +20,8 @@ class TerrainSettings(Section):
     resolution_m: float | None = Field(
         None, gt=0, description="The cell size of the results; by default the DEM's own"
     )
+
+    @field_validator("nodata", mode="before")
+    @classmethod
+    def _as_list(cls, value: object) -> object:
+        return [value] if type(value) in (int, float) else value

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from pydantic import ValidationError
 
 from hazardmap.errors import InputError
-from hazardmap.phrases import nearest
+from hazardmap.phrases import is_alike, nearest
 from hazardmap.study.base import Section
 from hazardmap.study.schema import sections_at
 
@@ -93,8 +93,7 @@ def _without(table: object, paths: list[KeyPath]) -> object:
 def _error(
     kind: type[Section], study: Path, key: str, path: KeyPath, faults: "list[ErrorDetails]"
 ) -> InputError:
-    steps = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path)
-    source = f"{study}, {(key + steps).lstrip('.')}"
+    source = f"{study}, {_dotted(key, path)}"
     fields = {
         name: field
         for section in sections_at(kind, path[:-1])
@@ -104,7 +103,11 @@ def _error(
     meaning = f" ({field.description})" if field and field.description else ""
     fault = next((one for one in faults if one["type"] == "value_error"), faults[0])
     if fault["type"] == "extra_forbidden":
-        return unknown_key(source, str(path[-1]), list(fields))
+        home = _outer_home(kind, path)
+        if home is None or any(is_alike(str(path[-1]), name) for name in fields):
+            return unknown_key(source, str(path[-1]), list(fields))
+        remedy = f"Move it up to {_dotted(key, home) or 'the top of the file'}"
+        return InputError(source, f"'{path[-1]}' is not a known key here", remedy)
     if fault["type"] == "missing":
         return InputError(source, "This key is missing", f"Add it{meaning}")
     if fault["type"] == "value_error":
@@ -118,9 +121,25 @@ def _error(
 
 def unknown_key(source: str, key: str, known: list[str]) -> InputError:
     """The error for a key that the schema does not have."""
-    closest = nearest(key, known)
-    remedy = f"Did you mean '{closest}'? The keys here are {', '.join(known)}"
+    closest = nearest(key, known) or ""
+    hint = (
+        f"Did you mean '{closest}'?" if is_alike(key, closest) else f"The nearest is '{closest}'."
+    )
+    remedy = f"{hint} The keys here are {', '.join(known)}"
     return InputError(source, f"'{key}' is not a known key", remedy if closest else "Remove it")
+
+
+def _outer_home(kind: type[Section], path: KeyPath) -> KeyPath | None:
+    """The nearest table further out that has the last key of `path`."""
+    for depth in reversed(range(len(path) - 1)):
+        if any(path[-1] in outer.model_fields for outer in sections_at(kind, path[:depth])):
+            return path[:depth]
+    return None
+
+
+def _dotted(key: str, path: KeyPath) -> str:
+    steps = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path)
+    return (key + steps).lstrip(".")
 
 
 def _expectation(fault: "ErrorDetails") -> str:

@@ -11,6 +11,7 @@ from rasterio.windows import Window
 
 from hazardmap.phrases import counted
 from hazardmap.readers.rasters.read import read_tile, read_tiles
+from hazardmap.readers.rasters.tile import Tile
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
 from hazardmap.runtime.notes import Notes
@@ -46,15 +47,19 @@ class Mosaic:
         self.resampled = [Resampled(sheet, frame, smooth) for sheet in others]
 
     @property
+    def tiles(self) -> list[Tile]:
+        return [placed.tile for sheet in self.sheets for placed in sheet.placed]
+
+    @property
     def name(self) -> str:
         """The first file, and how many more there are."""
-        first, *others = (placed.tile.source for sheet in self.sheets for placed in sheet.placed)
+        first, *others = (tile.source for tile in self.tiles)
         return f"{first} and {counted(len(others), 'more tile')}" if others else first
 
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the files' content and of how they are read, for cache keys."""
-        tiles = [placed.tile.digest() for sheet in self.sheets for placed in sheet.placed]
+        tiles = [tile.digest() for tile in self.tiles]
         return digest_of(tiles, self.frame.fingerprint, self.dtype.str, self._smooth)
 
     def read(self, window: Window) -> NDArray[Any]:

@@ -30,6 +30,9 @@ if TYPE_CHECKING:
     from hazardmap.terrain.polygons import PolygonMask
 
 
+_SEA_SHARE = 0.02
+
+
 @dataclass(frozen=True)
 class Surface:
     """Heights in metres. It may be shared between threads, and sent to other processes."""
@@ -61,6 +64,12 @@ def open_surface(settings: TerrainSettings, context: Context) -> Surface:
     surface = open_unsurveyed(settings, context)
     found = survey(surface.mosaic, context)
     check_heights(surface, found.low, found.high, context.notes)
+    cells = sum(tile.width * tile.height for tile in surface.mosaic.tiles)
+    if settings.area is None and (share := found.zeros / cells) > _SEA_SHARE:
+        context.notes.warn(
+            f"{surface.mosaic.name}: {share:.0%} of the cells are at a height of exactly 0, and "
+            "count as flat ground. If that is the sea, set nodata = [0] under [terrain]."
+        )
     context.notes.describe(_subject(settings), heights=f"{found.low:,.0f} to {found.high:,.0f} m")
     return surface
 

@@ -31,6 +31,7 @@ class Survey:
     low: float
     high: float
     undeclared_voids: int
+    zeros: int
     distinct: Floats
     """The values that occur, if they were asked for; cut short once there are too many."""
 
@@ -40,23 +41,23 @@ def survey(mosaic: Mosaic, context: Context, most_distinct: int = 0) -> Survey:
 
     def compute() -> dict[str, Floats]:
         task = _Surveyor(mosaic, most_distinct)
-        low, high, voids, distinct = math.nan, math.nan, 0, np.empty(0)
+        low, high, voids, zeros, distinct = math.nan, math.nan, 0, 0, np.empty(0)
         for part in context.workers.on_threads(task, list(_parts(mosaic)), "Reading rasters"):
             low, high = np.fmin(low, part.low), np.fmax(high, part.high)
-            voids += part.undeclared_voids
+            voids, zeros = voids + part.undeclared_voids, zeros + part.zeros
             distinct = np.union1d(distinct, part.distinct)
             if len(distinct) > most_distinct:
                 break
-        return {"totals": np.array([low, high, voids]), "distinct": distinct}
+        return {"totals": np.array([low, high, voids, zeros]), "distinct": distinct}
 
     found = context.cache.arrays("survey", (mosaic.fingerprint, most_distinct), compute)
-    low, high, voids = found["totals"].tolist()
+    low, high, voids, zeros = found["totals"].tolist()
     if voids:
         context.notes.warn(
             f"{mosaic.name}: {counted(int(voids), 'cell')} with a value such as -9999, "
             "-32768 or NaN, which the file does not declare as nodata, taken as void."
         )
-    return Survey(low, high, int(voids), found["distinct"])
+    return Survey(low, high, int(voids), int(zeros), found["distinct"])
 
 
 def count_voids_met(mosaic: Mosaic, context: Context) -> None:
@@ -100,7 +101,8 @@ class _Surveyor:
             flat = values.ravel()
             changes = np.append(flat[:1], flat[1:][(flat[1:] != flat[:-1]) & ~np.isnan(flat[1:])])
             distinct = np.unique(changes[~np.isnan(changes)])[: self.most_distinct + 1]
-        return Survey(float(low), float(high), voids, distinct)
+        zeros = np.count_nonzero(values == 0) if low <= 0 <= high else 0
+        return Survey(float(low), float(high), voids, int(zeros), distinct)
 
 
 def _parts(mosaic: Mosaic) -> Iterator[Part]:

@@ -68,6 +68,14 @@ def _named(table: Table, name: str, columns: list[str]) -> Table:
         closest = nearest(name, set(cells.ravel()))
         cause = f"No storm is called {name!r} in the column {' or '.join(columns)}"
         raise InputError(table.source, cause, f"Correct `name`; the nearest is {closest!r}")
+    # A name that stands once, between two rows of this storm, is likely this storm's, misspelt.
+    _, name_of, uses = np.unique(cells[0], return_inverse=True, return_counts=True)
+    between = np.append(False, wanted[:-1]) & np.append(wanted[1:], False)
+    if len(strays := np.flatnonzero(between & ~wanted & (uses[name_of] == 1))):
+        table.notes.warn(
+            f"{table.places(strays)}: {cells[0][strays[0]]!r} stands among the rows of {name}, and "
+            "is left out. Correct it if it is the same storm."
+        )
     return table.keep(wanted)
 
 

@@ -4,6 +4,7 @@ import pytest
 from hazardmap.cli.sample import write_samples
 from hazardmap.errors import InputError
 from hazardmap.study.base import Layer
+from tests.cli.running import hazardmap_command
 from tests.readers.samples import text_layer
 from tests.terrain.ground import north_up, write
 
@@ -36,3 +37,10 @@ def test_swapped_coordinates_are_named_as_the_cause(tmp_path, context, raster):
     assets = text_layer(tmp_path, "id,lon,lat\na,27.97,85.02\n")
     with pytest.raises(InputError, match=r"assets misses the raster.*swapped"):
         write_samples(raster, assets, tmp_path / "out.csv", 500, context)
+
+
+def test_an_ending_of_another_format_is_refused(tmp_path, raster):
+    done = hazardmap_command("sample", *raster.path, "towers.csv", "--out", tmp_path / "a.gpkg")
+    assert done.returncode == 2
+    assert "writes a .csv file" in done.stderr
+    assert not (tmp_path / "a.gpkg").exists()

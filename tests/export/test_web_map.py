@@ -157,6 +157,8 @@ def test_opacity_fades_the_raster_to_the_relief(page):
 
 def test_the_slider_moves_the_centre_and_recolours_the_lines(page):
     south_and_north = [(10.3, 60.2), (10.3, 60.3)]
+    assert page.locator("#player").is_hidden()
+    page.locator("summary", has_text="Second analysis").locator("button").click()
     for time, lon, colours in [(1, 10.5, [RED, GREEN]), (2, 10.8, [RED, RED])]:
         page.fill("#time", str(time))
         assert looks(page, *south_and_north) == colours
@@ -230,3 +232,27 @@ def test_a_long_track_does_not_set_the_extent(visit, tmp_path):
     page = visit(export(study_of(vectors=[track, lines()]), tmp_path) / "map.html")
     assert 9.9 < page.evaluate("map_main.getBounds().getWest()") < 10.1
     assert page.locator("#omissions").count() == 0
+
+
+def test_each_view_is_shown_alone_and_brings_its_own_slider(visit, tmp_path):
+    (passing,) = second_analysis().animations
+    vectors = [replace(lines(name), title=name, view=name) for name in ("one", "two")]
+    animations = [replace(passing, title=name, layer=name) for name in ("one", "two")]
+    page = visit(export(study_of(vectors=vectors, animations=animations), tmp_path) / "map.html")
+
+    def shown():
+        return page.locator("label.switch:has(:checked)").all_text_contents()
+
+    assert page.locator("summary").all_text_contents() == ["ShowOnly: one", "ShowOnly: two"]
+    assert shown() == ["one"]
+    page.select_option("#ranking", label="two")
+    assert shown() == ["two"]
+    assert page.text_content("#animation :checked") == "two"
+
+
+def test_one_raster_takes_the_place_of_another(visit, tmp_path):
+    raster = replace(chequers(tmp_path, "EPSG:32632", (10, 60.5), 10_000)[0], visible=True)
+    rasters = [replace(raster, name="under", title="Under", visible=False), raster]
+    page = visit(export(study_of(rasters=rasters), tmp_path / "out") / "map.html")
+    page.get_by_role("checkbox", name="Under").check()
+    assert page.locator("label.switch:has(:checked)").all_text_contents() == ["Under"]

@@ -211,3 +211,27 @@ def test_a_slip_in_a_size_is_refused_before_the_work(changes, tmp_path):
     study = studies.write_study(tmp_path, 'inventory = "slides.gpkg"')
     with pytest.raises(InputError, match=f"{next(iter(changes))}: .* past the limit"):
         analyse(study, only_prepare=True, **changes)
+
+
+def test_steep_ground_that_is_safe_by_chance_gets_breaks_that_mend_it(hills_study):
+    def with_breaks(*breaks):
+        outcome = analyse(hills_study, factors={"slope": {"breaks": [*breaks]}})
+        return outcome, outcome.warning("only because")
+
+    outcome, warning = with_breaks(10, 20)
+    assert not warning
+    # Only the very steepest cell lies beyond this break.
+    steepest = float(np.sort(np.nan_to_num(outcome.rasters["slope"]), axis=None)[-2:].mean())
+    outcome, warning = with_breaks(10, 20, steepest)
+    assert outcome.table("intensity").loc["slope", "events"].iloc[-1] == 0
+    assert "their 0.01 km² are too little" in warning
+    assert "breaks = [10, 20] under" in warning
+
+
+def test_breaks_in_kilometres_are_doubted(hills_study):
+    faults = {"faults": {"distance_to": "faults.gpkg", "breaks": [1, 3]}}
+    assert analyse(hills_study, only_prepare=True, factors=faults).warning("not kilometres")
+
+
+def test_assets_on_hills_are_not_said_to_stand_on_flat_ground(by_method):
+    assert not any("slopes by under" in text for text in by_method("regression").result.findings)

@@ -169,12 +169,19 @@ def test_substations_with_their_parts_and_buses(results):
 
 
 def test_findings_say_where_to_look_and_what_is_unknown(study):
-    first, unknown, *_ = analyse(study).result.findings
+    first, flat, unknown, *_, model = analyse(study).result.findings
     assert first == (
         "Look first at line L1 (2 hazardous towers, 40 MW at stake), tower a1 (hazard 1.19, 40 MW "
         "at stake) and substation S3 (hazard 1.19, 30 MW at stake)."
     )
-    assert "23 assets: 2 with too little hazard data and 2 exposed" in unknown
+    assert "slopes by under 2° around 9 top assets (a1, a2," in flat
+    assert "4 of the 23 assets is unknown: 2 with too little hazard data and 2 exposed" in unknown
+    assert "DC model" in model
+
+
+def test_findings_explain_a_line_of_no_risk_that_carries_top_towers(study):
+    findings = analyse(study, thresholds=[0.3, 2]).result.findings
+    assert findings[2].startswith("Top towers stand on 2 lines (L1, L2) with a risk of 0")
 
 
 def test_buses_that_lose_load(results):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from hazardmap.cli.example import example_study
 from hazardmap.errors import InputError
+from hazardmap.pipeline.run import check
 from hazardmap.pipeline.study import check_study, load_study
 from hazardmap.readers.toml import parse_toml
 
@@ -32,6 +33,17 @@ def test_a_study_reads_as_any_editor_saves_it(load, encoding, tmp_path):
     assert study.tables["terrain"].dem.folder == tmp_path
 
 
+def test_one_nodata_value_needs_no_brackets(load):
+    assert load(SMALL.replace("[landslide]", "nodata = 0\n[landslide]")).tables[
+        "terrain"
+    ].nodata == [0]
+
+
+def test_check_says_which_files_it_could_not_get_to(tmp_path):
+    (tmp_path / "study.toml").write_text(SMALL.replace("dem =", "tiles ="))
+    assert "files of [terrain] are checked once" in check(tmp_path / "study.toml").warnings[0]
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
@@ -39,6 +51,8 @@ def test_a_study_reads_as_any_editor_saves_it(load, encoding, tmp_path):
         (SMALL + "[gird]", ["gird:", "Did you mean 'grid'"]),
         (SMALL + '[grid]\ntowers = { path = "t.csv", lines = "a" }', ["mean 'line'"]),
         (SMALL + '[landslide.factors.path]\nclass = "a.tif"', ["path.class:", "mean 'classes'"]),
+        (SMALL + "[landslide.factors.slope]\nmethod = 1", ["Move it up to landslide"]),
+        (SMALL + "zebra = 5", ["landslide.zebra:", "The nearest is"]),
         (SMALL + 'radius_m = "far"', ["landslide.radius_m:", "'far'", "should be a number"]),
         (SMALL + "radius_m = true", ["true does not fit", "should be a number"]),
         (SMALL + "radius_m = nan", ["nan", "finite"]),

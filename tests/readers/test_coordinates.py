@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from hazardmap.errors import InputError
 from hazardmap.readers.angles import parse_degrees
 from hazardmap.readers.extents import require_overlap
 from hazardmap.readers.vectors import read_features
@@ -164,3 +165,8 @@ def test_overlap_by_crossing_and_across_180(read):
     for bounds in ((179, 4, -179, 5), (179, 4, 181, 5), (179, -1, -179, 1)):
         require_overlap(line, bounds, "lines")
     assert "misses" in refusal(require_overlap, line, (-179, 4, 179, 5), "lines")
+
+
+def test_columns_that_are_named_the_wrong_way_round(read):
+    with pytest.raises(InputError, match="look like latitude, then longitude"):
+        read("latitude,longitude\n38.1,-122.5\n", x="latitude", y="longitude")

@@ -120,6 +120,24 @@ def test_a_storm_that_misses_the_grid(tmp_path, context):
     assert result.findings[0] == "No line can fail in this storm."
     assert warned(context, "misses the grid")
     assert warned(context, "No line can fail")
+    assert result.tables["differences"]["rank"].isna().all()
+    assert set(result.tables["findings"]["verdict"]) == {"not tested"}
+
+
+def test_a_wind_in_the_wrong_unit_is_doubted(tmp_path, context):
+    run(tmp_path, context, {"wind_ms": 36})
+    # 0.006964 × 36² × 30 mm, where the radius is; the first threshold is 30.
+    assert warned(context, "wind alone puts 271 N/m on a bare transmission line")
+    assert warned(context, "of all lines. If that is not meant")
+
+
+def test_a_grid_across_180_degrees_is_drawn_in_one_piece(tmp_path, context):
+    places = [(179.85, 0), (179.95, 0), (-179.95, 0), (-179.85, 0.1)]
+    keys = WITH_FEEDER | {"start": {"lon": 180, "lat": -0.3}}
+    layers = run(tmp_path, context, keys, places=places).vectors
+    edges = [edge for layer in layers for edge in layer.features.total_bounds[::2]]
+    assert len(layers) == 3
+    assert max(edges) - min(edges) == pytest.approx(0.3)
 
 
 def test_without_feeders_their_indices_are_unknown(tmp_path, context):

@@ -5,9 +5,21 @@ from pyproj import Geod
 from scipy.special import ndtri
 
 from hazardmap.errors import InputError
+from hazardmap.inputs import SharedInputs
 from hazardmap.runtime.context import open_context
+from hazardmap.storm.analysis import prepare
+from hazardmap.storm.settings import Settings
+from hazardmap.study.grid import GridSettings
 from tests.storm.studies import ICE, PASSING, SOUTHWARD, WIND, by_id, run_storm
-from tests.weather.samples import HURDAT2, IBTRACS, write_case, write_lines
+from tests.weather.samples import (
+    CHAIN_BRANCHES,
+    CHAIN_BUSES,
+    HURDAT2,
+    IBTRACS,
+    section,
+    write_case,
+    write_lines,
+)
 
 LINE_KM = 55.659745
 KNOT = 1852 / 3600
@@ -66,6 +78,25 @@ def test_a_miss_gives_fair_weather_rates_and_a_warning(run, context):
         "misses the grid: its centre comes no nearer than about 1,00" in context.notes.warnings[0]
     )
     assert "misses" in result.findings[0]
+    assert len(context.notes.warnings) == 1
+
+
+def test_a_miss_is_told_before_the_run(tmp_path, context):
+    grid = section(GridSettings, tmp_path, "grid", write_case(tmp_path))
+    storm = section(Settings, tmp_path, "storm", {**PASSING, "start": {"lon": 20, "lat": 4.5}})
+    prepare(storm, SharedInputs(InputError("", "", ""), grid, context), context)
+    assert "misses the grid" in context.notes.warnings[0]
+
+
+def test_findings_name_the_likeliest_line_and_the_share_of_fair_weather(run, tmp_path):
+    # The fourth bus has no load, so no power flows to it and its line has no betweenness.
+    buses, branches = [*CHAIN_BUSES, (0, 0, 220)], [*CHAIN_BRANCHES, (3, 4, 0.1)]
+    grid = write_case(tmp_path, buses, branches, [(5, 0), (5.5, 0), (10, 0), (10.5, 0)])
+    wind = {**WIND, "load_ratios": [1], "failures_h_50km": [0.001, 1]}
+    (finding, _) = run({**STILL, "start": {"lon": 10.5, "lat": 0}, "wind": wind}, grid).findings
+    fair = 2 * chance(0.001, LINE_KM, 5) + chance(0.001, 9 * LINE_KM, 5)
+    assert f"fair weather alone would account for {fair:.2f}." in finding
+    assert "Likeliest to fail is line 3" in finding
 
 
 def test_a_hit_gives_no_warning_and_a_coarse_step_does(run, context):

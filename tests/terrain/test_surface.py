@@ -194,3 +194,13 @@ def test_the_fingerprint_follows_content_and_settings_not_the_path(tmp_path, con
     assert surface_of(context, tmp_path / "a.tif", height_unit="ft").fingerprint != first
     assert surface_of(context, tmp_path / "a.tif", nodata=[1000.0]).fingerprint != first
     assert surface_of(context, write(tmp_path / "a.tif", hills(seed=1))).fingerprint != first
+
+
+def test_much_ground_at_exactly_zero_may_be_the_sea(tmp_path, context):
+    heights = hills()
+    heights[:10] = 0
+    path = write(tmp_path / "coast.tif", heights)
+    surface_of(context, path, nodata=[0])
+    assert not context.notes.warnings
+    surface_of(context, path)
+    assert "25% of the cells are at a height of exactly 0" in context.notes.warnings[0]

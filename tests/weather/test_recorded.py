@@ -121,3 +121,12 @@ def test_real_storms_by_name_and_year(shared, context):
     assert ends("Zeta", 2005)[1].startswith("2006-01")
     with pytest.raises(InputError, match="Katrina 1981, Katrina 1999, Katrina 2005"):
         ends("Katrina", None)
+
+
+def test_a_misspelt_name_within_a_track_is_pointed_out(read, context):
+    names = ["Ida", "Idq", "Ida", "Jon", "Ida", "Jon"]
+    rows = [f"{name},{hour},10,{hour / 10}" for hour, name in enumerate(names)]
+    track = read("\n".join(["name,time_h,lon,lat", *rows]), name="Ida").track
+    assert track.hours.tolist() == [0, 2, 4]
+    (warning,) = context.notes.warnings
+    assert "line 3: 'Idq' stands among the rows of Ida" in warning

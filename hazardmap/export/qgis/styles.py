@@ -8,7 +8,7 @@ import numpy as np
 
 from hazardmap.export.outlines import Kind
 from hazardmap.export.qgis.elements import document, node
-from hazardmap.export.symbols import Symbol, displayed_style, symbolise
+from hazardmap.export.symbols import Symbol, displayed_style, is_sparse, symbolise
 from hazardmap.export.wording import number
 from hazardmap.results.layers import RasterLayer, VectorLayer
 from hazardmap.results.styles import Categories, Plain, Ramp, rgb
@@ -123,11 +123,14 @@ def _symbol(layer: VectorLayer, kind: Kind, place: int, symbol: Symbol) -> Eleme
 
 
 def _marker(layer: VectorLayer, size: float) -> dict[str, object]:
-    """Markers shrink as the map zooms out, or they would hide the lines and the ground."""
+    """Many markers shrink as the map zooms out, or they would hide the lines and the ground."""
     sizes = _BACKDROP_DOT if layer.backdrop else _SQUARE if layer.square else _DOT
     metres, least, most = (round(size * value, 2) for value in sizes)
+    shape = "square" if layer.square else "circle"
+    if is_sparse(layer):
+        return {"name": shape, "size": most, "outline_width": _OUTLINE_MM}
     return {
-        "name": "square" if layer.square else "circle",
+        "name": shape,
         "size": metres,
         "size_unit": "RenderMetersInMapUnits",
         "size_map_unit_scale": f"3x:0,0,1,{least},1,{most}",

@@ -13,10 +13,10 @@ from PIL import Image, ImageChops, ImageDraw
 from hazardmap.arrays import Indices
 from hazardmap.export.images import data_url, raster_picture
 from hazardmap.export.legends import Legend, raster_legend, vector_legend
-from hazardmap.export.mercator import Box, Mercator, has_positions, view_of
+from hazardmap.export.mercator import Box, Mercator, in_drawing_order, view_of
 from hazardmap.export.outlines import Kind, Outlines, outlines, point_spacing
 from hazardmap.export.rasters import read_overview
-from hazardmap.export.symbols import Symbol, symbolise
+from hazardmap.export.symbols import Symbol, is_sparse, symbolise
 from hazardmap.export.wording import distance
 from hazardmap.results.layers import RasterLayer, VectorLayer
 from hazardmap.results.report import MapView
@@ -44,7 +44,7 @@ class MapPanel:
 
 def map_panel(view: MapView, width: int) -> MapPanel | None:
     """None where there is nothing to draw."""
-    vectors = sorted(filter(has_positions, view.vectors), key=lambda layer: not layer.backdrop)
+    vectors = in_drawing_order(view.vectors)
     if not vectors and not view.rasters:
         return None
     mercator, extent = view_of(view.rasters, vectors)
@@ -119,7 +119,7 @@ class _Brush:
         self._starts = np.cumsum(drawn.lengths) - drawn.lengths
         least, most = (0.6, 1.6) if layer.backdrop else (1.8, 3.5) if layer.square else (1.2, 3)
         spacing = (point_spacing(drawn) or math.inf) / self._PIXEL
-        self._radius = min(most, max(least, 0.4 * spacing))
+        self._radius = min(most, max(1.8 if is_sparse(layer) else least, 0.4 * spacing))
 
     def paint(self, runs: Indices, symbol: Symbol) -> None:
         colour = symbol.colour + ("b0" if self._layer.backdrop else "ff")

@@ -14,7 +14,7 @@ from hazardmap.arrays import Indices
 from hazardmap.export.legends import shape_name, vector_legend
 from hazardmap.export.mercator import Mercator
 from hazardmap.export.outlines import Outlines, outlines, point_spacing
-from hazardmap.export.symbols import Symbology, grade, symbolise
+from hazardmap.export.symbols import Symbology, grade, is_sparse, symbolise
 from hazardmap.export.wording import as_floats, coded_texts, distance
 from hazardmap.results.layers import Animation, VectorLayer
 from hazardmap.results.styles import Graded
@@ -79,6 +79,7 @@ def _pack(
         "title": layer.title,
         "visible": layer.visible,
         "backdrop": layer.backdrop,
+        "sparse": is_sparse(layer),
         "shape": shape_name(layer),
         "ranked": ranked,
         **_looks(layer, symbology),

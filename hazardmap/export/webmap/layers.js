@@ -59,7 +59,8 @@ class VectorLayer extends Layer {
 
   // Dots shrink as they crowd, so that the lines and the ground show. The worst shrink least.
   radius(scale, size = 1) {
-    const [least, most] = this.data.backdrop ? [0.9, 2.2] : this.data.shape === "square" ? [1.9, 4.5] : [0.9, 4];
+    const [crowded, most] = this.data.backdrop ? [0.9, 2.2] : this.data.shape === "square" ? [1.9, 4.5] : [0.9, 4];
+    const least = this.data.sparse ? 3 : crowded;
     return size * Math.min(most, Math.max(least * size, 0.3 * this.shapes.spacing * scale));
   }
 

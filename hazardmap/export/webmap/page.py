@@ -27,13 +27,14 @@ _BASE_MAPS = {
 
 def write_map(atlas: Atlas, path: Path) -> None:
     """Users' text reaches the page only as JSON, never through Folium's own templates."""
-    rasters = [(group, one) for group in atlas.groups for one in (*group.relief, *group.rasters)]
-    vectors = [(group, one) for group in atlas.groups for one in group.vectors]
+    groups = list(enumerate(atlas.groups))
+    rasters = [(at, one) for at, group in groups for one in (*group.relief, *group.rasters)]
+    vectors = [(at, one) for at, group in groups for one in group.vectors]
     features = sum(len(layer.features) for _, layer in vectors)
     overlays = make_overlays([layer for _, layer in rasters], atlas.mercator, features)
     packed = pack_all(
         [layer for _, layer in vectors],
-        [animation for group in atlas.groups for animation in group.animations],
+        atlas.animations,
         atlas.mercator,
         room=MOST_BYTES - _PAGE_BYTES - sum(len(one.data["image"]) for one in overlays),
     )
@@ -44,18 +45,13 @@ def write_map(atlas: Atlas, path: Path) -> None:
         omissions.append(f"Rasters are shown in cells of about {size}. The GeoTIFFs are finer.")
     layers = [
         *(
-            (group.name, "raster", script_json(one.data))
+            (group, "raster", script_json(one.data))
             for (group, _), one in zip(rasters, overlays, strict=True)
         ),
-        *(
-            (group.name, "vector", one.json)
-            for (group, _), one in zip(vectors, packed, strict=True)
-        ),
+        *((group, "vector", one.json) for (group, _), one in zip(vectors, packed, strict=True)),
     ]
     study = {
-        "groups": [
-            {"name": one.name, "title": one.title, "opens": one.opens} for one in atlas.groups
-        ],
+        "groups": [{"title": one.title, "opens": one.opens} for one in atlas.groups],
         "corners": atlas.box.corners(),
         "unit": UNIT_M,
     }

@@ -25,15 +25,21 @@ class Player {
     };
     byId("play").onclick = () => (this.timer ? this.pause() : this.play());
     byId("stop").onclick = () => this.stop();
-    scene.on("group", ({ group }) => group !== this.show.layer.group && this.stop());
-    byId("player").hidden = false;
+    scene.on("group", ({ group }) => this.follow(group));
+    scene.on("change", () => (byId("player").hidden = !scene.isShown(this.show.layer.group)));
     this.choose(this.shows[0]);
+  }
+
+  follow(group) {
+    if (group === this.show.layer.group) return;
+    this.choose(this.shows.find(({ layer }) => layer.group === group) ?? this.show);
   }
 
   choose(show) {
     if (this.show) this.stop();
     this.show = show;
     this.last = show.data.times.length - 1;
+    byId("animation").value = this.shows.indexOf(show);
     byId("time").max = this.last;
   }
 

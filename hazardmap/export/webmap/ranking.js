@@ -32,7 +32,8 @@ class Ranking {
   follow(group) {
     const own = this.layers.filter((layer) => layer.group === group);
     if (own.length && this.layer?.group !== group) {
-      this.choose(own.reduce((largest, layer) => (layer.count > largest.count ? layer : largest)));
+      const shown = own.filter((layer) => layer.data.visible);
+      this.choose((shown.length ? shown : own).reduce((largest, layer) => (layer.count > largest.count ? layer : largest)));
     }
   }
 

@@ -5,12 +5,12 @@ function start(map, baseMaps) {
   const { groups, corners, unit } = JSON.parse(byId("study").textContent);
   const read = (kind, make) =>
     Array.from(document.querySelectorAll(`script[data-kind=${kind}]`), (script, order) =>
-      make(JSON.parse(script.textContent), groups.find(({ name }) => name === script.dataset.group), order));
+      make(JSON.parse(script.textContent), groups[script.dataset.group], order));
   const rasters = read("raster", (data, group, order) => new RasterLayer(data, group, order));
   const vectors = read("vector", (data, group) => new VectorLayer(data, group, unit));
 
   byId("assets").hidden = !vectors.some((layer) => layer.data.ranked);
-  const underSlider = vectors.some((layer) => layer.data.animations.length) ? 110 : 12;
+  const underSlider = vectors.some((layer) => layer.visible && layer.data.animations.length) ? 110 : 12;
   const padding = { paddingTopLeft: [12, 12], paddingBottomRight: [12, underSlider] };
   map.invalidateSize().fitBounds(corners, { ...padding, animate: false });
   map.attributionControl.setPrefix("Leaflet");

@@ -28,6 +28,9 @@ function layerRow(scene, layer) {
   if (plain) label.append(swatch(layer.data.shape, ...layer.data.symbols[0]));
 
   box.onchange = () => {
+    // One raster would hide the other.
+    const rivals = scene.rasters.filter((one) => !one.data.relief);
+    if (rivals.includes(layer)) for (const rival of rivals) rival.visible = false;
     layer.visible = box.checked;
     scene.refresh();
   };

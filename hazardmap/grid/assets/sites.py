@@ -149,7 +149,7 @@ def _report_merged(names: Sequence[Cells], points: Sequence[Floats], notes: Note
     if merged:
         notes.describe("grid", sites_of_substations_that_share_a_bus=f"{len(merged):,}")
     spread = [
-        f"[{name}]"
+        name
         for name, at in merged
         if np.linalg.norm(np.ptp(earth_centred(*at.T), axis=0)) > _LARGEST_SITE_M
     ]

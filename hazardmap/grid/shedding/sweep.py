@@ -12,6 +12,7 @@ from hazardmap.grid.outage import Outage
 from hazardmap.grid.shedding.answer import EXACT, ROUTES, Answer, Route
 from hazardmap.grid.shedding.dc import DcShedding
 from hazardmap.grid.shedding.dc_dispatch import light_dispatch
+from hazardmap.grid.shedding.network import TOLERANCE
 from hazardmap.grid.shedding.per_unit import PerUnitCase
 
 _TRACE = 1e-3
@@ -92,9 +93,15 @@ class Sweep:
 
 
 def _without_traces(shed: Floats, demand: Floats) -> Floats:
-    """An interior point stops just short of its bounds, so buses that lose nothing show a trace."""
+    """An interior point stops just short of its bounds, so buses that lose nothing show a trace.
+
+    The traces go to the other buses, if those have load left to lose. If not, they are real.
+    """
     is_trace = shed < _TRACE * demand
-    return np.where(is_trace, 0, shed) if shed[is_trace].sum() < _TRACE * shed.sum() else shed
+    traces, room = shed[is_trace].sum(), np.where(is_trace, 0, demand - shed).clip(0)
+    if not 0 < traces < _TRACE * shed.sum() or room.sum() + TOLERANCE < traces:
+        return shed
+    return np.where(is_trace, 0, shed) + traces * room / max(room.sum(), traces)
 
 
 def _apportion(steps: int, weights: Floats) -> list[tuple[int, int]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -23,10 +24,11 @@ from hazardmap.landslide.assets.exposure import (
 )
 from hazardmap.landslide.assets.probes import shifts
 from hazardmap.landslide.assets.ranks import KINDS, Ranker, Standing
-from hazardmap.landslide.assets.stability import COLUMNS, Stability, stability
+from hazardmap.landslide.assets.stability import COLUMNS, TOP, Stability, stability
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.models.learning import refit
 from hazardmap.runtime.context import Context
+from hazardmap.terrain.discs import disc_means
 
 _POINT_COLUMNS = (
     "rank id line kind lon lat hazard hazard_class coverage curtailed_mw risk status assumed"
@@ -35,6 +37,7 @@ _LINE_COLUMNS = (
     "rank id towers hazardous_towers total_hazard hazard max_tower_hazard assessed_share "
     "curtailed_mw risk status assumed"
 )
+FLAT_DEG = 2
 _WHOLE_NUMBERS = ("rank", "rank_best", "rank_worst", "hazardous_towers")
 
 
@@ -48,6 +51,8 @@ class RankedAssets:
     buses: pd.DataFrame
     has_consequences: bool
     resampled: bool
+    on_flat_ground: list[str]
+    """Those of the top exposed towers and sites around which there is hardly any slope."""
     unsolved: int
     """How many assets a refit made exposed, though their outage was not solved."""
 
@@ -78,6 +83,9 @@ def rank_assets(hazard: HazardMap, grid: Grid, radius_m: float, context: Context
         buses=bus_table(ranker.sheds, tables, grid),
         has_consequences=ranker.has_consequences,
         resampled=bool(firmness),
+        on_flat_ground=_on_flat_ground(
+            [tables["towers"], tables["sites"]], hazard, radius_m, context
+        ),
         unsolved=unsolved,
     )
 
@@ -98,6 +106,18 @@ def _point_columns(
     for name, values in disc_parts(hazard.field, at, radius_m, context).items():
         columns[name] = np.where(assessed, values, np.nan)
     return pd.DataFrame(columns)
+
+
+def _on_flat_ground(
+    tables: list[GeoDataFrame], hazard: HazardMap, radius_m: float, context: Context
+) -> list[str]:
+    tops = [table.head(TOP) for table in tables]
+    exposed = [top[top["hazard"] >= hazard.thresholds.assets[0]] for top in tops]
+    if not (ids := [name for top in exposed for name in top["id"]]):
+        return []
+    lon, lat = np.vstack([positions_of(top) for top in exposed]).T
+    slopes = disc_means(hazard.terrain.slope_file, lon, lat, radius_m, context).mean
+    return list(compress(ids, slopes < FLAT_DEG))
 
 
 def _refit_shifts(

@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 
 from hazardmap.landslide.assets.stability import TOP
-from hazardmap.landslide.assets.tables import RankedAssets
+from hazardmap.landslide.assets.tables import FLAT_DEG, RankedAssets
 from hazardmap.landslide.doubts import WEAK_AUC
 from hazardmap.landslide.hazard_map import HazardMap
-from hazardmap.phrases import amount, counted, megawatts, with_and
+from hazardmap.phrases import amount, counted, megawatts, these, with_and
 from hazardmap.results.report import Listing
 
 _ROWS_SHOWN = 5
@@ -21,11 +21,14 @@ def findings(hazard: HazardMap, assets: RankedAssets) -> list[str]:
     """A few sentences, the most useful first."""
     sentences = [
         _look_first(assets),
+        _flat_ground(hazard, assets),
+        _towers_ahead_of_their_line(hazard, assets),
         _unknowns(assets),
         _guesswork(assets),
         _extent(hazard),
         _trust(hazard),
         _firmness(assets),
+        _flow_model(assets),
     ]
     return [sentence for sentence in sentences if sentence]
 
@@ -34,7 +37,7 @@ def top_listings(assets: RankedAssets) -> list[Listing]:
     """The first rows of each ranking."""
     tail = {"hazard": "Hazard"}
     if assets.has_consequences:
-        tail |= {"curtailed_mw": "MW lost", "risk": "Risk"}
+        tail |= {"curtailed_mw": "Load lost (MW)", "risk": "Risk"}
     tail["status"] = "Status"
     kinds = (
         ("lines", assets.lines, {"id": "Line", "hazardous_towers": "Hazardous towers"}),
@@ -83,6 +86,39 @@ def _name(kind: str, row: Any) -> str:
     return f"{row.get('kind', kind)} {row['id']} (hazard {row['hazard']:.2f}{loss}{made_up})"
 
 
+def _flat_ground(hazard: HazardMap, assets: RankedAssets) -> str:
+    if not assets.on_flat_ground:
+        return ""
+    advice = (
+        'The regression adds the factors up; try method = "logistic", in which they multiply.'
+        if hazard.model.method == "regression"
+        else "Look at the place before you spend."
+    )
+    return (
+        f"Take care: the ground slopes by under {FLAT_DEG}° around "
+        f"{these(assets.on_flat_ground, 'top asset')}, so other factors make that hazard. {advice}"
+    )
+
+
+def _towers_ahead_of_their_line(hazard: HazardMap, assets: RankedAssets) -> str:
+    towers, lines = assets.towers.head(_ROWS_SHOWN), assets.lines
+    carried = lines[lines["id"].isin(towers["line"][towers["risk"] > 0])]
+    if not (names := carried["id"][carried["hazardous_towers"] == 0].tolist()):
+        return ""
+    lower, upper = hazard.thresholds.assets
+    return (
+        f"Top towers stand on {these(names, 'line')} with a risk of 0: a tower counts from a "
+        f"hazard of {lower:g}, but towards its line only above {upper:g}. Read both rankings."
+    )
+
+
+def _flow_model(assets: RankedAssets) -> str:
+    tables = (assets.lines, assets.sites)
+    if not any((table["solved_by"].eq("dc") & table["status"].eq("ok")).any() for table in tables):
+        return ""
+    return "The load lost is from the DC model, which ignores voltages and tends to understate it."
+
+
 def _unknowns(assets: RankedAssets) -> str:
     """What the ranking cannot speak for."""
     status = pd.concat([table["status"] for table in (assets.towers, assets.lines, assets.sites)])
@@ -92,7 +128,8 @@ def _unknowns(assets: RankedAssets) -> str:
     if blind == len(status) or not (blind or unlinked):
         return ""
     reasons = with_and([f"{count:,} {why}" for why, count in gaps.items() if count])
-    return f"The risk is unknown for some of the {counted(len(status), 'asset')}: {reasons}."
+    total = counted(len(status), "asset")
+    return f"The risk of {blind + unlinked:,} of the {total} is unknown: {reasons}."
 
 
 def _guesswork(assets: RankedAssets) -> str:

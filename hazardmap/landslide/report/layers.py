@@ -23,6 +23,8 @@ _LINE_POPUP = {
     "hazardous_towers": "Hazardous towers",
     "hazard": "Relative hazard",
     "max_tower_hazard": "Highest tower hazard",
+    "assessed_share": "Share of towers assessed",
+    "assumed": "Route assumed",
 }
 _RISK_POPUP = {
     "curtailed_mw": "Load lost (MW)",
@@ -115,7 +117,12 @@ def _assets(assets: RankedAssets) -> list[VectorLayer]:
 
     return [
         layer("lines", "Lines", assets.lines, _LINE_POPUP),
-        layer("towers", "Towers", assets.towers, {"line": "Line", **_POINT_POPUP}),
+        layer(
+            "towers",
+            "Towers",
+            assets.towers,
+            {"line": "Line", **_POINT_POPUP, "assumed": "Position assumed"},
+        ),
         layer(
             "substations", "Substations and plants", assets.sites, {"kind": "Kind", **_POINT_POPUP}
         ),
