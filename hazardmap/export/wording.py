@@ -19,9 +19,8 @@ def number(value: float, digits: int = _DIGITS) -> str:
     if math.isnan(value):
         return UNKNOWN
     if 10 ** (digits - 1) <= abs(value) < 1e15:
-        # Four digits go without a comma, since they may be a year.
-        return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.0f}"
-    return f"{value + 0.0:.{digits}g}"  # adding 0 turns -0 into 0
+        return f"{value:,.0f}"
+    return f"{value + 0.0:,.{digits}g}"  # adding 0 turns -0 into 0
 
 
 def coded_numbers(values: NDArray[Any]) -> tuple[list[str], Indices]:

@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from hazardmap.arrays import Flags
+from hazardmap.grid.tables import positions_of
 from hazardmap.landslide.assets.tables import RankedAssets
 from hazardmap.landslide.classes import Factor
 from hazardmap.landslide.hazard_map import HazardMap
@@ -48,12 +49,14 @@ def doubt_map(hazard: HazardMap, settings: Settings, notes: Notes) -> None:
 def doubt_ranking(assets: RankedAssets, hazard: HazardMap, notes: Notes) -> None:
     """Warn about assets without data, and about a threshold that leaves nothing to rank."""
     sites = counted(len(assets.sites), "substation or plant", "substations or plants")
-    towers = counted(len(assets.towers), "tower")
+    towers, frame = counted(len(assets.towers), "tower"), hazard.stack.frame
     for total, table in ((towers, assets.towers), (sites, assets.sites)):
-        if (missing := table["hazard"].isna()).any():
+        # Those beyond the DEM's extent were reported with the inputs.
+        within = frame.contains(*frame.cells_at(*positions_of(table).T))
+        if (missing := table["hazard"].isna() & within).any():
             notes.warn(
-                f"Too little hazard data lies around {missing.sum():,} of {total}, marked "
-                f"`not assessed`: {listed(table['id'][missing])}."
+                f"Too little hazard data lies around {missing.sum():,} of {total} within the "
+                f"DEM's extent, marked `not assessed`: {listed(table['id'][missing])}."
             )
         if (flagged := table["extrapolated_share"] > 0).any():
             notes.warn(

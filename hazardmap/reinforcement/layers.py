@@ -13,9 +13,9 @@ from hazardmap.results.layers import RasterLayer, VectorLayer
 from hazardmap.results.report import MapView
 from hazardmap.results.styles import Categories, Graded, Swatch
 
-_KINDS = {"tower": styles.GREEN, "substation": styles.BLUE, "plant": styles.BLACK}
 CLASS_COLOURS = (styles.UNKNOWN_COLOUR, styles.SKY, styles.ORANGE, styles.VERMILION)
 _GRID_COLOUR = "#9aa3ad"
+_PLAN_RAMP = ("#41ae76", "#238b45", "#006d2c", "#00441b")
 _CORRIDOR_RAMP = ("#fcc5c0", "#fa9fb5", "#f768a1", "#c51b8a", "#7a0177")
 
 
@@ -30,7 +30,6 @@ def plan_layer(plan: Plan) -> VectorLayer:
     """The assets to reinforce."""
     works = plan.works[plan.works["kind"] != "setup"]
     works = in_rank_order(works, np.arange(1.0, len(works) + 1))
-    kinds = {kind: Swatch(kind.capitalize(), colour) for kind, colour in _KINDS.items()}
     popup = {
         "rank": "Rank in the plan",
         "kind": "Kind",
@@ -40,8 +39,8 @@ def plan_layer(plan: Plan) -> VectorLayer:
         "assumed": "Position assumed",
         "forced": "Forced in",
     }
-    style = Categories("Kind", kinds, "kind")
-    return VectorLayer("plan", "Work in the plan", works, style, popup)
+    style = Graded(popup["risk_removed"], "risk_removed", _PLAN_RAMP)
+    return VectorLayer("plan", "Work in the plan", works, style, popup, "kind")
 
 
 def corridor_layer(corridors: GeoDataFrame) -> VectorLayer:
@@ -58,7 +57,7 @@ def corridor_layer(corridors: GeoDataFrame) -> VectorLayer:
         "assumed": "Towers assumed",
     }
     style = Graded(column.capitalize(), column, _CORRIDOR_RAMP)
-    return VectorLayer("corridors", "Shared corridors", corridors, style, popup, visible=False)
+    return VectorLayer("corridors", "Shared corridors", corridors, style, popup)
 
 
 def load_point_layer(load_points: GeoDataFrame) -> VectorLayer:
@@ -71,9 +70,7 @@ def load_point_layer(load_points: GeoDataFrame) -> VectorLayer:
         "outages": "Outages",
     }
     style = Graded("Hazard-weighted MW", "weighted_mw", styles.RISK_RAMP)
-    return VectorLayer(
-        "load_points", "Load points", placed, style, popup, visible=False, square=True
-    )
+    return VectorLayer("load_points", "Load points", placed, style, popup, square=True)
 
 
 def candidate_layers(candidates: GeoDataFrame) -> list[VectorLayer]:

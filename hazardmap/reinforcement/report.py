@@ -1,6 +1,7 @@
 """The reinforcement analysis in words, tables and figures."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 from geopandas import GeoDataFrame
@@ -40,7 +41,11 @@ def present(
     tables = {"plan": plan.works, "corridors": corridors, "load_points": load_points}
     new = [] if candidates is None else layers.candidate_layers(candidates)
     vectors = [*new, layers.load_point_layer(load_points), layers.corridor_layer(corridors)]
-    vectors.append(layers.plan_layer(plan))
+    # The map opens on the plan, which the others would crowd out.
+    vectors = [
+        *(replace(one, visible=plan.works.empty) for one in vectors),
+        layers.plan_layer(plan),
+    ]
     vectors = [layer for layer in vectors if len(layer.features)]
     report = [
         *_plan_section(plan, settings),
@@ -101,7 +106,7 @@ def _plan_section(plan: Plan, settings: Settings) -> Iterator[Block]:
         yield Paragraph(
             "Any tower can bring its line down, so the line's load counts once for each exposed "
             "tower. These sums are therefore far above the risk in the ranking of lines, which is "
-            "scaled to the worst line; and closer towers give lines more weight beside substations."
+            "scaled to the worst line."
         )
     curve, removed = plan.curve, f"{plan.basis.capitalize()} removed"
     if len(curve) > 1:

@@ -75,9 +75,11 @@ def storm_maps(outcomes: Sequence[Outcome], near_lon: float) -> list[StormMap]:
 
 
 def line_captions(outcome: Outcome) -> dict[str, str]:
-    """Without the loads that this storm lacks."""
-    lacking = {"peak_wind_ms": not outcome.weather.wind, "ice_mm": not outcome.weather.ice}
-    return {column: text for column, text in LINE_CAPTIONS.items() if not lacking.get(column)}
+    """Without the loads that this storm lacks, and without the buses where lines have names."""
+    named = not outcome.lines["id"].str.isdigit().all()
+    needless = {"peak_wind_ms": not outcome.weather.wind, "ice_mm": not outcome.weather.ice}
+    needless |= {"from_bus": named, "to_bus": named}
+    return {column: text for column, text in LINE_CAPTIONS.items() if not needless.get(column)}
 
 
 def _graded(tables: Sequence[GeoDataFrame], column: str) -> Graded:

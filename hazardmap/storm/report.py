@@ -20,11 +20,12 @@ from hazardmap.results.report import (
 )
 from hazardmap.storm.equations import unreliability
 from hazardmap.storm.findings import is_strained, line_label, why_harmless
-from hazardmap.storm.layers import BUS_CAPTIONS, StormMap, line_captions
+from hazardmap.storm.layers import BUS_CAPTIONS, LINE_CAPTIONS, StormMap, line_captions
 from hazardmap.storm.tables import Outcome
 from hazardmap.storm.topology import Topology, share_at_least
 
 _LISTED, _LEADING, _DRAWN = 10, 5, 5
+_LEADING_COLUMNS = ("rank", "id", "vulnerability", "unreliability", "betweenness", "curtailed_mw")
 _STORM_CAPTIONS = {
     "storm": "Storm",
     "total_unreliability": "Lines expected to fail",
@@ -51,7 +52,8 @@ def top_listings(outcomes: Sequence[Outcome], comparison: pd.DataFrame) -> list[
         known = {name: text for name, text in _STORM_CAPTIONS.items() if comparison[name].count()}
         return [Listing("The storms compared", comparison, known)]
     (outcome,) = outcomes
-    return [Listing("Most vulnerable lines", outcome.lines.head(_LEADING), line_captions(outcome))]
+    captions = {column: LINE_CAPTIONS[column] for column in _LEADING_COLUMNS}
+    return [Listing("Most vulnerable lines", outcome.lines.head(_LEADING), captions)]
 
 
 def section(

@@ -159,7 +159,8 @@ def _tick(value: float) -> str:
     for size, letter in ((1e9, "bn"), (1e6, "M")):
         if size <= abs(value) < 1000 * size:
             return f"{number(value / size, digits=5)}{letter}"
-    return number(value, digits=5)
+    text = number(value, digits=5)
+    return text.replace(",", "") if abs(value) < 10_000 else text  # it may be a year
 
 
 def _caption_below(canvas: Canvas, caption: str, width: int) -> None:

@@ -69,7 +69,8 @@ class VectorLayer extends Layer {
   }
 
   isOutlined(scale) {
-    return !this.data.backdrop && this.radius(scale) > 1.5;
+    const radius = this.radius(scale); // outlines that overlap would cover the colours
+    return !this.data.backdrop && radius > 1.5 && this.shapes.spacing * scale > radius;
   }
 
   featureAt(place, scale) {

@@ -114,7 +114,7 @@ class Brush {
   }
 
   paintLines({ layer, lines, colour, outline, size }) {
-    const width = 2.2 * size * size;
+    const width = layer.data.backdrop && layer.count > 1 ? 1.2 : 2.2 * size * size;
     this.trace(layer.shapes, lines);
     if (!layer.data.backdrop) this.stroke(`${outline}c0`, width + 1.3);
     this.stroke(colour, width);

@@ -84,16 +84,15 @@ def _draw_stable(
 
 
 def _solve(method: Method, predictors: Floats, is_landslide: Flags) -> tuple[Floats, float]:
-    from sklearn.linear_model import LinearRegression, LogisticRegression
-
     if method == "logistic":
+        from sklearn.linear_model import LogisticRegression
+
         centre = predictors.mean(axis=0)
         fitted = LogisticRegression(solver="newton-cholesky").fit(predictors - centre, is_landslide)
         return fitted.coef_[0], float(fitted.intercept_[0] - fitted.coef_[0] @ centre)
     # Scaled, lest a percentage be cut off as noise beside a density many orders smaller.
     scale = np.maximum(np.abs(predictors).max(axis=0), np.finfo(float).tiny)
-    fitted = LinearRegression(fit_intercept=False).fit(predictors / scale, is_landslide)
-    return fitted.coef_ / scale, 0.0
+    return np.linalg.lstsq(predictors / scale, is_landslide.astype(float))[0] / scale, 0.0
 
 
 def _chord_m(distance_m: float) -> float:

@@ -127,7 +127,10 @@ def _unknowns(assets: RankedAssets) -> str:
     gaps = {"with too little hazard data": blind, "exposed but with no known load": unlinked}
     if blind == len(status) or not (blind or unlinked):
         return ""
-    reasons = with_and([f"{count:,} {why}" for why, count in gaps.items() if count])
+    shares = {
+        why: f"{count:,}" if blind and unlinked else "all" for why, count in gaps.items() if count
+    }
+    reasons = with_and(f"{share} {why}" for why, share in shares.items())
     total = counted(len(status), "asset")
     return f"The risk of {blind + unlinked:,} of the {total} is unknown: {reasons}."
 
