@@ -29,7 +29,7 @@ _POINTS_COMPARED = 40_000
 
 def doubt_map(hazard: HazardMap, settings: Settings, notes: Notes) -> None:
     """Warn about the factors, the fit and its validation."""
-    if hazard.learned and not hazard.model.forest:
+    if hazard.learned and hazard.model.tables[0].weight > 0:  # a forest has no weights
         _doubt_steep_ground(hazard, notes)
     _doubt_maps(hazard.survey, notes)
     _doubt_extrapolation(hazard, notes)
@@ -142,7 +142,7 @@ def _doubt_classes(survey: Survey, notes: Notes) -> None:
         notes.warn(
             f"Some classes have no landslides, but under {_LEAST_EXPECTED} were to be expected on "
             f"so little ground, so they are not shown to be safe ({names}). "
-            "Merge them with their neighbours, through `breaks`."
+            "Merge classes, or set wider `breaks`."
         )
     for found, what in (
         (few, f"fewer than {_FEW_LANDSLIDES} landslides"),

@@ -86,8 +86,8 @@ def _from_columns(
             notes.warn(f"{sheet.source}: {columns} hold degrees, so {crs.name} is not used.")
             crs = None
     elif crs is None:
-        swapped = shapely.transform(geometries, lambda xy: xy[:, ::-1])
-        if _beyond_degrees(geometries).any() and not _beyond_degrees(swapped).any():
+        x, y = np.abs(shapely.get_coordinates(geometries)).T
+        if layer.x and len(x) and ((x <= 90) & (y > 90) & (y <= 360)).all():
             cause = f"The columns {columns} look like latitude, then longitude"
             remedy = "Swap them with `x` and `y`; or if they are not degrees, set `crs`"
             raise InputError(sheet.source, cause, remedy)

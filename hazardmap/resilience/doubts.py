@@ -18,6 +18,7 @@ _FEWEST_SCENARIOS, _FEWEST_LOSSES = 30, 10
 _TRACK_POINTS = 200
 _MANY_BUSES = 3000
 _MOST_LINES = 0.75
+_UNLIKELY_OVERLOAD = 3
 
 
 def before_the_run(variants: Sequence[Variant], notes: Notes) -> None:
@@ -80,11 +81,11 @@ def _check_units(settings: Settings, notes: Notes) -> None:
     lines = settings.transmission
     factor = settings.wind_coefficient * lines.span_factor
     load = float(wind_load_n_m(np.array(settings.wind_ms), np.array(0), lines.diameter_mm, factor))
-    if load > (low := settings.hardening * lines.thresholds_n_m[0]):
+    if load > _UNLIKELY_OVERLOAD * (low := settings.hardening * lines.thresholds_n_m[0]):
         notes.warn(
             f"The ice storm's wind alone puts {amount(load)} N/m on a bare transmission line, and "
-            f"failures begin at {amount(low)}. Check that wind_ms is in m/s and thresholds_n_m in "
-            "N/m. Thresholds from a design code need a lower wind_coefficient."
+            f"failures begin at {amount(low)}. Check that wind_ms is in m/s, and that "
+            "thresholds_n_m is in N/m and was worked out with this wind_coefficient."
         )
 
 

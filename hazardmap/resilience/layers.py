@@ -39,7 +39,9 @@ def map_layers(
     """The track, the transmission lines and any feeders."""
     routes = drawn(lines, near_lon).drop(columns=["system", "feeder"]).reset_index(drop=True)
     layers = [
-        track_layer("resilience_track", "Ice storm: track", base.variant.track, near_lon),
+        track_layer(
+            "resilience_track", "Ice storm: track", "ice storm", base.variant.track, near_lon
+        ),
         VectorLayer(_LINES, "Ice storm: lines", routes, FAILURE, LINE_CAPTIONS),
         VectorLayer(
             "resilience_feeders",

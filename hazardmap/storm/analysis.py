@@ -15,16 +15,10 @@ from hazardmap.storm import layers, report, summary
 from hazardmap.storm.equations import EYE_WIDTH
 from hazardmap.storm.exposure import expose
 from hazardmap.storm.fields import Weather, read_weather
-from hazardmap.storm.findings import called, findings, why_harmless, why_out_of_reach
+from hazardmap.storm.findings import called, findings, misses, why_harmless
 from hazardmap.storm.settings import Settings
 from hazardmap.storm.tables import Outcome, describe_lines, line_sheds, rank_buses, rank_lines
-from hazardmap.storm.timeline import (
-    REACH,
-    Timeline,
-    plan_timeline,
-    suitable_step_min,
-    usual_radius_m,
-)
+from hazardmap.storm.timeline import Timeline, plan_timeline, suitable_step_min, usual_radius_m
 from hazardmap.storm.topology import Graph, flow_graph, measure_topology
 from hazardmap.weather.open_grid import OpenGrid, open_grid
 from hazardmap.weather.spans import Spans
@@ -120,6 +114,6 @@ def _timeline(
             f"Set grid.span_m to {EYE_WIDTH * radius_m:,.0f} or less."
         )
     timeline = plan_timeline(weather, spans, step_min, period_h, settings.source("step_min"))
-    if reason := why_out_of_reach(weather, timeline, REACH):
-        notes.warn(_HARMLESS.format(reason))
+    if not timeline.in_reach:
+        notes.warn(_HARMLESS.format(misses(weather, timeline)))
     return timeline

@@ -28,11 +28,8 @@ def is_strained(outcome: Outcome) -> Flags:
     return np.any(beyond, axis=0)
 
 
-def why_out_of_reach(weather: Weather, timeline: Timeline, radii: float) -> str | None:
-    """The start of a sentence, if the centre stays more than so many radii from every line."""
-    radius_m = max(np.median(field.radius_m.values) for field in weather.fields.values())
-    if timeline.closest_m <= radii * radius_m:
-        return None
+def misses(weather: Weather, timeline: Timeline) -> str:
+    """The start of a sentence on a storm that stays away."""
     return (
         f"{called(weather)} misses the grid: its centre comes no nearer than about "
         f"{timeline.closest_m / 1000:,.0f} km"
@@ -44,8 +41,9 @@ def why_harmless(outcome: Outcome) -> str | None:
     weather = outcome.weather
     if is_strained(outcome).any():
         return None
-    if reason := why_out_of_reach(weather, outcome.timeline, radii=1):
-        return reason
+    radius_m = max(np.median(field.radius_m.values) for field in weather.fields.values())
+    if outcome.timeline.closest_m > radius_m:
+        return misses(weather, outcome.timeline)
     if outcome.lines["unreliability"].isna().any():
         return None
     return f"{called(weather)} stays below the loads that raise the rates"

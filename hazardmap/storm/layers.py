@@ -96,7 +96,7 @@ def _layers(
     lines, buses = (drawn(table, near_lon) for table in (outcome.lines, outcome.buses))
     few = len(buses) <= _MOST_BUSES_SHOWN
     return [
-        track_layer("track", "track", outcome.weather.track, near_lon),
+        track_layer("track", "track", outcome.weather.name, outcome.weather.track, near_lon),
         VectorLayer("lines", "lines", lines, line_style, line_captions(outcome)),
         VectorLayer("buses", "buses", buses, bus_style, BUS_CAPTIONS, visible=few, square=True),
     ]

@@ -12,7 +12,7 @@ from hazardmap.terrain.earth import earth_centred
 from hazardmap.weather.spans import Spans
 from hazardmap.weather.track import step_edges
 
-REACH = 2.4
+_REACH = 2.4
 """In radii. This far out a field is 1.5e-8 of its height."""
 _NEAR_MOMENTS, _FAR_MOMENTS = 96, 24
 _SAMPLED_SPANS = 5_000
@@ -31,6 +31,8 @@ class Timeline:
     step_min: float
     closest_m: float
     """How near the centre comes to any line."""
+    in_reach: bool
+    """False if the storm's fields reach no line at any time."""
 
     @property
     def middles(self) -> Floats:
@@ -65,7 +67,7 @@ def plan_timeline(
     middles = (edges[:-1] + edges[1:]) / 2
     distance, slack = _distance_to_grid(weather.track.at(middles), spans)
     radius = np.max([field.radius_m.at(middles) for field in weather.fields.values()], axis=0)
-    near = np.flatnonzero(distance - slack <= REACH * radius)
+    near = np.flatnonzero(distance - slack <= _REACH * radius)
     felt = np.flatnonzero(distance <= radius)
     moments = _evenly(0, len(middles), step_min, _FAR_MOMENTS if len(felt) else _NEAR_MOMENTS)
     if len(felt):
@@ -79,7 +81,7 @@ def plan_timeline(
         after = np.linspace(edges[-1], period_h, 5)[1:]
         moments = np.append(moments, len(edges) + np.arange(len(after)))
         edges = np.append(edges, after)
-    return Timeline(edges, moments, felt_h, step_min, float(distance.min()))
+    return Timeline(edges, moments, felt_h, step_min, float(distance.min()), bool(len(near)))
 
 
 def _distance_to_grid(centres: Floats, spans: Spans) -> tuple[Floats, float]:

@@ -103,11 +103,11 @@ def _error(
     meaning = f" ({field.description})" if field and field.description else ""
     fault = next((one for one in faults if one["type"] == "value_error"), faults[0])
     if fault["type"] == "extra_forbidden":
-        home = _outer_home(kind, path)
-        if home is None or any(is_alike(str(path[-1]), name) for name in fields):
-            return unknown_key(source, str(path[-1]), list(fields))
-        remedy = f"Move it up to {_dotted(key, home) or 'the top of the file'}"
-        return InputError(source, f"'{path[-1]}' is not a known key here", remedy)
+        error, home = unknown_key(source, str(path[-1]), list(fields)), _outer_home(kind, path)
+        if home is None:
+            return error
+        hint = f"There is a key of that name further up, in {_dotted(key, home) or 'the heading'}"
+        return InputError(source, error.cause, f"{error.remedy}. {hint}")
     if fault["type"] == "missing":
         return InputError(source, "This key is missing", f"Add it{meaning}")
     if fault["type"] == "value_error":

@@ -10,12 +10,12 @@ from hazardmap.terrain.earth import nearest_turn
 from hazardmap.weather.track import Track
 
 
-def track_layer(name: str, title: str, track: Track, near_lon: float) -> VectorLayer:
+def track_layer(name: str, title: str, storm: str, track: Track, near_lon: float) -> VectorLayer:
     """The track as one line, with its first and last time."""
     start, end = track.labels(track.hours[[0, -1]])
-    course = geo_table([track.line(near_lon)], start=[start], end=[end])
-    times = {"start": "From", "end": "To"}
-    return VectorLayer(name, title, course, Plain(GREEN), times, backdrop=True)
+    course = geo_table([track.line(near_lon)], storm=[storm], start=[start], end=[end])
+    popup = {"storm": "Storm", "start": "From", "end": "To"}
+    return VectorLayer(name, title, course, Plain(GREEN), popup, backdrop=True)
 
 
 def drawn(table: GeoDataFrame, near_lon: float) -> GeoDataFrame:

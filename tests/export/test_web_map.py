@@ -256,3 +256,14 @@ def test_one_raster_takes_the_place_of_another(visit, tmp_path):
     page = visit(export(study_of(rasters=rasters), tmp_path / "out") / "map.html")
     page.get_by_role("checkbox", name="Under").check()
     assert page.locator("label.switch:has(:checked)").all_text_contents() == ["Under"]
+
+
+def test_the_slider_comes_with_a_layer_that_is_ticked(page):
+    page.locator("summary", has_text="Second analysis").click(position={"x": 30, "y": 8})
+    box = page.locator("details", has_text="Second analysis").get_by_role("checkbox")
+    box.check()
+    page.fill("#time", "1")
+    assert page.locator("path.centre").count() == 1
+    box.uncheck()
+    assert page.locator("#player").is_hidden()
+    assert page.locator("path.centre").count() == 0

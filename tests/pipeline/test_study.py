@@ -51,7 +51,7 @@ def test_check_says_which_files_it_could_not_get_to(tmp_path):
         (SMALL + "[gird]", ["gird:", "Did you mean 'grid'"]),
         (SMALL + '[grid]\ntowers = { path = "t.csv", lines = "a" }', ["mean 'line'"]),
         (SMALL + '[landslide.factors.path]\nclass = "a.tif"', ["path.class:", "mean 'classes'"]),
-        (SMALL + "[landslide.factors.slope]\nmethod = 1", ["Move it up to landslide"]),
+        (SMALL + "[landslide.factors.slope]\nmethod = 1", ["breaks", "further up, in landslide"]),
         (SMALL + "zebra = 5", ["landslide.zebra:", "The nearest is"]),
         (SMALL + 'radius_m = "far"', ["landslide.radius_m:", "'far'", "should be a number"]),
         (SMALL + "radius_m = true", ["true does not fit", "should be a number"]),

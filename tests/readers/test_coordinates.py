@@ -170,3 +170,5 @@ def test_overlap_by_crossing_and_across_180(read):
 def test_columns_that_are_named_the_wrong_way_round(read):
     with pytest.raises(InputError, match="look like latitude, then longitude"):
         read("latitude,longitude\n38.1,-122.5\n", x="latitude", y="longitude")
+    with pytest.raises(InputError, match="CRS of a, b is not known"):
+        read("a,b\n85.1,28.1\n85.3,283\n", x="a", y="b")

@@ -271,3 +271,13 @@ def test_doubtful_recorded_winds_are_refused(run, tmp_path, header, keys, messag
 def test_faulty_keys(run, keys, message):
     with pytest.raises(InputError, match=message):
         run({**PASSING, **keys})
+
+
+def test_a_storm_that_grows_until_it_reaches_the_grid_is_no_miss(run, tmp_path, context):
+    radii = [50] * 5 + [400] * 3
+    rows = [f"{hour},12.3,{(hour - 6) / 10},{km}" for hour, km in enumerate(radii)]
+    (tmp_path / "track.csv").write_text("\n".join(["time_h,lon,lat,size", *rows]))
+    track = {"path": "track.csv", "radius": "size", "size_unit": "km"}
+    result = run({"track": track, "wind": {"peak_ms": 60, "design_ms": 20}})
+    assert by_id(result, "lines").loc["2", "peak_wind_ms"] > 20
+    assert not any("misses" in text for text in context.notes.warnings)

@@ -25,18 +25,20 @@ class Player {
     };
     byId("play").onclick = () => (this.timer ? this.pause() : this.play());
     byId("stop").onclick = () => this.stop();
-    scene.on("group", ({ group }) => this.follow(group));
-    scene.on("change", () => (byId("player").hidden = !scene.isShown(this.show.layer.group)));
+    scene.on("change", () => this.follow());
     this.choose(this.shows[0]);
   }
 
-  follow(group) {
-    if (group === this.show.layer.group) return;
-    this.choose(this.shows.find(({ layer }) => layer.group === group) ?? this.show);
+  // The slider is there for whichever analysis is on the map.
+  follow() {
+    const shown = [this.show, ...this.shows].find(({ layer }) => this.scene.isShown(layer.group));
+    byId("player").hidden = !shown;
+    if (shown && shown !== this.show) this.choose(shown);
+    else if (!shown) this.reset();
   }
 
   choose(show) {
-    if (this.show) this.stop();
+    if (this.show) this.reset();
     this.show = show;
     this.last = show.data.times.length - 1;
     byId("animation").value = this.shows.indexOf(show);
@@ -83,6 +85,11 @@ class Player {
   }
 
   stop() {
+    this.reset();
+    this.scene.refresh();
+  }
+
+  reset() {
     this.pause();
     this.show.layer.look = this.show.layer.data;
     this.marks.clearLayers();
@@ -90,6 +97,5 @@ class Player {
     byId("clock").textContent = "";
     byId("stop").hidden = true;
     byId("circles").replaceChildren();
-    this.scene.refresh();
   }
 }

@@ -91,7 +91,7 @@ def _flat_ground(hazard: HazardMap, assets: RankedAssets) -> str:
         return ""
     advice = (
         'The regression adds the factors up; try method = "logistic", in which they multiply.'
-        if hazard.model.method == "regression"
+        if hazard.learned and hazard.model.method == "regression"
         else "Look at the place before you spend."
     )
     return (
