@@ -33,7 +33,8 @@ class Ranking {
     const own = this.layers.filter((layer) => layer.group === group);
     if (own.length && this.layer?.group !== group) {
       const shown = own.filter((layer) => layer.data.visible);
-      this.choose((shown.length ? shown : own).reduce((largest, layer) => (layer.count > largest.count ? layer : largest)));
+      const largest = (shown.length ? shown : own).reduce((best, layer) => (layer.count > best.count ? layer : best));
+      this.choose(own.find((layer) => layer.data.animations.length) ?? largest);
     }
   }
 
