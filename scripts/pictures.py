@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 import hazardmap
 
 ROOT = Path(__file__).resolve().parents[1]
-WINDOWS = {"map": (1400, 720), "report": (1000, 900)}
+WINDOWS = {"map": (1400, 900), "report": (1000, 900)}
 
 with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     results = hazardmap.run(ROOT / "study.toml", folder)

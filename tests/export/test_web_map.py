@@ -215,6 +215,8 @@ def test_what_is_left_out_is_said(visit, tmp_path, monkeypatch):
     path = export(result, tmp_path / "out") / "map.html"
     page = visit(path)
     assert 200_000 < path.stat().st_size < 400_000
+    assert listed(page) == ["north", "south"]  # the list opens on the layer that has the slider
+    page.select_option("#ranking", label="Many")
     assert listed(page)[:2] == ["1", "2"]
     page.click("#more")
     assert len(listed(page)) == 200
