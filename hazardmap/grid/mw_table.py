@@ -38,7 +38,9 @@ def parse_mw_table(table: Table, ids: Mapping[str, Sequence[str]], notes: Notes)
             unknown.add(f"{kind} {name}")
         elif shed := _shed(value, statuses[row], methods[row]):
             earlier = sheds.setdefault((kind, ids[kind][position]), shed)
-            if not np.array_equal(earlier.curtailed_mw, shed.curtailed_mw, equal_nan=True):
+            if earlier is not shed and not np.array_equal(
+                earlier.curtailed_mw, shed.curtailed_mw, equal_nan=True
+            ):
                 cause = (
                     f"The {kind} {name!r} has {value:g} MW here and {earlier.curtailed_mw:g} above"
                 )

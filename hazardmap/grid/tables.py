@@ -33,3 +33,9 @@ def in_rank_order(table: GeoDataFrame, rank: Floats) -> GeoDataFrame:
     """With `rank` as its first column, and the rows that have none last."""
     ranked = table.assign(rank=pd.array(rank, dtype="Int64"))
     return ranked[["rank", *table.columns]].sort_values("rank", kind="stable")
+
+
+def ranked_points(positions: Floats, rank: Floats, /, **columns: object) -> GeoDataFrame:
+    """A table of points in rank order, numbered anew, with `lon` and `lat` after the columns."""
+    table = geo_table(as_points(positions), **columns, lon=positions[:, 0], lat=positions[:, 1])
+    return in_rank_order(table, rank).reset_index(drop=True)

@@ -8,7 +8,7 @@ from hazardmap.grid import ranking
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.ids import SEPARATOR
 from hazardmap.grid.outage import Shed
-from hazardmap.grid.tables import as_points, geo_table, in_rank_order, positions_of
+from hazardmap.grid.tables import positions_of, ranked_points
 from hazardmap.reinforcement.corridors import Corridor
 
 
@@ -41,9 +41,7 @@ def rank_corridors(
         "assumed": np.array([assumed[list(one.towers)].any() for one in corridors], bool),
     }
     rank = ranking.ranks(hazard[worst] * joint, hazard[worst], np.arange(len(worst)))
-    points = positions_of(towers)[worst]
-    table = geo_table(as_points(points), **columns, lon=points[:, 0], lat=points[:, 1])
-    return in_rank_order(table, rank).reset_index(drop=True)
+    return ranked_points(positions_of(towers)[worst], rank, **columns)
 
 
 def _mw(value: float) -> str:

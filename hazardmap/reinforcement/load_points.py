@@ -13,7 +13,7 @@ from hazardmap.grid import ranking
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.ids import id_order
 from hazardmap.grid.outage import Outage, Shed
-from hazardmap.grid.tables import as_points, geo_table, in_rank_order
+from hazardmap.grid.tables import ranked_points
 from hazardmap.phrases import counted, megawatts
 from hazardmap.results.analysis import RankedHazard
 from hazardmap.runtime.notes import Notes
@@ -89,8 +89,7 @@ def rank_load_points(threats: Iterable[Threat], grid: Grid, notes: Notes) -> Geo
     }
     rank = ranking.ranks(weighted.round(6), np.zeros(len(buses)), id_order(ids))
     points = np.empty((0, 2)) if grid.bus_positions is None else grid.bus_positions[buses]
-    table = geo_table(as_points(points), **columns, lon=points[:, 0], lat=points[:, 1])
-    return in_rank_order(table, rank).reset_index(drop=True)
+    return ranked_points(points, rank, **columns)
 
 
 def _named(losses: list[tuple[float, Threat]]) -> str:

@@ -103,7 +103,7 @@ def _stretches(
     network: Network, feeders: list[Feeder], grid: OpenGrid, settings: Settings
 ) -> list[Stretch]:
     edges = network.edges
-    span, branch = grid.spans_of_branches()
+    span, branch = grid.spans_of_branches
     if not (closed := grid.case.branches.in_service[branch]).any():
         cause = "No transmission line in service has any length for the storm to strike"
         raise InputError(settings.source(), cause, "Check the case, and the positions in [grid]")

@@ -80,25 +80,27 @@ def _storm(outcome: Outcome, storm_map: StormMap) -> Iterator[Block]:
         ],
     )
     yield Listing("Lines by vulnerability", outcome.lines.head(_LISTED), line_captions(outcome))
-    top = outcome.exposed_lines.head(_LISTED)
-    calm = top["id"][~is_strained(outcome)[top.index] & (top["vulnerability"] > 0)]
-    if len(calm) and not why_harmless(outcome):
-        yield Paragraph(
-            "Some of these keep their fair-weather rate throughout, and owe their rank to their "
-            f"betweenness and the length of the period: {listed(calm, _LISTED)}.",
-            caution=True,
-        )
     if not why_harmless(outcome):
-        likeliest = outcome.exposed_lines.nlargest(_LEADING, "unreliability")
-        yield Listing(
-            "Lines likeliest to fail, whatever their rank", likeliest, line_captions(outcome)
-        )
+        yield from _beside_the_ranking(outcome)
     yield Listing("Buses by vulnerability", outcome.buses.head(_LISTED), BUS_CAPTIONS)
     if panels := list(_over_time(outcome)):
         start = outcome.weather.track.labels(np.zeros(1))[0]
         since = "" if outcome.weather.track.began is None else f" Hours count from {start}."
         caption = f"The top lines over time. Wind and ice are those of the worst span.{since}"
         yield Figure(caption, panels, columns=min(len(panels), 2))
+
+
+def _beside_the_ranking(outcome: Outcome) -> Iterator[Block]:
+    top = outcome.exposed_lines.head(_LISTED)
+    calm = top["id"][~is_strained(outcome)[top.index] & (top["vulnerability"] > 0)]
+    if len(calm):
+        yield Paragraph(
+            "Some of these keep their fair-weather rate throughout, and owe their rank to their "
+            f"betweenness and the length of the period: {listed(calm, _LISTED)}.",
+            caution=True,
+        )
+    likeliest = outcome.exposed_lines.nlargest(_LEADING, "unreliability")
+    yield Listing("Lines likeliest to fail, whatever their rank", likeliest, line_captions(outcome))
 
 
 def _over_time(outcome: Outcome) -> Iterator[Curves]:

@@ -107,7 +107,7 @@ def rank_buses(
 ) -> GeoDataFrame:
     """The buses by F × betweenness."""
     case, lines, graph = network.case, network.lines, topology.graph
-    span, branch = network.spans_of_branches()
+    span, branch = network.spans_of_branches
     failures = np.bincount(branch, exposure.span_failures[span], len(case.branches)).astype(float)
     failures[lines.links[lines.unplaced[lines.links[:, 0]], 1]] = np.nan
     chance = graph.unreliability_of_buses(unreliability(failures))

@@ -30,6 +30,7 @@ class OpenGrid:
         """What is drawn keeps to this side of 180°."""
         return mean_longitude(self.spans.middle[:, 0])
 
+    @cached_property
     def spans_of_branches(self) -> tuple[Indices, Indices]:
         """Each span and a branch that it carries, in the order of the branches.
 

@@ -10,6 +10,7 @@ import shapely
 from scipy import ndimage
 
 from scripts.example import island
+from scripts.example.matpower import table_lines
 
 SPAN_M = 380
 
@@ -150,9 +151,7 @@ def _case_text(routes: list[shapely.LineString]) -> str:
     text = ["function mpc = network", "% Synthetic: the grid of the hazardmap example."]
     text += ["mpc.version = '2';", "mpc.baseMVA = 100;"]
     for name, (header, rows) in tables.items():
-        text += ["", "%\t" + "\t".join(header.split()), f"mpc.{name} = ["]
-        text += ["\t" + "\t".join(f"{round(value, 5):g}" for value in row) + ";" for row in rows]
-        text += ["];"]
+        text += ["", "%\t" + "\t".join(header.split()), *table_lines(name, rows)]
     return "\n".join(text) + "\n"
 
 

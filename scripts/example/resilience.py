@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from scripts.example import island
+from scripts.example.matpower import table_lines
 
 # The bus that feeds each of the buses from 2 on.
 PARENTS = (1, 2, 3, 4, 5, 6, 3, 8, 9, 5, 11, 2)
@@ -25,6 +26,5 @@ def write_resilience(root: Path) -> None:
     text += ["% The generator at bus 1 stands for the connection to the grid."]
     text += ["mpc.version = '2';", f"mpc.baseMVA = {BASE_MVA};"]
     for name, rows in {"bus": buses, "gen": connection, "branch": branches}.items():
-        lines = ("\t" + "\t".join(f"{round(value, 5):g}" for value in row) + ";" for row in rows)
-        text += ["", f"mpc.{name} = [", *lines, "];"]
+        text += ["", *table_lines(name, rows)]
     (root / "vectors" / "feeder.m").write_text("\n".join(text) + "\n", newline="\n")

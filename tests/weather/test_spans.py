@@ -21,7 +21,7 @@ HALF_DEGREE_M = 55_659.745
 def branch_lengths(folder, keys, context):
     grid = load_grid(section(GridSettings, folder, "grid", keys), context)
     opened = open_grid(grid, context.notes, "storm")
-    span, branch = opened.spans_of_branches()
+    span, branch = opened.spans_of_branches
     lines, spans = opened.lines, replace(opened.spans[span], owner=branch)
     return lines, np.bincount(spans.owner, spans.length_m, len(grid.case.branches))
 

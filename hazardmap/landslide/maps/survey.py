@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
-from hazardmap.arrays import Flags, Floats, Indices
+from hazardmap.arrays import Counts, Flags, Floats, Indices
 from hazardmap.landslide.classes import Factor
 from hazardmap.landslide.maps.areas import UNITS_PER_CELL, Units, area_units, to_km2
 from hazardmap.landslide.maps.blocks import Blocks
@@ -60,13 +60,13 @@ class Survey:
     """Block, class and km² of all ground. Classes count on from one factor to the next."""
     fingerprint: str
 
-    def events(self, repeats: Indices) -> list[Floats]:
+    def events(self, repeats: Counts) -> list[Floats]:
         """The landslides in each class of each factor, with each block counted `repeats` times."""
         weights = repeats[self.landslides.block]
         rows = zip(self.factors, self.landslides.codes, strict=False)
         return [np.bincount(codes, weights, f.count).astype(np.float64) for f, codes in rows]
 
-    def area_km2(self, repeats: Indices, unsurveyed: bool = False) -> list[Floats]:
+    def area_km2(self, repeats: Counts, unsurveyed: bool = False) -> list[Floats]:
         """The same for surveyed ground, or for all ground."""
         block, code, km2 = self.patches
         ends = np.cumsum([factor.count for factor in self.factors])
@@ -74,7 +74,7 @@ class Survey:
         return np.split(np.bincount(code, km2 * weights, ends[-1]), ends[:-1])
 
     @property
-    def once(self) -> Indices:
+    def once(self) -> Counts:
         """The `repeats` that count every block once."""
         return np.ones(self.block_count, np.int64)
 
