@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.measure import SHARED, Row
+from hazardmap.app.study import load_study
 from hazardmap.inputs import SharedInputs
 from hazardmap.landslide.hazard_map import survey_study
 from hazardmap.landslide.models.learning import learn
 from hazardmap.landslide.preparation import prepare
-from hazardmap.pipeline.study import load_study
 from hazardmap.runtime.context import open_context
-from hazardmap.study.grid import GridSettings
+from hazardmap.schema.tables import GridSettings
 
 SEEDS = range(5)
 TOLERANCE = 0.03

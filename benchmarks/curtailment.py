@@ -8,11 +8,11 @@ import numpy as np
 
 from benchmarks.curtailment_peers import HighsLoop, PandapowerLoop
 from benchmarks.measure import HAZARDMAP, SHARED, WORK, Row, run_command, run_function, speed_row
-from hazardmap.cli.curtail import write_curtailments
+from hazardmap.app.cli.curtail import write_curtailments
+from hazardmap.io.cases.read import read_case
 from hazardmap.phrases import listed
-from hazardmap.readers.cases.read import read_case
 from hazardmap.runtime.context import open_context
-from hazardmap.study.base import Layer
+from hazardmap.schema.base import DataSource
 
 CASES = {
     "118 buses": SHARED / "data/grids/pglib_opf_case118_ieee.m",
@@ -41,7 +41,7 @@ def measure() -> Iterator[Row]:
     for name, model, peer_name, sample_size, target in JOBS:
         path = CASES[name]
         with open_context(cache=False) as context:
-            case = read_case(Layer.of(path), context)
+            case = read_case(DataSource.of(path), context)
         ours_s = _run_command(path, model)
         with OUT.open() as file:
             ours = np.array([float(row["curtailed_mw"]) for row in csv.DictReader(file)])
@@ -81,7 +81,7 @@ def _without_start_up(path, model, seconds):
 
     def in_process():
         with open_context(cache=False) as context:
-            write_curtailments(Layer.of(path), "branches", model, OUT, context)
+            write_curtailments(DataSource.of(path), "branches", model, OUT, context)
 
     return min(run_function(in_process) for _ in range(2))
 

@@ -67,15 +67,15 @@ def bare(study: Path, out: Path) -> None:
 
 def bare_own(study: Path, out: Path) -> None:
     """The same with hazardmap's own writer, which is quicker than GDAL's."""
-    from hazardmap.terrain.frame import Frame
-    from hazardmap.terrain.geotiff import RasterWriter
+    from hazardmap.raster.cog import CogWriter
+    from hazardmap.raster.geobox import GeoBox
 
     profile = _read_inputs(study, out)
-    frame = Frame(*(profile[key] for key in ("crs", "transform", "width", "height")))
+    frame = GeoBox(*(profile[key] for key in ("crs", "transform", "width", "height")))
     for name in OUTPUTS:
         cells = np.load(out / f"{name}.npy", "r")
         options = {"categorical": name == "hazard_class", "stepped": name == "hazard"}
-        with RasterWriter(out / f"{name}.tif", frame, cells.dtype, 0, name, **options) as writer:
+        with CogWriter(out / f"{name}.tif", frame, cells.dtype, 0, name, **options) as writer:
             for window in frame.blocks(1024):
                 writer.write(window, cells[window.toslices()])
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import HAZARDMAP, SHARED, WORK, Row, run_command, run_function, speed_row
-from hazardmap.readers.cases.read import read_case
+from hazardmap.io.cases.read import read_case
 from hazardmap.runtime.context import open_context
 from hazardmap.runtime.workers import Workers
+from hazardmap.schema.base import DataSource
 from hazardmap.storm.betweenness import shortest_paths
 from hazardmap.storm.topology import flow_graph
-from hazardmap.study.base import Layer
 
 CASE = SHARED / "data/california/CaliforniaTestSystem.m"
 BUSES = SHARED / "data/california/CATS_buses.csv"
@@ -42,7 +42,7 @@ def measure() -> Iterator[Row]:
 
 def _betweenness() -> Row:
     with open_context(cache=False) as context:
-        graph = flow_graph(read_case(Layer.of(CASE), context), context.notes)
+        graph = flow_graph(read_case(DataSource.of(CASE), context), context.notes)
     used, count = graph.flowing, graph.bus_count
     edges = graph.tail[used], graph.head[used], graph.reactance_pu[used]
     first_s, *later_s = (

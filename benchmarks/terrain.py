@@ -13,10 +13,10 @@ from rasterio.windows import Window
 
 from benchmarks.measure import HAZARDMAP, WORK, Row, run_command, run_function, speed_row
 from benchmarks.tiles import make_tiles
-from hazardmap.cli.sample import write_samples
-from hazardmap.cli.slope import write_slope
+from hazardmap.app.cli.sample import write_samples
+from hazardmap.app.cli.slope import write_slope
 from hazardmap.runtime.context import open_context
-from hazardmap.study.base import Layer
+from hazardmap.schema.base import DataSource
 
 UTM = "EPSG:32639"
 DISCS, PEER_DISCS, CHECKED_DISCS, RADIUS_M = 100_000, 4_000, 200, 1000
@@ -51,7 +51,7 @@ def _slope(tiles: list[Path], folder: Path) -> Row:
     peer_s = sum(run_command(step).seconds for step in chain)
     ours_s = _best_of_two([*HAZARDMAP, "slope", *tiles, "--out", ours])
     with open_context(cache=False) as context:
-        warm_s = run_function(lambda: write_slope(Layer.of(*tiles), ours, context))
+        warm_s = run_function(lambda: write_slope(DataSource.of(*tiles), ours, context))
     _check_slope(mosaic, ours)
     with rasterio.open(theirs) as gdal, rasterio.open(ours) as own:
         means = [raster.read(1, masked=True).mean(dtype=float) for raster in (gdal, own)]
@@ -93,13 +93,13 @@ def _sample(raster: Path, folder: Path) -> Row:
     theirs = []
 
     def peer() -> None:
-        discs = shapely.buffer(shapely.points(x[:PEER_DISCS], y[:PEER_DISCS]), RADIUS_M)
-        found = exact_extract(str(raster), GeoDataFrame(geometry=discs, crs=UTM), "mean")
+        zonal = shapely.buffer(shapely.points(x[:PEER_DISCS], y[:PEER_DISCS]), RADIUS_M)
+        found = exact_extract(str(raster), GeoDataFrame(geometry=zonal, crs=UTM), "mean")
         theirs.extend(feature["properties"]["mean"] for feature in found)
 
     peer_s = run_function(peer) * DISCS / PEER_DISCS
     ours_s = _best_of_two([*HAZARDMAP, "sample", raster, assets, "--id", "id", "--out", out])
-    layers = Layer.of(raster), Layer.of(assets, id="id")
+    layers = DataSource.of(raster), DataSource.of(assets, id="id")
     with open_context(cache=False) as context:
         warm_s = run_function(lambda: write_samples(*layers, out, RADIUS_M, context))
     means = np.loadtxt(out, delimiter=",", skiprows=1, usecols=1)

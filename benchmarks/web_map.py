@@ -13,8 +13,8 @@ from affine import Affine
 from playwright.sync_api import Browser, sync_playwright
 
 from benchmarks.measure import WORK, Row, run_function
-from hazardmap.export.atlas import arrange
-from hazardmap.export.webmap.page import write_map
+from hazardmap.app.export.layer_tree import arrange
+from hazardmap.app.export.webmap.page import write_map
 from hazardmap.results.analysis import AnalysisResult, StudyResult
 from hazardmap.results.layers import RasterLayer, VectorLayer
 from hazardmap.results.styles import GREY_RAMP, HAZARD_RAMP, Graded, Ramp

@@ -1,6 +1,6 @@
 """`python -m hazardmap`."""
 
-from hazardmap.cli.main import main
+from hazardmap.app.cli.main import main
 
 if __name__ == "__main__":
     main()

@@ -41,7 +41,7 @@ def run(
     The options are those of `hazardmap run`. Nothing is printed, and bad input raises
     `InputError`.
     """
-    from hazardmap.pipeline.run import run_study
+    from hazardmap.app.pipeline import run_study
 
     finished = run_study(
         Path(study), Path(out), only, workers=workers, scheduler=scheduler, cache=cache

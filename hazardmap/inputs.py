@@ -4,12 +4,11 @@ from typing import TYPE_CHECKING
 
 from hazardmap.errors import InputError
 from hazardmap.runtime.context import Context
-from hazardmap.study.grid import GridSettings
-from hazardmap.study.terrain import TerrainSettings
+from hazardmap.schema.tables import GridSettings, TerrainSettings
 
 if TYPE_CHECKING:
     from hazardmap.grid.grid import Grid
-    from hazardmap.terrain.surface import Surface
+    from hazardmap.raster.surface import Surface
 
 
 class SharedInputs:
@@ -29,7 +28,7 @@ class SharedInputs:
 
     def surface(self) -> "Surface":
         """The DEM tiles as one surface."""
-        from hazardmap.terrain.surface import open_surface
+        from hazardmap.raster.surface import open_surface
 
         if isinstance(self._terrain_settings, InputError):
             raise self._terrain_settings

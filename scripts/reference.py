@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 
 from hazardmap import limits
-from hazardmap.pipeline.study import schema_of
-from hazardmap.study.base import Layer
-from hazardmap.study.heading import Heading
-from hazardmap.study.reference import key_table
+from hazardmap.app.study import schema_of
+from hazardmap.schema.base import DataSource
+from hazardmap.schema.reference import key_table
+from hazardmap.schema.tables import StudyHeader
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 _GENERATED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -20,7 +20,7 @@ def refreshed(page: str) -> str:
 
 def _table(name: str) -> str:
     if name != "limits":
-        return key_table({"heading": Heading, "layer": Layer}.get(name) or schema_of(name))
+        return key_table({"heading": StudyHeader, "layer": DataSource}.get(name) or schema_of(name))
     declared = [limit for limit in vars(limits).values() if isinstance(limit, limits.Limit)]
     rows = [f"| {limit.things.capitalize()} | {limit.most:,} |" for limit in declared]
     return "\n".join(["| What | At most |", "|---|--:|", *rows])

@@ -10,17 +10,16 @@ from hazardmap.arrays import Floats
 from hazardmap.grid.assets.assets import Assets
 from hazardmap.grid.assets.build import build_assets, read_asset_layers
 from hazardmap.grid.assets.buses import read_bus_positions
-from hazardmap.grid.consequences import Consequences, Loss
-from hazardmap.grid.curtailment import Curtailment
-from hazardmap.grid.mw_table import parse_mw_table
+from hazardmap.grid.consequences import Consequences, Loss, parse_mw_table
+from hazardmap.grid.contingency import ContingencyAnalysis
 from hazardmap.grid.outage import Outage, Shed
+from hazardmap.io.cases.case import Case
+from hazardmap.io.cases.read import read_case
+from hazardmap.io.tables import read_table
 from hazardmap.phrases import counted, listed
-from hazardmap.readers.cases.case import Case
-from hazardmap.readers.cases.read import read_case
-from hazardmap.readers.tables import read_table
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
-from hazardmap.study.grid import GridSettings
+from hazardmap.schema.tables import GridSettings
 
 _NOTHING_LOST = Loss(given=Shed(0.0, "ok"))
 
@@ -29,7 +28,7 @@ _NOTHING_LOST = Loss(given=Shed(0.0, "ok"))
 class Grid:
     settings: GridSettings
     case: Case | None
-    curtailment: Curtailment | None
+    curtailment: ContingencyAnalysis | None
     assets: Assets
     bus_positions: Floats | None
     """Rows of longitude and latitude, NaN where unknown; None without a case."""
@@ -82,7 +81,7 @@ def load_grid(settings: GridSettings, context: Context) -> Grid:
         return Grid(settings, None, None, assets, None, line_outages, consequences)
     if (placed := int(np.sum(~np.isnan(positions[:, 0])))) > 0:
         notes.describe("grid", buses_with_a_position=f"{placed:,} of {len(positions):,}")
-    curtailment = Curtailment(case, settings.model, context)
+    curtailment = ContingencyAnalysis(case, settings.model, context)
     return Grid(settings, case, curtailment, assets, positions, line_outages, consequences)
 
 

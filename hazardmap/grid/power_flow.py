@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 from hazardmap.arrays import Floats, Indices, add_up, first_of_each
 from hazardmap.errors import InputError
 from hazardmap.grid.islands import label_islands
-from hazardmap.readers.cases.case import Case
+from hazardmap.io.cases.case import Case
 
 _LEAST_REACTANCE_PU = 1e-7
 

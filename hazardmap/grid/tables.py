@@ -7,7 +7,7 @@ from geopandas import GeoDataFrame
 from numpy.typing import ArrayLike
 
 from hazardmap.arrays import Floats, Geometries
-from hazardmap.readers.crs import WGS84
+from hazardmap.io.crs import WGS84
 
 
 def geo_table(geometries: ArrayLike, /, **columns: object) -> GeoDataFrame:

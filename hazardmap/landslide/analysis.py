@@ -31,13 +31,13 @@ def run(
 
     pairs, intensities = hazard.thresholds, intensity_table(hazard)
     layers = map_layers(hazard, prepared.inventory, assets)
-    cell_size_m = float(f"{prepared.surface.frame.cell_size_m:.6g}")
+    cell_size_m = float(f"{prepared.surface.geobox.cell_size_m:.6g}")
     saved = prepared.saved or SavedModel(
         hazard.model, pairs.cells, pairs.assets, settings.radius_m, cell_size_m
     )
     report = [
         *map_section.overview_section(hazard, layers),
-        *asset_section(assets, grid.assets.stations, pairs.assets, prepared.method),
+        *asset_section(assets, grid.assets.line_towers, pairs.assets, prepared.method),
         *map_section.validation_section(hazard),
         *map_section.factor_section(hazard, layers, factor_maps(hazard, context), intensities),
     ]

@@ -49,10 +49,10 @@ def doubt_map(hazard: HazardMap, settings: Settings, notes: Notes) -> None:
 def doubt_ranking(assets: RankedAssets, hazard: HazardMap, notes: Notes) -> None:
     """Warn about assets without data, and about a threshold that leaves nothing to rank."""
     sites = counted(len(assets.sites), "substation or plant", "substations or plants")
-    towers, frame = counted(len(assets.towers), "tower"), hazard.stack.frame
+    towers, geobox = counted(len(assets.towers), "tower"), hazard.stack.geobox
     for total, table in ((towers, assets.towers), (sites, assets.sites)):
         # Those beyond the DEM's extent were reported with the inputs.
-        within = frame.contains(*frame.cells_at(*positions_of(table).T))
+        within = geobox.contains(*geobox.cells_at(*positions_of(table).T))
         if (missing := table["hazard"].isna() & within).any():
             notes.warn(
                 f"Too little hazard data lies around {missing.sum():,} of {total} within the "

@@ -57,13 +57,13 @@ class HazardMap(Surveyed):
 def survey_study(prepared: Prepared, context: Context) -> Surveyed:
     """Class every cell, measure the classes, and draw the samples."""
     surface, inventory, block_m = prepared.surface, prepared.inventory, prepared.settings.block_m
-    frame, terrain = surface.frame, map_terrain(surface, context)
-    searched = code_mask(prepared.surveyed, frame, context) if prepared.surveyed else None
+    geobox, terrain = surface.geobox, map_terrain(surface, context)
+    searched = code_mask(prepared.surveyed, geobox, context) if prepared.surveyed else None
     if not terrain.steepness.nonzero:
         raise InputError("terrain.area", "No cell inside it has a height", "Check it, and `nodata`")
     stack = build_stack(prepared.sources, surface, terrain, prepared.method == "forest", context)
     cells = min(codes.nonzero for codes in (terrain.steepness, searched) if codes)
-    blocks = Blocks.of(frame, block_m) if block_m else Blocks.suiting(frame, cells)
+    blocks = Blocks.of(geobox, block_m) if block_m else Blocks.suiting(geobox, cells)
     used = (inventory.lon[inventory.used], inventory.lat[inventory.used])
     return Surveyed(terrain, stack, survey_ground(stack, searched, blocks, used, context))
 
@@ -104,12 +104,12 @@ def _landslide_scores(
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """The hazard of the landslides' cells and of their discs."""
     landslides = survey.landslides
-    discs = disc_hazard(raster, (landslides.lon, landslides.lat), radius_m, context).mean
+    zonal = disc_hazard(raster, (landslides.lon, landslides.lat), radius_m, context).mean
     if not (learned and learned.model.forest and learned.validation):
-        return field.model.hazard(landslides.codes), discs
+        return field.model.hazard(landslides.codes), zonal
     # A forest remembers its own landslides, so each is scored by the fit that never saw it.
     for fold, model in enumerate(learned.fold_models):
         held = learned.folds[landslides.block] == fold
         held_out = (landslides.lon[held], landslides.lat[held])
-        discs[held] += shifts(field.stack, field.model, [model], held_out, radius_m, context)[0]
-    return learned.validation.at_landslides, discs
+        zonal[held] += shifts(field.stack, field.model, [model], held_out, radius_m, context)[0]
+    return learned.validation.at_landslides, zonal

@@ -8,15 +8,15 @@ import numpy as np
 
 from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.errors import InputError
+from hazardmap.io.extents import require_overlap
+from hazardmap.io.vectors import read_features
 from hazardmap.landslide.maps.stack import enclosing, group_by_block
 from hazardmap.phrases import counted
-from hazardmap.readers.extents import require_overlap
-from hazardmap.readers.vectors import read_features
+from hazardmap.raster.surface import Surface
+from hazardmap.raster.thematic import Field
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
-from hazardmap.study.base import Layer
-from hazardmap.terrain.fields import Field
-from hazardmap.terrain.surface import Surface
+from hazardmap.schema.base import DataSource
 
 STATUS = ("no terrain", "not surveyed", "used")
 _NO_TERRAIN, _NOT_SURVEYED, _USED = range(3)
@@ -48,14 +48,14 @@ class Inventory:
 
 
 def read_inventory(
-    layer: Layer, surface: Surface, surveyed: Field | None, context: Context
+    layer: DataSource, surface: Surface, surveyed: Field | None, context: Context
 ) -> Inventory:
     """The layer's landslides, of which at least one is on surveyed ground."""
-    features, frame = read_features(layer, context), surface.frame
-    require_overlap(features, frame.bounds_lonlat, "landslides")
+    features, geobox = read_features(layer, context), surface.geobox
+    require_overlap(features, geobox.bounds_lonlat, "landslides")
     lon, lat = features.points()
-    rows, cols = frame.cells_at(lon, lat)
-    inside = np.flatnonzero(frame.contains(rows, cols))
+    rows, cols = geobox.cells_at(lon, lat)
+    inside = np.flatnonzero(geobox.contains(rows, cols))
     ids = np.array(features.ids() if layer.id else [""] * len(lon))
     kept = inside[np.lexsort((ids[inside], lat[inside], lon[inside]))]
     status = _status(surface, surveyed, rows[kept], cols[kept], context)
@@ -70,7 +70,7 @@ def _status(
 ) -> Indices:
     def compute() -> dict[str, Indices]:
         status = np.zeros(len(rows), np.int64)
-        groups = list(group_by_block(surface.frame, rows, cols, context.block_cells))
+        groups = list(group_by_block(surface.geobox, rows, cols, context.block_cells))
         task, cells = partial(_status_of, surface, surveyed), [(rows[g], cols[g]) for g in groups]
         for group, found in zip(groups, context.workers.on_threads(task, cells), strict=True):
             status[group] = found

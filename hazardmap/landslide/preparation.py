@@ -6,6 +6,10 @@ from hazardmap import limits
 from hazardmap.errors import InputError, raise_all
 from hazardmap.grid.grid import Grid
 from hazardmap.inputs import SharedInputs
+from hazardmap.io.extents import require_overlap
+from hazardmap.io.files import find_files
+from hazardmap.io.rasters.read import holds_rasters
+from hazardmap.io.vectors import read_features
 from hazardmap.landslide import classes
 from hazardmap.landslide.classes import Factor
 from hazardmap.landslide.inventory import Inventory, read_inventory
@@ -16,19 +20,15 @@ from hazardmap.landslide.overlap import check_assets, require_near
 from hazardmap.landslide.settings import Kind, Method, Settings
 from hazardmap.landslide.thresholds import require_thresholds
 from hazardmap.phrases import counted, listed
-from hazardmap.readers.extents import require_overlap
-from hazardmap.readers.files import find_files
-from hazardmap.readers.rasters.read import holds_rasters
-from hazardmap.readers.vectors import read_features
+from hazardmap.raster.distance import DistanceField
+from hazardmap.raster.geobox import GeoBox
+from hazardmap.raster.rasterize import PolygonMask
+from hazardmap.raster.surface import Surface
+from hazardmap.raster.thematic import Field, open_classes, open_values
+from hazardmap.raster.zonal import check_radius
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
-from hazardmap.study.base import Layer
-from hazardmap.terrain.discs import check_radius
-from hazardmap.terrain.distance import DistanceField
-from hazardmap.terrain.fields import Field, open_classes, open_values
-from hazardmap.terrain.frame import Frame
-from hazardmap.terrain.polygons import PolygonMask
-from hazardmap.terrain.surface import Surface
+from hazardmap.schema.base import DataSource
 
 _DEFAULT_BREAKS = {
     "slope": classes.SLOPE_BREAKS,
@@ -65,21 +65,21 @@ def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepa
         _check_layers_alone(settings, context)
         notes.raise_errors()
     assert surface is not None
-    frame = surface.frame
+    geobox = surface.geobox
     area = settings.surveyed_area
-    surveyed = notes.attempt(_surveyed, area, frame, context) if area else None
+    surveyed = notes.attempt(_surveyed, area, geobox, context) if area else None
     inventory = Inventory()
     if settings.inventory:
         with notes.collecting():
             inventory = read_inventory(settings.inventory, surface, surveyed, context)
     sources = _sources(settings, saved, surface, context)
-    notes.attempt(check_radius, settings.radius_m, frame, settings.source("radius_m"))
+    notes.attempt(check_radius, settings.radius_m, geobox, settings.source("radius_m"))
     if settings.block_m:
-        notes.attempt(_check_blocks, settings.block_m, frame, settings.source("block_m"))
+        notes.attempt(_check_blocks, settings.block_m, geobox, settings.source("block_m"))
     if grid:
-        check_assets(grid, frame, context)
+        check_assets(grid, geobox, context)
     if saved and saved.cell_size_m:
-        _compare_cell_sizes(saved.cell_size_m, frame.cell_size_m, notes)
+        _compare_cell_sizes(saved.cell_size_m, geobox.cell_size_m, notes)
     notes.raise_errors()
     assert grid is not None
     return Prepared(settings, surface, grid, inventory, surveyed, sources, saved)
@@ -98,13 +98,13 @@ def _check_layers_alone(settings: Settings, context: Context) -> None:
                 read_features(layer, context).table.require(layer.field)
 
 
-def _surveyed(layer: Layer, frame: Frame, context: Context) -> Field:
+def _surveyed(layer: DataSource, geobox: GeoBox, context: Context) -> Field:
     features = read_features(layer, context)
-    require_overlap(features, frame.bounds_lonlat, "surveyed areas")
-    return PolygonMask(features, frame)
+    require_overlap(features, geobox.bounds_lonlat, "surveyed areas")
+    return PolygonMask(features, geobox)
 
 
-def _saved_model(layer: Layer, settings: Settings, context: Context) -> SavedModel:
+def _saved_model(layer: DataSource, settings: Settings, context: Context) -> SavedModel:
     saved, kinds = read_model(layer, context), settings.kinds()
     factors = {table.factor.name: table.factor for table in saved.model.tables}
     errors = [
@@ -150,30 +150,30 @@ def _factor(name: str, kind: Kind, settings: Settings) -> Factor:
     return Factor(name, kind, breaks, as_percent=kind == "distance" and own.intensity != "density")
 
 
-def _open(factor: Factor, layer: Layer | None, surface: Surface, context: Context) -> Source:
-    frame = surface.frame
+def _open(factor: Factor, layer: DataSource | None, surface: Surface, context: Context) -> Source:
+    geobox = surface.geobox
     if layer is None:
         return Source(factor, SlopeField(surface) if factor.kind == "slope" else surface)
     if factor.kind == "classes":
-        field = open_classes(layer, frame, context)
+        field = open_classes(layer, geobox, context)
         names = f"{counted(len(field.labels), 'class')}: {listed(field.labels, 12)}"
         context.notes.describe(layer.key, found=names)
         return Source(replace(factor, names=tuple(field.labels)), field)
     if factor.kind == "values":
-        return Source(factor, open_values(layer, frame, context))
-    if factor.breaks[-1] < frame.cell_size_m:
+        return Source(factor, open_values(layer, geobox, context))
+    if factor.breaks[-1] < geobox.cell_size_m:
         context.notes.warn(
-            f"All breaks of {factor.name} lie within one cell of {frame.cell_size_m:,.0f} m. They "
+            f"All breaks of {factor.name} lie within one cell of {geobox.cell_size_m:,.0f} m. They "
             "are in metres, not kilometres."
         )
     features = read_features(layer, context)
-    require_near(features, frame, factor.breaks[-1], factor.name)
-    return Source(factor, DistanceField(features, frame, factor.breaks[-1]))
+    require_near(features, geobox, factor.breaks[-1], factor.name)
+    return Source(factor, DistanceField(features, geobox, factor.breaks[-1]))
 
 
-def _check_blocks(side_m: float, frame: Frame, source: str) -> None:
+def _check_blocks(side_m: float, geobox: GeoBox, source: str) -> None:
     remedy = "Give a larger side, in metres, or leave the key out"
-    limits.VALIDATION_BLOCKS.enforce(Blocks.of(frame, side_m).count, source, remedy)
+    limits.VALIDATION_BLOCKS.enforce(Blocks.of(geobox, side_m).count, source, remedy)
 
 
 def _compare_cell_sizes(fitted_m: float, here_m: float, notes: Notes) -> None:

@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from hazardmap import limits
-from hazardmap.study.base import AnalysisSection, Layer, Section
+from hazardmap.schema.base import AnalysisSection, DataSource, Section
 
 Kind = Literal["slope", "elevation", "distance", "values", "classes"]
 Method = Literal["regression", "logistic", "forest"]
@@ -33,9 +33,13 @@ def check_thresholds(pair: list[float]) -> list[float]:
 class FactorSettings(Section):
     """One thing that bears on where landslides happen."""
 
-    classes: Layer | None = Field(None, description="Polygons with a `field`, or a class raster")
-    distance_to: Layer | None = Field(None, description="Features such as faults, roads or rivers")
-    values: Layer | None = Field(None, description="A raster of numbers, such as rainfall")
+    classes: DataSource | None = Field(
+        None, description="Polygons with a `field`, or a class raster"
+    )
+    distance_to: DataSource | None = Field(
+        None, description="Features such as faults, roads or rivers"
+    )
+    values: DataSource | None = Field(None, description="A raster of numbers, such as rainfall")
     breaks: list[float] | None = Field(
         None, description="The edges between classes, in degrees, metres or the raster's unit"
     )
@@ -64,7 +68,7 @@ class FactorSettings(Section):
         return self
 
     @property
-    def layer(self) -> Layer | None:
+    def layer(self) -> DataSource | None:
         """The factor's source; slope and elevation have none."""
         return self.classes or self.distance_to or self.values
 
@@ -72,12 +76,14 @@ class FactorSettings(Section):
 class Settings(AnalysisSection):
     """Landslide hazard, and the risk that it poses to towers, lines and substations."""
 
-    inventory: Layer | None = Field(None, description="Past landslides, as points or polygons")
-    surveyed_area: Layer | None = Field(
+    inventory: DataSource | None = Field(None, description="Past landslides, as points or polygons")
+    surveyed_area: DataSource | None = Field(
         None, description="Polygons of the ground that was searched for landslides; default: all"
     )
     method: Method = Field("regression", description="The model to fit")
-    model: Layer | None = Field(None, description="A saved model.json to apply in place of a fit")
+    model: DataSource | None = Field(
+        None, description="A saved model.json to apply in place of a fit"
+    )
     stable_distance_m: float = Field(
         20_000, ge=0, description="Ground this far from every landslide counts as stable"
     )

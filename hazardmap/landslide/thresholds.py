@@ -62,8 +62,8 @@ def choose_thresholds(
         return ThresholdPairs(saved.thresholds, assets, "model")
     if settings.thresholds is None and method == "regression":
         return ThresholdPairs(PAPER_THRESHOLDS, PAPER_THRESHOLDS, "paper")
-    cells, discs = scores()
-    return ThresholdPairs(auto_thresholds(cells), auto_thresholds(discs), "auto")
+    cells, zonal = scores()
+    return ThresholdPairs(auto_thresholds(cells), auto_thresholds(zonal), "auto")
 
 
 def require_thresholds(settings: Settings, saved: SavedModel) -> None:

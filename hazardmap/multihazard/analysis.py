@@ -124,10 +124,10 @@ def _probabilities(
     rates, assets = logged, known.grid.assets
     if hazard.exposure:
         if name in known.rasters:
-            from hazardmap.terrain.discs import disc_means
+            from hazardmap.raster.zonal import zonal_means
 
             lon, lat = positions_of(assets.towers).T
-            at_towers = disc_means(known.rasters[name], lon, lat, 0, context).mean
+            at_towers = zonal_means(known.rasters[name], lon, lat, 0, context).mean
         else:
             at_towers = ranked_hazard(earlier).tower_hazard
         exposure = line_risk.line_exposure(assets, at_towers, len(logged))

@@ -7,11 +7,11 @@ import numpy as np
 
 from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
+from hazardmap.io.tables import Table, read_table
 from hazardmap.multihazard.settings import Settings
 from hazardmap.phrases import listed
-from hazardmap.readers.tables import Table, read_table
 from hazardmap.runtime.context import Context
-from hazardmap.study.base import Layer
+from hazardmap.schema.base import DataSource
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class History:
     """A row for each year and a column for each hazard; NaN for a hazard that it lacks."""
 
 
-def read_history(layer: Layer, settings: Settings, context: Context) -> History:
+def read_history(layer: DataSource, settings: Settings, context: Context) -> History:
     """A table with a row for each year. It may lack the hazards whose probability is given."""
     table = read_table(layer, context)
     year_column = table.require("year")

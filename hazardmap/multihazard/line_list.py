@@ -12,9 +12,9 @@ from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.ids import IdIndex
-from hazardmap.readers.tables import Table, read_table
+from hazardmap.io.tables import Table, read_table
 from hazardmap.runtime.context import Context
-from hazardmap.study.base import Layer
+from hazardmap.schema.base import DataSource
 
 _IDS = ("line", "id", "name", "branch")
 _NO_LINE = ("", "-", "--", "?", "n/a", "#n/a", "na", "none", "null", "unknown")
@@ -74,7 +74,7 @@ class LineList:
 
 
 def read_by_line(
-    layer: Layer,
+    layer: DataSource,
     column: str,
     numbers: Callable[[Table, str, bool], Floats],
     lines: LineList,

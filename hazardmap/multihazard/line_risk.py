@@ -11,11 +11,11 @@ from hazardmap.grid import ranking
 from hazardmap.grid.assets.assets import Assets
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.ids import id_order
+from hazardmap.io.crs import WGS84
 from hazardmap.multihazard.line_list import LineList
 from hazardmap.multihazard.scores import level, loss_score, shrunk_rates
 from hazardmap.multihazard.trip_log import OTHER, Trips
 from hazardmap.phrases import counted, listed
-from hazardmap.readers.crs import WGS84
 from hazardmap.runtime.notes import Notes
 
 
@@ -79,8 +79,8 @@ def logged_rates(
 
 def line_exposure(assets: Assets, at_towers: Floats, count: int) -> Floats:
     """Length × the mean of the towers' values, negative ones as 0; NaN where too few have one."""
-    stations = assets.stations.assign(value=at_towers[assets.stations["tower"]].clip(0))
-    by_line = stations.groupby("line")["value"]
+    line_towers = assets.line_towers.assign(value=at_towers[assets.line_towers["tower"]].clip(0))
+    by_line = line_towers.groupby("line")["value"]
     known = by_line.mean()[by_line.count() >= ranking.LEAST_COVERAGE * by_line.size()]
     return (known * assets.lines["length_km"]).reindex(range(count)).to_numpy(float)
 

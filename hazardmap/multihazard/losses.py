@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
-from hazardmap.grid.curtailment import Curtailment
+from hazardmap.grid.contingency import ContingencyAnalysis
 from hazardmap.grid.outage import Outage
 from hazardmap.phrases import counted
 from hazardmap.runtime.context import Context
@@ -42,7 +42,11 @@ def mean_loss(shares: Floats) -> Loss:
 
 
 def simulate_loss(
-    name: str, chances: dict[Outage, float], draws: int, curtailment: Curtailment, context: Context
+    name: str,
+    chances: dict[Outage, float],
+    draws: int,
+    curtailment: ContingencyAnalysis,
+    context: Context,
 ) -> Loss:
     """One hazard's loss. The solver takes each distinct set of outages once, for all hazards."""
     events = draw_outages(chances, draws, context.random(f"trips by {name}"))

@@ -4,17 +4,19 @@ import numpy as np
 
 from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
+from hazardmap.io.dates import parse_times
+from hazardmap.io.tables import read_table
 from hazardmap.multihazard.scores import PERIOD_FACTORS, posterior_period_factor
 from hazardmap.multihazard.settings import Settings
 from hazardmap.multihazard.trip_log import Trips, year_bounds, years_of
 from hazardmap.phrases import header_key, listed
-from hazardmap.readers.dates import parse_times
-from hazardmap.readers.tables import read_table
 from hazardmap.runtime.context import Context
-from hazardmap.study.base import Layer
+from hazardmap.schema.base import DataSource
 
 
-def period_factors(trips: Trips, calendar: Layer, settings: Settings, context: Context) -> Floats:
+def period_factors(
+    trips: Trips, calendar: DataSource, settings: Settings, context: Context
+) -> Floats:
     """α for each hazard. A day in several periods has the highest factor, one in none has 1."""
     table = read_table(calendar, context)
     start, end = (

@@ -21,10 +21,10 @@ from hazardmap.multihazard.trip_log import Trips, read_trips, yearly_rates
 from hazardmap.multihazard.weighing import Weighing, weigh
 from hazardmap.phrases import counted, listed
 from hazardmap.runtime.context import Context
-from hazardmap.study.base import Layer
+from hazardmap.schema.base import DataSource
 
 if TYPE_CHECKING:
-    from hazardmap.terrain.mosaic import Mosaic
+    from hazardmap.raster.mosaic import Mosaic
 
 
 @dataclass
@@ -121,11 +121,11 @@ def _read_by_line(settings: Settings, grid: Grid, trips: Trips | None, context: 
 def _read_hazard(name: str, hazard: Hazard, known: ByLine, context: Context) -> None:
     if layer := hazard.line_probability:
         known.probabilities[name] = read_by_line(layer, name, shares, known.lines, context)
-    if hazard.exposure and known.grid.assets.stations.empty:
+    if hazard.exposure and known.grid.assets.line_towers.empty:
         cause = "Exposure is taken at the towers of lines, and the study has none"
         raise InputError(hazard.source("exposure"), cause, "Give grid.lines, or bus positions")
-    if isinstance(hazard.exposure, Layer):
-        from hazardmap.terrain.mosaic import open_raster
+    if isinstance(hazard.exposure, DataSource):
+        from hazardmap.raster.mosaic import open_raster
 
         known.rasters[name] = open_raster(hazard.exposure, context)
     if hazard.trip_chance is not None:
@@ -138,7 +138,7 @@ def _chances(name: str, hazard: Hazard, known: ByLine, context: Context) -> dict
     if not (grid.curtailment and grid.curtailment.demand_mw):
         cause = "Simulating the loss needs a power flow case with load"
         raise InputError(source, cause, "Add grid.case, or give load_loss")
-    if isinstance(hazard.trip_chance, Layer):
+    if isinstance(hazard.trip_chance, DataSource):
         given = read_by_line(hazard.trip_chance, name, shares, lines, context)
     else:
         given = dict.fromkeys(range(lines.in_grid), hazard.trip_chance or 0.0)

@@ -6,14 +6,14 @@ from pydantic import Field, field_validator, model_validator
 
 from hazardmap import limits
 from hazardmap.phrases import header_key, listed
-from hazardmap.study.base import AnalysisSection, Layer, Section
+from hazardmap.schema.base import AnalysisSection, DataSource, Section
 
 Method = Literal["ahp", "entropy", "ahp-entropy", "improved-ahp", "pca"]
 Period = Literal["extraordinary", "first-grade", "second-grade", "special", "general"]
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
-class TripLog(Layer):
+class TripLog(DataSource):
     date: str | None = Field(None, description="The column of dates, if it has an unusual name")
     line: str | None = Field(None, description="The column of lines, likewise")
     cause: str | None = Field(None, description="The column of causes, likewise")
@@ -24,15 +24,17 @@ class Hazard(Section):
         None, description="Of a trip; by default from `history` or `log`"
     )
     load_loss: Share | None = Field(None, description="The share of all load that one event cuts")
-    trip_chance: Share | Layer | None = Field(
+    trip_chance: Share | DataSource | None = Field(
         None, description="That one event trips a line, to simulate `load_loss`: one, or by line"
     )
     period: Period | None = Field(
         None, description="When it strikes; by default from `calendar`, else general"
     )
     causes: list[str] = Field([], description="What else the log calls this hazard")
-    line_probability: Layer | None = Field(None, description="Of a trip within a year, by line")
-    exposure: Literal["landslide"] | Layer | None = Field(
+    line_probability: DataSource | None = Field(
+        None, description="Of a trip within a year, by line"
+    )
+    exposure: Literal["landslide"] | DataSource | None = Field(
         None, description="A raster, or this study's landslide map, to spread trips over lines by"
     )
     trips_per_year: float | None = Field(
@@ -67,20 +69,22 @@ class Settings(AnalysisSection):
     judgements: list[list[float | str]] | None = Field(
         None, description="For AHP: a reciprocal matrix on the 1-9 scale, in the hazards' order"
     )
-    history: Layer | None = Field(None, description="Yearly rates: `year`, and a column a hazard")
+    history: DataSource | None = Field(
+        None, description="Yearly rates: `year`, and a column a hazard"
+    )
     log: TripLog | None = Field(None, description="Trips, each with its date, line and cause")
     natural_share: float | None = Field(
         None, gt=0, le=1, description="Of all trips, where the log holds natural causes only"
     )
     other_causes: list[str] = Field([], description="Causes in the log that are no hazard here")
     quiet_years: list[int] = Field([], description="Years that the log covers and that had no trip")
-    calendar: Layer | None = Field(
+    calendar: DataSource | None = Field(
         None, description="Periods of guarded supply: `start,end,period`"
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         None, description="Of the log and the calendar, where their dates do not show it"
     )
-    line_since: Layer | None = Field(None, description="The first year in service, by line")
+    line_since: DataSource | None = Field(None, description="The first year in service, by line")
     demand_mw: float | None = Field(
         None, gt=0, description="The load that a line's loss is a share of; by default the case's"
     )

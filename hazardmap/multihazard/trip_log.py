@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from hazardmap.arrays import Indices, Times
 from hazardmap.errors import InputError
+from hazardmap.io.dates import parse_times
+from hazardmap.io.tables import Table, read_table
 from hazardmap.multihazard.history import History, missing_years
 from hazardmap.multihazard.settings import Settings, TripLog
 from hazardmap.phrases import counted, header_key, listed, nearest
-from hazardmap.readers.dates import parse_times
-from hazardmap.readers.tables import Table, read_table
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 

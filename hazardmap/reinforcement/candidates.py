@@ -14,14 +14,14 @@ from hazardmap.grid.assets.lines import lines_from_layer
 from hazardmap.grid.assets.records import read_records
 from hazardmap.grid.assets.towers import spaced_towers
 from hazardmap.inputs import SharedInputs
-from hazardmap.readers.crs import WGS84
-from hazardmap.readers.extents import require_overlap
-from hazardmap.readers.vectors import read_features
+from hazardmap.io.crs import WGS84
+from hazardmap.io.extents import require_overlap
+from hazardmap.io.vectors import read_features
+from hazardmap.raster.routes import Routes
+from hazardmap.raster.zonal import zonal_means
 from hazardmap.results.analysis import RankedHazard
 from hazardmap.runtime.context import Context
-from hazardmap.study.base import Layer
-from hazardmap.terrain.discs import disc_means
-from hazardmap.terrain.geodesy import Routes
+from hazardmap.schema.base import DataSource
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +34,10 @@ class Candidates:
     owner: Indices
 
 
-def read_candidates(layer: Layer, inputs: SharedInputs, context: Context) -> Candidates:
+def read_candidates(layer: DataSource, inputs: SharedInputs, context: Context) -> Candidates:
     """Lines are routes, which get a tower every `span_m`; points and polygons are sites."""
-    grid, frame = inputs.grid().settings, inputs.surface().frame
-    require_overlap(read_features(layer, context), frame.bounds_lonlat, "candidates")
+    grid, geobox = inputs.grid().settings, inputs.surface().geobox
+    require_overlap(read_features(layer, context), geobox.bounds_lonlat, "candidates")
     records = read_records(layer, context)
     is_route = shapely.get_dimensions(records.geometries) == 1
     sites = records.centres()[~is_route]
@@ -67,8 +67,8 @@ def compare_candidates(
 ) -> GeoDataFrame:
     """Routes from the least exposed, then sites. One that leaves the hazard map has no rank."""
     lon, lat = candidates.points.T
-    discs = disc_means(ranked.raster, lon, lat, ranked.radius_m, context)
-    hazard = np.where(discs.coverage >= ranking.LEAST_COVERAGE, discs.mean, np.nan)
+    zonal = zonal_means(ranked.raster, lon, lat, ranked.radius_m, context)
+    hazard = np.where(zonal.coverage >= ranking.LEAST_COVERAGE, zonal.mean, np.nan)
     return compare(candidates, hazard, ranked.thresholds)
 
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 from hazardmap.arrays import Floats, Indices
 from hazardmap.grid.assets.assets import Assets
-from hazardmap.grid.assets.groups import joined, members
+from hazardmap.grid.islands import joined, members
 from hazardmap.grid.tables import positions_of
-from hazardmap.terrain.earth import earth_centred
-from hazardmap.terrain.geodesy import Routes, pairs_within
+from hazardmap.raster.geodesy import earth_centred
+from hazardmap.raster.routes import Routes, pairs_within
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def find_corridors(
     label = np.full(len(points), -1)
     for tower, lines in taken.items():
         label[tower] = sets.setdefault(frozenset(circuit[list(lines)].tolist()), len(sets))
-    along = assets.stations[["line", "tower"]].to_numpy(np.intp)
+    along = assets.line_towers[["line", "tower"]].to_numpy(np.intp)
     in_a_row = np.column_stack([along[:-1, 1], along[1:, 1]])[along[:-1, 0] == along[1:, 0]]
     links, places = np.vstack([pairs, in_a_row]), np.flatnonzero(label >= 0)
     links = links[(label[links[:, 0]] == label[links[:, 1]]) & (label[links[:, 0]] >= 0)]
@@ -62,7 +62,7 @@ def _lines_in_reach(
     assets: Assets, neighbours: Indices, circuit: Indices, points: Floats, snap_m: float
 ) -> Indices:
     """Rows of a tower, one of its lines, and another circuit near it in open country."""
-    carried = assets.stations[["tower", "line"]].drop_duplicates()
+    carried = assets.line_towers[["tower", "line"]].drop_duplicates()
     found = (
         pd.DataFrame(neighbours, columns=["tower", "near"])
         .merge(carried)

@@ -47,7 +47,7 @@ def read_offers(settings: Settings, assets: Assets, notes: Notes) -> Offers:
     parts = [towers.assign(kind="tower"), sites.assign(line="", assumed=False)]
     columns = ["kind", "id", "line", "assumed", "geometry"]
     table = pd.concat([part[columns] for part in parts if len(part)], ignore_index=True)
-    carried = assets.stations[["tower", "line"]].drop_duplicates().to_numpy(np.intp).T
+    carried = assets.line_towers[["tower", "line"]].drop_duplicates().to_numpy(np.intp).T
     shape = (len(table), len(assets.lines))
     cost, setup_cost = np.full(shape[0], np.nan), np.full(shape[1], np.nan)
     with notes.collecting():
@@ -74,10 +74,10 @@ def _site_costs(settings: Settings, assets: Assets) -> Floats:
 
 
 def _costs(settings: Settings, key: str, assets: Assets, kind: Kind) -> Floats:
-    frame = {"tower": assets.towers, "site": assets.sites, "line": assets.lines}[kind]
+    table = {"tower": assets.towers, "site": assets.sites, "line": assets.lines}[kind]
     given = getattr(settings, key)
-    if not isinstance(given, str) or frame.empty:
-        return np.full(len(frame), given if isinstance(given, float) else np.nan)
+    if not isinstance(given, str) or table.empty:
+        return np.full(len(table), given if isinstance(given, float) else np.nan)
     lowest = assets.numbers(kind, given, np.fmin)
     if np.isnan(lowest).all():
         raise InputError(
@@ -88,7 +88,7 @@ def _costs(settings: Settings, key: str, assets: Assets, kind: Kind) -> Floats:
     if (wrong := (lowest < 0) | np.isinf(lowest)).any():
         raise InputError(
             assets.origins[kind][0].table.source,
-            f"The cost in the column {given} is negative for {listed(frame['id'][wrong])}",
+            f"The cost in the column {given} is negative for {listed(table['id'][wrong])}",
             "Give costs of 0 or more, and leave the cell empty where the cost is unknown",
         )
     return assets.numbers(kind, given)

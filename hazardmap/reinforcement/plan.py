@@ -8,8 +8,8 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Flags, Floats
+from hazardmap.io.crs import WGS84
 from hazardmap.phrases import counted, listed
-from hazardmap.readers.crs import WGS84
 from hazardmap.reinforcement.knapsack import FAIR_GAP, Knapsack
 from hazardmap.reinforcement.offers import Offers
 from hazardmap.reinforcement.settings import Settings

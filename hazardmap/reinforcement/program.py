@@ -7,7 +7,7 @@ import numpy as np
 
 from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.errors import HazardmapError
-from hazardmap.grid.linear import new_highs
+from hazardmap.grid.highs import new_highs
 
 if TYPE_CHECKING:
     from hazardmap.reinforcement.knapsack import Knapsack

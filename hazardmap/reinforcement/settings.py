@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from hazardmap.study.base import AnalysisSection, Layer
+from hazardmap.schema.base import AnalysisSection, DataSource
 
 Cost = Annotated[float, Field(ge=0)] | str
 
@@ -33,7 +33,7 @@ class Settings(AnalysisSection):
     reach_m: float = Field(
         200, ge=0, le=10_000, description="One landslide takes every tower this close"
     )
-    candidates: Layer | None = Field(None, description="New routes or sites to compare")
+    candidates: DataSource | None = Field(None, description="New routes or sites to compare")
 
     def needs(self) -> tuple[str, ...]:
         return ("landslide",)

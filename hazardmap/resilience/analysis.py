@@ -22,12 +22,12 @@ from hazardmap.resilience.variants import Variant, prepare_variant
 from hazardmap.results.analysis import AnalysisResult
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
-from hazardmap.weather.open_grid import OpenGrid, open_grid
+from hazardmap.weather.overhead_network import OverheadNetwork, overhead_network
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    grid: OpenGrid
+    grid: OverheadNetwork
     variants: list[Variant]
     """The base, then the cases in the study's order."""
 
@@ -36,7 +36,7 @@ def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepa
     """Read the grid, the feeders and the track of every case."""
     notes = context.notes
     cases = {name: notes.attempt(settings.with_case, name) for name in settings.cases}
-    grid = open_grid(inputs.grid(), notes, "resilience", yard_m=math.inf)
+    grid = overhead_network(inputs.grid(), notes, "resilience", yard_m=math.inf)
     base = prepare_variant(BASE, settings, grid, context)
     others = [
         notes.attempt(prepare_variant, name, changed, grid, context, base) if changed else None

@@ -7,9 +7,9 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from hazardmap.arrays import Indices
 from hazardmap.errors import InputError
+from hazardmap.io.cases.case import Case
+from hazardmap.io.cases.read import read_case
 from hazardmap.phrases import counted, listed
-from hazardmap.readers.cases.case import Case
-from hazardmap.readers.cases.read import read_case
 from hazardmap.resilience.settings import FeederSettings
 from hazardmap.runtime.context import Context
 

@@ -9,14 +9,14 @@ import shapely
 from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Indices
-from hazardmap.readers.cases.case import Case
-from hazardmap.readers.crs import WGS84
+from hazardmap.io.cases.case import Case
+from hazardmap.io.crs import WGS84
 from hazardmap.resilience.indices import SYSTEMS, Outcome, estimate
 from hazardmap.resilience.tables import interval_columns
-from hazardmap.weather.open_grid import OpenGrid
+from hazardmap.weather.overhead_network import OverheadNetwork
 
 
-def line_table(outcome: Outcome, grid: OpenGrid) -> GeoDataFrame:
+def line_table(outcome: Outcome, grid: OverheadNetwork) -> GeoDataFrame:
     """The lines of each system, from the likeliest to fail. The index is the line's edge.
 
     A feeder's lines have no geometry. A line with no known place has no results and no rank.
@@ -49,7 +49,7 @@ def line_table(outcome: Outcome, grid: OpenGrid) -> GeoDataFrame:
     return GeoDataFrame(table, geometry=geometry, crs=WGS84)
 
 
-def feeder_table(outcome: Outcome, lines: pd.DataFrame, grid: OpenGrid) -> GeoDataFrame:
+def feeder_table(outcome: Outcome, lines: pd.DataFrame, grid: OverheadNetwork) -> GeoDataFrame:
     """A point for each feeder, at its bus."""
     feeders = outcome.variant.feeders
     own = [lines[lines["feeder"] == feeder.name] for feeder in feeders]
@@ -80,7 +80,7 @@ def _feeder_names(branches: Indices, case: Case, feeder: str) -> dict[str, Any]:
     return {"id": ids, "system": SYSTEMS[1], "feeder": feeder, "assumed": True, "geometry": None}
 
 
-def _transmission_names(branches: Indices, grid: OpenGrid) -> dict[str, Any]:
+def _transmission_names(branches: Indices, grid: OverheadNetwork) -> dict[str, Any]:
     """A branch goes by its lines' ids, and by its own as well where it shares them with another."""
     lines, pieces = grid.lines, defaultdict(list)
     for line, branch in lines.links.tolist():

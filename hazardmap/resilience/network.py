@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hazardmap.arrays import Flags, Floats, Indices, stacked
-from hazardmap.readers.cases.case import Case
+from hazardmap.io.cases.case import Case
 from hazardmap.resilience.feeders import Feeder
 from hazardmap.resilience.settings import Settings
 from hazardmap.runtime.notes import Notes

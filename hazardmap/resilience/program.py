@@ -13,7 +13,7 @@ from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.errors import HazardmapError
-from hazardmap.grid.linear import Options, incidence, new_highs, reaches_optimum, set_options
+from hazardmap.grid.highs import Options, incidence, new_highs, reaches_optimum, set_options
 from hazardmap.resilience.network import Network, around_zero
 
 TIE_WEIGHT = 1e-5

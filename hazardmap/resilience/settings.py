@@ -8,8 +8,8 @@ from pydantic import Field, field_validator, model_validator
 from hazardmap.errors import InputError, raise_all
 from hazardmap.limits import SCENARIOS
 from hazardmap.phrases import folded
-from hazardmap.study.base import Layer, Section
-from hazardmap.study.validation import validate_section
+from hazardmap.schema.base import DataSource, Section
+from hazardmap.schema.validation import validate_section
 from hazardmap.weather.settings import STRAIGHT_KEYS, MovingWeather
 
 BASE = "base"
@@ -47,7 +47,7 @@ class FeederConductors(Conductors):
 
 
 class FeederSettings(Section):
-    case: Layer = Field(description="The feeder: a radial case with one reference bus")
+    case: DataSource = Field(description="The feeder: a radial case with one reference bus")
     bus: int | str = Field(description="The bus of `grid.case` that it hangs on")
     generators: list[int | str] = Field(
         [], description="The feeder's buses that each get a generator of `generator_mw`"

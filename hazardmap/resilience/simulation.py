@@ -13,7 +13,7 @@ from hazardmap.resilience.timeline import Damage, SystemShed, Timeline, play
 from hazardmap.resilience.variants import Variant
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
-from hazardmap.runtime.ledger import Ledger
+from hazardmap.runtime.shared_memo import SharedMemo
 
 # In failures times buses, which is how the work grows.
 _BATCH_WORK = 40_000
@@ -32,7 +32,7 @@ class _Job:
 class _Player:
     """Keeps the model of the network that it worked on last."""
 
-    def __init__(self, networks: Mapping[str, Network], ledgers: Mapping[str, Ledger]) -> None:
+    def __init__(self, networks: Mapping[str, Network], ledgers: Mapping[str, SharedMemo]) -> None:
         self._networks, self._ledgers = networks, ledgers
         self._states: dict[str, States] = {}
 
@@ -67,11 +67,11 @@ def simulate(
 def _timelines(
     jobs: Mapping[str, _Job], networks: Mapping[str, Network], context: Context
 ) -> dict[str, Timeline]:
-    journals = {digest: context.cache.journal("scenarios", digest) for digest in networks}
+    journals = {digest: context.cache.checkpoint("scenarios", digest) for digest in networks}
     found = {
         name: Timeline(*map(np.array, record))
-        for journal in journals.values()
-        for name, record in journal.read().items()
+        for checkpoint in journals.values()
+        for name, record in checkpoint.read().items()
         if name in jobs
     }
     missing = sorted((name for name in jobs if name not in found), key=lambda n: jobs[n].network)
@@ -82,7 +82,7 @@ def _timelines(
     items = [[jobs[name] for name in batch] for batch in batches]
     # A worker that plays alone remembers its own states.
     shared = networks if min(context.workers.count, len(items)) > 1 else ()
-    ledgers = {name: Ledger(context.scratch / name, len(SystemShed._fields)) for name in shared}
+    ledgers = {name: SharedMemo(context.scratch / name, len(SystemShed._fields)) for name in shared}
     played = context.workers.on_processes(
         _Player(networks, ledgers), items, "Playing the scenarios"
     )

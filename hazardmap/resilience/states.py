@@ -15,7 +15,7 @@ from hazardmap.grid.islands import label_islands
 from hazardmap.resilience.network import Network
 from hazardmap.resilience.program import Program
 from hazardmap.resilience.timeline import State, SystemShed
-from hazardmap.runtime.ledger import Ledger
+from hazardmap.runtime.shared_memo import SharedMemo
 
 _REMEMBERED_BYTES = 200_000_000
 # Two repairs are equally good when they agree to this many units of the rounding.
@@ -33,12 +33,12 @@ class _Islands(NamedTuple):
 
 
 class States:
-    """Answers do not depend on the order of the questions. A `ledger` serves one network."""
+    """Answers do not depend on the order of the questions. A `shared_memo` serves one network."""
 
-    def __init__(self, network: Network, ledger: Ledger | None = None) -> None:
+    def __init__(self, network: Network, shared_memo: SharedMemo | None = None) -> None:
         self.solves = 0
         """How many islands have gone to this solver."""
-        self._ledger = ledger
+        self._shared_memo = shared_memo
         self._network, self._program = network, Program(network)
         nodes = network.nodes
         self._load = nodes.demand_mw
@@ -97,7 +97,7 @@ class States:
 
     def _look_up(self, key: bytes) -> Sequence[float]:
         solve = partial(self._solve, key)
-        return self._ledger.once(key, solve) if self._ledger else solve()
+        return self._shared_memo.once(key, solve) if self._shared_memo else solve()
 
     def _solve(self, key: bytes) -> SystemShed:
         self.solves += 1

@@ -13,8 +13,7 @@ from hazardmap.resilience.settings import Conductors, FeederSettings, Settings
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.weather.course import load_track
-from hazardmap.weather.lines import OpenLines
-from hazardmap.weather.open_grid import OpenGrid
+from hazardmap.weather.overhead_network import OverheadLines, OverheadNetwork
 from hazardmap.weather.spans import Spans
 from hazardmap.weather.track import Track, step_edges
 
@@ -54,7 +53,11 @@ class Variant:
 
 
 def prepare_variant(
-    name: str, settings: Settings, grid: OpenGrid, context: Context, base: Variant | None = None
+    name: str,
+    settings: Settings,
+    grid: OverheadNetwork,
+    context: Context,
+    base: Variant | None = None,
 ) -> Variant:
     """Read the track and the feeders of one case, unless they are those of `base`."""
     problems = Notes()
@@ -79,7 +82,7 @@ def prepare_variant(
     return Variant(name, settings, track, hours, feeders, network, stretches, exposed)
 
 
-def _exposed(network: Network, stretches: list[Stretch], lines: OpenLines) -> Flags:
+def _exposed(network: Network, stretches: list[Stretch], lines: OverheadLines) -> Flags:
     """Those with spans, and those that have none because both ends are in one place."""
     line, branch = lines.links.T
     placed = branch[~(lines.unplaced | lines.sheltered)[line]]
@@ -93,14 +96,14 @@ def _dumped(feeders: list[FeederSettings]) -> list[object]:
     return [feeder.model_dump() for feeder in feeders]
 
 
-def _require_place(feeder: Feeder, grid: OpenGrid, settings: FeederSettings) -> None:
+def _require_place(feeder: Feeder, grid: OverheadNetwork, settings: FeederSettings) -> None:
     if np.isnan(grid.positions[feeder.bus]).any():
         cause = f"Bus {settings.bus} has no position, so the feeder's weather is unknown"
         raise InputError(settings.source("bus"), cause, "Add the bus to grid.buses")
 
 
 def _stretches(
-    network: Network, feeders: list[Feeder], grid: OpenGrid, settings: Settings
+    network: Network, feeders: list[Feeder], grid: OverheadNetwork, settings: Settings
 ) -> list[Stretch]:
     edges = network.edges
     span, branch = grid.spans_of_branches

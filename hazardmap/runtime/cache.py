@@ -12,10 +12,36 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hazardmap.runtime.digest import code_digest, digest_of, file_digest
-from hazardmap.runtime.journal import Journal
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+
+class Checkpoint:
+    """JSON values by name, appended as they are found, so that a sweep resumes where it stopped."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def read(self) -> dict[str, Any]:
+        """Every whole record. Torn or damaged ones are passed over, to be computed again."""
+        records: dict[str, Any] = {}
+        with suppress(OSError):
+            for line in self._path.read_bytes().splitlines():
+                check, _, payload = line.partition(b" ")
+                if check == digest_of(payload).encode():
+                    records.update(json.loads(payload))
+        return records
+
+    def append(self, records: Mapping[str, object]) -> None:
+        """Add records. A cache that cannot be written costs time, but never ends a run."""
+        payload = json.dumps(records).encode()
+        with suppress(OSError):
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with self._path.open("ab", buffering=0) as file:
+                # The leading newline parts this record from a torn one before it.
+                file.write(b"\n" + digest_of(payload).encode() + b" " + payload)
+
 
 MOST_BYTES = 20 * 2**30
 _MANIFEST = "manifest.json"
@@ -73,9 +99,9 @@ class Cache:
         with np.load(self.folder(step, inputs, build) / "arrays.npz") as stored:
             return dict(stored)
 
-    def journal(self, step: str, inputs: object) -> Journal:
+    def checkpoint(self, step: str, inputs: object) -> Checkpoint:
         """The records found so far for these inputs."""
-        return Journal(self._entry(step, inputs) / "journal")
+        return Checkpoint(self._entry(step, inputs) / "journal")
 
     def size_bytes(self) -> int:
         """The space that the entries take."""

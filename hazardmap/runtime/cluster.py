@@ -11,8 +11,7 @@ from typing import Any
 from hazardmap.errors import HazardmapError, InputError
 from hazardmap.phrases import listed
 from hazardmap.runtime.digest import code_digest
-from hazardmap.runtime.progress import Progress
-from hazardmap.runtime.workers import Item, Result, Workers, pack, run_packed
+from hazardmap.runtime.workers import Item, Progress, Result, Workers, pack, run_packed
 
 _CONNECT_S = 5
 _WAIT_FOR_WORKERS_S = 30

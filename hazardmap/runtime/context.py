@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING
 from hazardmap.errors import InputError
 from hazardmap.runtime.cache import Cache, default_cache_folder
 from hazardmap.runtime.notes import Notes
-from hazardmap.runtime.progress import Progress
-from hazardmap.runtime.workers import Workers, available_cores
+from hazardmap.runtime.workers import Progress, Workers, available_cores
 
 if TYPE_CHECKING:
     from numpy.random import Generator

@@ -1,12 +1,38 @@
 """Digests of files, arrays, settings and our own code, for cache keys."""
 
 import dataclasses
+import sys
 from collections.abc import Mapping, Set
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import xxhash
+
+_PACKAGES = (
+    "hazardmap",
+    "casadi",
+    "geopandas",
+    "highspy",
+    "matplotlib",
+    "numba",
+    "numpy",
+    "pandas",
+    "piqp",
+    "pyogrio",
+    "pyproj",
+    "rasterio",
+    "scikit-learn",
+    "scipy",
+    "shapely",
+)
+
+
+def versions() -> dict[str, str]:
+    """Of hazardmap, the libraries that compute and draw, and Python."""
+    python = "{}.{}".format(*sys.version_info)
+    return {**{name: version(name) for name in _PACKAGES}, "python": python}
 
 
 def file_digest(path: Path) -> str:
@@ -32,7 +58,7 @@ def digest_of(*parts: object) -> str:
 @cache
 def code_digest() -> str:
     """Changes whenever hazardmap's source or a library does, so no result outlives its code."""
-    from hazardmap.runtime.versions import versions
+    from hazardmap.runtime.digest import versions
 
     return digest_of(versions(), *sorted(Path(__file__).parents[1].rglob("*.py")))
 

@@ -9,11 +9,24 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
 from hazardmap.errors import HazardmapError
-from hazardmap.runtime.progress import Progress
+
+
+class Progress:
+    """Reports nothing. Subclasses show what they are told."""
+
+    def say(self, text: str) -> None:
+        """A line about what happens next."""
+
+    @contextmanager
+    def step(self, label: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+        """A step of `total` units, or of unknown length. Call the yielded function to advance."""
+        yield lambda done: None
+
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

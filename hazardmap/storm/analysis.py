@@ -20,7 +20,7 @@ from hazardmap.storm.settings import Settings
 from hazardmap.storm.tables import Outcome, describe_lines, line_sheds, rank_buses, rank_lines
 from hazardmap.storm.timeline import Timeline, plan_timeline, suitable_step_min, usual_radius_m
 from hazardmap.storm.topology import Graph, flow_graph, measure_topology
-from hazardmap.weather.open_grid import OpenGrid, open_grid
+from hazardmap.weather.overhead_network import OverheadNetwork, overhead_network
 from hazardmap.weather.spans import Spans
 
 _HARMLESS = "{}, so every line keeps its fair-weather failure rate."
@@ -32,7 +32,7 @@ _COARSE = 5
 class Prepared:
     settings: Settings
     grid: Grid
-    network: OpenGrid
+    network: OverheadNetwork
     graph: Graph
     storms: list[tuple[Weather, Timeline]]
 
@@ -40,7 +40,7 @@ class Prepared:
 def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepared:
     """Read the grid and the tracks, and lay out the spans and the steps."""
     notes, grid = context.notes, inputs.grid()
-    network = open_grid(grid, notes, "storm")
+    network = overhead_network(grid, notes, "storm")
     spans = network.spans
     graph = notes.attempt(flow_graph, network.case, notes)
     read = [

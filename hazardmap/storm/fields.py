@@ -14,7 +14,7 @@ from hazardmap.storm.equations import EYE_DEPTH, peak_for
 from hazardmap.storm.recorded import Known, recorded_wind, wind_radius
 from hazardmap.storm.settings import Ice, Load, Storm, Wind, WindTrack
 from hazardmap.weather.course import load_track
-from hazardmap.weather.lines import OpenLines
+from hazardmap.weather.overhead_network import OverheadLines
 from hazardmap.weather.recorded import Recording, read_recording
 from hazardmap.weather.track import Track
 
@@ -50,7 +50,7 @@ class Weather:
 
 
 def read_weather(
-    name: str, storm: Storm, grid: Grid, lines: OpenLines, context: Context
+    name: str, storm: Storm, grid: Grid, lines: OverheadLines, context: Context
 ) -> Weather:
     """The storm that these keys describe."""
     notes = context.notes
@@ -108,7 +108,7 @@ def _wind_height(
     return Known(top.hours, peak_for(top.values) * wind.gust_factor), EYE_DEPTH
 
 
-def _design(load: Load, key: str, grid: Grid, lines: OpenLines, notes: Notes) -> Floats:
+def _design(load: Load, key: str, grid: Grid, lines: OverheadLines, notes: Notes) -> Floats:
     """Each line's design load. A line in several pieces is as strong as its weakest."""
     given = getattr(load, key)
     if not isinstance(given, str):

@@ -7,8 +7,8 @@ import numpy as np
 
 from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
+from hazardmap.io.formats import subject
 from hazardmap.phrases import listed
-from hazardmap.readers.sources import subject
 from hazardmap.runtime.notes import Notes
 from hazardmap.storm.settings import Wind, WindTrack
 from hazardmap.weather.recorded import Recording

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from hazardmap.study.base import AnalysisSection, Section
-from hazardmap.weather.settings import STRAIGHT_KEYS, Course, TrackLayer
+from hazardmap.schema.base import AnalysisSection, Section
+from hazardmap.weather.settings import STRAIGHT_KEYS, Course, TrackSource
 
 Positive = Annotated[float, Field(gt=0)]
 Rate = Annotated[float, Field(ge=0, le=1e6)]
@@ -14,7 +14,7 @@ _RATIOS = "The upper ends of the steps of load ÷ design load"
 _RATES = "Failures per hour and 50 km in each step, and beyond the last"
 
 
-class WindTrack(TrackLayer):
+class WindTrack(TrackSource):
     wind: str | None = Field(None, description="The column of top winds, if its name is unusual")
     wind_unit: Literal["kt", "m/s", "km/h", "mph"] | None = Field(
         None, description="Needed unless the file states it"

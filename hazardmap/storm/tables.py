@@ -12,14 +12,13 @@ from hazardmap.grid.ids import id_order
 from hazardmap.grid.outage import Outage, Shed
 from hazardmap.grid.ranking import ranks
 from hazardmap.grid.tables import as_points, geo_table, in_rank_order
-from hazardmap.readers.crs import WGS84
+from hazardmap.io.crs import WGS84
 from hazardmap.storm.equations import unreliability
 from hazardmap.storm.exposure import Exposure
 from hazardmap.storm.fields import Weather
 from hazardmap.storm.timeline import Timeline
 from hazardmap.storm.topology import Topology
-from hazardmap.weather.lines import OpenLines
-from hazardmap.weather.open_grid import OpenGrid
+from hazardmap.weather.overhead_network import OverheadLines, OverheadNetwork
 
 _LINE_COLUMNS = (
     "rank id betweenness peak_wind_ms ice_mm unreliability vulnerability curtailed_mw status "
@@ -47,7 +46,9 @@ class Outcome:
         return self.lines[self.lines["length_km"] != 0]
 
 
-def describe_lines(network: OpenGrid, topology: Topology, sheds: list[Shed] | None) -> GeoDataFrame:
+def describe_lines(
+    network: OverheadNetwork, topology: Topology, sheds: list[Shed] | None
+) -> GeoDataFrame:
     """What holds for each line in any storm."""
     lines, spans, branches = network.lines, network.spans, network.case.branches
     graph, (line, branch) = topology.graph, lines.links.T
@@ -86,7 +87,7 @@ def describe_lines(network: OpenGrid, topology: Topology, sheds: list[Shed] | No
 
 
 def rank_lines(
-    described: GeoDataFrame, network: OpenGrid, weather: Weather, exposure: Exposure
+    described: GeoDataFrame, network: OverheadNetwork, weather: Weather, exposure: Exposure
 ) -> GeoDataFrame:
     """The lines by F × betweenness."""
     chance = np.where(network.lines.unplaced, np.nan, unreliability(exposure.failures[-1]))
@@ -103,7 +104,7 @@ def rank_lines(
 
 
 def rank_buses(
-    network: OpenGrid, topology: Topology, name: str, exposure: Exposure
+    network: OverheadNetwork, topology: Topology, name: str, exposure: Exposure
 ) -> GeoDataFrame:
     """The buses by F × betweenness."""
     case, lines, graph = network.case, network.lines, topology.graph
@@ -129,7 +130,7 @@ def rank_buses(
     return _ranked(geo_table(as_points(network.positions), **columns))[_BUS_COLUMNS.split()]
 
 
-def line_sheds(grid: Grid, lines: OpenLines) -> list[Shed]:
+def line_sheds(grid: Grid, lines: OverheadLines) -> list[Shed]:
     """Without a layer of lines the grid knows every branch by its id; with one, only the lines."""
     known = len(grid.assets.lines) if grid.settings.lines else len(lines.ids)
     sheds = grid.consequences(pd.DataFrame({"id": lines.ids[:known]}), split=False)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hazardmap.arrays import Floats, Indices
+from hazardmap.raster.geodesy import earth_centred
 from hazardmap.storm.fields import Weather
-from hazardmap.terrain.earth import earth_centred
 from hazardmap.weather.spans import Spans
 from hazardmap.weather.track import step_edges
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from hazardmap.arrays import Flags, Floats, Indices, Names
 from hazardmap.grid.power_flow import dispatch_flows_mw
+from hazardmap.io.cases.case import Case
 from hazardmap.phrases import these
-from hazardmap.readers.cases.case import Case
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.storm.betweenness import shortest_paths

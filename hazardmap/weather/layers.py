@@ -4,9 +4,9 @@ import shapely
 from geopandas import GeoDataFrame
 
 from hazardmap.grid.tables import geo_table
+from hazardmap.raster.geodesy import nearest_turn
 from hazardmap.results.layers import VectorLayer
 from hazardmap.results.styles import GREEN, Plain
-from hazardmap.terrain.earth import nearest_turn
 from hazardmap.weather.track import Track
 
 

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from hazardmap.study.base import AnalysisSection, Layer, Section
+from hazardmap.schema.base import AnalysisSection, DataSource, Section
 
 STRAIGHT_KEYS = ("start", "heading_deg", "speed_kmh")
 
@@ -14,7 +14,7 @@ class Place(Section):
     lat: float = Field(ge=-90, le=90, description="Latitude in degrees, WGS 84")
 
 
-class TrackLayer(Layer):
+class TrackSource(DataSource):
     """A table of recorded tracks, and the storm to take from it."""
 
     name: str | None = Field(None, description="The storm's name or id, if the table has several")
@@ -36,7 +36,7 @@ class Course(Section):
     duration_h: float | None = Field(
         None, gt=0, le=10_000, description="How long it lasts; by default the whole of `track`"
     )
-    track: TrackLayer | None = Field(
+    track: TrackSource | None = Field(
         None, description="Recorded positions, in place of `start`, `heading_deg` and `speed_kmh`"
     )
 

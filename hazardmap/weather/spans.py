@@ -8,8 +8,8 @@ import shapely
 
 from hazardmap.arrays import Floats, Geometries, Indices, runs
 from hazardmap.limits import TOWERS
-from hazardmap.terrain.earth import EARTH_RADIUS_M, earth_centred
-from hazardmap.terrain.geodesy import between, onward
+from hazardmap.raster.geodesy import EARTH_RADIUS_M, earth_centred
+from hazardmap.raster.routes import between, onward
 
 _AT_THE_CENTRE_M = 0.01
 

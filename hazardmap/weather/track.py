@@ -8,7 +8,7 @@ import shapely
 
 from hazardmap.arrays import Floats
 from hazardmap.limits import TIME_STEPS
-from hazardmap.terrain.geodesy import between, onward
+from hazardmap.raster.routes import between, onward
 
 _DRAWN_POINTS = 200
 

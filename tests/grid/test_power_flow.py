@@ -4,7 +4,7 @@ import pytest
 from hazardmap.errors import InputError
 from hazardmap.grid.islands import label_islands
 from hazardmap.grid.power_flow import dispatch_flows_mw
-from tests.grid.shedding.cases import make_case
+from tests.grid.opf.cases import make_case
 
 REFERENCE = (0, {"is_reference": True})
 

@@ -11,12 +11,12 @@ import shapely
 from rasterio.transform import Affine
 from scipy.ndimage import gaussian_filter
 
+from hazardmap.app.study import check_study
 from hazardmap.inputs import SharedInputs
+from hazardmap.io.toml import read_toml
 from hazardmap.landslide import analysis
-from hazardmap.pipeline.study import check_study
-from hazardmap.readers.toml import read_toml
 from hazardmap.runtime.context import open_context
-from hazardmap.study.grid import GridSettings
+from hazardmap.schema.tables import GridSettings
 
 # True to scale at its origin, so that a cell's size on the ground is its size on the map.
 CRS = "+proj=tmerc +lat_0=45 +lon_0=10 +k=1 +datum=WGS84 +units=m"

@@ -7,8 +7,8 @@ import pytest
 import shapely
 from numpy.testing import assert_allclose, assert_array_equal
 
+from hazardmap.app.pipeline import run_study
 from hazardmap.errors import InputError
-from hazardmap.pipeline.run import run_study
 from hazardmap.runtime.workers import Workers
 from tests.landslide import studies
 from tests.landslide.studies import analyse, centres, columns_box, write_layer

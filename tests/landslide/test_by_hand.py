@@ -191,9 +191,9 @@ def test_buses_that_lose_load(results):
 
 
 def test_only_the_outages_of_exposed_assets_are_solved(study, monkeypatch):
-    from hazardmap.grid.curtailment import Curtailment
+    from hazardmap.grid.contingency import ContingencyAnalysis
 
-    asked, solve = set(), Curtailment.solve
+    asked, solve = set(), ContingencyAnalysis.solve
 
     def spy(self, outages, split=True):
         asked.update(
@@ -201,7 +201,7 @@ def test_only_the_outages_of_exposed_assets_are_solved(study, monkeypatch):
         )
         return solve(self, outages, split)
 
-    monkeypatch.setattr(Curtailment, "solve", spy)
+    monkeypatch.setattr(ContingencyAnalysis, "solve", spy)
     analyse(study)
     assert asked == {(0,), (1,), (2,), ("bus 1",), ("bus 2",)}
 

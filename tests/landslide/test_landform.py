@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 
 from hazardmap.landslide.maps.landform import LANDFORM, landform_codes
-from hazardmap.study.base import Layer
-from hazardmap.study.terrain import TerrainSettings
-from hazardmap.terrain.surface import open_surface
+from hazardmap.raster.surface import open_surface
+from hazardmap.schema.base import DataSource
+from hazardmap.schema.tables import TerrainSettings
 from tests.landslide.studies import write_raster
 
 
 def measures(heights, tmp_path, context):
     write_raster(tmp_path / "dem.tif", heights.astype(np.float32))
-    surface = open_surface(TerrainSettings(dem=Layer.of(tmp_path / "dem.tif")), context)
-    return dict(zip(LANDFORM, landform_codes(surface, surface.frame.window), strict=True))
+    surface = open_surface(TerrainSettings(dem=DataSource.of(tmp_path / "dem.tif")), context)
+    return dict(zip(LANDFORM, landform_codes(surface, surface.geobox.window), strict=True))
 
 
 def test_a_plane_that_faces_west(tmp_path, context):

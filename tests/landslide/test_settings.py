@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from hazardmap.landslide.settings import Settings
-from hazardmap.study.validation import validate_section
+from hazardmap.schema.validation import validate_section
 
 
 @pytest.mark.parametrize(

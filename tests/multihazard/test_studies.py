@@ -9,7 +9,7 @@ import rasterio
 
 import hazardmap
 from hazardmap import limits
-from hazardmap.grid.curtailment import Curtailment
+from hazardmap.grid.contingency import ContingencyAnalysis
 from hazardmap.grid.outage import Shed
 
 # Bus 1 feeds bus 2 (90 MW) over two lines of 60 MW each, and bus 2 feeds bus 3 (10 MW).
@@ -230,7 +230,7 @@ def test_a_failed_draw_counts_as_a_solved_one_and_not_as_an_event_without_trips(
     def solve(_, outages, split):
         return [Shed(nan, "failed") if at % 2 else Shed(50, "ok") for at in range(len(outages))]
 
-    monkeypatch.setattr(Curtailment, "solve", solve)
+    monkeypatch.setattr(ContingencyAnalysis, "solve", solve)
     results = run("draws = 20000\nhazards.ice = { probability = 0.1, trip_chance = 0.05 }", GRID)
     assert table(results, "hazards")["load_loss"][0] == pytest.approx((1 - 0.95**3) / 2, rel=0.05)
 

@@ -7,19 +7,23 @@ import pytest
 from typer.main import get_command
 
 import hazardmap
-from hazardmap.cli.commands import app
-from hazardmap.cli.example import write_example
-from hazardmap.pipeline.run import check
-from hazardmap.pipeline.study import TABLES, schema_of
-from hazardmap.study.base import Layer
-from hazardmap.study.heading import Heading
-from hazardmap.study.reference import key_table
+from hazardmap.app.cli.commands import app
+from hazardmap.app.cli.example import write_example
+from hazardmap.app.pipeline import check
+from hazardmap.app.study import TABLES, schema_of
+from hazardmap.schema.base import DataSource
+from hazardmap.schema.reference import key_table
+from hazardmap.schema.tables import StudyHeader
 
 HERE = Path(__file__).parent
 
 
 def public_names():
-    sections = {"top": Heading, "layer": Layer, **{name: schema_of(name) for name in TABLES}}
+    sections = {
+        "top": StudyHeader,
+        "layer": DataSource,
+        **{name: schema_of(name) for name in TABLES},
+    }
     for table, section in sections.items():
         for key in re.findall(r"^\| `(.+?)`", key_table(section), re.MULTILINE):
             yield f"study {table}.{key}"

@@ -5,7 +5,7 @@ import tomllib
 from hazardmap.inputs import SharedInputs
 from hazardmap.resilience import analysis
 from hazardmap.resilience.settings import Settings
-from hazardmap.study.grid import GridSettings
+from hazardmap.schema.tables import GridSettings
 from tests.weather.samples import section
 
 CONDUCTORS = {"diameter_mm": 30, "thresholds_n_m": [30, 3000], "repair_h": 8}

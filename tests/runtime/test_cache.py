@@ -84,14 +84,14 @@ def test_arrays_come_back_as_they_went_in(cache):
 
 
 def test_a_journal_goes_on_past_torn_and_damaged_records(cache):
-    journal = cache.journal("outages", "case")
+    checkpoint = cache.checkpoint("outages", "case")
     for name, value in {"a": 1.5, "b": 2.5, "c": 3.5}.items():
-        journal.append({name: value})
+        checkpoint.append({name: value})
     (file,) = cache.root.rglob("journal")
     file.write_bytes(file.read_bytes().replace(b"2.5", b"9.5")[:-3])
-    journal.append({"d": 4.5})
-    assert cache.journal("outages", "case").read() == {"a": 1.5, "d": 4.5}
-    assert cache.journal("outages", "another case").read() == {}
+    checkpoint.append({"d": 4.5})
+    assert cache.checkpoint("outages", "case").read() == {"a": 1.5, "d": 4.5}
+    assert cache.checkpoint("outages", "another case").read() == {}
 
 
 def test_clearing_spares_what_is_not_an_entry(cache, step):

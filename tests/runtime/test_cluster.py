@@ -9,12 +9,12 @@ from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 
-from hazardmap.cli.example import example_study
+from hazardmap.app.cli.example import example_study
+from hazardmap.app.pipeline import run_study
 from hazardmap.errors import HazardmapError, InputError
-from hazardmap.pipeline.run import run_study
 from hazardmap.runtime.cluster import ClusterWorkers
-from hazardmap.runtime.progress import Progress
-from tests.cli.running import contents
+from hazardmap.runtime.workers import Progress
+from tests.app.cli.running import contents
 
 
 @pytest.fixture

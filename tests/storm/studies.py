@@ -1,9 +1,9 @@
 """Run the analysis on a small synthetic study, without writing its files."""
 
 from hazardmap.inputs import SharedInputs
+from hazardmap.schema.tables import GridSettings
 from hazardmap.storm import analysis
 from hazardmap.storm.settings import Settings
-from hazardmap.study.grid import GridSettings
 from tests.weather.samples import section
 
 WIND = {"peak_ms": 25, "eye_ms": 5, "radius_km": 200, "design_ms": 18.95}

@@ -7,9 +7,9 @@ from scipy.special import ndtri
 from hazardmap.errors import InputError
 from hazardmap.inputs import SharedInputs
 from hazardmap.runtime.context import open_context
+from hazardmap.schema.tables import GridSettings
 from hazardmap.storm.analysis import prepare
 from hazardmap.storm.settings import Settings
-from hazardmap.study.grid import GridSettings
 from tests.storm.studies import ICE, PASSING, SOUTHWARD, WIND, by_id, run_storm
 from tests.weather.samples import (
     CHAIN_BRANCHES,

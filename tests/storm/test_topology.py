@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from hazardmap.readers.cases.read import read_case
+from hazardmap.io.cases.read import read_case
+from hazardmap.schema.base import DataSource
 from hazardmap.storm.topology import flow_graph, measure_topology, share_at_least
-from hazardmap.study.base import Layer
 from tests.weather.samples import CHAIN_BUSES, write_case
 
 
@@ -11,7 +11,7 @@ from tests.weather.samples import CHAIN_BUSES, write_case
 def topology_of(tmp_path, context):
     def measure(buses, branches):
         write_case(tmp_path, buses, branches)
-        case = read_case(Layer.of(tmp_path / "case.m"), context)
+        case = read_case(DataSource.of(tmp_path / "case.m"), context)
         return measure_topology(case, flow_graph(case, context.notes), context)
 
     return measure

@@ -1,6 +1,6 @@
 """Small synthetic grids and tracks."""
 
-from hazardmap.study.validation import validate_section
+from hazardmap.schema.validation import validate_section
 
 # Buses as (load MW, generation MW, kV). The first is the reference.
 CHAIN_BUSES = [(0, 30, 220), (10, 0, 220), (20, 0, 220)]

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from hazardmap.errors import InputError
-from hazardmap.weather import archive
+from hazardmap.weather import recorded as archive
 from hazardmap.weather.recorded import read_recording
-from hazardmap.weather.settings import TrackLayer
+from hazardmap.weather.settings import TrackSource
 from tests.weather.samples import HURDAT2, IBTRACS
 
 
@@ -13,7 +13,7 @@ def read(tmp_path, context):
     def read(text, duration_h=None, **keys):
         path = tmp_path / "track.txt"
         path.write_text(text)
-        return read_recording(TrackLayer.of(path, **keys), duration_h, context)
+        return read_recording(TrackSource.of(path, **keys), duration_h, context)
 
     return read
 
@@ -113,7 +113,7 @@ def test_faulty_tracks_are_refused_by_line(read, text, message):
 
 def test_real_storms_by_name_and_year(shared, context):
     def ends(name, year):
-        layer = TrackLayer.of(shared / "data/weather/storms.csv", name=name, year=year)
+        layer = TrackSource.of(shared / "data/weather/storms.csv", name=name, year=year)
         track = read_recording(layer, None, context).track
         return track.labels(track.hours[[0, -1]])
 

@@ -9,8 +9,8 @@ from pyproj import Geod
 
 from hazardmap.errors import InputError
 from hazardmap.grid.grid import load_grid
-from hazardmap.study.grid import GridSettings
-from hazardmap.weather.open_grid import open_grid
+from hazardmap.schema.tables import GridSettings
+from hazardmap.weather.overhead_network import overhead_network
 from hazardmap.weather.spans import Spans, cut_spans
 from tests.weather.samples import section, write_case, write_lines
 
@@ -20,7 +20,7 @@ HALF_DEGREE_M = 55_659.745
 
 def branch_lengths(folder, keys, context):
     grid = load_grid(section(GridSettings, folder, "grid", keys), context)
-    opened = open_grid(grid, context.notes, "storm")
+    opened = overhead_network(grid, context.notes, "storm")
     span, branch = opened.spans_of_branches
     lines, spans = opened.lines, replace(opened.spans[span], owner=branch)
     return lines, np.bincount(spans.owner, spans.length_m, len(grid.case.branches))

@@ -9,7 +9,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Floats, Indices
-from hazardmap.readers.tables import Table
+from hazardmap.io.tables import Table
 
 Kind = Literal["line", "tower", "site"]
 
@@ -35,7 +35,7 @@ class Assets:
     """`id`, `line` as text, `lines` as a tuple of ids, `assumed`."""
     sites: GeoDataFrame
     """`id`, `kind`, `members` (the ids that make up `id`), `outage`."""
-    stations: pd.DataFrame
+    line_towers: pd.DataFrame
     """`line` and `tower` as row positions, and `chainage_m`: the towers along each line."""
     origins: Mapping[Kind, Sequence[Origin]]
 

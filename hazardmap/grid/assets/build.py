@@ -31,13 +31,13 @@ from hazardmap.grid.assets.towers import (
 from hazardmap.grid.ids import SEPARATOR, IdIndex
 from hazardmap.grid.outage import Outage
 from hazardmap.grid.tables import geo_table
+from hazardmap.io.cases.case import Case
 from hazardmap.phrases import counted, listed
-from hazardmap.readers.cases.case import Case
+from hazardmap.raster.routes import Routes
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
-from hazardmap.study.base import Layer
-from hazardmap.study.grid import GridSettings
-from hazardmap.terrain.geodesy import Routes
+from hazardmap.schema.base import DataSource
+from hazardmap.schema.tables import GridSettings
 
 _LINK_KEYS = {"substations": "buses", "plants": "generators", "lines": "branch", "towers": "line"}
 _DIMENSIONS = {"towers": 0, "lines": 1}
@@ -60,7 +60,7 @@ def read_asset_layers(settings: GridSettings, context: Context) -> dict[str, Ass
         column = getattr(layer, _LINK_KEYS[key])
         return key, AssetLayer(records, column and records.table.require(column))
 
-    given = [key for key in _LINK_KEYS if isinstance(getattr(settings, key), Layer)]
+    given = [key for key in _LINK_KEYS if isinstance(getattr(settings, key), DataSource)]
     return dict(try_each(read, given))
 
 
@@ -93,12 +93,12 @@ def build_assets(
         towers = _made_towers(lines, routes, settings, notes)
     site_frame, site_origins = sites.site_frame(substations, plants, notes)
     order = np.lexsort((towers.tower, towers.chainage_m, towers.line))
-    stations = {"line": towers.line, "tower": towers.tower, "chainage_m": towers.chainage_m}
+    line_towers = {"line": towers.line, "tower": towers.tower, "chainage_m": towers.chainage_m}
     return Assets(
         _line_frame(lines, routes),
         _tower_frame(towers, lines),
         site_frame,
-        pd.DataFrame({name: values[order] for name, values in stations.items()}),
+        pd.DataFrame({name: values[order] for name, values in line_towers.items()}),
         {"line": lines.origins, "tower": towers.origins, "site": site_origins},
     )
 

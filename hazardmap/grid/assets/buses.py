@@ -6,16 +6,16 @@ import numpy as np
 
 from hazardmap.arrays import Floats, Geometries, Indices
 from hazardmap.errors import InputError
-from hazardmap.grid.assets.groups import joined
 from hazardmap.grid.assets.records import Cells, centres
 from hazardmap.grid.ids import IdIndex
+from hazardmap.grid.islands import joined
+from hazardmap.io.cases.case import Case
+from hazardmap.io.vectors import read_features
 from hazardmap.phrases import counted, listed
-from hazardmap.readers.cases.case import Case
-from hazardmap.readers.vectors import read_features
+from hazardmap.raster.routes import near_features, unwrapped
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
-from hazardmap.study.base import Layer
-from hazardmap.terrain.geodesy import near_features, unwrapped
+from hazardmap.schema.base import DataSource
 
 _ID_COLUMNS = (
     *("bus", "bus_i"),
@@ -24,7 +24,7 @@ _ID_COLUMNS = (
 )
 
 
-def read_bus_positions(layer: Layer, case: Case, context: Context) -> Floats:
+def read_bus_positions(layer: DataSource, case: Case, context: Context) -> Floats:
     """Longitude and latitude of each bus of the case; NaN where the layer lacks it."""
     features = read_features(layer, context)
     table, index = features.table, IdIndex(case.buses.id)

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hazardmap.arrays import Floats, Indices
-from hazardmap.grid.assets.groups import joined, members
-from hazardmap.terrain.earth import earth_centred
-from hazardmap.terrain.geodesy import pairs_within
+from hazardmap.grid.islands import joined, members
+from hazardmap.raster.geodesy import earth_centred
+from hazardmap.raster.routes import pairs_within
 
 Voltages = frozenset[float] | None
 """In kV; None where unknown."""

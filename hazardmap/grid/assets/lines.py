@@ -15,11 +15,11 @@ from hazardmap.grid.assets.linking import Linker
 from hazardmap.grid.assets.records import Records
 from hazardmap.grid.assets.sites import Elements, listed_or
 from hazardmap.grid.ids import IdIndex
+from hazardmap.io.cases.case import Case
 from hazardmap.phrases import counted, listed
-from hazardmap.readers.cases.case import Case
+from hazardmap.raster.geodesy import earth_centred
+from hazardmap.raster.routes import Routes, straight_lines, unwrapped
 from hazardmap.runtime.notes import Notes
-from hazardmap.terrain.earth import earth_centred
-from hazardmap.terrain.geodesy import Routes, straight_lines, unwrapped
 
 _VOLTAGE_COLUMNS = ("voltage", "voltage_kv", "kv")
 _LONGEST_LINE_M = 1_500_000

@@ -8,14 +8,14 @@ import shapely
 
 from hazardmap.arrays import Floats, Geometries, Indices
 from hazardmap.grid.ids import in_id_order
+from hazardmap.io.tables import Table
+from hazardmap.io.vectors import read_features
 from hazardmap.phrases import counted, listed
-from hazardmap.readers.tables import Table
-from hazardmap.readers.vectors import read_features
+from hazardmap.raster.geodesy import wrapped
+from hazardmap.raster.routes import unwrapped
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
-from hazardmap.study.base import Layer
-from hazardmap.terrain.earth import wrapped
-from hazardmap.terrain.geodesy import unwrapped
+from hazardmap.schema.base import DataSource
 
 Cells = tuple[str, ...]
 
@@ -54,7 +54,7 @@ class Records:
             )
 
 
-def read_records(layer: Layer, context: Context, dimension: int | None = None) -> Records:
+def read_records(layer: DataSource, context: Context, dimension: int | None = None) -> Records:
     """Read a layer. The same id with the same geometry counts once.
 
     A KMZ or an OpenStreetMap export holds lines along with their towers; `dimension` picks one.

@@ -11,15 +11,15 @@ from hazardmap.arrays import Floats, Geometries
 from hazardmap.grid.assets.assets import Origin
 from hazardmap.grid.assets.buses import buses_near
 from hazardmap.grid.assets.chains import SAME_PLACE_M
-from hazardmap.grid.assets.groups import joined, members
 from hazardmap.grid.assets.records import Cells, Records, centres
 from hazardmap.grid.ids import SEPARATOR, IdIndex, in_id_order
+from hazardmap.grid.islands import joined, members
 from hazardmap.grid.outage import Outage
 from hazardmap.grid.tables import geo_table
+from hazardmap.io.cases.case import Case
 from hazardmap.phrases import counted, listed
-from hazardmap.readers.cases.case import Case
+from hazardmap.raster.geodesy import earth_centred
 from hazardmap.runtime.notes import Notes
-from hazardmap.terrain.earth import earth_centred
 
 Elements = frozenset[int]
 

@@ -14,9 +14,9 @@ from hazardmap.grid.assets.records import Cells, Records
 from hazardmap.grid.ids import IdIndex, in_id_order
 from hazardmap.limits import TOWERS
 from hazardmap.phrases import counted, listed
+from hazardmap.raster.geodesy import chord_m, wrapped
+from hazardmap.raster.routes import Routes
 from hazardmap.runtime.notes import Notes
-from hazardmap.terrain.earth import chord_m, wrapped
-from hazardmap.terrain.geodesy import Routes
 
 # Circuits on one tower are often drawn side by side; towers of their own stand farther apart.
 _SAME_TOWER_M = 10.0

@@ -9,23 +9,23 @@ from numpy.typing import NDArray
 
 from hazardmap.arrays import Floats
 from hazardmap.landslide.maps.hazard import HazardField
+from hazardmap.raster.zonal import ZonalMeans, field_zonal_means, zonal_means
 from hazardmap.runtime.context import Context
-from hazardmap.terrain.discs import DiscMeans, disc_means, field_disc_means
 
 Places = tuple[Floats, Floats]
 DECIMALS = 6
 """All that float32 cells hold. Rounding there lets discs of equal hazard tie."""
 
 
-def disc_hazard(raster: Path, places: Places, radius_m: float, context: Context) -> DiscMeans:
+def disc_hazard(raster: Path, places: Places, radius_m: float, context: Context) -> ZonalMeans:
     """The mean of H around each place, and the share of the disc that has data."""
 
     def compute() -> dict[str, NDArray[Any]]:
-        found = disc_means(raster, *places, radius_m, context)
+        found = zonal_means(raster, *places, radius_m, context)
         return {"mean": found.mean, "coverage": found.coverage}
 
     found = context.cache.arrays("discs", (raster, places, radius_m), compute)
-    return DiscMeans(found["mean"].round(DECIMALS), found["coverage"].round(DECIMALS))
+    return ZonalMeans(found["mean"].round(DECIMALS), found["coverage"].round(DECIMALS))
 
 
 def part_columns(columns: Iterable[str]) -> dict[str, str]:
@@ -42,12 +42,12 @@ def disc_parts(
     field: HazardField, places: Places, radius_m: float, context: Context
 ) -> dict[str, Floats]:
     """Columns for the share of each disc that is extrapolated, and for the parts of its hazard."""
-    model, frame = field.model, field.stack.frame
+    model, geobox = field.model, field.stack.geobox
     names = [f"hazard_from_{table.factor.name}" for table in model.tables]
     names = ["extrapolated_share", *names, *["hazard_landform"] * bool(model.forest)]
 
     def compute() -> dict[str, NDArray[Any]]:
-        found = field_disc_means(field.explained, frame, *places, radius_m, context, len(names))
+        found = field_zonal_means(field.explained, geobox, *places, radius_m, context, len(names))
         return {"mean": found.mean}
 
     means = context.cache.arrays("parts", (field.fingerprint, places, radius_m), compute)["mean"]

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from hazardmap.arrays import Floats, Indices, Singles
+from hazardmap.io.crs import WGS84
 from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.stack import Stack, group_by_block
 from hazardmap.landslide.models.model import Model
-from hazardmap.readers.crs import WGS84
+from hazardmap.raster.geobox import GeoBox
 from hazardmap.runtime.context import Context
-from hazardmap.terrain.frame import Frame
 
 PROBES = 32
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
@@ -28,11 +28,11 @@ def shifts(
     context: Context,
 ) -> Singles:
     """How much higher each of the other models puts the mean of each disc; a row for each model."""
-    frame = stack.frame
-    rows, cols = (np.nan_to_num(p, nan=-1e9) for p in frame.positions(*places, WGS84))
-    row = rows.clip(0, frame.height - 1).astype(np.int64)
-    col = cols.clip(0, frame.width - 1).astype(np.int64)
-    groups = group_by_block(frame, row, col, context.block_cells)
+    geobox = stack.geobox
+    rows, cols = (np.nan_to_num(p, nan=-1e9) for p in geobox.positions(*places, WGS84))
+    row = rows.clip(0, geobox.height - 1).astype(np.int64)
+    col = cols.clip(0, geobox.width - 1).astype(np.int64)
+    groups = group_by_block(geobox, row, col, context.block_cells)
     parts = [p for g in groups for p in np.array_split(g, math.ceil(len(g) / _DISCS_PER_TASK))]
     task = partial(_shifts_of, stack, model, others, radius_m, context.block_cells)
     jobs = [(rows[part], cols[part]) for part in parts]
@@ -43,13 +43,13 @@ def shifts(
 
 
 def probe_cells(
-    frame: Frame, rows: Floats, cols: Floats, radius_m: float
+    geobox: GeoBox, rows: Floats, cols: Floats, radius_m: float
 ) -> tuple[Indices, Indices]:
     """Cells in a sunflower pattern around positions, with a row for each position."""
     steps = np.arange(PROBES)
     reach = radius_m * np.sqrt((steps + 0.5) / PROBES)
     east, north = reach * np.sin(steps * _GOLDEN_ANGLE), reach * np.cos(steps * _GOLDEN_ANGLE)
-    metric = frame.metric_at(rows.clip(0, frame.height), cols.clip(0, frame.width))
+    metric = geobox.metric_at(rows.clip(0, geobox.height), cols.clip(0, geobox.width))
     east_col, east_row, north_col, north_row = metric[..., None]
     area = east_col * north_row - east_row * north_col
     down = rows[:, None] + (east_col * north - north_col * east) / area
@@ -66,7 +66,7 @@ def _shifts_of(
     side: int,
     positions: tuple[Floats, Floats],
 ) -> Singles:
-    rows, cols = probe_cells(stack.frame, *positions, radius_m)
+    rows, cols = probe_cells(stack.geobox, *positions, radius_m)
     codes, steepness = stack.at(rows.ravel(), cols.ravel(), side)
     on_ground = (steepness > 0).reshape(rows.shape)
     distinct, which = _distinct_columns(codes)

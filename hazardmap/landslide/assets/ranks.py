@@ -46,8 +46,8 @@ class Ranker:
     def solving(cls, grid: Grid, towers: Floats, sites: Floats, thresholds: Thresholds) -> Self:
         """Solve the outages that a ranking on this hazard needs, and no others."""
         frames = {kind: getattr(grid.assets, kind) for kind in KINDS}
-        stations = grid.assets.stations[["tower", "line"]].drop_duplicates()
-        tower, line = (stations[column].to_numpy(np.intp) for column in ("tower", "line"))
+        line_towers = grid.assets.line_towers[["tower", "line"]].drop_duplicates()
+        tower, line = (line_towers[column].to_numpy(np.intp) for column in ("tower", "line"))
         exposed = {
             "towers": towers >= thresholds[0],
             "lines": ranking.line_hazard(

@@ -27,8 +27,8 @@ from hazardmap.landslide.assets.ranks import KINDS, Ranker, Standing
 from hazardmap.landslide.assets.stability import COLUMNS, TOP, Stability, stability
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.models.learning import refit
+from hazardmap.raster.zonal import zonal_means
 from hazardmap.runtime.context import Context
-from hazardmap.terrain.discs import disc_means
 
 _POINT_COLUMNS = (
     "rank id line kind lon lat hazard hazard_class coverage curtailed_mw risk status assumed"
@@ -93,15 +93,15 @@ def rank_assets(hazard: HazardMap, grid: Grid, radius_m: float, context: Context
 def _point_columns(
     hazard: HazardMap, at: Places, radius_m: float, context: Context
 ) -> pd.DataFrame:
-    discs = disc_hazard(hazard.raster, at, radius_m, context)
-    assessed = discs.coverage >= LEAST_COVERAGE
-    mean = np.where(assessed, discs.mean, np.nan)
+    zonal = disc_hazard(hazard.raster, at, radius_m, context)
+    assessed = zonal.coverage >= LEAST_COVERAGE
+    mean = np.where(assessed, zonal.mean, np.nan)
     columns = {
         "lon": at[0],
         "lat": at[1],
         "hazard": mean,
         "hazard_class": _class_names(mean, hazard.thresholds.assets),
-        "coverage": discs.coverage,
+        "coverage": zonal.coverage,
     }
     for name, values in disc_parts(hazard.field, at, radius_m, context).items():
         columns[name] = np.where(assessed, values, np.nan)
@@ -116,7 +116,7 @@ def _on_flat_ground(
     if not (ids := [name for top in exposed for name in top["id"]]):
         return []
     lon, lat = np.vstack([positions_of(top) for top in exposed]).T
-    slopes = disc_means(hazard.terrain.slope_file, lon, lat, radius_m, context).mean
+    slopes = zonal_means(hazard.terrain.slope_file, lon, lat, radius_m, context).mean
     return list(compress(ids, slopes < FLAT_DEG))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from hazardmap import limits
-from hazardmap.terrain.frame import Frame
+from hazardmap.raster.geobox import GeoBox
 
 _BLOCKS_ACROSS = 8
 
@@ -21,22 +21,22 @@ class Blocks:
     count: int
 
     @classmethod
-    def of(cls, frame: Frame, side_m: float) -> Self:
+    def of(cls, geobox: GeoBox, side_m: float) -> Self:
         """Blocks of about this side, and of one cell at least."""
-        east_col, east_row, north_col, north_row = frame.metric_at(
-            frame.height / 2, frame.width / 2
+        east_col, east_row, north_col, north_row = geobox.metric_at(
+            geobox.height / 2, geobox.width / 2
         )
-        rows = max(1, round(min(side_m / math.hypot(east_row, north_row), frame.height)))
-        cols = max(1, round(min(side_m / math.hypot(east_col, north_col), frame.width)))
-        across = math.ceil(frame.width / cols)
-        return cls(side_m, rows, cols, across, across * math.ceil(frame.height / rows))
+        rows = max(1, round(min(side_m / math.hypot(east_row, north_row), geobox.height)))
+        cols = max(1, round(min(side_m / math.hypot(east_col, north_col), geobox.width)))
+        across = math.ceil(geobox.width / cols)
+        return cls(side_m, rows, cols, across, across * math.ceil(geobox.height / rows))
 
     @classmethod
-    def suiting(cls, frame: Frame, surveyed_cells: int) -> Self:
+    def suiting(cls, geobox: GeoBox, surveyed_cells: int) -> Self:
         """About 64 blocks of surveyed ground, with a round side."""
-        least_cells = 2 * frame.width * frame.height / limits.VALIDATION_BLOCKS.most
+        least_cells = 2 * geobox.width * geobox.height / limits.VALIDATION_BLOCKS.most
         cells = max(surveyed_cells / _BLOCKS_ACROSS**2, least_cells, 1)
-        return cls.of(frame, float(f"{math.sqrt(cells) * frame.cell_size_m:.2g}"))
+        return cls.of(geobox, float(f"{math.sqrt(cells) * geobox.cell_size_m:.2g}"))
 
     def at(self, rows: Any, cols: Any) -> Any:
         """The number of each cell's block."""

@@ -19,12 +19,12 @@ from hazardmap.landslide.maps.landform import LANDFORM, landform_codes
 from hazardmap.landslide.maps.overview import Overview
 from hazardmap.landslide.maps.stack import Stack
 from hazardmap.landslide.maps.terrain import Terrain
+from hazardmap.raster.geobox import GeoBox
+from hazardmap.raster.slope import slope_degrees
+from hazardmap.raster.surface import Surface
+from hazardmap.raster.thematic import Field
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
-from hazardmap.terrain.fields import Field
-from hazardmap.terrain.frame import Frame
-from hazardmap.terrain.slope import slope_degrees
-from hazardmap.terrain.surface import Surface
 
 _QUANTILE_CELLS_ACROSS = 1000
 
@@ -48,29 +48,29 @@ class SlopeField:
         return f"slope {self.surface.fingerprint}"
 
     def read(self, window: Window) -> Singles:
-        return slope_degrees(self.surface.read(window, 1), self.surface.frame, window)
+        return slope_degrees(self.surface.read(window, 1), self.surface.geobox, window)
 
 
 def build_stack(
     sources: Sequence[Source], surface: Surface, terrain: Terrain, landform: bool, context: Context
 ) -> Stack:
     """The codes of every factor, and the landform measures if they are asked for."""
-    coded = [_code_factor(source, surface.frame, terrain, context) for source in sources]
+    coded = [_code_factor(source, surface.geobox, terrain, context) for source in sources]
     layers = [codes for _, codes in coded]
     if landform:
         task, key = partial(landform_codes, surface), digest_of("landform", surface.fingerprint)
-        layers += _cached(task, len(LANDFORM), key, "landform", surface.frame, context)
-    return Stack(surface.frame, tuple(f for f, _ in coded), tuple(layers), terrain.steepness)
+        layers += _cached(task, len(LANDFORM), key, "landform", surface.geobox, context)
+    return Stack(surface.geobox, tuple(f for f, _ in coded), tuple(layers), terrain.steepness)
 
 
-def code_mask(mask: Field, frame: Frame, context: Context) -> CodeRaster:
+def code_mask(mask: Field, geobox: GeoBox, context: Context) -> CodeRaster:
     """1 inside some polygons, 0 outside."""
-    key = digest_of("mask", frame.fingerprint, mask.fingerprint)
-    return _cached(partial(_mask_block, mask), 1, key, "surveyed area", frame, context)[0]
+    key = digest_of("mask", geobox.fingerprint, mask.fingerprint)
+    return _cached(partial(_mask_block, mask), 1, key, "surveyed area", geobox, context)[0]
 
 
 def _code_factor(
-    source: Source, frame: Frame, terrain: Terrain, context: Context
+    source: Source, geobox: GeoBox, terrain: Terrain, context: Context
 ) -> tuple[Factor, CodeRaster]:
     factor, field = source.factor, source.field
     if factor.kind == "slope" and factor.breaks == classes.SLOPE_BREAKS:
@@ -79,19 +79,24 @@ def _code_factor(
         top = terrain.elevation.highest + 1
         return replace(factor, breaks=classes.ELEVATION_BREAKS[:top]), terrain.elevation
     if factor.kind == "values" and source.default_breaks:
-        factor = replace(factor, breaks=_quantiles(field, frame, terrain.steepness, context))
-    key = digest_of(factor.kind, factor.breaks, factor.count, frame.fingerprint, field.fingerprint)
+        factor = replace(factor, breaks=_quantiles(field, geobox, terrain.steepness, context))
+    key = digest_of(factor.kind, factor.breaks, factor.count, geobox.fingerprint, field.fingerprint)
     task = partial(_factor_block, factor, field)
-    return factor, _cached(task, 1, key, factor.name, frame, context)[0]
+    return factor, _cached(task, 1, key, factor.name, geobox, context)[0]
 
 
 def _cached(
-    task: Callable[[Window], Codes], count: int, key: str, name: str, frame: Frame, context: Context
+    task: Callable[[Window], Codes],
+    count: int,
+    key: str,
+    name: str,
+    geobox: GeoBox,
+    context: Context,
 ) -> list[CodeRaster]:
     """The `count` layers that `task` gives for each block."""
 
     def build(folder: Path) -> None:
-        windows = frame.blocks(context.block_cells)
+        windows = geobox.blocks(context.block_cells)
         blocks = context.workers.on_threads(task, windows, f"Mapping {name}")
         with ExitStack() as stack:
             writers = [stack.enter_context(write_codes(folder / f"{n}")) for n in range(count)]
@@ -121,11 +126,11 @@ def _mask_block(mask: Field, window: Window) -> Codes:
 
 
 def _quantiles(
-    field: Field, frame: Frame, ground: CodeRaster, context: Context
+    field: Field, geobox: GeoBox, ground: CodeRaster, context: Context
 ) -> tuple[float, ...]:
     def compute() -> dict[str, NDArray[Any]]:
-        task = partial(_sample_block, field, ground, Overview(frame, _QUANTILE_CELLS_ACROSS))
-        found = context.workers.on_threads(task, frame.blocks(context.block_cells))
+        task = partial(_sample_block, field, ground, Overview(geobox, _QUANTILE_CELLS_ACROSS))
+        found = context.workers.on_threads(task, geobox.blocks(context.block_cells))
         return {"breaks": np.array(quantile_breaks(np.concatenate(list(found))))}
 
     key = (field.fingerprint, ground.fingerprint)

@@ -16,10 +16,10 @@ from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.stack import Stack
 from hazardmap.landslide.models.model import Model
 from hazardmap.landslide.models.saved import SavedModel, model_document
+from hazardmap.raster.cog import NODATA, CogWriter
+from hazardmap.raster.mosaic import Mosaic, open_raster
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
-from hazardmap.terrain.geotiff import NODATA, RasterWriter
-from hazardmap.terrain.mosaic import Mosaic, open_raster
 
 _BAND = "Landslide hazard index"
 _CLASS_BAND = "Landslide hazard class (1 safe, 2 medium, 3 hazardous)"
@@ -80,13 +80,13 @@ class ClassMap:
 
 def map_hazard(field: HazardField, context: Context) -> Path:
     """The hazard raster."""
-    frame = field.stack.frame
+    geobox = field.stack.geobox
 
     def build(folder: Path) -> None:
-        windows = frame.blocks(context.block_cells)
+        windows = geobox.blocks(context.block_cells)
         blocks = context.workers.on_threads(field.read, windows, "Hazard")
         path, stepped = folder / "hazard.tif", not field.model.forest
-        with RasterWriter(path, frame, "float32", NODATA, _BAND, stepped=stepped) as writer:
+        with CogWriter(path, geobox, "float32", NODATA, _BAND, stepped=stepped) as writer:
             for window, block in zip(windows, blocks, strict=True):
                 writer.write(window, block)
 
@@ -97,17 +97,17 @@ def map_classes(
     field: HazardField, hazard: Path, thresholds: Thresholds, context: Context
 ) -> ClassMap:
     """The raster of hazard classes, and their areas."""
-    frame = field.stack.frame
+    geobox = field.stack.geobox
 
     def build(folder: Path) -> None:
         # A sum of table entries is quicker to compute again than to decompress; a forest is not.
         source = open_raster(hazard, context) if field.model.forest else field
-        windows = frame.blocks(context.block_cells)
+        windows = geobox.blocks(context.block_cells)
         task = partial(_class_block, field, source, thresholds)
         blocks = context.workers.on_threads(task, windows, "Hazard classes")
         areas = np.zeros((2, len(HAZARD_CLASSES)), np.int64)
         path = folder / "classes.tif"
-        with RasterWriter(path, frame, "uint8", 0, _CLASS_BAND, categorical=True) as writer:
+        with CogWriter(path, geobox, "uint8", 0, _CLASS_BAND, categorical=True) as writer:
             for window, (block, units) in zip(windows, blocks, strict=True):
                 writer.write(window, block)
                 areas += units
@@ -116,7 +116,7 @@ def map_classes(
         np.save(folder / "areas.npy", areas)
 
     folder = context.cache.folder("hazard-classes", (field.fingerprint, thresholds), build)
-    areas = to_km2(np.load(folder / "areas.npy")[:, 1:], frame)
+    areas = to_km2(np.load(folder / "areas.npy")[:, 1:], geobox)
     return ClassMap(folder / "classes.tif", areas.sum(axis=0), float(areas[1].sum() / areas.sum()))
 
 
@@ -129,5 +129,5 @@ def _class_block(
         extrapolated = field.extrapolated(field.stack.read(window)).reshape(classes.shape)
         codes = classes + extrapolated.view(np.uint8) * np.uint8(len(HAZARD_CLASSES))
     areas = np.zeros(2 * len(HAZARD_CLASSES), np.int64)
-    tally(codes, area_units(field.stack.frame, window), areas)
+    tally(codes, area_units(field.stack.geobox, window), areas)
     return classes, areas.reshape(2, -1)

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from hazardmap.arrays import Bytes, Singles
-from hazardmap.terrain.slope import gradient
-from hazardmap.terrain.surface import Surface
-from hazardmap.terrain.windows import grown
+from hazardmap.raster.geobox import grown
+from hazardmap.raster.slope import gradient
+from hazardmap.raster.surface import Surface
 
 _SIDES = (3, 9, 33, 99)
 LANDFORM = (
@@ -42,7 +42,7 @@ def landform_codes(surface: Surface, window: Window) -> Bytes:
     ground, own = ~np.isnan(heights), heights[_INNER]
     if not ground[_INNER].any():
         return np.zeros((len(LANDFORM), *own.shape), np.uint8)
-    east, north = gradient(around, surface.frame, grown(window, _HALO))
+    east, north = gradient(around, surface.geobox, grown(window, _HALO))
     rise = np.sqrt(east * east + north * north) + np.float32(1e-9)
     slope = np.degrees(np.arctan(rise))
     counts = _running_sums(ground)
@@ -52,7 +52,7 @@ def landform_codes(surface: Surface, window: Window) -> Bytes:
 
     def compressed(metres: Singles) -> Singles:
         """Fine steps for small differences of height, and coarse ones for large."""
-        return np.arcsinh(metres * np.float32(10 / surface.frame.cell_size_m))
+        return np.arcsinh(metres * np.float32(10 / surface.geobox.cell_size_m))
 
     measures = [
         2.8 * slope[_INNER],

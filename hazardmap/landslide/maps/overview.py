@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from hazardmap.terrain.frame import Frame
+from hazardmap.raster.geobox import GeoBox
 
 
 @dataclass(frozen=True)
 class Overview:
     """Every `step`th cell of a frame, each standing for the square that it is the middle of."""
 
-    fine: Frame
+    fine: GeoBox
     most_cells_across: int
 
     @property
@@ -25,12 +25,12 @@ class Overview:
         return min(math.ceil(longest / self.most_cells_across), shortest) | 1
 
     @property
-    def frame(self) -> Frame:
+    def geobox(self) -> GeoBox:
         """The coarse frame."""
         a, b, c, d, e, f = self.fine.transform[:6]
         step, window = self.step, self.place(self.fine.window)
         transform = Affine(a * step, b * step, c, d * step, e * step, f)
-        return Frame(self.fine.crs, transform, window.width, window.height)
+        return GeoBox(self.fine.crs, transform, window.width, window.height)
 
     def place(self, window: Window) -> Window:
         """Where the picked cells of a fine window go."""

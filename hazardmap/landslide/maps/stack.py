@@ -9,15 +9,15 @@ from rasterio.windows import Window
 from hazardmap.arrays import Indices
 from hazardmap.landslide.classes import Factor
 from hazardmap.landslide.maps.codes import CodeRaster, Codes
+from hazardmap.raster.geobox import GeoBox
 from hazardmap.runtime.digest import digest_of
-from hazardmap.terrain.frame import Frame
 
 
 @dataclass(frozen=True)
 class Stack:
     """What a model reads of each cell."""
 
-    frame: Frame
+    geobox: GeoBox
     factors: tuple[Factor, ...]
     layers: tuple[CodeRaster, ...]
     """One for each factor, then any landform measures."""
@@ -41,17 +41,17 @@ class Stack:
         """The codes and the steepness of any cells, read in blocks of this side."""
         layers = (self.steepness, *self.layers)
         codes = np.zeros((len(layers), len(rows)), np.result_type(*(each.dtype for each in layers)))
-        for group in group_by_block(self.frame, rows, cols, side):
+        for group in group_by_block(self.geobox, rows, cols, side):
             window, flat = enclosing(rows[group], cols[group])
             for picked, layer in zip(codes, layers, strict=True):
                 picked[group] = layer.read(window).take(flat)
         return codes[1:], codes[0].astype(np.uint8)
 
 
-def group_by_block(frame: Frame, rows: Indices, cols: Indices, side: int) -> Iterator[Indices]:
+def group_by_block(geobox: GeoBox, rows: Indices, cols: Indices, side: int) -> Iterator[Indices]:
     """For each block, the positions of the cells that lie in it."""
-    inside = np.flatnonzero(frame.contains(rows, cols))
-    block = rows[inside] // side * frame.width + cols[inside] // side
+    inside = np.flatnonzero(geobox.contains(rows, cols))
+    block = rows[inside] // side * geobox.width + cols[inside] // side
     order = np.argsort(block, kind="stable")
     if len(order):
         yield from np.split(inside[order], np.flatnonzero(np.diff(block[order])) + 1)

@@ -19,10 +19,10 @@ from hazardmap.landslide.maps.areas import UNITS_PER_CELL, Units, area_units, to
 from hazardmap.landslide.maps.blocks import Blocks
 from hazardmap.landslide.maps.codes import CodeRaster, Codes, span
 from hazardmap.landslide.maps.stack import Stack
+from hazardmap.raster.geodesy import earth_centred
 from hazardmap.runtime.compiled import compiled
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
-from hazardmap.terrain.earth import earth_centred
 
 _POINTS_PER_LANDSLIDE = 20
 _LEAST_POINTS, _MOST_POINTS = 40_000, 500_000
@@ -107,7 +107,7 @@ def survey_ground(
         Points(**{name: values[..., count:].copy() for name, values in drawn.items()}),
         blocks.side_m,
         len(used),
-        (block, patches["code"], to_km2(patches["units"], stack.frame)),
+        (block, patches["code"], to_km2(patches["units"], stack.geobox)),
         key,
     )
 
@@ -134,7 +134,7 @@ class _Ground:
         starts = np.cumsum([0, *(factor.count for factor in self.stack.factors)])
         sums = np.zeros((numbers.size + 1, starts[-1]), np.int64)
         if (status := self.status(window)).any():
-            codes, units = self.stack.read(window), area_units(self.stack.frame, window)
+            codes, units = self.stack.read(window), area_units(self.stack.geobox, window)
             local_rows, local_cols = (down - down[0]) * numbers.shape[1], across - across[0]
             _tally(codes, status, units, local_rows, local_cols, starts[:-1], sums)
         local, code = np.nonzero(sums)
@@ -142,16 +142,16 @@ class _Ground:
 
     def draw(self, salt: int, chance: float, window: Window) -> Indices:
         """The numbers of the cells that are drawn, counted row by row through the frame."""
-        frame = self.stack.frame
-        first = window.row_off * frame.width + window.col_off
-        units = area_units(frame, window)
-        chosen = _chosen(self.status(window), units, first, frame.width, salt, chance)
+        geobox = self.stack.geobox
+        first = window.row_off * geobox.width + window.col_off
+        units = area_units(geobox, window)
+        chosen = _chosen(self.status(window), units, first, geobox.width, salt, chance)
         rows, cols = np.divmod(np.flatnonzero(chosen), window.width)
-        return first + rows * frame.width + cols
+        return first + rows * geobox.width + cols
 
 
 def _measure(ground: _Ground, context: Context) -> Mapping[str, NDArray[Any]]:
-    windows = ground.stack.frame.blocks(context.block_cells)
+    windows = ground.stack.geobox.blocks(context.block_cells)
     found = context.workers.on_threads(ground.measure, windows, "Measuring the classes")
     block, code, units = map(np.concatenate, zip(*found, strict=True))
     classes = sum(factor.count for factor in ground.stack.factors)
@@ -165,15 +165,15 @@ def _sample(
     ground: _Ground, cells: float, landslides: tuple[Floats, Floats], context: Context
 ) -> Mapping[str, NDArray[Any]]:
     """The fields of `Points`: the landslides first, then the random cells."""
-    frame = ground.stack.frame
+    geobox = ground.stack.geobox
     wanted = min(max(_POINTS_PER_LANDSLIDE * len(landslides[0]), _LEAST_POINTS), _MOST_POINTS)
     salt = int(context.random("ground").integers(2**62))
     chance = wanted / cells / UNITS_PER_CELL if cells else math.inf
-    task, windows = partial(ground.draw, salt, chance), frame.blocks(context.block_cells)
+    task, windows = partial(ground.draw, salt, chance), geobox.blocks(context.block_cells)
     numbers = np.concatenate(list(context.workers.on_threads(task, windows, "Drawing samples")))
-    drawn = np.divmod(np.sort(numbers), frame.width)
-    rows, cols = np.concatenate([frame.cells_at(*landslides), drawn], axis=1)
-    lon, lat = np.concatenate([landslides, frame.lonlat(*drawn)], axis=1)
+    drawn = np.divmod(np.sort(numbers), geobox.width)
+    rows, cols = np.concatenate([geobox.cells_at(*landslides), drawn], axis=1)
+    lon, lat = np.concatenate([landslides, geobox.lonlat(*drawn)], axis=1)
     codes, steepness = ground.stack.at(rows, cols, context.block_cells)
     block = ground.blocks.at(rows, cols)
     return {"codes": codes, "steepness": steepness, "block": block, "lon": lon, "lat": lat}

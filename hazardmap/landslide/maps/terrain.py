@@ -12,10 +12,10 @@ from hazardmap.arrays import Singles
 from hazardmap.landslide.classes import ELEVATION_BREAKS, SLOPE_BREAKS, classify
 from hazardmap.landslide.maps.codes import CodeRaster, Codes, write_codes
 from hazardmap.landslide.maps.overview import Overview
+from hazardmap.raster.cog import NODATA, CogWriter
+from hazardmap.raster.slope import hillshade, slope_degrees
+from hazardmap.raster.surface import Surface
 from hazardmap.runtime.context import Context
-from hazardmap.terrain.geotiff import NODATA, RasterWriter
-from hazardmap.terrain.slope import hillshade, slope_degrees
-from hazardmap.terrain.surface import Surface
 
 _CODES = ("steepness", "slope", "elevation")
 _STEPS_PER_DEGREE = 2.8
@@ -41,14 +41,14 @@ def map_terrain(surface: Surface, context: Context) -> Terrain:
 
 
 def _build(surface: Surface, context: Context, folder: Path) -> None:
-    frame = surface.frame
-    overview = Overview(frame, _RELIEF_CELLS_ACROSS)
-    coarse = np.full((overview.frame.height, overview.frame.width), np.nan, np.float32)
-    windows = frame.blocks(context.block_cells)
+    geobox = surface.geobox
+    overview = Overview(geobox, _RELIEF_CELLS_ACROSS)
+    coarse = np.full((overview.geobox.height, overview.geobox.width), np.nan, np.float32)
+    windows = geobox.blocks(context.block_cells)
     blocks = context.workers.on_threads(partial(_block, surface, overview), windows, "Slope")
     with ExitStack() as stack:
         slopes = stack.enter_context(
-            RasterWriter(folder / "slope.tif", frame, "float32", NODATA, "Slope (degrees)")
+            CogWriter(folder / "slope.tif", geobox, "float32", NODATA, "Slope (degrees)")
         )
         writers = [stack.enter_context(write_codes(folder / name)) for name in _CODES]
         for window, (slope, heights, codes) in zip(windows, blocks, strict=True):
@@ -63,7 +63,7 @@ def _block(
     surface: Surface, overview: Overview, window: Window
 ) -> tuple[Singles, Singles, list[Codes]]:
     around = surface.read(window, 1)
-    slope, heights = slope_degrees(around, surface.frame, window), around[1:-1, 1:-1]
+    slope, heights = slope_degrees(around, surface.geobox, window), around[1:-1, 1:-1]
     codes = [
         np.fmax(slope * _STEPS_PER_DEGREE + 1, 0).astype(np.uint8),
         classify(slope, SLOPE_BREAKS, np.uint8),
@@ -73,7 +73,7 @@ def _block(
 
 
 def _write_relief(path: Path, heights: Singles, overview: Overview) -> None:
-    frame = overview.frame
-    shade = hillshade(np.pad(heights, 1, constant_values=np.nan), frame, frame.window)
-    with RasterWriter(path, frame, "uint8", 0, "Relief shading") as writer:
-        writer.write(frame.window, np.fmax(shade * 254 + 1, 0).astype(np.uint8))
+    geobox = overview.geobox
+    shade = hillshade(np.pad(heights, 1, constant_values=np.nan), geobox, geobox.window)
+    with CogWriter(path, geobox, "uint8", 0, "Relief shading") as writer:
+        writer.write(geobox.window, np.fmax(shade * 254 + 1, 0).astype(np.uint8))

@@ -12,7 +12,7 @@ from hazardmap.landslide.maps.survey import Survey
 from hazardmap.landslide.models.forest import grow_forest
 from hazardmap.landslide.models.model import ClassTable, Model, forest_inputs, predictor
 from hazardmap.landslide.settings import Method
-from hazardmap.terrain.earth import EARTH_RADIUS_M
+from hazardmap.raster.geodesy import EARTH_RADIUS_M
 
 STABLE_PER_LANDSLIDE = 2
 LEAST_FAR_SHARE = 0.1

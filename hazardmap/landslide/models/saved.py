@@ -11,17 +11,17 @@ import numpy as np
 
 from hazardmap.errors import InputError, raise_all
 from hazardmap.grid.ranking import Thresholds
+from hazardmap.io.archives import display_name
+from hazardmap.io.files import single_file
+from hazardmap.io.text import read_text
 from hazardmap.landslide.classes import Factor
 from hazardmap.landslide.maps.landform import LANDFORM
 from hazardmap.landslide.models.forest import Forest
 from hazardmap.landslide.models.model import ClassTable, Model
 from hazardmap.landslide.models.schema import FactorEntry, ModelFile
-from hazardmap.readers.archives import display_name
-from hazardmap.readers.files import single_file
-from hazardmap.readers.text import read_text
 from hazardmap.runtime.context import Context
-from hazardmap.study.base import Layer
-from hazardmap.study.validation import validate_section
+from hazardmap.schema.base import DataSource
+from hazardmap.schema.validation import validate_section
 
 _TREE_KEYS = ("input", "cut", "left", "right", "value")
 _MOST_FAULTS = 10
@@ -55,7 +55,7 @@ def model_document(saved: SavedModel) -> dict[str, Any]:
     return _without_nulls(document)
 
 
-def read_model(layer: Layer, context: Context) -> SavedModel:
+def read_model(layer: DataSource, context: Context) -> SavedModel:
     """A checked model file."""
     path = single_file(layer, context, (".json",))
     source = display_name(path, layer.folder)

@@ -15,7 +15,7 @@ from hazardmap.landslide.settings import (
     check_thresholds,
 )
 from hazardmap.phrases import folded
-from hazardmap.study.base import Section
+from hazardmap.schema.base import Section
 
 # Bounded, so that no sum of products overflows a float32.
 Intensity = Annotated[float, Field(ge=0, le=1e15)]

@@ -28,7 +28,7 @@ _PROFILES = 4
 
 
 def asset_section(
-    assets: RankedAssets, stations: pd.DataFrame, thresholds: Thresholds, method: Method
+    assets: RankedAssets, line_towers: pd.DataFrame, thresholds: Thresholds, method: Method
 ) -> Iterator[Block]:
     """The paper's Figures 4 to 6, the split of hazard by factor, and the intervals."""
     towers, lines, sites = (_leaders(t) for t in (assets.towers, assets.lines, assets.sites))
@@ -45,7 +45,7 @@ def asset_section(
     if len(lines):
         yield _risk_figure("lines", lines, "Relative hazard")
         profiles = [
-            _profile(name, stations[stations["line"] == line], assets.towers, thresholds)
+            _profile(name, line_towers[line_towers["line"] == line], assets.towers, thresholds)
             for line, name in lines["id"].head(_PROFILES).items()
         ]
         yield Figure("Hazard tower by tower along the top lines.", profiles)

@@ -12,12 +12,12 @@ from hazardmap.landslide.maps.codes import Codes
 from hazardmap.landslide.maps.overview import Overview
 from hazardmap.landslide.maps.stack import Stack
 from hazardmap.landslide.models.model import ClassTable
+from hazardmap.raster.cog import NODATA, CogWriter
+from hazardmap.raster.geobox import GeoBox
 from hazardmap.results import styles
 from hazardmap.results.layers import RasterLayer
 from hazardmap.results.styles import Categories, Ramp, Swatch
 from hazardmap.runtime.context import Context
-from hazardmap.terrain.frame import Frame
-from hazardmap.terrain.geotiff import NODATA, RasterWriter
 
 _CELLS_ACROSS = 800
 _MOST_SWATCHES = 16
@@ -37,14 +37,14 @@ def factor_title(table: ClassTable) -> str:
 def factor_maps(hazard: HazardMap, context: Context) -> list[RasterLayer]:
     """A layer for each factor but slope: its classes, or a ramp if they are many."""
     stack = hazard.field.stack
-    overview = Overview(stack.frame, _CELLS_ACROSS)
-    frame, windows = overview.frame, stack.frame.blocks(context.block_cells)
-    codes = np.zeros((len(stack.factors), frame.height, frame.width), np.uint16)
+    overview = Overview(stack.geobox, _CELLS_ACROSS)
+    geobox, windows = overview.geobox, stack.geobox.blocks(context.block_cells)
+    codes = np.zeros((len(stack.factors), geobox.height, geobox.width), np.uint16)
     blocks = context.workers.on_threads(partial(_block, stack, overview), windows)
     for window, block in zip(windows, blocks, strict=True):
         codes[:, *overview.place(window).toslices()] = block
     return [
-        _layer(table, codes[number], frame, context.scratch / f"landslide-factor-{number}.tif")
+        _layer(table, codes[number], geobox, context.scratch / f"landslide-factor-{number}.tif")
         for number, table in enumerate(hazard.model.tables)
         if table.factor.kind != "slope"
     ]
@@ -57,15 +57,15 @@ def _block(stack: Stack, overview: Overview, window: Window) -> Codes:
     return (np.array(codes, np.uint16) + 1) * (steepness > 0)
 
 
-def _layer(table: ClassTable, codes: Codes, frame: Frame, path: Path) -> RasterLayer:
+def _layer(table: ClassTable, codes: Codes, geobox: GeoBox, path: Path) -> RasterLayer:
     title, present = factor_title(table), np.flatnonzero(np.bincount(codes.ravel())[1:])
     if len(present) <= _MOST_SWATCHES:
-        with RasterWriter(path, frame, "uint16", 0, title, categorical=True) as writer:
-            writer.write(frame.window, codes)
+        with CogWriter(path, geobox, "uint16", 0, title, categorical=True) as writer:
+            writer.write(geobox.window, codes)
         return RasterLayer(path.stem, title, path, Categories(title, _swatches(table, present)))
     values, ramp = _shades(table, present)
-    with RasterWriter(path, frame, "float32", NODATA, title, stepped=True) as writer:
-        writer.write(frame.window, np.append(np.nan, values).astype(np.float32)[codes])
+    with CogWriter(path, geobox, "float32", NODATA, title, stepped=True) as writer:
+        writer.write(geobox.window, np.append(np.nan, values).astype(np.float32)[codes])
     return RasterLayer(path.stem, title, path, ramp)
 
 

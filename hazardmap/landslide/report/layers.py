@@ -7,11 +7,11 @@ import shapely
 from geopandas import GeoDataFrame
 
 from hazardmap.grid.ranking import HAZARD_CLASSES, HAZARDOUS, MEDIUM, SAFE
+from hazardmap.io.crs import WGS84
 from hazardmap.landslide.assets.exposure import DECIMALS
 from hazardmap.landslide.assets.tables import RankedAssets
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.inventory import STATUS, Inventory
-from hazardmap.readers.crs import WGS84
 from hazardmap.results import styles
 from hazardmap.results.layers import RasterLayer, VectorLayer
 from hazardmap.results.styles import Categories, Graded, Plain, Ramp, Swatch

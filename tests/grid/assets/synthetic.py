@@ -12,7 +12,7 @@ import shapely
 from pyproj import Proj
 
 from hazardmap.grid.grid import load_grid
-from hazardmap.study.grid import GridSettings
+from hazardmap.schema.tables import GridSettings
 
 BUSES = {1: (0, 0), 2: (10_000, 0), 3: (20_000, 0), 4: (10_000, -50), 5: (21_000, 0)}
 BRANCHES = [(1, 2), (1, 2), (2, 3), (2, 4), (3, 5)]

@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 
 from hazardmap.errors import InputError, ManyInputErrors
 from hazardmap.grid.grid import load_grid
-from hazardmap.study.grid import GridSettings
+from hazardmap.schema.tables import GridSettings
 from tests.grid.assets.synthetic import BUSES, megawatts
 
 
@@ -16,7 +16,7 @@ def test_an_empty_table_gives_an_empty_grid(study):
     assert (grid.case, grid.curtailment, grid.bus_positions) == (None, None, None)
     for frame in (grid.assets.lines, grid.assets.towers, grid.assets.sites):
         assert grid.consequences(frame) == []
-    assert grid.assets.stations.empty
+    assert grid.assets.line_towers.empty
 
 
 def test_a_case_with_no_positions_still_knows_its_branches(study):

@@ -36,13 +36,13 @@ def test_a_slip_in_the_spacing_is_refused(study, span_m):
 def test_a_shared_vertex_is_one_tower_that_loses_both_lines(study_anywhere):
     rows = [("a", [ONE, (3000, 4000), (6000, 0), TWO]), ("b", [ONE, (6000, 0), (8000, -500), TWO])]
     grid = study_anywhere.case().layer("lines", rows).load(towers="vertices")
-    towers, stations = grid.assets.towers, grid.assets.stations
+    towers, line_towers = grid.assets.towers, grid.assets.line_towers
     assert megawatts(grid, towers) == {"a-T1": 65, "a-T2": 5, "a-T3": 65, "a-T4": 65, "b-T3": 5}
     assert towers["line"].tolist() == ["a; b", "a", "a; b", "a; b", "b"]
     assert not towers["assumed"].any()
-    assert stations["tower"].tolist() == [0, 1, 2, 3, 0, 2, 4, 3]
+    assert line_towers["tower"].tolist() == [0, 1, 2, 3, 0, 2, 4, 3]
     expected = [0, 5000, 10_000, 14_000, 0, 6000]
-    assert stations["chainage_m"][:6].tolist() == pytest.approx(expected, abs=0.01)
+    assert line_towers["chainage_m"][:6].tolist() == pytest.approx(expected, abs=0.01)
 
 
 def test_vertices_need_lines(study):
@@ -56,7 +56,7 @@ def test_a_tower_with_no_line_named_carries_the_nearest(study_anywhere):
     places = {"T10": (100, 1), "T2": (7000, 55), "T3": (8000, 300), "T4": (8000, 320)}
     grid = study_anywhere.layer("towers", places.items()).load()
     assert carried(grid) == {"T2": ("c",), "T3": ("c",), "T4": (), "T10": ("a", "b")}
-    assert grid.assets.stations["chainage_m"].tolist() == pytest.approx([100, 100, 7000, 8000])
+    assert grid.assets.line_towers["chainage_m"].tolist() == pytest.approx([100, 100, 7000, 8000])
 
 
 def test_the_line_column_wins_and_may_list_several(study):
@@ -74,8 +74,8 @@ def test_towers_far_from_a_straight_line_are_ordered_along_it(study_anywhere):
     rows = [(name, (east, 900), {"on": 3}) for name, east in [("x", 18_000), ("y", 12_000)]]
     grid = study_anywhere.case().layer("towers", rows, line="on").load()
     assert megawatts(grid, grid.assets.towers) == {"x": 35, "y": 35}
-    assert grid.assets.stations["tower"].tolist() == [1, 0]
-    assert grid.assets.stations["chainage_m"].tolist() == pytest.approx([2000, 8000], abs=20)
+    assert grid.assets.line_towers["tower"].tolist() == [1, 0]
+    assert grid.assets.line_towers["chainage_m"].tolist() == pytest.approx([2000, 8000], abs=20)
     assert study_anywhere.warned("no tower stands on 3 lines")
     assert not study_anywhere.warned("nowhere near")
 

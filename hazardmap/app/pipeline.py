@@ -1,0 +1,133 @@
+"""Check a study, run its analyses, and publish their results."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hazardmap.app.publish.folder import claim_folder
+from hazardmap.app.study import Study, analysis_of, load_study
+from hazardmap.errors import InputError
+from hazardmap.inputs import SharedInputs
+from hazardmap.phrases import with_and
+from hazardmap.results.analysis import AnalysisResult, StudyResult
+from hazardmap.runtime.context import Context, open_context
+from hazardmap.runtime.digest import versions
+from hazardmap.runtime.notes import Notes
+from hazardmap.schema.tables import GridSettings
+
+
+def input_checksums(inputs: Iterable[Path], folder: Path) -> dict[str, str]:
+    """The SHA-256 of each input file, by its path from `folder`."""
+    files = {file for path in inputs for file in (path, *path.rglob("*")) if file.is_file()}
+    return dict(sorted((_name(file, folder.resolve()), _sha256(file)) for file in files))
+
+
+def _name(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return path.as_posix()
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A published run."""
+
+    result: StudyResult
+    folder: Path
+    files: Mapping[str, Path]
+
+
+def check(path: Path) -> Notes:
+    """Read every input of a study and compute nothing. The notes hold all that is wrong."""
+    study = load_study(path)
+    with open_context(seed=study.heading.seed, cache=False) as context:
+        _prepare(study, None, _shared_inputs(study, context), context)
+        return context.notes
+
+
+def run_study(path: Path, out: Path, only: str | None = None, **services: Any) -> Finished:
+    """Run a study into the folder `out`. `services` are the options of `open_context`."""
+    study = load_study(path)
+    with (
+        claim_folder(out) as folder,
+        open_context(seed=study.heading.seed, scratch_in=folder.work, **services) as context,
+    ):
+        shared = _shared_inputs(study, context)
+        prepared = _prepare(study, only, shared, context)
+        context.notes.attempt(folder.check_replaceable, context.notes.input_files)
+        for name in prepared:
+            context.notes.attempt(folder.check_subfolder, name)
+        context.notes.raise_errors()
+        context.progress.say(f"{study.name}: {', '.join(context.notes.sizes)}".rstrip(": "))
+        if dropped := [name for name in folder.earlier_analyses() if name not in prepared]:
+            context.progress.say(
+                f"Old and new results never mix, so those of {', '.join(dropped)} in {out} will "
+                "go when this run ends. To keep them, choose another folder with --out."
+            )
+        checksums = input_checksums(context.notes.input_files, path.parent)
+        results: dict[str, AnalysisResult] = {}
+        for name, inputs in prepared.items():
+            results[name] = analysis_of(name).run(inputs, context, dict(results))
+        context.notes.raise_errors()
+        context.workers.close()
+        if outages := shared.outages_solved():
+            context.progress.say(outages)
+        result = _gather(study, results, checksums, context.notes)
+        with context.progress.step("Writing the results"):
+            from hazardmap.app.export.outputs import write_outputs
+
+            write_outputs(result, folder.staging, context)
+            files = folder.publish(context.notes.input_files, context.progress.say)
+        return Finished(result, out, files)
+
+
+def _shared_inputs(study: Study, context: Context) -> SharedInputs:
+    no_grid = GridSettings()
+    no_grid.locate(str(study.path), "grid")
+    no_terrain = InputError(
+        study.path, "There is no [terrain] table", "Add one, with dem = the DEM's tiles"
+    )
+    # For a table that could not be read, the analyses meet an error that is already listed.
+    terrain = study.tables.get("terrain", no_terrain) or study.errors[0]
+    return SharedInputs(terrain, study.tables.get("grid", no_grid) or study.errors[0], context)
+
+
+def _prepare(
+    study: Study, only: str | None, inputs: SharedInputs, context: Context
+) -> dict[str, Any]:
+    notes = context.notes
+    notes.record_input(study.path)
+    for error in study.errors:
+        notes.error(error)
+    if unread := [f"[{name}]" for name, table in study.tables.items() if table is None]:
+        notes.warn(f"The files of {with_and(unread)} are checked once the keys there are right.")
+    analyses = notes.attempt(study.analyses, only) or {}
+    with context.progress.step("Reading the inputs"):
+        return {
+            name: notes.attempt(analysis_of(name).prepare, settings, inputs, context)
+            for name, settings in analyses.items()
+        }
+
+
+def _gather(
+    study: Study, results: Mapping[str, AnalysisResult], checksums: dict[str, str], notes: Notes
+) -> StudyResult:
+    return StudyResult(
+        name=study.name,
+        analyses=list(results.values()),
+        warnings=notes.warnings,
+        assumptions=notes.assumptions,
+        understood=notes.understood,
+        settings=study.settings(),
+        checksums=checksums,
+        versions=versions(),
+    )

@@ -1,0 +1,39 @@
+"""One output file, which appears whole or not at all."""
+
+import errno
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from hazardmap.app.publish.guards import explaining_full_disk, refuse_input, refuse_open, unwritable
+
+
+@contextmanager
+def draft_of(target: Path, inputs: Sequence[Path]) -> Iterator[Path]:
+    """A path to write to, in a folder of its own, that becomes `target` if all goes well.
+
+    `inputs` may grow while the block runs; none of them is ever replaced.
+    """
+    try:
+        if target.is_dir():
+            raise IsADirectoryError(errno.EISDIR, "it is a folder, and --out names a file")
+        if target.exists() and not target.is_file():
+            raise OSError(errno.EINVAL, "it is not a regular file")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        work = tempfile.TemporaryDirectory(
+            prefix=".hazardmap-", dir=target.parent, ignore_cleanup_errors=True
+        )
+    except OSError as error:
+        raise unwritable(target, error) from None
+    with work, explaining_full_disk(target.parent):
+        refuse_input(target, inputs)
+        if target.exists():
+            refuse_open(target)
+        draft = Path(work.name).absolute() / target.name
+        yield draft
+        refuse_input(target, inputs)
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(target)

@@ -1,0 +1,122 @@
+"""A whole study file, checked table by table."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Protocol, cast
+
+from hazardmap.errors import InputError
+from hazardmap.inputs import SharedInputs
+from hazardmap.io.toml import read_toml
+from hazardmap.results.analysis import AnalysisResult
+from hazardmap.runtime.context import Context
+from hazardmap.schema.base import AnalysisSection, Section
+from hazardmap.schema.tables import GridSettings, StudyHeader, TerrainSettings
+from hazardmap.schema.validation import unknown_key, validate_section
+
+# In the order they run. Each is imported only for a study that has its table.
+ANALYSES = ("landslide", "reinforcement", "multihazard", "storm", "resilience")
+
+
+class Analysis(Protocol):
+    """What an `analysis` module offers."""
+
+    def prepare(self, settings: Any, inputs: SharedInputs, context: Context) -> Any:
+        """Read and check every input, and compute nothing costly."""
+
+    def run(
+        self, prepared: Any, context: Context, earlier: Mapping[str, AnalysisResult]
+    ) -> AnalysisResult:
+        """Do the work, given the results of the analyses that ran before."""
+
+
+def settings_of(name: str) -> type[AnalysisSection]:
+    """The schema of an analysis's table."""
+    return import_module(f"hazardmap.{name}.settings").Settings
+
+
+def analysis_of(name: str) -> Analysis:
+    """The module that does an analysis's work."""
+    return cast(Analysis, import_module(f"hazardmap.{name}.analysis"))
+
+
+SHARED_TABLES: Mapping[str, type[Section]] = {"terrain": TerrainSettings, "grid": GridSettings}
+TABLES = (*SHARED_TABLES, *ANALYSES)
+
+
+@dataclass(frozen=True)
+class Study:
+    """The tables that could be read. Nothing may run while there are `errors`."""
+
+    path: Path
+    heading: StudyHeader
+    tables: Mapping[str, Any]
+    """By name, in the order of `TABLES`; None for one that is there but faulty."""
+    errors: Sequence[InputError]
+
+    @property
+    def name(self) -> str:
+        """The title of the results."""
+        return self.heading.name or self.path.stem
+
+    def analyses(self, only: str | None = None) -> dict[str, AnalysisSection]:
+        """The analyses to run, in order: all of them, or one and those that it builds on."""
+        present = [name for name in ANALYSES if name in self.tables]
+        if only is not None and only not in present:
+            raise InputError(
+                self.path,
+                f"There is no analysis '{only}' in this study",
+                f"Choose one of: {', '.join(present)}",
+            )
+        wanted = {only} if only else set(present)
+        for name in reversed(present):
+            if name in wanted and self.tables[name]:
+                wanted.update(self.tables[name].needs())
+        return {name: self.tables[name] for name in present if name in wanted and self.tables[name]}
+
+    def settings(self) -> dict[str, Any]:
+        """The study with its defaults filled in."""
+        dumped = {
+            name: table.model_dump(mode="json", exclude_none=True)
+            for name, table in self.tables.items()
+        }
+        return {**self.heading.model_dump(), "name": self.name, **dumped}
+
+
+def schema_of(table: str) -> type[Section]:
+    """The keys of one of the `TABLES`."""
+    return SHARED_TABLES.get(table) or settings_of(table)
+
+
+def load_study(path: Path) -> Study:
+    """Read a study file. Only a file that is not TOML raises; other faults are in `errors`."""
+    return check_study(read_toml(path), path)
+
+
+def check_study(given: Mapping[str, Any], path: Path) -> Study:
+    """Check the parsed content of the study file at `path`."""
+    top = {key: value for key, value in given.items() if key in StudyHeader.model_fields}
+    heading, errors = validate_section(StudyHeader, top, path, "")
+    known = [*StudyHeader.model_fields, *TABLES]
+    errors += [unknown_key(f"{path}, {key}", key, known) for key in given if key not in known]
+    tables = {}
+    for name in TABLES:
+        if name in given:
+            tables[name], faults = validate_section(schema_of(name), given[name], path, name)
+            errors += faults
+    return Study(path, heading or StudyHeader(), tables, [*errors, *_missing_tables(path, tables)])
+
+
+def _missing_tables(path: Path, tables: Mapping[str, Any]) -> list[InputError]:
+    present = [name for name in ANALYSES if name in tables]
+    if not present:
+        choices = ", ".join(f"[{name}]" for name in ANALYSES)
+        return [InputError(path, "The study asks for no analysis", f"Add one of {choices}")]
+    return [
+        InputError(f"{path}, {name}", f"This builds on [{needed}]", f"Add a [{needed}] table")
+        for name in present
+        if tables[name]
+        for needed in tables[name].needs()
+        if needed not in tables
+    ]

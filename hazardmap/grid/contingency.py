@@ -1,0 +1,137 @@
+"""The least load that must be shed after each outage, solved once and kept."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Literal
+
+from hazardmap.grid.opf.network import PerUnitCase
+from hazardmap.grid.opf.solution import EXACT, ROUTES, Route
+from hazardmap.grid.opf.sweep import Record, Sweep
+from hazardmap.grid.outage import Outage, Shed
+from hazardmap.io.cases.case import Case
+from hazardmap.phrases import counted
+from hazardmap.runtime.cache import Checkpoint
+from hazardmap.runtime.context import Context
+
+_INTACT = "intact"
+_SPELT_OUT = {
+    "proved": "proved by one power flow",
+    "shunts off": "solved with shunts off",
+    "DC lines off": "solved with DC lines off",
+}
+_RELAXED = {"shunts off": "ac_shunts_off", "DC lines off": "dc_lines_off", "left to DC": "dc"}
+# Rough costs, used only to size batches and to choose where they run.
+_SECONDS_PER_BUS = {"dc": 3e-7, "ac": 2e-5}
+_WORTH_WORKERS_S, _BATCH_S, _MOST_IN_BATCH = 2.0, 3.0, 128
+
+
+class ContingencyAnalysis:
+    """The outages of one case under one model, `ac` or `dc`. Nothing is computed until asked."""
+
+    def __init__(self, case: Case, model: str, context: Context) -> None:
+        self._case, self._model, self._context = case, model, context
+        self._asked: dict[str, Route] = {}
+        self.demand_mw = case.buses.demand_mw
+
+    def solve(self, outages: Sequence[Outage], split: bool = True) -> list[Shed]:
+        """The shed after each outage. Without `split`, `by_bus` is left empty."""
+        if not outages:
+            return []
+        names = [_name(outage) for outage in outages]
+        distinct = dict(zip(names, outages, strict=True))
+        self._check_intact()
+        self._settle({n: o for n, o in distinct.items() if not self._is_known(n, split)}, split)
+        sheds = {name: self._shed(self._records[name], split) for name in distinct}
+        self._asked.update((name, self._records[name].route) for name in distinct)
+        return [sheds[name] for name in names]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How the distinct outages asked for so far were settled, whether now or in the cache."""
+        found = Counter(self._asked.values())
+        return {route: found[route] for route in ROUTES if found[route]}
+
+    def summary(self) -> str:
+        """The counts as a line for the terminal."""
+        ways = ", ".join(
+            f"{count:,} {_SPELT_OUT.get(way, way)}" for way, count in self.counts.items()
+        )
+        return f"{counted(len(self._asked), self._model.upper() + ' outage')}: {ways or 'none'}"
+
+    @cached_property
+    def _checkpoint(self) -> Checkpoint:
+        return self._context.cache.checkpoint("outages", (self._case, self._model))
+
+    @cached_property
+    def _records(self) -> dict[str, Record]:
+        return {name: Record(*fields) for name, fields in self._checkpoint.read().items()}
+
+    @cached_property
+    def _sweep(self) -> Sweep:
+        case = PerUnitCase(self._case)
+        if self._model == "dc":
+            return Sweep(case)
+        from hazardmap.grid.opf.ac_sweep import AcSweep, prepare  # brings casadi and numba
+
+        with self._context.progress.step("Solving the intact case"):
+            arrays = self._context.cache.arrays("intact", self._case, lambda: prepare(case))
+        return AcSweep(case, arrays)
+
+    def _is_known(self, name: str, split: bool) -> bool:
+        return name in self._records and not (split and self._records[name].by_bus is None)
+
+    def _keep(self, records: dict[str, Record]) -> None:
+        self._records.update(records)
+        self._checkpoint.append(records)
+
+    def _check_intact(self) -> None:
+        if _INTACT not in self._records:
+            self._keep({_INTACT: self._sweep.intact()})
+        route, shed_mw, _ = self._records[_INTACT]
+        warn, model = self._context.notes.warn, self._model.upper()
+        if route not in EXACT:
+            warn(
+                f"The intact case has no {model} solution within its limits ({route}), so results "
+                "that rest on it are marked relaxed or failed. Check its ratings, voltage limits, "
+                "shunts and DC lines."
+            )
+        if shed_mw:
+            warn(
+                f"The intact case already sheds {shed_mw:,g} of its {self.demand_mw:,g} MW in "
+                f"{model}. Each outage's curtailment is what it sheds beyond that."
+            )
+
+    def _settle(self, outages: dict[str, Outage], split: bool) -> None:
+        if not outages:
+            return
+        names, workers = list(outages), self._context.workers
+        seconds = sum(map(self._rough_seconds, outages.values()))
+        batch_count = max(seconds / _BATCH_S, len(names) / _MOST_IN_BATCH)
+        if worth_workers := seconds > _WORTH_WORKERS_S:
+            batch_count = max(batch_count, 4 * workers.count)
+        size = math.ceil(len(names) / math.ceil(batch_count))
+        named = [names[first : first + size] for first in range(0, len(names), size)]
+        batches = [([outages[name] for name in batch], split) for batch in named]
+        results = (workers.on_processes if worth_workers else map)(self._sweep, batches)
+        with self._context.progress.step(f"{self._model.upper()} outages", len(names)) as advance:
+            for batch, records in zip(named, results, strict=True):
+                self._keep(dict(zip(batch, records, strict=True)))
+                advance(len(batch))
+
+    def _rough_seconds(self, outage: Outage) -> float:
+        effort = 1 if outage.is_one_branch else 5
+        return _SECONDS_PER_BUS[self._model] * (len(self._case.buses) + 200) * effort
+
+    def _shed(self, record: Record, split: bool) -> Shed:
+        if record.curtailed_mw is None:
+            return Shed(math.nan, "failed")
+        status: Literal["ok", "relaxed"] = "relaxed" if record.route in _RELAXED else "ok"
+        by_bus = dict(record.by_bus or ()) if split else {}
+        return Shed(record.curtailed_mw, status, _RELAXED.get(record.route, self._model), by_bus)
+
+
+def _name(outage: Outage) -> str:
+    kinds = outage.branches, outage.buses, outage.generators
+    return "/".join(" ".join(map(str, sorted(positions))) for positions in kinds)

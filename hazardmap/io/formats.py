@@ -1,0 +1,144 @@
+"""From a layer of the study to its sheets: which files, by which reader, and which rows."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+
+from hazardmap import limits
+from hazardmap.errors import InputError, try_each
+from hazardmap.io.archives import display_name, is_unpacked
+from hazardmap.io.delimited import read_delimited
+from hazardmap.io.files import choose_layer, find_files, side_cars
+from hazardmap.io.raw_table import Sheet
+from hazardmap.io.text import read_text
+from hazardmap.phrases import counted, header_key, listed
+from hazardmap.runtime.context import Context
+from hazardmap.schema.base import DataSource
+
+_WORKBOOKS = (".xlsx", ".xlsm")
+_GEODATA = (
+    *(".gpkg", ".shp", ".geojson", ".json", ".geojsonl", ".geojsons"),
+    *(".fgb", ".kml", ".gdb", ".gpx"),
+)
+_NOT_READ = (
+    *(".xls", ".xlsb", ".ods", ".vrt", ".gml", ".xml", ".dxf", ".dwg", ".tab", ".mif", ".mdb"),
+    *(".sqlite", ".parquet", ".osm", ".pbf", ".qgz", ".qgs", ".lyr", ".lyrx", ".tif", ".tiff"),
+)
+# Taken from a folder or an archive only if nothing else is there: they are often a shapefile's
+# attributes, a readme or metadata.
+_LAST_RESORTS = (".json", ".dbf", ".txt", ".dat")
+SUFFIXES = (*_GEODATA, ".csv", ".tsv", *_WORKBOOKS, ".dbf", ".txt", ".dat")
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Rows and shapes hold no cycles, and searching them for some takes a fifth of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def read_sheets(layer: DataSource, context: Context, spatial: bool) -> list[Sheet]:
+    """The rows of each file that meet the layer's `where`; `spatial` asks for geometries too."""
+    files = _choose_files(layer, context)
+    found = try_each(lambda file: _read_file(*file, layer, context, spatial), files)
+    sheets = [sheet for own in found for sheet in own]
+    limits.FEATURES.enforce(sum(map(len, sheets)), listed(layer.path), "Split the study")
+    sheets = _with_common_headers(sheets)
+    return _filtered(sheets, layer, context) if (layer.where or "").strip() else sheets
+
+
+def _choose_files(layer: DataSource, context: Context) -> list[tuple[Path, str | None]]:
+    """Each file with the layer that is wanted of it. An archive's members count as its layers."""
+    paths = find_files(layer, context, SUFFIXES)
+    named = tuple(Path(written).suffix.lower() for written in layer.path)
+    minor = tuple(suffix for suffix in _LAST_RESORTS if suffix not in named)
+    paths = [path for path in paths if path.suffix.lower() not in minor] or paths
+    chosen: list[tuple[Path, str | None]] = []
+    for archive, group in groupby(paths, key=lambda path: _whole_archive(path, named)):
+        files = list(group)
+        if archive and len(files) > 1:
+            members = {path.stem: path for path in files}
+            if len(members) < len(files):
+                members = {display_name(path).partition("/")[2]: path for path in files}
+            chosen.append((members[choose_layer(members, layer.layer, archive, "layer")], None))
+        else:
+            chosen += [(path, layer.layer) for path in files]
+    return chosen
+
+
+def _whole_archive(path: Path, named: tuple[str, ...]) -> str | None:
+    """The archive of a member that the study did not pick out itself."""
+    archive = display_name(path).partition("/")[0]
+    picked = path.suffix.lower() in named or archive.lower().endswith(".kmz")
+    return archive if is_unpacked(path) and not picked else None
+
+
+def _read_file(
+    path: Path, wanted: str | None, layer: DataSource, context: Context, spatial: bool
+) -> list[Sheet]:
+    source, suffix = display_name(path, layer.folder), path.suffix.lower()
+    if suffix in _WORKBOOKS:
+        from hazardmap.io.workbook import read_workbook
+
+        return [read_workbook(path, source, wanted, context.notes)]
+    if suffix in (*_GEODATA, ".dbf"):
+        from hazardmap.io.ogr import read_geodata
+
+        return read_geodata(path, source, wanted, layer, context, spatial)
+    if suffix in _NOT_READ:
+        remedy = "Export the layer as a GeoPackage, or a table as CSV or .xlsx"
+        raise InputError(source, f"A {suffix} file is not read as features or as a table", remedy)
+    sheet = read_delimited(path, source, layer.encoding, context.notes)
+    if projection := side_cars(path).get(".prj"):
+        sheet = replace(sheet, crs=read_text(projection, source=f"{source} (its .prj)"))
+    return [sheet]
+
+
+def _with_common_headers(sheets: list[Sheet]) -> list[Sheet]:
+    """'NAME' in one file and 'Name' in the next are one column."""
+    spellings: dict[str, str] = {}
+    result = []
+    for sheet in sheets:
+        names, taken = {name: name for name in sheet.columns}, set(sheet.columns)
+        for name in sheet.columns:
+            first = spellings.setdefault(header_key(name), name)
+            if first not in taken:
+                names[name] = first
+                taken.add(first)
+        columns = {names[name]: cells for name, cells in sheet.columns.items()}
+        repeated = frozenset(names[name] for name in sheet.repeated)
+        result.append(replace(sheet, columns=columns, repeated=repeated))
+    return result
+
+
+def _filtered(sheets: list[Sheet], layer: DataSource, context: Context) -> list[Sheet]:
+    from hazardmap.io.where import matching_rows
+
+    where = layer.where or ""
+    columns = list(dict.fromkeys(name for sheet in sheets for name in sheet.columns))
+    kept = [sheet.keep(matching_rows(sheet, where, columns, context.notes)) for sheet in sheets]
+    before, after = sum(map(len, sheets)), sum(map(len, kept))
+    if before and not after:
+        named = [name for name in columns if name.casefold() in where.casefold()]
+        column = max(named, key=len, default="")
+        values = dict.fromkeys(cell for sheet in sheets for cell in sheet.stripped(column))
+        hint = f"; {column} holds {listed(map(repr, values), 8)}" if column else ""
+        cause = f"`where` = {where!r} leaves nothing of {counted(before, 'row')}"
+        raise InputError(
+            listed(layer.path), cause, f"Check the condition's spelling and case{hint}"
+        )
+    context.notes.describe(subject(layer), filter=f"{where} keeps {after:,} of {before:,}")
+    return kept
+
+
+def subject(layer: DataSource) -> str:
+    """What a layer is called where `check` lists what was understood."""
+    return layer.key or listed(layer.path)

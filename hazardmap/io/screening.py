@@ -1,0 +1,206 @@
+"""What must be known of a vector file before GDAL opens it.
+
+GDAL picks its driver by content, and some content makes it open other files or the network.
+It also reads a file that is cut short as if the rest were empty.
+"""
+
+import html
+import json
+import re
+import struct
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hazardmap.errors import InputError
+from hazardmap.io.archives import is_unpacked
+from hazardmap.io.files import side_cars
+from hazardmap.io.text import read_bytes, read_text
+from hazardmap.runtime.context import Context
+
+_GAP = re.compile(r"[\s\x1e]*")
+_GEOMETRY = ("coordinates", "geometries")
+
+
+@dataclass
+class Survey:
+    """What a GeoJSON text holds, its geometries aside."""
+
+    source: str
+    count: int = 0
+    states_crs: bool = False
+    exact: dict[str, dict[int, str]] = field(default_factory=dict)
+    """By column and row: ids, which GDAL renumbers if they repeat, and integers that it rounds."""
+
+    def read(self, text: str) -> None:
+        """Take in one object, or a sequence of them."""
+        decoder = json.JSONDecoder(object_pairs_hook=self._object, strict=False)
+        end = 0
+        try:
+            while (gap := _GAP.match(text, end)) and gap.end() < len(text):
+                top, end = decoder.raw_decode(text, gap.end())
+                for feature in self._features(top):
+                    self._add(feature)
+        except (ValueError, RecursionError) as error:
+            line = f", line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
+            cause = f"It is not valid JSON: {getattr(error, 'msg', 'a value is too large')}"
+            raise InputError(f"{self.source}{line}", cause, "Mend it, or export it again") from None
+
+    def _object(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        for key, value in pairs:
+            if type(value) is dict and key.lower() in ("crs", "spatialreference"):
+                self.states_crs = True
+                kinds = (str(kind) for name, kind in value.items() if name.lower() == "type")
+                if any(kind.lower().startswith(("link", "url")) for kind in kinds):
+                    remedy = 'Remove its "crs" member, and set `crs` in the study'
+                    raise InputError(
+                        self.source, "Its CRS is a link, which is not followed", remedy
+                    )
+        members = dict(pairs)
+        if "coordinates" in members:
+            members["coordinates"] = None  # Nearly all the memory is here.
+        return members
+
+    def _features(self, top: object) -> list[Any]:
+        if isinstance(top, dict):
+            if isinstance(top.get("features"), list):
+                return top["features"]
+            if any(key in top for key in ("geometry", *_GEOMETRY)):
+                return [top]
+        raise InputError(self.source, "This JSON is not GeoJSON", "Export it as GeoJSON or CSV")
+
+    def _add(self, feature: object) -> None:
+        if isinstance(feature, dict):
+            properties = feature.get("properties")
+            properties = properties if isinstance(properties, dict) else {}
+            for name, value in {"id": feature.get("id"), **properties}.items():
+                if type(value) is int and (name == "id" or abs(value) >= 2**53):
+                    self.exact.setdefault(name, {})[self.count] = str(value)
+        self.count += 1
+
+
+_SIGNATURES = {".gpkg": b"SQLite format 3", ".fgb": b"fgb", ".shp": b"\0\0\x27\x0a"}
+_REFERRING = re.compile(rb"<OGR\w+DataSource|<WFS_Capabilities|gdal_streamed_alg", re.IGNORECASE)
+_COPY_AGAIN = "Copy or export the file again"
+# A .dbf names its code page in one byte. These two say no more than 'that of the computer'.
+_VAGUE_CODE_PAGES = (0, 0x57)
+
+
+@dataclass(frozen=True)
+class Screened:
+    """A file that GDAL may open, and how."""
+
+    path: Path
+    options: dict[str, str] = field(default_factory=dict)
+    raw_text: bool = False
+    """We decode the text, from `encoding` if that is known."""
+    encoding: str | None = None
+    crs_is_default: bool = False
+    count: int | None = None
+    """How many features there must be."""
+    exact: dict[str, dict[int, str]] = field(default_factory=dict)
+    """Cells that GDAL would change, by column and row."""
+
+
+def screen(path: Path, source: str, encoding: str | None, context: Context) -> Screened:
+    """Refuse a file that is not what its suffix says, is cut short, or refers elsewhere."""
+    suffix = path.suffix.lower()
+    if path.is_dir():
+        return Screened(path)
+    head = _head(path, source)
+    if _REFERRING.search(head):
+        cause = "It describes other data sources (a VRT or a web service), which are not followed"
+        raise InputError(source, cause, "Name the data files themselves")
+    if not head.startswith(_SIGNATURES.get(suffix, b"")) or not head:
+        raise InputError(source, f"Its content is not that of a {suffix} file", _COPY_AGAIN)
+    if suffix in (".shp", ".dbf"):
+        return _screen_shapefile(path, source, encoding)
+    if suffix in (".kml", ".gpx"):
+        return _screen_xml(path, source, encoding, context)
+    return (
+        Screened(path) if suffix in _SIGNATURES else _screen_json(path, source, encoding, context)
+    )
+
+
+def _head(path: Path, source: str) -> bytes:
+    return read_bytes(path, source, first=4096)
+
+
+def _screen_shapefile(path: Path, source: str, encoding: str | None) -> Screened:
+    beside = side_cars(path)
+    attributes = path if path.suffix.lower() == ".dbf" else beside.get(".dbf")
+    if attributes != path:
+        if ".shx" not in beside:
+            remedy = "Keep the .shp, .shx, .dbf and .prj together, under one name"
+            raise InputError(source, "The shapefile's .shx is missing", remedy)
+        if path.stat().st_size < max(100, 2 * int.from_bytes(_head(path, source)[24:28])):
+            raise InputError(source, "The file is cut short", _COPY_AGAIN)
+    if attributes is None:
+        return Screened(path)
+    head = _head(attributes, source).ljust(32, b"\xff")
+    rows, start, row_size = struct.unpack_from("<IHH", head, 4)
+    if attributes.stat().st_size < start + rows * row_size:
+        raise InputError(source, "Its .dbf is cut short", _COPY_AGAIN)
+    if attributes != path and (shapes := (beside[".shx"].stat().st_size - 100) // 8) != rows:
+        cause = f"It has {shapes:,} shapes, but its .dbf has {rows:,} rows"
+        raise InputError(source, cause, "Export it again; a .dbf must not be edited on its own")
+    if not encoding and ".cpg" in beside:
+        encoding = _code_page(_head(beside[".cpg"], source))
+    declared = not encoding and head[29] not in _VAGUE_CODE_PAGES
+    return Screened(path, raw_text=not declared, encoding=encoding)
+
+
+def _code_page(content: bytes) -> str | None:
+    """Python's name for what a .cpg says, such as 'ANSI 1252' or '88591'."""
+    name = content.decode("ascii", "ignore").strip().upper()
+    if match := re.fullmatch(r"(?:ISO)?[ _-]?8859[ _-]?(\d+)", name):
+        return f"iso8859-{match[1]}"
+    if match := re.fullmatch(r"(?:ANSI|OEM|CP)? ?(\d+)", name):
+        return "utf-8" if match[1] == "65001" else f"cp{match[1]}"
+    return None if name in ("", "SYSTEM", "ANSI", "OEM") else name
+
+
+def _screen_json(path: Path, source: str, encoding: str | None, context: Context) -> Screened:
+    text = read_text(path, encoding, source=source)
+    survey = Survey(source)
+    survey.read(text)
+    is_utf8 = not encoding and b"\0" not in _head(path, source)
+    return Screened(
+        path if is_utf8 else _write(path, text, context),
+        {"DATE_AS_STRING": "YES"},
+        crs_is_default=not survey.states_crs,
+        count=survey.count,
+        exact=survey.exact,
+    )
+
+
+def _screen_xml(path: Path, source: str, encoding: str | None, context: Context) -> Screened:
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", _head(path, source))
+    encoding = encoding or (declared[1].decode() if declared else None)
+    text = read_text(path, encoding, source=source)
+    text = re.sub(r"\A\s*<\?xml[^>]*>", "", text)
+    markup = re.sub(r"(?s)<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:\]\]>|\Z)", "", text)
+    if "<!ENTITY" in markup or not re.match(r"\s*(<[?!][^>]*>\s*)*<(\w+:)?(kml|gpx)\b", markup):
+        raise InputError(source, f"Its content is not plain {path.suffix[1:]}", _COPY_AGAIN)
+    for link in re.split(r"<(?:\w+:)?NetworkLink\b", markup)[1:]:
+        href = re.search(r"href>([^<]*)", link)
+        target = html.unescape(href[1].strip()) if href else ""
+        # The other members of a KMZ are read in their turn.
+        if not (is_unpacked(path) and ".." not in target and _is_member(path.parent, target)):
+            cause = f"It has a network link to {target[:100]!r}, which is not followed"
+            raise InputError(source, cause, "Save the linked places into the file itself")
+    count = len(re.findall(r"<(?:\w+:)?Placemark\b", markup))
+    # GDAL would make a feature of each picture's outline.
+    text = re.sub(r"(?s)<((?:\w+:)?(?:Ground|Photo)Overlay)\b[^>]*(?<!/)>.*?(?:</\1>|\Z)", "", text)
+    return Screened(_write(path, text, context), count=count)
+
+
+def _is_member(folder: Path, target: str) -> bool:
+    return any(member == folder / target for member in folder.rglob("*.[kK][mM][lL]"))
+
+
+def _write(path: Path, text: str, context: Context) -> Path:
+    copy = Path(tempfile.mkdtemp(dir=context.scratch)) / path.name
+    copy.write_bytes(text.encode())
+    return copy

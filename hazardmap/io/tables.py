@@ -1,0 +1,120 @@
+"""Tables: columns found in any case, cells kept exactly, errors that give the line."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+
+import numpy as np
+
+from hazardmap.arrays import Flags, Floats
+from hazardmap.errors import InputError, raise_all
+from hazardmap.io.formats import read_sheets, subject, without_collection
+from hazardmap.io.raw_table import Sheet
+from hazardmap.phrases import header_key, listed, nearest
+from hazardmap.runtime.context import Context
+from hazardmap.runtime.notes import Notes
+from hazardmap.schema.base import DataSource
+
+
+class Table:
+    """The rows of a layer's files, one after another."""
+
+    def __init__(self, sheets: Sequence[Sheet], source: str, notes: Notes) -> None:
+        self.sheets = tuple(sheets)
+        self.source = source
+        self.notes = notes
+        self.columns = list(dict.fromkeys(name for sheet in sheets for name in sheet.columns))
+
+    def __len__(self) -> int:
+        return sum(map(len, self.sheets))
+
+    def find(self, *names: str) -> str | None:
+        """The column of the first name that has one, whatever its case, spaces and underscores."""
+        for name in names:
+            alike = [column for column in self.columns if header_key(column) == header_key(name)]
+            if not alike:
+                continue
+            column = name if name in alike else alike[0]
+            if any(column in sheet.repeated for sheet in self.sheets) or (
+                name not in alike and len(alike) > 1
+            ):
+                cause = f"More than one column is called {name!r}"
+                raise InputError(self.source, cause, "Rename or remove all but one")
+            return column
+        return None
+
+    def require(self, *names: str) -> str:
+        """As `find`, for a column that must be there."""
+        if (column := self.find(*names)) is not None:
+            return column
+        wanted = " or ".join(map(repr, names[:4]))
+        cause = f"There is no column {wanted}; the columns are {listed(self.columns, 20) or 'none'}"
+        if "\ufffd" in "".join(self.columns):
+            remedy = "The headers are not UTF-8: set `encoding`, such as 'cp1252' or 'gbk'"
+        elif self.columns:
+            remedy = f"Check the header; the nearest is {nearest(names[0], self.columns)!r}"
+        else:
+            remedy = "Add the column"
+        raise InputError(self.source, cause, remedy)
+
+    def text(self, column: str) -> list[str]:
+        """A column's cells without outer spaces; an empty or null cell is ''."""
+        column = self.require(column)
+        return list(chain.from_iterable(sheet.text(column) for sheet in self.sheets))
+
+    def numbers(self, column: str, allow_empty: bool = False) -> Floats:
+        """A column's finite numbers, with NaN for empty cells and 'NA' if those are allowed."""
+        column = self.require(column)
+        parts = [self._numbers(sheet, column, allow_empty) for sheet in self.sheets]
+        return np.concatenate(parts)
+
+    def place(self, row: int) -> str:
+        """Where a row stands in the user's file, such as 'towers.csv, line 12'."""
+        return self.places([row])
+
+    def places(self, rows: Iterable[int]) -> str:
+        """Where several rows stand, such as 'towers.csv, lines 3, 8'."""
+        chosen, start, found = np.fromiter(rows, np.int64), 0, []
+        for sheet in self.sheets:
+            own = chosen[(chosen >= start) & (chosen < start + len(sheet))] - start
+            found += [sheet.place(*own)] if len(own) else []
+            start += len(sheet)
+        return "; ".join(found[:3]) + ("; and other files" if len(found) > 3 else "")
+
+    def keep(self, wanted: Flags) -> "Table":
+        """Only the rows that are wanted, each still knowing its place."""
+        parts = np.split(wanted, np.cumsum([len(sheet) for sheet in self.sheets])[:-1])
+        sheets = [sheet.keep(part) for sheet, part in zip(self.sheets, parts, strict=True)]
+        return Table(sheets, self.source, self.notes)
+
+    def _numbers(self, sheet: Sheet, column: str, allow_empty: bool) -> Floats:
+        numbers = sheet.numbers(column)
+        sheet.settle(column, numbers, self.notes)
+        errors = []
+        if rows := numbers.unreadable:
+            cause = f"{sheet.text(column)[rows[0]][:60]!r} in the column {column} is not a number"
+            errors.append(InputError(sheet.place(*rows), cause, "Write the number alone"))
+        empty = np.setdiff1d(np.flatnonzero(np.isnan(numbers.values)), rows)
+        if len(empty) and not allow_empty:
+            cause = f"The column {column} has no value"
+            errors.append(InputError(sheet.place(*empty), cause, "Fill it in, or remove the row"))
+        raise_all(errors)
+        return numbers.values
+
+
+@without_collection()
+def read_table(layer: DataSource, context: Context) -> Table:
+    """The rows of a CSV or a workbook, or the attributes of any vector file. There are some."""
+    table = join_sheets(read_sheets(layer, context, spatial=False), layer, context)
+    context.notes.describe(
+        subject(layer), file=table.source, rows=f"{len(table):,}", columns=listed(table.columns, 12)
+    )
+    return table
+
+
+def join_sheets(sheets: Sequence[Sheet], layer: DataSource, context: Context) -> Table:
+    """The sheets of a layer as one table, which must not be empty."""
+    source = sheets[0].source if len(sheets) == 1 else listed(layer.path)
+    if not any(map(len, sheets)):
+        remedy = "Check that this is the right file, and that a table has rows below its header"
+        raise InputError(source, "It has no rows", remedy)
+    return Table(sheets, source, context.notes)

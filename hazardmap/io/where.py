@@ -1,0 +1,165 @@
+"""The `where` of a layer: one SQL condition, which means the same on every format.
+
+SQLite evaluates it, on a copy in memory of the columns that it names.
+"""
+
+import re
+import sqlite3
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
+from fnmatch import translate
+from functools import lru_cache
+
+import numpy as np
+
+from hazardmap.arrays import Flags
+from hazardmap.errors import InputError
+from hazardmap.io.raw_table import Sheet
+from hazardmap.phrases import listed, nearest
+from hazardmap.runtime.notes import Notes
+
+_TOKEN = re.compile(
+    r"""'(?:[^']|'')*'|"(?:[^"]|"")*"|`[^`]*`|\[[^\]]*\]"""
+    r"|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?!\w)|\w+|<=|>=|<>|!=|==|\|\||--|/\*|\S"
+)
+_KEYWORDS = re.compile(
+    "AND|OR|NOT|IN|IS|NULL|LIKE|GLOB|ESCAPE|BETWEEN|TRUE|FALSE|CASE|WHEN|THEN|ELSE|END|CAST|AS"
+    "|COLLATE|NOCASE|INT|INTEGER|BIGINT|REAL|FLOAT|NUMERIC|TEXT|CHARACTER"
+)
+_NOT_A_CONDITION = {";", "--", "/*", "SELECT", "WITH", "VALUES"}
+_LINKS = {"=", "==", "<>", "!=", "<", "<=", ">", ">=", "+", "-", "*", "/", "%"}
+_LINKS_AHEAD = _LINKS | {"NOT", "IN", "IS", "BETWEEN", "("}
+_REMEDY = "Write one condition, such as kv >= 220 AND \"owner name\" = 'North'"
+
+
+def matching_rows(sheet: Sheet, where: str, columns: Sequence[str], notes: Notes) -> Flags:
+    """Which rows meet the condition. `columns` are those of the whole layer."""
+    tokens = _tokens(where, sheet.source)
+    slots: dict[tuple[str, str], str] = {}
+    words = []
+    for at, token in enumerate(tokens):
+        if column := _column(tokens, at, columns, sheet.source):
+            token = slots.setdefault((column, _usage(tokens, at)), f"c{len(slots)}")
+        words.append("* 1.0 /" if token == "/" else token)  # In SQLite 1 / 2 is 0.
+    typed = {slot: _values(sheet, *use, notes) for use, slot in slots.items()}
+    wanted = np.zeros(len(sheet), dtype=bool)
+    try:
+        wanted[_select(" ".join(words), typed, len(sheet))] = True
+    except (sqlite3.Error, ValueError, OverflowError) as error:
+        names = {slot: column for (column, _), slot in slots.items()}
+        reason = re.sub(r"\bc\d+\b", lambda slot: names.get(slot[0], slot[0]), str(error))
+        cause = f"The condition `where` = {where!r} cannot be used: {reason}"
+        raise InputError(sheet.source, cause, _REMEDY) from None
+    return wanted
+
+
+def _tokens(where: str, source: str) -> list[str]:
+    tokens = ["LIKE" if word.upper() == "ILIKE" else word for word in _TOKEN.findall(where)]
+    depths = np.cumsum([0] + [(token == "(") - (token == ")") for token in tokens])
+    if _NOT_A_CONDITION & {token.upper() for token in tokens}:
+        raise InputError(source, f"`where` = {where!r} is more than a condition", _REMEDY)
+    if depths.min() < 0 or depths[-1] or {"'", '"', "`", "["} & set(tokens):
+        raise InputError(source, f"`where` = {where!r} leaves a bracket or quote open", _REMEDY)
+    return tokens
+
+
+def _column(tokens: list[str], at: int, columns: Sequence[str], source: str) -> str | None:
+    """The column that a token names. SQLite itself would take an unknown "name" for text."""
+    token = tokens[at]
+    name = token[1:-1].replace('""', '"') if token[0] in '"`[' else token
+    if name == token and not (token.isidentifier() and _is_name(tokens, at)):
+        return None
+    alike = [column for column in columns if column.casefold() == name.casefold()]
+    if alike:
+        return name if name in alike else alike[0]
+    if name == token and _KEYWORDS.fullmatch(token.upper()):
+        return None
+    cause = f"`where` names {name!r}, but the columns are {listed(columns, 20) or 'none'}"
+    hint = f"Did you mean {nearest(name, columns)!r}? " if columns else ""
+    raise InputError(source, cause, f"{hint}Text goes in single quotes, a column in double ones")
+
+
+def _is_name(tokens: list[str], at: int) -> bool:
+    """A bare word names a column, unless it is a function or a keyword; `end > 3` has one."""
+    before, word, after = (token.upper() for token in ["(", *tokens, ""][at : at + 3])
+    if _KEYWORDS.fullmatch(word):
+        return before in ("(", "AND", "OR", "NOT") and after in _LINKS
+    return after != "("
+
+
+def _usage(tokens: list[str], at: int) -> str:
+    """Whether the column at `at` is set against a pattern, a string, a number or else."""
+    ahead = next((token for token in tokens[at + 1 :] if token.upper() not in _LINKS_AHEAD), "")
+    behind = tokens[at - 2] if at >= 2 and tokens[at - 1] in _LINKS else ""
+    if ahead.upper() in ("LIKE", "GLOB", "||"):
+        return "pattern"
+    if ahead.startswith("'") or behind.startswith("'"):
+        return "string"
+    numeric = (re.match(r"\.?\d|(?i:true|false)$", token) for token in (ahead, behind))
+    return "number" if any(numeric) else "any"
+
+
+def _values(sheet: Sheet, column: str, usage: str, notes: Notes) -> tuple[str, Iterable[object]]:
+    """The SQL type and the values of a column. An empty cell is NULL."""
+    cells = sheet.text(column)
+    as_text = "TEXT", [cell or None for cell in cells]
+    if usage == "pattern":
+        return as_text
+    flags = {"true": 1, "false": 0, "": None}
+    if usage != "string" and all(cell.lower() in flags for cell in cells):
+        return "NUMERIC", [flags[cell.lower()] for cell in cells]
+    numbers = sheet.numbers(column)
+    stored_as_text = isinstance(sheet.columns.get(column), list)
+    if usage != "number" and stored_as_text:
+        padded = any(re.match(r"0\d", cell) for cell in cells)
+        if padded or numbers.unreadable or numbers.ambiguous or np.isnan(numbers.values).all():
+            return as_text
+    sheet.settle(column, numbers, notes)
+    if rows := numbers.unreadable:
+        notes.warn(
+            f"{sheet.place(*rows)}: `where` compares {column} with a number, but it holds text "
+            f"such as {cells[rows[0]][:40]!r}. The comparison does not hold for such rows."
+        )
+    # Whole numbers go as text, which SQLite reads exactly even past a float's 15 digits.
+    pairs = zip(cells, numbers.values.tolist(), strict=True)
+    return "NUMERIC", [
+        cell if cell.isascii() and cell.isdigit() else value for cell, value in pairs
+    ]
+
+
+def _select(
+    condition: str, typed: dict[str, tuple[str, Iterable[object]]], count: int
+) -> list[int]:
+    declared = "".join(f", {slot} {kind}" for slot, (kind, _) in typed.items())
+    rows = zip(range(count), *(values for _, values in typed.values()), strict=True)
+    allowed = (sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION)
+    with closing(sqlite3.connect(":memory:")) as database:
+        database.execute(f"CREATE TABLE layer (position INTEGER{declared})")
+        database.executemany(f"INSERT INTO layer VALUES (?{', ?' * len(typed)})", rows)
+        # SQLite's own know the case of ASCII letters only.
+        database.create_function("like", 2, _like, deterministic=True)
+        database.create_function("lower", 1, _on_text(str.lower), deterministic=True)
+        database.create_function("upper", 1, _on_text(str.upper), deterministic=True)
+        database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, 1_000_000)
+        database.set_authorizer(
+            lambda action, *_: sqlite3.SQLITE_OK if action in allowed else sqlite3.SQLITE_DENY
+        )
+        return [
+            row for (row,) in database.execute(f"SELECT position FROM layer WHERE ({condition})")
+        ]
+
+
+def _on_text(change: Callable[[str], str]) -> Callable[[object], str | None]:
+    return lambda value: None if value is None else change(str(value))
+
+
+def _like(pattern: object, value: object) -> bool | None:
+    if pattern is None or value is None:
+        return None
+    return bool(_pattern(str(pattern)).match(str(value)))
+
+
+@lru_cache(maxsize=64)
+def _pattern(like: str) -> re.Pattern[str]:
+    wildcards = str.maketrans({"%": "*", "_": "?", "*": "[*]", "?": "[?]", "[": "[[]"})
+    return re.compile(translate(like.translate(wildcards)), re.IGNORECASE)

@@ -1,0 +1,1 @@
+"""Rasters on the ground: geoboxes, mosaics, slope, distances and zonal means."""

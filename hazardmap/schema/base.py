@@ -1,0 +1,122 @@
+"""The building blocks of the study file's schema."""
+
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+
+class Section(BaseModel):
+    """A table of the study file. Give each key a `description`: users read it."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True
+    )
+
+    _where: str = PrivateAttr("")
+    _key: str = PrivateAttr("")
+
+    @property
+    def key(self) -> str:
+        """This table's dotted name in the study file, such as `grid.lines`."""
+        return self._key
+
+    def source(self, key: str = "") -> str:
+        """Where this table or one of its keys stands, for the start of an error message."""
+        dotted = ".".join(part for part in (self._key, key) if part)
+        return ", ".join(part for part in (self._where, dotted) if part)
+
+    def locate(self, where: str, key: str = "") -> None:
+        """Tell this table, and all within it, where it stands."""
+        self._where, self._key = where, key
+        for name, value in self:
+            _locate(value, where, f"{key}.{name}" if key else name)
+
+
+class AnalysisSection(Section):
+    """The table of one analysis."""
+
+    def needs(self) -> tuple[str, ...]:
+        """The analyses whose results this one builds on."""
+        return ()
+
+
+class DataSource(Section):
+    """One or more files, and how to read them."""
+
+    path: list[str] = Field(min_length=1, description="A file, a glob, a folder or a list of them")
+    layer: str | None = Field(None, description="The layer or sheet, where a file has several")
+    crs: str | None = Field(None, description="The CRS, such as 'EPSG:32643', if the file has none")
+    encoding: str | None = Field(None, description="The text encoding, such as 'cp1252' or 'gbk'")
+    where: str | None = Field(None, description="An SQL condition on rows, as in a QGIS filter")
+    x: str | None = Field(None, description="The column of longitudes or eastings")
+    y: str | None = Field(None, description="The column of latitudes or northings")
+    id: str | None = Field(None, description="The column that names each feature")
+    field: str | None = Field(None, description="The column of classes or values")
+    band: int | None = Field(None, ge=1, description="The raster band, from 1")
+
+    _folder: Path = PrivateAttr(default_factory=Path)
+
+    @classmethod
+    def of(cls, *paths: str | PathLike[str], **options: Any) -> Self:
+        """A layer that is named outside a study file, such as on the command line."""
+        return cls(path=[fspath(path) for path in paths], **options)
+
+    @property
+    def folder(self) -> Path:
+        """What relative paths start from."""
+        return self._folder
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_short_form(cls, value: object) -> object:
+        return {"path": value} if isinstance(value, str | list) else value
+
+    @field_validator("path", mode="before")
+    @classmethod
+    def _as_list(cls, value: object) -> object:
+        return [value] if isinstance(value, str) else value
+
+    @field_validator("path")
+    @classmethod
+    def _no_escapes(cls, paths: list[str]) -> list[str]:
+        for path in paths:
+            if not path.strip():
+                raise ValueError("A path is empty")
+            if any(character < " " for character in path):
+                raise ValueError(
+                    f"The path {path!r} holds a control character, because a backslash between "
+                    "double quotes starts an escape. Put the path in single quotes"
+                )
+        return paths
+
+    @field_validator("crs", mode="before")
+    @classmethod
+    def _epsg_number(cls, value: object) -> object:
+        return f"EPSG:{value}" if type(value) is int else value
+
+    @model_validator(mode="after")
+    def _remember_folder(self, info: ValidationInfo) -> Self:
+        if info.context:
+            self._folder = info.context["folder"]
+        return self
+
+
+def _locate(value: object, where: str, key: str) -> None:
+    if isinstance(value, Section):
+        value.locate(where, key)
+    elif isinstance(value, dict):
+        for name, item in value.items():
+            _locate(item, where, f"{key}.{name}")
+    elif isinstance(value, list):
+        for number, item in enumerate(value, 1):
+            _locate(item, where, f"{key}[{number}]")

@@ -1,0 +1,101 @@
+"""The `[grid]` table."""
+
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from hazardmap.schema.base import DataSource, Section
+
+FORMAT = 1
+
+
+class StudyHeader(Section):
+    """What holds for the whole study."""
+
+    format: int = Field(FORMAT, ge=1, description="The version of the study file's format")
+    name: str | None = Field(None, description="The title of the results; by default the file's")
+    seed: int = Field(0, ge=0, description="Fixes every random draw")
+
+    @field_validator("format")
+    @classmethod
+    def _not_from_the_future(cls, version: int) -> int:
+        if version > FORMAT:
+            raise ValueError(
+                f"The study has format {version}, and this hazardmap reads up to {FORMAT}. "
+                "Upgrade hazardmap"
+            )
+        return version
+
+
+class TerrainSettings(Section):
+    """The ground: any number of DEM tiles, read as one surface."""
+
+    dem: DataSource = Field(description="The DEM tiles")
+    height_unit: Literal["m", "ft"] | None = Field(
+        None, description="The unit of heights; by default what the file says, else metres"
+    )
+    nodata: list[float] = Field([], description="Further values that are not ground, like the sea")
+    area: DataSource | None = Field(None, description="Polygons to clip the DEM to")
+    crs: str | None = Field(None, description="The CRS of the results; by default the DEM's own")
+    resolution_m: float | None = Field(
+        None, gt=0, description="The cell size of the results; by default the DEM's own"
+    )
+
+    @field_validator("nodata", mode="before")
+    @classmethod
+    def _as_list(cls, value: object) -> object:
+        return [value] if type(value) in (int, float) else value
+
+
+class SubstationSource(DataSource):
+    buses: str | None = Field(None, description="The column that lists each substation's buses")
+
+
+class PlantSource(DataSource):
+    generators: str | None = Field(
+        None, description="The column that lists each plant's generators, by row from 1"
+    )
+
+
+class LineSource(DataSource):
+    branch: str | None = Field(
+        None, description="The column that lists each line's branches, by row from 1"
+    )
+
+
+class TowerSource(DataSource):
+    line: str | None = Field(None, description="The column that lists the lines on each tower")
+
+
+class GridSettings(Section):
+    """The power grid. Every key is optional, and each level of data gives a result."""
+
+    case: DataSource | None = Field(
+        None, description="A MATPOWER .m or .mat, or a pandapower .json"
+    )
+    model: Literal["ac", "dc"] = Field("ac", description="The power flow model for outages")
+    buses: DataSource | None = Field(None, description="Bus positions; `id` is the column of buses")
+    substations: SubstationSource | None = Field(None, description="Points or polygons")
+    plants: PlantSource | None = Field(None, description="Points or polygons")
+    lines: LineSource | None = Field(
+        None, description="Routes; by default straight between the buses of each branch"
+    )
+    towers: Literal["vertices"] | TowerSource | None = Field(
+        None, description="Points, or 'vertices' for those of the lines; by default every `span_m`"
+    )
+    span_m: float = Field(350, gt=0, description="Tower spacing where no towers are given")
+    snap_m: float = Field(
+        250, ge=0, le=20_000, description="How near things must be to count as joined"
+    )
+    curtailment: DataSource | None = Field(
+        None, description="A table `kind,id,curtailed_mw` from your own study or from `curtail`"
+    )
+
+    @model_validator(mode="after")
+    def _vertices_need_lines(self) -> Self:
+        if self.towers == "vertices" and self.lines is None:
+            raise ValueError(
+                'towers = "vertices" needs routes, and there are none. Give `lines`, or leave '
+                "`towers` out to have one every span_m"
+            )
+        return self

@@ -1,1 +1,0 @@
-"""Rasters on the ground: frames, blocks, slope, distances and disc means."""

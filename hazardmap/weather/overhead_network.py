@@ -1,0 +1,147 @@
+"""The grid as a storm meets it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hazardmap.arrays import Flags, Floats, Geometries, Indices, runs
+from hazardmap.errors import InputError
+from hazardmap.grid.grid import Grid
+from hazardmap.io.cases.case import Case
+from hazardmap.phrases import these
+from hazardmap.raster.geodesy import chord_m, mean_longitude
+from hazardmap.raster.routes import straight_lines
+from hazardmap.runtime.notes import Notes
+from hazardmap.weather.spans import Spans, cut_spans
+
+
+@dataclass(frozen=True, eq=False)
+class OverheadLines:
+    """First the rows of `Assets.lines`, then one for each branch that is in none of those."""
+
+    ids: list[str]
+    geometries: Geometries
+    """None where a line is `sheltered` or has no known place."""
+    assumed: Flags
+    sheltered: Flags
+    """True for a transformer or a switch within one yard, which the weather does not reach."""
+    links: Indices
+    """Rows of a line and a branch that it carries, in order."""
+
+    @property
+    def unplaced(self) -> Flags:
+        """The lines whose weather is unknown."""
+        return np.equal(self.geometries, np.array(None)) & ~self.sheltered
+
+
+def open_lines(
+    grid: Grid, case: Case, positions: Floats, yard_m: float, notes: Notes
+) -> OverheadLines:
+    """The lines along their routes, and each other branch straight between its buses."""
+    given, branches = grid.assets.lines, case.branches
+    links = [
+        (line, branch)
+        for line, outage in enumerate(given["outage"])
+        for branch in (sorted(outage.branches) if outage else ())
+    ]
+    rest = np.setdiff1d(np.arange(len(branches)), [branch for _, branch in links])
+    start, end = positions[branches.from_bus[rest]], positions[branches.to_bus[rest]]
+    apart_m = chord_m(start, end)
+    in_yard = ~branches.is_line[rest]
+    sheltered = in_yard & ~(apart_m > yard_m)
+    drawn = ~sheltered & ~np.isnan(apart_m)
+    geometries = np.full(len(rest), None)
+    geometries[drawn] = straight_lines(start[drawn], end[drawn])
+    if len(given) or drawn.any():
+        _report(branches.id[rest], drawn, in_yard, notes)
+    prefix = "branch " if grid.settings.lines else ""
+    return OverheadLines(
+        ids=[*given["id"], *(prefix + name for name in branches.id[rest].tolist())],
+        geometries=np.concatenate([given.geometry.to_numpy(), geometries]),
+        assumed=np.concatenate([given["assumed"].to_numpy(bool), drawn]),
+        sheltered=np.concatenate([np.zeros(len(given), bool), sheltered]),
+        links=np.array([*links, *enumerate(rest.tolist(), len(given))], np.intp).reshape(-1, 2),
+    )
+
+
+def _report(ids: np.ndarray, drawn: Flags, in_yard: Flags, notes: Notes) -> None:
+    if (chosen := drawn & ~in_yard).any():
+        notes.assume(
+            f"For want of a route, the weather is taken straight between the buses of "
+            f"{these(ids[chosen], 'branch')}."
+        )
+    if (chosen := drawn & in_yard).any():
+        notes.assume(
+            "A transformer or switch whose buses are over snap_m apart meets the weather as a "
+            f"straight line: {these(ids[chosen], 'branch')}."
+        )
+    if (chosen := ~drawn & ~in_yard).any():
+        notes.warn(
+            f"The weather is unknown on {these(ids[chosen], 'branch')} with no route and "
+            "a bus with no position. Add the positions to grid.buses."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class OverheadNetwork:
+    """A case, the places of its buses, and its lines cut into spans."""
+
+    case: Case
+    positions: Floats
+    lines: OverheadLines
+    spans: Spans
+    """Their owners are `lines`."""
+
+    @cached_property
+    def near_lon(self) -> float:
+        """What is drawn keeps to this side of 180°."""
+        return mean_longitude(self.spans.middle[:, 0])
+
+    @cached_property
+    def spans_of_branches(self) -> tuple[Indices, Indices]:
+        """Each span and a branch that it carries, in the order of the branches.
+
+        Parallel circuits share their line's spans. Where a line runs through several buses, each
+        span goes to the branches between whose buses it lies.
+        """
+        spans, lines, case, positions = self.spans, self.lines, self.case, self.positions
+        line, branch = lines.links[np.argsort(lines.links[:, 1], kind="stable")].T
+        # A branch that also has a line drawn through towers must not count twice.
+        straight = lines.assumed[line] & (np.array(lines.ids)[line] == case.branches.id[branch])
+        wanted = ~straight | (np.bincount(branch)[branch] == 1)
+        line, branch = line[wanted], branch[wanted]
+        first = np.searchsorted(spans.owner, np.arange(len(lines.ids) + 1))
+        link, number = runs(np.diff(first)[line])
+        span, branch = first[line[link]] + number, branch[link]
+        middle = spans.middle[span]
+        start, end = (
+            positions[case.branches.from_bus[branch]],
+            positions[case.branches.to_bus[branch]],
+        )
+        detour = chord_m(start, middle) + chord_m(middle, end) - chord_m(start, end)
+        least = np.full(len(spans), np.inf)
+        np.fmin.at(least, span, detour)
+        kept = ~(detour > least[span] + 1)
+        # A branch that is nowhere the nearest runs beside another, and keeps the whole route.
+        kept |= np.bincount(link, kept)[link] == 0
+        return span[kept], branch[kept]
+
+
+def overhead_network(
+    grid: Grid, notes: Notes, analysis: str, yard_m: float | None = None
+) -> OverheadNetwork:
+    """A transformer is sheltered if its buses are within `yard_m`, by default `grid.snap_m`."""
+    case, positions, settings = grid.case, grid.bus_positions, grid.settings
+    if case is None or positions is None:
+        cause = f"[{analysis}] needs a power flow case, and the study has none"
+        raise InputError(settings.source("case"), cause, "Add it to [grid]")
+    lines = open_lines(grid, case, positions, settings.snap_m if yard_m is None else yard_m, notes)
+    spans = cut_spans(lines.geometries, settings.span_m, settings.source("span_m"))
+    if not len(spans):
+        raise InputError(
+            settings.source("buses"),
+            f"[{analysis}] needs to know where the lines are, and none has a route of any length",
+            "Give the buses' positions, or routes in grid.lines with a `branch` column",
+        )
+    return OverheadNetwork(case, positions, lines, spans)

@@ -1,0 +1,63 @@
+import sys
+
+import numpy as np
+import pytest
+
+from hazardmap.errors import InputError
+from hazardmap.grid.contingency import ContingencyAnalysis
+from hazardmap.grid.outage import Outage
+from tests.io.cases.samples import frame, read, two_bus_net
+
+
+def test_ids_are_the_users_own_and_units_are_converted(tmp_path, context):
+    case = read(two_bus_net(), tmp_path, context, "net.json")
+    assert case.buses.id.tolist() == ["40", "5"]
+    assert case.branches.id.tolist() == ["17"]
+    assert case.generators.id.tolist() == ["ext_grid 0", "sgen 3"]
+    assert case.buses.load_mw.tolist() == [0, 100]
+    assert case.generators.max_mw.tolist() == [np.inf, 30]
+    assert case.branches.reactance_pu[0] == pytest.approx(4 * case.base_mva / 100**2)
+    assert case.branches.rating_mva[0] == pytest.approx(86.60254)
+
+
+def test_an_island_runs_on_its_static_generator(tmp_path, context):
+    case = read(two_bus_net(), tmp_path, context, "net.json")
+    (shed,) = ContingencyAnalysis(case, "dc", context).solve([Outage(branches=frozenset({0}))])
+    assert shed.curtailed_mw == pytest.approx(70)
+
+
+def test_a_generator_with_no_rating_is_not_boundless(tmp_path, context):
+    gen = frame([4, 9], bus=[5, 5], p_mw=[10, 10], max_p_mw=[None, 25])
+    case = read(two_bus_net(gen=gen), tmp_path, context, "net.json")
+    assert case.generators.max_mw[:2].tolist() == [10, 25]
+    assert any("gen 4" in text for text in context.notes.assumptions)
+
+
+def test_a_module_that_the_file_names_is_not_imported(tmp_path, context, monkeypatch):
+    (tmp_path / "named_in_the_file.py").write_text("class Thing: ...")
+    monkeypatch.syspath_prepend(tmp_path)
+    thing = {"_module": "named_in_the_file", "_class": "Thing", "_object": "{}"}
+    text = two_bus_net(extra=thing, controller=frame([0], object=[thing], in_service=[True]))
+    assert len(read(text, tmp_path, context, "net.json").buses) == 2
+    assert "named_in_the_file" not in sys.modules
+
+
+@pytest.mark.parametrize(
+    ("entries", "message"),
+    [
+        ({"svc": frame([2], bus=[5], in_service=[True])}, r"svc is not supported \(svc 2\)"),
+        ({"line_dc": frame([2], from_bus_dc=[0], in_service=[True])}, "line_dc is not supported"),
+        ({"load": frame([0], bus=[5], p_mw=[1], const_z_percent=[30])}, "const_z_percent"),
+        ({"load": frame([0], bus=[5], p_kw=[1])}, "load 0 has no p_mw"),
+        ({"load": frame([0], bus=[6], p_mw=[1])}, "load 0 has bus = 6"),
+        ({"load": frame([0], bus=[5], p_mw=["much"])}, "load 0 has p_mw = 'much'"),
+        ({"trafo": frame([1], hv_bus=[40], lv_bus=[5], tap_dependency_table=[True])}, "trafo 1"),
+        ({"user_pf_options": {"trafo_model": "pi"}}, "trafo_model = 'pi' is not supported"),
+        ({"bus": frame([40, 5, 5], vn_kv=[1, 1, 1])}, "an index twice"),
+        ({"line": {"_class": "DataFrame", "_object": "lines.json"}}, "JSON cannot be read"),
+        ({"bus": frame([])}, "no pandapower network"),
+    ],
+)
+def test_what_is_not_supported_is_refused_by_name(tmp_path, context, entries, message):
+    with pytest.raises(InputError, match=message):
+        read(two_bus_net(**entries), tmp_path, context, "net.json")

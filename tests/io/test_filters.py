@@ -1,0 +1,72 @@
+import pytest
+
+from hazardmap.io.tables import read_table
+from tests.io.samples import refusal, text_layer
+
+TABLE = """id;kv;Owner name;voltage;hour;live;osm;end;built
+007;66;Énergie Süd;66000;06;true;9007199254740993;a;2019-03-14
+7;220,5;O'Neil;"220000;110000";12;false;9007199254740992;b;2021-01-25
+8;1000;north;400000;03;true;1;c;2022-07-08
+9;;;;;;;;
+"""
+
+
+@pytest.fixture
+def kept(tmp_path, context):
+    return lambda where: read_table(text_layer(tmp_path, TABLE, where=where), context).text("id")
+
+
+@pytest.mark.parametrize(
+    ("where", "expected"),
+    [
+        ("kv > 100", ["7", "8"]),
+        ('100 < "KV" AND kv * 2 < 442', ["7"]),
+        ("kv BETWEEN 66 AND 220.5", ["007", "7"]),
+        ("kv = '66.0'", ["007"]),
+        ("kv NOT IN (66, 1000)", ["7"]),
+        ("kv IS NULL", ["9"]),
+        ("kv LIKE '6%'", ["007"]),
+        ("id = '007'", ["007"]),
+        ("id IN ('7', '8')", ["7", "8"]),
+        ("hour / 4 = 1.5", ["007"]),
+        ("hour > 5", ["007", "7"]),
+        ("osm = 9007199254740993", ["007"]),
+        ("\"Owner name\" = 'O''Neil'", ["7"]),
+        ("\"owner name\" ILIKE 'én_rgie%'", ["007"]),
+        ("upper(\"Owner name\") = 'ÉNERGIE SÜD'", ["007"]),
+        ("voltage LIKE '%;%' or end = 'c'", ["7", "8"]),
+        ("live = true", ["007", "8"]),
+        ("live = 'false'", ["7"]),
+        ("NOT live", ["7"]),
+        ("built >= '2021-01-01'", ["7", "8"]),
+        ("CAST(kv AS integer) = 220", ["7"]),
+        ("CASE WHEN kv > 500 THEN 1 ELSE 0 END = 1", ["8"]),
+    ],
+)
+def test_conditions(kept, where, expected):
+    assert kept(where) == expected
+
+
+def test_text_is_not_larger_than_every_number(kept, context):
+    assert kept("voltage > 300000") == ["8"]
+    assert "line 3" in context.notes.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("where", "expected"),
+    [
+        ("kv > 1; DROP TABLE layer", "more than a condition"),
+        ("kv IN (SELECT 66)", "more than a condition"),
+        ("kv > 1 -- note", "more than a condition"),
+        ("kv > 1) OR (1", "bracket or quote"),
+        ("id = '7", "bracket or quote"),
+        ("\"kvv\" <> 'x'", "Did you mean 'kv'?"),
+        ('id = "north"', "single quotes"),
+        ("kv kv", 'near "kv"'),
+        ("area(kv) > 1", "no such function: area"),
+        ("\"Owner name\" = 'North'", "leaves nothing of 4 rows"),
+        ("\"Owner name\" = 'North'", "'north'"),
+    ],
+)
+def test_refusals(kept, where, expected):
+    assert expected in refusal(kept, where)

@@ -1,0 +1,128 @@
+import os
+import subprocess
+
+import numpy as np
+import pytest
+import rasterio
+from rasterio.transform import Affine
+
+from hazardmap.raster import cog as tiff
+from hazardmap.raster.cog import CogWriter
+from hazardmap.raster.geobox import GeoBox
+from hazardmap.raster.mosaic import open_raster
+from tests.raster.ground import ORIGIN, UTM
+
+FRAME = GeoBox(UTM, ORIGIN, 1100, 700)
+QGIS_PROBE = """
+import sys
+from qgis.core import QgsApplication, QgsPointXY, QgsRasterLayer
+application = QgsApplication([], False)
+application.initQgis()
+layer = QgsRasterLayer(sys.argv[1])
+print(layer.crs().authid(), layer.dataProvider().sample(QgsPointXY(518015, 6631985), 1)[0])
+del layer
+"""
+
+
+def noise(geobox=FRAME):
+    cells = np.random.default_rng(0).normal(50, 9, (geobox.height, geobox.width)).astype(np.float32)
+    cells[101:300, 451:600] = np.nan
+    return cells
+
+
+def written(path, cells, geobox=FRAME, nodata=-9999, windows=None, **options):
+    with CogWriter(path, geobox, cells.dtype, nodata, "Höhe <m>", **options) as writer:
+        for window in windows or geobox.blocks(1024):
+            writer.write(window, cells[window.toslices()])
+    return path
+
+
+@pytest.mark.parametrize(("is_big", "stepped"), [(False, False), (True, True)])
+def test_gdal_reads_back_cells_metadata_and_overviews(
+    tmp_path, monkeypatch, caplog, is_big, stepped
+):
+    if is_big:
+        monkeypatch.setattr(tiff, "_LARGEST_CLASSIC", 0)
+    cells = noise()
+    with rasterio.open(written(tmp_path / "a.tif", cells, stepped=stepped)) as file:
+        np.testing.assert_array_equal(file.read(1), np.nan_to_num(cells, nan=-9999))
+        assert (file.crs.to_epsg(), file.transform, file.nodata) == (32633, ORIGIN, -9999)
+        assert (file.descriptions, file.overviews(1)) == (("Höhe <m>",), [2, 4])
+        assert file.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
+        stated = [
+            file.tags(1)[f"STATISTICS_{name}"] for name in ("MINIMUM", "MAXIMUM", "MEAN", "STDDEV")
+        ]
+        half = file.read(1, out_shape=(350, 550), masked=True)
+    actual = [find(cells.astype(float)) for find in (np.nanmin, np.nanmax, np.nanmean, np.nanstd)]
+    assert list(map(float, stated)) == pytest.approx(actual, rel=1e-6)
+    means = np.ma.masked_invalid(cells).reshape(350, 2, 550, 2).mean(axis=(1, 3))
+    np.testing.assert_allclose(half.filled(-1), means.filled(-1), rtol=1e-6)
+    assert (tmp_path / "a.tif").read_bytes()[2] == (43 if is_big else 42)
+    assert not caplog.records
+    assert os.listdir(tmp_path) == ["a.tif"]
+
+
+def test_tiles_are_laid_out_for_the_cloud(tmp_path):
+    path = written(tmp_path / "a.tif", noise())
+    content, places = path.read_bytes(), []
+    for level in ({"overview_level": 1}, {"overview_level": 0}, {}):
+        with rasterio.open(path, **level) as file:
+            for (row, col), _ in file.block_windows(1):
+                offset = int(file.get_tag_item(f"BLOCK_OFFSET_{col}_{row}", "TIFF", 1))
+                places.append((offset, offset + file.block_size(1, row, col)))
+    assert places == sorted(places)
+    for start, end in places:
+        assert int.from_bytes(content[start - 4 : start], "little") == end - start
+        assert content[end - 4 : end] == content[end : end + 4]
+
+
+def test_the_bytes_depend_on_the_cells_alone(tmp_path):
+    cells = noise()
+    cells[:512, :512] = np.nan
+    expected = written(tmp_path / "a.tif", cells, threads=1).read_bytes()
+    for side in (100, 512, 777):
+        windows = [w for w in FRAME.blocks(side) if not np.isnan(cells[w.toslices()]).all()]
+        np.random.default_rng(side).shuffle(windows)
+        assert written(tmp_path / "b.tif", cells, windows=windows).read_bytes() == expected
+
+
+@pytest.mark.parametrize("nodata", [0, 255, None])
+def test_overviews_never_invent_a_class(tmp_path, nodata):
+    cells = np.random.default_rng(0).choice(np.array([1, 5], np.uint8), (700, 1100))
+    cells[:9, :9] = 1 if nodata is None else nodata
+    path = written(tmp_path / "a.tif", cells, nodata=nodata, categorical=True)
+    for level in (0, 1):
+        with rasterio.open(path, overview_level=level) as file:
+            assert set(np.unique(file.read(1))) == {1, 5, nodata} - {None}
+
+
+@pytest.mark.parametrize(
+    ("frame", "dtype"),
+    [
+        (GeoBox(4326, Affine(1e-3, 0, 179.9, 0, -1e-3, -16), 1, 1), "float32"),
+        (GeoBox(UTM, Affine(24, 18, 499_500, 18, -24, 6_651_400), 1025, 3), "float64"),
+        (GeoBox("+proj=laea +lat_0=40 +lon_0=9 +datum=WGS84", ORIGIN, 2, 2051), "uint16"),
+    ],
+)
+def test_odd_frames_and_types(tmp_path, context, geobox, dtype):
+    cells = np.arange(1, geobox.width * geobox.height + 1, dtype=dtype).reshape(geobox.height, -1)
+    reader = open_raster(written(tmp_path / "a.tif", cells, geobox, nodata=0), context)
+    np.testing.assert_array_equal(reader.read(geobox.window), cells)
+    assert reader.geobox.transform == geobox.transform
+    assert reader.geobox.lonlat(0, 0) == pytest.approx(geobox.lonlat(0, 0))
+
+
+def test_a_failure_leaves_no_file(tmp_path):
+    with pytest.raises(ValueError, match="does not fit"):
+        written(tmp_path / "a.tif", noise()[:10])
+    assert not os.listdir(tmp_path)
+
+
+def test_qgis_reads_it(tmp_path, qgis_python):
+    done = subprocess.run(
+        [qgis_python, "-c", QGIS_PROBE, written(tmp_path / "a.tif", noise())],
+        env={**os.environ, "QT_QPA_PLATFORM": "offscreen"},
+        capture_output=True,
+        text=True,
+    )
+    assert done.stdout.split() == [UTM, str(float(noise()[600, 600]))]
