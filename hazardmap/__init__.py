@@ -1,6 +1,6 @@
 """Landslide and storm risk for power grids."""
 
-from hazardmap.api import Results, run
+from hazardmap.app.run import Results, run
 from hazardmap.errors import HazardmapError, InputError
 
 __version__ = "0.1.0"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hazardmap.app.publish.folder import claim_folder
-from hazardmap.app.study import Study, analysis_of, load_study
+from hazardmap.app.study import Study, analysis_of, load_study, report_of
 from hazardmap.errors import InputError
 from hazardmap.inputs import SharedInputs
 from hazardmap.phrases import with_and
@@ -76,7 +76,9 @@ def run_study(path: Path, out: Path, only: str | None = None, **services: Any) -
         checksums = input_checksums(context.notes.input_files, path.parent)
         results: dict[str, AnalysisResult] = {}
         for name, inputs in prepared.items():
-            results[name] = analysis_of(name).run(inputs, context, dict(results))
+            found = analysis_of(name).run(inputs, context, dict(results))
+            is_presented = isinstance(found, AnalysisResult)
+            results[name] = found if is_presented else report_of(name).present(found, context)
         context.notes.raise_errors()
         context.workers.close()
         if outages := shared.outages_solved():

@@ -25,15 +25,25 @@ class Analysis(Protocol):
     def prepare(self, settings: Any, inputs: SharedInputs, context: Context) -> Any:
         """Read and check every input, and compute nothing costly."""
 
-    def run(
-        self, prepared: Any, context: Context, earlier: Mapping[str, AnalysisResult]
-    ) -> AnalysisResult:
-        """Do the work, given the results of the analyses that ran before."""
+    def run(self, prepared: Any, context: Context, earlier: Mapping[str, AnalysisResult]) -> Any:
+        """The numbers, given the results of the analyses that ran before."""
+
+
+class Report(Protocol):
+    """What a `report` module offers."""
+
+    def present(self, found: Any, context: Context) -> AnalysisResult:
+        """Warnings, findings, tables, figures and layers, from what `run` found."""
 
 
 def settings_of(name: str) -> type[AnalysisSection]:
     """The schema of an analysis's table."""
     return import_module(f"hazardmap.{name}.settings").Settings
+
+
+def report_of(name: str) -> Report:
+    """The module that puts an analysis's numbers into words."""
+    return cast(Report, import_module(f"hazardmap.{name}.report"))
 
 
 def analysis_of(name: str) -> Analysis:

@@ -265,6 +265,7 @@ class CogWriter:
         dtype: DTypeLike,
         nodata: float | None,
         description: str,
+        compression: str = "deflate",
         categorical: bool = False,
         threads: int | None = None,
         stepped: bool = False,

@@ -95,7 +95,7 @@ def require_polygons(features: "Features") -> None:
 
 
 def _near_frame(parts: NDArray[Any], crs: CRS, geobox: GeoBox) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Polygons cut to the geobox's surroundings, since the far side of the world may not project."""
+    """Polygons cut to the raster's surroundings, as the far side of the world may not project."""
     west, south, east, north = geobox.cropped(grown(geobox.window, 2)).bounds_in(crs)
     if np.isnan(west):
         return parts[:0], np.arange(0)

@@ -32,6 +32,8 @@ class Context:
     seed: int = 0
     block_cells: int = BLOCK_CELLS
     """The side of a raster block."""
+    compression: str = "deflate"
+    """The codec of the rasters that are written."""
 
     @property
     def progress(self) -> Progress:

@@ -1,5 +1,6 @@
 """The building blocks of the study file's schema."""
 
+from collections.abc import Callable
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Self
@@ -65,6 +66,7 @@ class DataSource(Section):
     band: int | None = Field(None, ge=1, description="The raster band, from 1")
 
     _folder: Path = PrivateAttr(default_factory=Path)
+    _data: Any = PrivateAttr(None)
 
     @classmethod
     def of(cls, *paths: str | PathLike[str], **options: Any) -> Self:
@@ -76,15 +78,32 @@ class DataSource(Section):
         """What relative paths start from."""
         return self._folder
 
-    @model_validator(mode="before")
+    @property
+    def data(self) -> Any:
+        """The object that Python gave in place of files, if any. `path` then only names it."""
+        return self._data
+
+    @model_validator(mode="wrap")
     @classmethod
-    def _from_short_form(cls, value: object) -> object:
-        return {"path": value} if isinstance(value, str | list) else value
+    def _from_short_form(cls, value: Any, validate: Callable[[object], Self]) -> Self:
+        if isinstance(value, DataSource):
+            return validate(value)
+        if type(value) is not dict:  # a pandapower network is a kind of dict
+            is_source = isinstance(value, str | list | PathLike) or _is_data(value)
+            value = {"path": value} if is_source else value
+        if type(value) is not dict or not _is_data(data := value.get("path")):
+            return validate(value)
+        source = validate({**value, "path": f"the {type(data).__name__} in memory"})
+        source._data = data
+        return source
 
     @field_validator("path", mode="before")
     @classmethod
     def _as_list(cls, value: object) -> object:
-        return [value] if isinstance(value, str) else value
+        paths = [value] if isinstance(value, str | PathLike) else value
+        if not isinstance(paths, list):
+            return paths
+        return [fspath(path) if isinstance(path, PathLike) else path for path in paths]
 
     @field_validator("path")
     @classmethod
@@ -109,6 +128,14 @@ class DataSource(Section):
         if info.context:
             self._folder = info.context["folder"]
         return self
+
+
+def _is_data(value: object) -> bool:
+    """Whether this is an object such as a GeoDataFrame: no path, and nothing that TOML can hold."""
+    return not isinstance(value, PathLike) and type(value).__module__ not in (
+        "builtins",
+        "datetime",
+    )
 
 
 def _locate(value: object, where: str, key: str) -> None:

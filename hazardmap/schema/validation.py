@@ -29,9 +29,9 @@ _TOML_WORDS = {
 
 
 def validate_section(
-    kind: type[S], table: object, study: Path, key: str
+    kind: type[S], table: object, study: Path | None, key: str
 ) -> tuple[S | None, list[InputError]]:
-    """The checked table and its faults.
+    """The checked table and its faults. `study` is None for a table from Python.
 
     A table that holds without its faulty settings is returned too, so its files can be checked.
     """
@@ -40,15 +40,15 @@ def validate_section(
     if faults and all(_is_dispensable(kind, path, found) for path, found in faults.items()):
         section, _ = _try(kind, _without(table, list(faults)), study)
     if section is not None:
-        section.locate(str(study), key)
+        section.locate(str(study or ""), key)
     return section, errors
 
 
 def _try(
-    kind: type[S], table: object, study: Path
+    kind: type[S], table: object, study: Path | None
 ) -> "tuple[S | None, dict[KeyPath, list[ErrorDetails]]]":
     try:
-        return kind.model_validate(table, context={"folder": study.parent}), {}
+        return kind.model_validate(table, context={"folder": study.parent if study else Path()}), {}
     except ValidationError as error:
         faults = defaultdict(list)
         for fault in error.errors():
@@ -91,9 +91,9 @@ def _without(table: object, paths: list[KeyPath]) -> object:
 
 
 def _error(
-    kind: type[Section], study: Path, key: str, path: KeyPath, faults: "list[ErrorDetails]"
+    kind: type[Section], study: Path | None, key: str, path: KeyPath, faults: "list[ErrorDetails]"
 ) -> InputError:
-    source = f"{study}, {_dotted(key, path)}"
+    source = ", ".join(filter(None, (str(study or ""), _dotted(key, path))))
     fields = {
         name: field
         for section in sections_at(kind, path[:-1])
