@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hazardmap.app.publish.folder import claim_folder
-from hazardmap.app.study import Study, analysis_of, load_study, report_of
+from hazardmap.app.study import Study, StudyInput, analysis_of, load_study, report_of
 from hazardmap.errors import InputError
 from hazardmap.inputs import SharedInputs
 from hazardmap.phrases import with_and
@@ -54,9 +54,9 @@ def check(path: Path) -> Notes:
         return context.notes
 
 
-def run_study(path: Path, out: Path, only: str | None = None, **services: Any) -> Finished:
+def run_study(given: StudyInput, out: Path, only: str | None = None, **services: Any) -> Finished:
     """Run a study into the folder `out`. `services` are the options of `open_context`."""
-    study = load_study(path)
+    study = load_study(given)
     with (
         claim_folder(out) as folder,
         open_context(seed=study.heading.seed, scratch_in=folder.work, **services) as context,
@@ -73,7 +73,7 @@ def run_study(path: Path, out: Path, only: str | None = None, **services: Any) -
                 f"Old and new results never mix, so those of {', '.join(dropped)} in {out} will "
                 "go when this run ends. To keep them, choose another folder with --out."
             )
-        checksums = input_checksums(context.notes.input_files, path.parent)
+        checksums = input_checksums(context.notes.input_files, study.folder)
         results: dict[str, AnalysisResult] = {}
         for name, inputs in prepared.items():
             found = analysis_of(name).run(inputs, context, dict(results))
@@ -94,9 +94,9 @@ def run_study(path: Path, out: Path, only: str | None = None, **services: Any) -
 
 def _shared_inputs(study: Study, context: Context) -> SharedInputs:
     no_grid = GridSettings()
-    no_grid.locate(str(study.path), "grid")
+    no_grid.locate(str(study.path or ""), "grid")
     no_terrain = InputError(
-        study.path, "There is no [terrain] table", "Add one, with dem = the DEM's tiles"
+        study.source, "There is no [terrain] table", "Add one, with dem = the DEM's tiles"
     )
     # For a table that could not be read, the analyses meet an error that is already listed.
     terrain = study.tables.get("terrain", no_terrain) or study.errors[0]
@@ -107,7 +107,8 @@ def _prepare(
     study: Study, only: str | None, inputs: SharedInputs, context: Context
 ) -> dict[str, Any]:
     notes = context.notes
-    notes.record_input(study.path)
+    if study.path:
+        notes.record_input(study.path)
     for error in study.errors:
         notes.error(error)
     if unread := [f"[{name}]" for name, table in study.tables.items() if table is None]:

@@ -28,7 +28,7 @@ class Results:
 
 
 def run(
-    study: str | PathLike[str],
+    study: str | PathLike[str] | Mapping[str, Any],
     out: str | PathLike[str] = "outputs",
     *,
     only: str | None = None,
@@ -43,9 +43,7 @@ def run(
     """
     from hazardmap.app.pipeline import run_study
 
-    finished = run_study(
-        Path(study), Path(out), only, workers=workers, scheduler=scheduler, cache=cache
-    )
+    finished = run_study(study, Path(out), only, workers=workers, scheduler=scheduler, cache=cache)
     analyses = finished.result.analyses
     return Results(
         folder=finished.folder,

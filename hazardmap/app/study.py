@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
+from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol, cast
 
@@ -13,7 +14,9 @@ from hazardmap.results.analysis import AnalysisResult
 from hazardmap.runtime.context import Context
 from hazardmap.schema.base import AnalysisSection, Section
 from hazardmap.schema.tables import GridSettings, StudyHeader, TerrainSettings
-from hazardmap.schema.validation import unknown_key, validate_section
+from hazardmap.schema.validation import is_table, unknown_key, validate_section
+
+StudyInput = str | PathLike[str] | Mapping[str, Any]
 
 # In the order they run. Each is imported only for a study that has its table.
 ANALYSES = ("landslide", "reinforcement", "multihazard", "storm", "resilience")
@@ -59,7 +62,8 @@ TABLES = (*SHARED_TABLES, *ANALYSES)
 class Study:
     """The tables that could be read. Nothing may run while there are `errors`."""
 
-    path: Path
+    path: Path | None
+    """None for a mapping from Python."""
     heading: StudyHeader
     tables: Mapping[str, Any]
     """By name, in the order of `TABLES`; None for one that is there but faulty."""
@@ -68,14 +72,24 @@ class Study:
     @property
     def name(self) -> str:
         """The title of the results."""
-        return self.heading.name or self.path.stem
+        return self.heading.name or (self.path.stem if self.path else "study")
+
+    @property
+    def source(self) -> str:
+        """What messages call the study."""
+        return _source(self.path)
+
+    @property
+    def folder(self) -> Path:
+        """What relative paths start from."""
+        return self.path.parent if self.path else Path()
 
     def analyses(self, only: str | None = None) -> dict[str, AnalysisSection]:
         """The analyses to run, in order: all of them, or one and those that it builds on."""
         present = [name for name in ANALYSES if name in self.tables]
         if only is not None and only not in present:
             raise InputError(
-                self.path,
+                self.source,
                 f"There is no analysis '{only}' in this study",
                 f"Choose one of: {', '.join(present)}",
             )
@@ -99,17 +113,24 @@ def schema_of(table: str) -> type[Section]:
     return SHARED_TABLES.get(table) or settings_of(table)
 
 
-def load_study(path: Path) -> Study:
-    """Read a study file. Only a file that is not TOML raises; other faults are in `errors`."""
-    return check_study(read_toml(path), path)
+def load_study(study: StudyInput) -> Study:
+    """Check a study file or a mapping. Only what is neither raises; other faults are `errors`."""
+    if isinstance(study, str | PathLike):
+        return check_study(read_toml(Path(study)), Path(study))
+    if not is_table(study):
+        cause = f"A study cannot be of the type {type(study).__name__}"
+        raise InputError("study", cause, "Give the path of a study file, or a dict of its tables")
+    return check_study(study, None)
 
 
-def check_study(given: Mapping[str, Any], path: Path) -> Study:
-    """Check the parsed content of the study file at `path`."""
+def check_study(given: Mapping[str, Any], path: Path | None) -> Study:
+    """Check the tables of the study file at `path`, or with None those given from Python."""
     top = {key: value for key, value in given.items() if key in StudyHeader.model_fields}
     heading, errors = validate_section(StudyHeader, top, path, "")
     known = [*StudyHeader.model_fields, *TABLES]
-    errors += [unknown_key(f"{path}, {key}", key, known) for key in given if key not in known]
+    errors += [
+        unknown_key(_source(path, key), str(key), known) for key in given if key not in known
+    ]
     tables = {}
     for name in TABLES:
         if name in given:
@@ -118,13 +139,19 @@ def check_study(given: Mapping[str, Any], path: Path) -> Study:
     return Study(path, heading or StudyHeader(), tables, [*errors, *_missing_tables(path, tables)])
 
 
-def _missing_tables(path: Path, tables: Mapping[str, Any]) -> list[InputError]:
+def _source(path: Path | None, key: object = "") -> str:
+    return ", ".join(filter(None, (str(path or ""), str(key)))) or "study"
+
+
+def _missing_tables(path: Path | None, tables: Mapping[str, Any]) -> list[InputError]:
     present = [name for name in ANALYSES if name in tables]
     if not present:
         choices = ", ".join(f"[{name}]" for name in ANALYSES)
-        return [InputError(path, "The study asks for no analysis", f"Add one of {choices}")]
+        return [
+            InputError(_source(path), "The study asks for no analysis", f"Add one of {choices}")
+        ]
     return [
-        InputError(f"{path}, {name}", f"This builds on [{needed}]", f"Add a [{needed}] table")
+        InputError(_source(path, name), f"This builds on [{needed}]", f"Add a [{needed}] table")
         for name in present
         if tables[name]
         for needed in tables[name].needs()

@@ -56,6 +56,9 @@ def find_files(layer: DataSource, context: Context, suffixes: Collection[str] = 
     `suffixes`, such as `(".tif",)`, choose among the files of a folder, an archive or a glob;
     a file that is named outright is always taken. Name the results with `display_name`.
     """
+    if layer.data is not None:
+        kinds = f" ({listed(suffixes, 6)})" if suffixes else ""
+        raise InputError(layer.label, "It cannot be used here", f"Give the path of a file{kinds}")
 
     def files_of(written: str) -> list[tuple[Path, Path]]:
         try:

@@ -47,10 +47,15 @@ def without_collection() -> Iterator[None]:
 
 def read_sheets(layer: DataSource, context: Context, spatial: bool) -> list[Sheet]:
     """The rows of each file that meet the layer's `where`; `spatial` asks for geometries too."""
-    files = _choose_files(layer, context)
-    found = try_each(lambda file: _read_file(*file, layer, context, spatial), files)
-    sheets = [sheet for own in found for sheet in own]
-    limits.FEATURES.enforce(sum(map(len, sheets)), listed(layer.path), "Split the study")
+    if layer.data is None:
+        files = _choose_files(layer, context)
+        found = try_each(lambda file: _read_file(*file, layer, context, spatial), files)
+        sheets = [sheet for own in found for sheet in own]
+    else:
+        from hazardmap.io.frames import read_frame
+
+        sheets = [read_frame(layer, spatial)]
+    limits.FEATURES.enforce(sum(map(len, sheets)), layer.label, "Split the study")
     sheets = _with_common_headers(sheets)
     return _filtered(sheets, layer, context) if (layer.where or "").strip() else sheets
 
@@ -132,13 +137,11 @@ def _filtered(sheets: list[Sheet], layer: DataSource, context: Context) -> list[
         values = dict.fromkeys(cell for sheet in sheets for cell in sheet.stripped(column))
         hint = f"; {column} holds {listed(map(repr, values), 8)}" if column else ""
         cause = f"`where` = {where!r} leaves nothing of {counted(before, 'row')}"
-        raise InputError(
-            listed(layer.path), cause, f"Check the condition's spelling and case{hint}"
-        )
+        raise InputError(layer.label, cause, f"Check the condition's spelling and case{hint}")
     context.notes.describe(subject(layer), filter=f"{where} keeps {after:,} of {before:,}")
     return kept
 
 
 def subject(layer: DataSource) -> str:
     """What a layer is called where `check` lists what was understood."""
-    return layer.key or listed(layer.path)
+    return layer.key or layer.label

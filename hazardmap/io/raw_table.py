@@ -28,8 +28,8 @@ class Sheet:
 
     source: str
     unit: str
-    """What `lines` counts: line, row or feature."""
-    lines: NDArray[np.int64]
+    """What `lines` counts: line, row, feature or index label."""
+    lines: NDArray[Any]
     columns: dict[str, Cells]
     style: NumberStyle = field(default_factory=NumberStyle)
     repeated: frozenset[str] = frozenset()

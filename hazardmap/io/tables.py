@@ -113,8 +113,8 @@ def read_table(layer: DataSource, context: Context) -> Table:
 
 def join_sheets(sheets: Sequence[Sheet], layer: DataSource, context: Context) -> Table:
     """The sheets of a layer as one table, which must not be empty."""
-    source = sheets[0].source if len(sheets) == 1 else listed(layer.path)
+    source = sheets[0].source if len(sheets) == 1 else layer.label
     if not any(map(len, sheets)):
-        remedy = "Check that this is the right file, and that a table has rows below its header"
+        remedy = "Check that this is the right data, and that a table has rows below its header"
         raise InputError(source, "It has no rows", remedy)
     return Table(sheets, source, context.notes)

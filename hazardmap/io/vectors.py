@@ -70,7 +70,8 @@ def _place(
     else:
         geometries = from_wkb(sheet.wkb)
     if crs is None:
-        raise _no_crs(sheet, geometries, "It has no CRS (a shapefile keeps it in the .prj)")
+        hint = " (a shapefile keeps it in the .prj)" if layer.data is None else ""
+        raise _no_crs(sheet, layer, geometries, f"It has no CRS{hint}")
     return _on_earth(geometries, crs, sheet), crs
 
 
@@ -93,7 +94,7 @@ def _from_columns(
             remedy = "Swap them with `x` and `y`; or if they are not degrees, set `crs`"
             raise InputError(sheet.source, cause, remedy)
         if _beyond_degrees(geometries).any():
-            raise _no_crs(sheet, geometries, f"The CRS of {columns} is not known")
+            raise _no_crs(sheet, layer, geometries, f"The CRS of {columns} is not known")
         notes.assume(f"{sheet.source}: {columns} taken as degrees of WGS 84.")
     return geometries, crs or WGS84
 
@@ -115,14 +116,18 @@ def _stated_crs(sheet: Sheet, given: CRS | None, notes: Notes) -> CRS | None:
     return own
 
 
-def _no_crs(sheet: Sheet, geometries: Geometries, cause: str) -> InputError:
+def _no_crs(sheet: Sheet, layer: DataSource, geometries: Geometries, cause: str) -> InputError:
     vertices = shapely.get_coordinates(geometries)
     if len(vertices):
         cause += f". Its first position is {vertices[0, 0]:.10g}, {vertices[0, 1]:.10g}"
     example = "EPSG:32643" if _beyond_degrees(geometries).any() else "EPSG:4326"
-    return InputError(
-        sheet.source, cause, f'Set `crs`, as in {{ path = "...", crs = "{example}" }}'
-    )
+    if layer.data is None:
+        remedy = f'Set `crs`, as in {{ path = "...", crs = "{example}" }}'
+    elif sheet.wkb is None:
+        remedy = f'Set `crs`, as in {{"path": frame, "crs": "{example}"}}'
+    else:
+        remedy = f'Give it one, as in frame.set_crs("{example}")'
+    return InputError(sheet.source, cause, remedy)
 
 
 def _beyond_degrees(geometries: Geometries) -> Flags:

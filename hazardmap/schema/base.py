@@ -1,6 +1,8 @@
 """The building blocks of the study file's schema."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, time
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Self
@@ -14,6 +16,8 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+
+from hazardmap.phrases import listed
 
 
 class Section(BaseModel):
@@ -51,8 +55,18 @@ class AnalysisSection(Section):
         return ()
 
 
+@dataclass(frozen=True, eq=False)
+class _Held:
+    """The caller's object, which comparing or copying the settings must not touch."""
+
+    data: Any = None
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+
 class DataSource(Section):
-    """One or more files, and how to read them."""
+    """One or more files, or an object in memory, and how to read them."""
 
     path: list[str] = Field(min_length=1, description="A file, a glob, a folder or a list of them")
     layer: str | None = Field(None, description="The layer or sheet, where a file has several")
@@ -66,11 +80,11 @@ class DataSource(Section):
     band: int | None = Field(None, ge=1, description="The raster band, from 1")
 
     _folder: Path = PrivateAttr(default_factory=Path)
-    _data: Any = PrivateAttr(None)
+    _held: _Held | None = PrivateAttr(None)
 
     @classmethod
     def of(cls, *paths: str | PathLike[str], **options: Any) -> Self:
-        """A layer that is named outside a study file, such as on the command line."""
+        """Files that are named outside a study file, such as on the command line."""
         return cls(path=[fspath(path) for path in paths], **options)
 
     @property
@@ -81,7 +95,13 @@ class DataSource(Section):
     @property
     def data(self) -> Any:
         """The object that Python gave in place of files, if any. `path` then only names it."""
-        return self._data
+        return self._held.data if self._held else None
+
+    @property
+    def label(self) -> str:
+        """For messages: the paths as written, or the key and the kind of object."""
+        names = listed(self.path)
+        return f"{self.key} ({names})" if self._held and self.key else names
 
     @model_validator(mode="wrap")
     @classmethod
@@ -94,7 +114,7 @@ class DataSource(Section):
         if type(value) is not dict or not _is_data(data := value.get("path")):
             return validate(value)
         source = validate({**value, "path": f"the {type(data).__name__} in memory"})
-        source._data = data
+        source._held = _Held(data)
         return source
 
     @field_validator("path", mode="before")
@@ -103,6 +123,8 @@ class DataSource(Section):
         paths = [value] if isinstance(value, str | PathLike) else value
         if not isinstance(paths, list):
             return paths
+        if any(map(_is_data, paths)):
+            raise ValueError("A list can hold only paths. Join the objects into one, and give that")
         return [fspath(path) if isinstance(path, PathLike) else path for path in paths]
 
     @field_validator("path")
@@ -132,10 +154,8 @@ class DataSource(Section):
 
 def _is_data(value: object) -> bool:
     """Whether this is an object such as a GeoDataFrame: no path, and nothing that TOML can hold."""
-    return not isinstance(value, PathLike) and type(value).__module__ not in (
-        "builtins",
-        "datetime",
-    )
+    is_plain = isinstance(value, str | int | float | PathLike | date | time)
+    return not is_plain and type(value).__module__ != "builtins"
 
 
 def _locate(value: object, where: str, key: str) -> None:

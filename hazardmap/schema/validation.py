@@ -1,15 +1,16 @@
 """Check one table of the study file, and word what is wrong with it."""
 
-import copy
 from collections import defaultdict
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from types import GeneratorType
+from typing import TYPE_CHECKING, Any, TypeGuard, TypeVar
 
 from pydantic import ValidationError
 
 from hazardmap.errors import InputError
 from hazardmap.phrases import is_alike, nearest
-from hazardmap.schema.base import Section
+from hazardmap.schema.base import DataSource, Section
 from hazardmap.schema.reference import sections_at
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ def validate_section(
 
     A table that holds without its faulty settings is returned too, so its files can be checked.
     """
+    table = _as_toml(table, kind, ())
     section, faults = _try(kind, table, study)
     errors = [_error(kind, study, key, path, found) for path, found in faults.items()]
     if faults and all(_is_dispensable(kind, path, found) for path, found in faults.items()):
@@ -42,6 +44,31 @@ def validate_section(
     if section is not None:
         section.locate(str(study or ""), key)
     return section, errors
+
+
+def is_table(value: object) -> TypeGuard[Mapping[Any, Any]]:
+    """Whether this holds keys of a study. A network or a dataset is a mapping too, but is data."""
+    packages = {base.__module__.partition(".")[0] for base in type(value).__mro__}
+    return isinstance(value, Mapping) and not packages & {"pandapower", "xarray"}
+
+
+def _as_toml(value: Any, kind: type[Section], path: KeyPath) -> Any:
+    """New dicts and lists, with what Python writes in its own way as TOML has it. Data stays."""
+    if is_table(value):
+        return {str(key): _as_toml(item, kind, (*path, str(key))) for key, item in value.items()}
+    if isinstance(value, list | tuple | range | GeneratorType | map):
+        return [_as_toml(item, kind, (*path, at)) for at, item in enumerate(value)]
+    if path[-1:] == ("crs",) and hasattr(value, "to_wkt") and hasattr(value, "to_string"):
+        return value.to_string()
+    if hasattr(value, "tolist") and (getattr(value, "ndim", 0) == 0 or not _takes_data(kind, path)):
+        is_time = str(getattr(value, "dtype", "")) == "datetime64[ns]"  # which would be an integer
+        return (value.astype("datetime64[us]") if is_time else value).tolist()
+    return value
+
+
+def _takes_data(kind: type[Section], path: KeyPath) -> bool:
+    where = path[:-1] if path[-1:] == ("path",) else path
+    return any(issubclass(section, DataSource) for section in sections_at(kind, where))
 
 
 def _try(
@@ -81,7 +108,7 @@ def _is_dispensable(kind: type[Section], path: KeyPath, faults: "list[ErrorDetai
 
 
 def _without(table: object, paths: list[KeyPath]) -> object:
-    table = copy.deepcopy(table)
+    """Take the keys out of a table, which is our own copy."""
     for path in paths:
         parent: Any = table
         for part in path[:-1]:
@@ -151,5 +178,7 @@ def _expectation(fault: "ErrorDetails") -> str:
 
 
 def _shown(value: object) -> str:
+    if hasattr(value, "shape"):
+        return f"The {type(value).__name__}"
     text = str(value).lower() if isinstance(value, bool) else repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."

@@ -39,8 +39,8 @@ _LARGE_TEXT = 5_000_000
 
 def read_archive(layer: TrackSource, context: Context) -> tuple[Table, str]:
     """The table, with at least the rows of the storm that is named, and the text at its top."""
-    paths = find_files(layer, context, SUFFIXES)
-    if len(paths) > 1 or paths[0].suffix.lower() not in _TEXT_SUFFIXES:
+    paths = find_files(layer, context, SUFFIXES) if layer.data is None else []
+    if len(paths) != 1 or paths[0].suffix.lower() not in _TEXT_SUFFIXES:
         return read_table(layer, context), ""
     source = display_name(paths[0], layer.folder)
     text = read_text(paths[0], layer.encoding, source=source, lenient=True)

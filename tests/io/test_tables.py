@@ -198,9 +198,9 @@ def test_a_csv_needs_neither_pandas_nor_gdal(tmp_path):
         "import sys\n"
         "from hazardmap.io.vectors import read_features\n"
         "from hazardmap.runtime.context import open_context\n"
-        "from hazardmap.schema.base import Layer\n"
+        "from hazardmap.schema.base import DataSource\n"
         "with open_context(workers=1, cache=False) as context:\n"
-        "    print(len(read_features(Layer.of(sys.argv[1]), context)))\n"
+        "    print(len(read_features(DataSource.of(sys.argv[1]), context)))\n"
         "print({'pandas', 'pyogrio', 'rasterio', 'openpyxl'} & set(sys.modules))"
     )
     command = [sys.executable, "-c", script, write_towers(tmp_path, "csv")]
