@@ -49,4 +49,8 @@ class SharedInputs:
     def outages_solved(self) -> str | None:
         """How the outages of all analyses were settled, if there were any."""
         curtailment = self._grid.curtailment if self._grid else None
-        return curtailment.summary() if curtailment and curtailment.counts else None
+        if not (curtailment and curtailment.counts):
+            return None
+        from hazardmap.grid.curtailment import outage_summary
+
+        return outage_summary(curtailment)

@@ -1,8 +1,9 @@
-"""The least load that must be shed after each outage, solved once and kept."""
+"""Contingency analysis: the least load shed after each outage, solved once and kept."""
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
@@ -11,29 +12,44 @@ from hazardmap.grid.opf.solution import EXACT, ROUTES, Route
 from hazardmap.grid.opf.sweep import Record, Sweep
 from hazardmap.grid.outage import Outage, Shed
 from hazardmap.io.cases.case import Case
-from hazardmap.phrases import counted
 from hazardmap.runtime.cache import Checkpoint
 from hazardmap.runtime.context import Context
 
 _INTACT = "intact"
-_SPELT_OUT = {
-    "proved": "proved by one power flow",
-    "shunts off": "solved with shunts off",
-    "DC lines off": "solved with DC lines off",
-}
 _RELAXED = {"shunts off": "ac_shunts_off", "DC lines off": "dc_lines_off", "left to DC": "dc"}
 # Rough costs, used only to size batches and to choose where they run.
 _SECONDS_PER_BUS = {"dc": 3e-7, "ac": 2e-5}
 _WORTH_WORKERS_S, _BATCH_S, _MOST_IN_BATCH = 2.0, 3.0, 128
 
 
-class ContingencyAnalysis:
-    """The outages of one case under one model, `ac` or `dc`. Nothing is computed until asked."""
+@dataclass(frozen=True)
+class IntactCase:
+    """How the case fares with no outage. Every outage is measured from this."""
 
-    def __init__(self, case: Case, model: str, context: Context) -> None:
-        self._case, self._model, self._context = case, model, context
+    model: str
+    is_exact: bool
+    """False where it was solved only by relaxing a limit, or not at all."""
+    shed_mw: float | None
+    demand_mw: float
+
+
+class ContingencyAnalysis:
+    """The outages of one case under one model, `ac` or `dc`.
+
+    Nothing is computed until asked, so the diagnostics of the intact case go to a callback.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        model: str,
+        context: Context,
+        on_intact: Callable[[IntactCase], None] | None = None,
+    ) -> None:
+        self._case, self.model, self._context = case, model, context
+        self._on_intact = on_intact
         self._asked: dict[str, Route] = {}
-        self.demand_mw = case.buses.demand_mw
+        self.demand_mw = case.demand_mw
 
     def solve(self, outages: Sequence[Outage], split: bool = True) -> list[Shed]:
         """The shed after each outage. Without `split`, `by_bus` is left empty."""
@@ -53,16 +69,9 @@ class ContingencyAnalysis:
         found = Counter(self._asked.values())
         return {route: found[route] for route in ROUTES if found[route]}
 
-    def summary(self) -> str:
-        """The counts as a line for the terminal."""
-        ways = ", ".join(
-            f"{count:,} {_SPELT_OUT.get(way, way)}" for way, count in self.counts.items()
-        )
-        return f"{counted(len(self._asked), self._model.upper() + ' outage')}: {ways or 'none'}"
-
     @cached_property
     def _checkpoint(self) -> Checkpoint:
-        return self._context.cache.checkpoint("outages", (self._case, self._model))
+        return self._context.cache.checkpoint("outages", (self._case, self.model))
 
     @cached_property
     def _records(self) -> dict[str, Record]:
@@ -71,7 +80,7 @@ class ContingencyAnalysis:
     @cached_property
     def _sweep(self) -> Sweep:
         case = PerUnitCase(self._case)
-        if self._model == "dc":
+        if self.model == "dc":
             return Sweep(case)
         from hazardmap.grid.opf.ac_sweep import AcSweep, prepare  # brings casadi and numba
 
@@ -90,18 +99,8 @@ class ContingencyAnalysis:
         if _INTACT not in self._records:
             self._keep({_INTACT: self._sweep.intact()})
         route, shed_mw, _ = self._records[_INTACT]
-        warn, model = self._context.notes.warn, self._model.upper()
-        if route not in EXACT:
-            warn(
-                f"The intact case has no {model} solution within its limits ({route}), so results "
-                "that rest on it are marked relaxed or failed. Check its ratings, voltage limits, "
-                "shunts and DC lines."
-            )
-        if shed_mw:
-            warn(
-                f"The intact case already sheds {shed_mw:,g} of its {self.demand_mw:,g} MW in "
-                f"{model}. Each outage's curtailment is what it sheds beyond that."
-            )
+        if self._on_intact:
+            self._on_intact(IntactCase(self.model, route in EXACT, shed_mw, self.demand_mw))
 
     def _settle(self, outages: dict[str, Outage], split: bool) -> None:
         if not outages:
@@ -115,21 +114,21 @@ class ContingencyAnalysis:
         named = [names[first : first + size] for first in range(0, len(names), size)]
         batches = [([outages[name] for name in batch], split) for batch in named]
         results = (workers.on_processes if worth_workers else map)(self._sweep, batches)
-        with self._context.progress.step(f"{self._model.upper()} outages", len(names)) as advance:
+        with self._context.progress.step(f"{self.model.upper()} outages", len(names)) as advance:
             for batch, records in zip(named, results, strict=True):
                 self._keep(dict(zip(batch, records, strict=True)))
                 advance(len(batch))
 
     def _rough_seconds(self, outage: Outage) -> float:
         effort = 1 if outage.is_one_branch else 5
-        return _SECONDS_PER_BUS[self._model] * (len(self._case.buses) + 200) * effort
+        return _SECONDS_PER_BUS[self.model] * (len(self._case.buses) + 200) * effort
 
     def _shed(self, record: Record, split: bool) -> Shed:
         if record.curtailed_mw is None:
             return Shed(math.nan, "failed")
         status: Literal["ok", "relaxed"] = "relaxed" if record.route in _RELAXED else "ok"
         by_bus = dict(record.by_bus or ()) if split else {}
-        return Shed(record.curtailed_mw, status, _RELAXED.get(record.route, self._model), by_bus)
+        return Shed(record.curtailed_mw, status, _RELAXED.get(record.route, self.model), by_bus)
 
 
 def _name(outage: Outage) -> str:

@@ -12,6 +12,7 @@ from hazardmap.grid.assets.build import build_assets, read_asset_layers
 from hazardmap.grid.assets.buses import read_bus_positions
 from hazardmap.grid.consequences import Consequences, Loss, parse_mw_table
 from hazardmap.grid.contingency import ContingencyAnalysis
+from hazardmap.grid.curtailment import contingency_analysis
 from hazardmap.grid.outage import Outage, Shed
 from hazardmap.io.cases.case import Case
 from hazardmap.io.cases.read import read_case
@@ -81,7 +82,7 @@ def load_grid(settings: GridSettings, context: Context) -> Grid:
         return Grid(settings, None, None, assets, None, line_outages, consequences)
     if (placed := int(np.sum(~np.isnan(positions[:, 0])))) > 0:
         notes.describe("grid", buses_with_a_position=f"{placed:,} of {len(positions):,}")
-    curtailment = ContingencyAnalysis(case, settings.model, context)
+    curtailment = contingency_analysis(case, settings.model, context)
     return Grid(settings, case, curtailment, assets, positions, line_outages, consequences)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from hazardmap.grid import contingency as module
-from hazardmap.grid.contingency import ContingencyAnalysis
+from hazardmap.grid.curtailment import contingency_analysis, outage_summary
 from hazardmap.grid.opf.sweep import Sweep
 from hazardmap.runtime.context import open_context
 from tests.grid.opf.cases import lose, make_case, random_case, random_outages, single_branches
@@ -29,26 +29,26 @@ def settled(monkeypatch):
 
 @pytest.mark.parametrize("model", ["dc", "ac"])
 def test_answers_do_not_depend_on_order_company_or_workers(model, context, monkeypatch):
-    expected = ContingencyAnalysis(CASE, model, context).solve(OUTAGES)
+    expected = contingency_analysis(CASE, model, context).solve(OUTAGES)
     with open_context(workers=1, cache=False) as fresh:
-        one_by_one = ContingencyAnalysis(CASE, model, fresh)
+        one_by_one = contingency_analysis(CASE, model, fresh)
         totals = [one_by_one.solve([outage], split=False)[0] for outage in reversed(OUTAGES)]
         assert totals[::-1] == [replace(shed, by_bus={}) for shed in expected]
         assert one_by_one.solve(OUTAGES) == expected
     monkeypatch.setattr(module, "_WORTH_WORKERS_S", 0)
     with open_context(workers=2, cache=False) as fresh:
-        on_workers = ContingencyAnalysis(CASE, model, fresh)
+        on_workers = contingency_analysis(CASE, model, fresh)
         assert on_workers.solve(OUTAGES) == expected
     assert on_workers.counts == one_by_one.counts
 
 
 def test_each_distinct_outage_is_solved_once_across_runs(context, settled):
-    first = ContingencyAnalysis(CASE, "dc", context).solve(OUTAGES[:5] * 2)
-    again = ContingencyAnalysis(CASE, "dc", context)
+    first = contingency_analysis(CASE, "dc", context).solve(OUTAGES[:5] * 2)
+    again = contingency_analysis(CASE, "dc", context)
     assert again.solve(OUTAGES)[:5] * 2 == first
     assert settled == OUTAGES
     assert sum(again.counts.values()) == len(OUTAGES)
-    assert again.summary().startswith(f"{len(OUTAGES)} DC outages: ")
+    assert outage_summary(again).startswith(f"{len(OUTAGES)} DC outages: ")
 
 
 def test_an_interrupted_sweep_goes_on_where_it_stopped(context, settled, monkeypatch):
@@ -63,14 +63,14 @@ def test_an_interrupted_sweep_goes_on_where_it_stopped(context, settled, monkeyp
     with monkeypatch.context() as patch:
         patch.setattr(Sweep, "__call__", interrupted)
         with pytest.raises(KeyboardInterrupt):
-            ContingencyAnalysis(CASE, "dc", context).solve(OUTAGES)
-    ContingencyAnalysis(CASE, "dc", context).solve(OUTAGES)
+            contingency_analysis(CASE, "dc", context).solve(OUTAGES)
+    contingency_analysis(CASE, "dc", context).solve(OUTAGES)
     assert settled == OUTAGES
 
 
 def test_a_changed_case_is_not_served_from_the_cache(context):
     cases = [make_case([0, load], [(0, 200)], [(0, 1)]) for load in (10, 11)]
-    sheds = [ContingencyAnalysis(case, "dc", context).solve([lose([0])])[0] for case in cases]
+    sheds = [contingency_analysis(case, "dc", context).solve([lose([0])])[0] for case in cases]
     assert [shed.curtailed_mw for shed in sheds] == [10, 11]
 
 
@@ -78,6 +78,6 @@ def test_the_intact_warning_also_comes_from_the_cache(context, settled):
     case = make_case([0, 100], [(0, 70)], [(0, 1)])
     for _ in range(2):
         context.notes.warnings.clear()
-        ContingencyAnalysis(case, "dc", context).solve([lose([0])])
+        contingency_analysis(case, "dc", context).solve([lose([0])])
         assert "already sheds 30 of its 100 MW" in context.notes.warnings[0]
     assert len(settled) == 1

@@ -105,10 +105,50 @@ class DcLines:
         return len(self.in_service)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Case:
+    """A checked power flow case: buses, branches, generators and loads. `read_case` makes one.
+
+    Give it wherever the path of a case may stand. Only the attributes below are public.
+
+    Attributes
+    ----------
+    bus_ids, branch_ids : list of str
+        The ids that outages and layers refer to, in the order of the case.
+    demand_mw : float
+        All load that is in service.
+
+    Examples
+    --------
+    >>> import hazardmap as hm
+    >>> case = hm.read_case("vectors/network.m")
+    >>> case.bus_ids[-2:], case.branch_ids[:2], case.demand_mw
+    (['204', '205'], ['1', '2'], 519.0)
+    """
+
     base_mva: float
     buses: Buses
     generators: Generators
     branches: Branches
     dc_lines: DcLines
+
+    @property
+    def bus_ids(self) -> list[str]:
+        """The id of each bus."""
+        return list(map(str, self.buses.id))
+
+    @property
+    def branch_ids(self) -> list[str]:
+        """The id of each branch."""
+        return list(map(str, self.branches.id))
+
+    @property
+    def demand_mw(self) -> float:
+        """All load that is in service."""
+        return self.buses.demand_mw
+
+    def __repr__(self) -> str:
+        return (
+            f"<Case buses={len(self.buses)} branches={len(self.branches)} "
+            f"generators={len(self.generators)} demand_mw={self.demand_mw:g}>"
+        )

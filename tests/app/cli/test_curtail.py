@@ -70,6 +70,7 @@ def test_a_failed_outage_is_empty_and_warned_of(curtail, context):
         ("kind,id\nline,1\nbus,\n", r"(?s)2 problems.*'line' is unknown.*no bus ''"),
         ("type,id\nbranch,1\n", "kind"),
         ("branch", "not 'branches', 'buses' or a file"),
+        ("", "not 'branches', 'buses' or a file"),
     ],
 )
 def test_bad_outages_are_named(curtail, outages, message):

@@ -68,7 +68,7 @@ def test_the_order_of_rows_changes_nothing(study, towers):
             study.case().layer(key, random.Random(seed).sample(rows, len(rows)))
         results.append(study.load(**{"towers": towers} if towers == "vertices" else {}).assets)
     for other in results[1:]:
-        for name in ("lines", "towers", "sites", "stations"):
+        for name in ("lines", "towers", "sites", "line_towers"):
             assert_frame_equal(getattr(results[0], name), getattr(other, name), check_exact=True)
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from hazardmap.grid.contingency import ContingencyAnalysis
+from hazardmap.grid.curtailment import contingency_analysis
 from tests.grid.opf.cases import lose, make_case
 
 both_models = pytest.mark.parametrize("model", ["dc", "ac"])
@@ -13,7 +13,7 @@ TWO_CIRCUITS = [(0, 1, 60), (0, 1, 60)]
 
 
 def shed_after(case, model, context, **lost):
-    return ContingencyAnalysis(case, model, context).solve([lose(**lost)])[0]
+    return contingency_analysis(case, model, context).solve([lose(**lost)])[0]
 
 
 def about(mw):
@@ -45,7 +45,7 @@ def test_voltage_limits_shed_load_that_dc_would_serve(context):
 @both_models
 def test_islands_run_on_their_own_generators_or_go_dark(model, context):
     case = make_case([0, 50, 20], [(0, 200), (1, 30)], [(0, 1), (1, 2)])
-    sheds = ContingencyAnalysis(case, model, context).solve(
+    sheds = contingency_analysis(case, model, context).solve(
         [lose([0]), lose([1]), lose(buses=[1]), lose([0], generators=[1]), lose(generators=[1])]
     )
     assert [shed.curtailed_mw for shed in sheds] == about([40, 20, 70, 70, 0])
@@ -75,7 +75,7 @@ def test_a_negative_minimum_output_is_kept(context):
 @both_models
 def test_negative_load_helps_but_is_no_generator_and_no_curtailment(model, context):
     case = make_case([0, 100, -25], [(0, 200)], [*TWO_CIRCUITS, (1, 2)])
-    curtailment = ContingencyAnalysis(case, model, context)
+    curtailment = contingency_analysis(case, model, context)
     sheds = curtailment.solve([lose([0]), lose([2]), lose([0, 1]), lose(buses=[1])])
     assert [shed.curtailed_mw for shed in sheds] == about([15, 0, 100, 100])
     assert curtailment.demand_mw == 100
@@ -84,7 +84,7 @@ def test_negative_load_helps_but_is_no_generator_and_no_curtailment(model, conte
 @both_models
 def test_a_dc_line_is_a_free_transfer_within_its_limits(model, context):
     case = make_case([0, 0, 100], [(0, 200), (2, 10)], [(0, 1), (1, 2)], [(1, 2, -5, 35)])
-    sheds = ContingencyAnalysis(case, model, context).solve([lose([1]), lose(buses=[1])])
+    sheds = contingency_analysis(case, model, context).solve([lose([1]), lose(buses=[1])])
     assert [shed.curtailed_mw for shed in sheds] == about([55, 90])
 
 
@@ -99,7 +99,9 @@ def test_a_dc_line_that_cannot_carry_its_minimum_may_stop(model, label, context)
 @both_models
 def test_what_the_intact_case_sheds_is_taken_off_with_a_warning(model, context):
     case = make_case([0, 150, 10], [(0, 200)], [*TWO_CIRCUITS, (0, 2), (0, 2)])
-    sheds = ContingencyAnalysis(case, model, context).solve([lose([0]), lose([2]), lose(buses=[1])])
+    sheds = contingency_analysis(case, model, context).solve(
+        [lose([0]), lose([2]), lose(buses=[1])]
+    )
     assert [shed.curtailed_mw for shed in sheds] == [about(60), 0, about(120)]
     assert "already sheds 30" in context.notes.warnings[0]
 
@@ -110,7 +112,7 @@ def test_ties_without_reactance_and_generators_without_limits(model, reactance, 
     boundless = (0, np.inf, -np.inf, -np.inf, np.inf)
     branches = [(0, 1, np.inf, reactance), (1, 2, 60), (1, 2, 60), (2, 2), (0, 1, 70, 0.1)]
     case = make_case([0, (0, {"max_voltage_pu": np.inf}), 100], [boundless], branches)
-    sheds = ContingencyAnalysis(case, model, context).solve([lose([1]), lose([3]), lose([0])])
+    sheds = contingency_analysis(case, model, context).solve([lose([1]), lose([3]), lose([0])])
     assert [shed.curtailed_mw for shed in sheds] == pytest.approx([40, 0, 30], abs=0.2)
     assert {shed.status for shed in sheds} == {"ok"}
 
@@ -142,7 +144,7 @@ def test_dc_stands_in_for_ac_only_where_it_sheds(context):
     # Cut off, the generator at bus 1 cannot absorb the charging of the cable.
     cable = (1, 2, np.inf, 0.01, 0, 1.0)
     curtailments = [
-        ContingencyAnalysis(
+        contingency_analysis(
             make_case([0, 0, 50], [(0, 200), (1, mw, 0, -5, 5)], [(0, 1), cable]), "ac", context
         )
         for mw in (30, 80)
@@ -160,7 +162,7 @@ def test_dc_stands_in_for_ac_only_where_it_sheds(context):
 def test_an_unsolvable_island_does_not_taint_outages_elsewhere(context):
     branches = [*TWO_CIRCUITS, (2, 3, np.inf, 0.01, 0, 1.0)]
     case = make_case([0, 100, 0, 10], [(0, 200), (2, 30, 0, -5, 5)], branches)
-    elsewhere, there = ContingencyAnalysis(case, "ac", context).solve([lose([0]), lose([2])])
+    elsewhere, there = contingency_analysis(case, "ac", context).solve([lose([0]), lose([2])])
     assert (elsewhere.curtailed_mw, elsewhere.status) == (about(40), "ok")
     assert (there.curtailed_mw, there.status) == (10, "relaxed")
     assert "no AC solution" in context.notes.warnings[0]

@@ -1,0 +1,116 @@
+"""Contingency analysis as a user meets it: outages by their ids, and diagnostics in words."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from hazardmap.errors import InputError, try_each
+from hazardmap.grid.contingency import ContingencyAnalysis, IntactCase
+from hazardmap.grid.ids import IdIndex
+from hazardmap.grid.outage import Outage
+from hazardmap.io.cases.case import Case
+from hazardmap.phrases import counted, folded, listed
+from hazardmap.runtime.context import Context
+from hazardmap.runtime.notes import Notes
+from hazardmap.schema.base import DataSource
+
+_ALL_OF_A_KIND = {"branches": "branch", "buses": "bus"}
+_OUTAGE_OF = {"branch": Outage.of_branch, "bus": Outage.of_bus}
+_MOST_ERRORS = 10
+_SPELT_OUT = {
+    "proved": "proved by one power flow",
+    "shunts off": "solved with shunts off",
+    "DC lines off": "solved with DC lines off",
+}
+
+
+def contingency_analysis(case: Case, model: str, context: Context) -> ContingencyAnalysis:
+    """An analysis that warns, when it first solves, if the case has trouble with no outage."""
+    return ContingencyAnalysis(case, model, context, partial(_warn_of_intact, context.notes))
+
+
+def load_shed_columns(
+    case: Case, outages: DataSource, model: str, context: Context, argument: str
+) -> dict[str, list[Any]]:
+    """The table of `curtail` and `load_shed`. Errors call `outages` by the name `argument`."""
+    ids = {"branch": case.branch_ids, "bus": case.bus_ids}
+    asked = _outages_asked(outages, ids, context, argument)
+    analysis = contingency_analysis(case, model, context)
+    sheds = analysis.solve([_OUTAGE_OF[kind](position) for kind, position in asked], split=False)
+    context.progress.say(outage_summary(analysis))
+    named = [(kind, ids[kind][position]) for kind, position in asked]
+    rows = zip(named, sheds, strict=True)
+    if failed := [" ".join(row) for row, shed in rows if shed.status == "failed"]:
+        context.notes.warn(
+            f"No solution was found for {counted(len(failed), 'outage')}, so the load shed is "
+            f"unknown and curtailed_mw is left empty: {listed(failed)}."
+        )
+    return {
+        "kind": [kind for kind, _ in named],
+        "id": [name for _, name in named],
+        "curtailed_mw": [shed.curtailed_mw for shed in sheds],
+        "status": [shed.status for shed in sheds],
+        "solved_by": [shed.solved_by for shed in sheds],
+    }
+
+
+def outage_summary(analysis: ContingencyAnalysis) -> str:
+    """How the outages so far were solved, as a line for the terminal."""
+    counts = analysis.counts
+    ways = ", ".join(f"{count:,} {_SPELT_OUT.get(way, way)}" for way, count in counts.items())
+    return f"{counted(sum(counts.values()), analysis.model.upper() + ' outage')}: {ways or 'none'}"
+
+
+def _warn_of_intact(notes: Notes, intact: IntactCase) -> None:
+    model = intact.model.upper()
+    if not intact.is_exact:
+        notes.warn(
+            f"Even with no outage, the case has no {model} solution within its limits. The MW "
+            "that this affects are approximate (status `relaxed`) or unknown (`failed`). Check the "
+            "case's ratings, voltage limits, shunts and DC lines."
+        )
+    if intact.shed_mw:
+        notes.warn(
+            f"With no outage, the case already sheds {intact.shed_mw:,g} of its "
+            f"{intact.demand_mw:,g} MW in the {model} model. Each outage reports only the load "
+            "that it cuts on top of that."
+        )
+
+
+def _outages_asked(
+    outages: DataSource, ids: dict[str, list[str]], context: Context, argument: str
+) -> list[tuple[str, int]]:
+    """The kind of each outage, and its position in the case."""
+    if outages.data is None and len(outages.path) == 1:
+        word = outages.path[0]
+        if kind := _ALL_OF_A_KIND.get(word):
+            return [(kind, position) for position in range(len(ids[kind]))]
+        if not word or not (Path(word).suffix or Path(word).exists()):
+            raise InputError(
+                argument,
+                f"{word!r} is not 'branches', 'buses' or a file",
+                "Give one of those two words, or a table with the columns kind and id",
+            )
+    return _read_outages(outages, ids, context)
+
+
+def _read_outages(
+    outages: DataSource, ids: dict[str, list[str]], context: Context
+) -> list[tuple[str, int]]:
+    from hazardmap.io.tables import read_table  # brings pandas
+
+    table = read_table(outages, context)
+    kinds, names = table.text("kind"), table.text("id")
+    indexes = {kind: IdIndex(known) for kind, known in ids.items()}
+
+    def find(row: int) -> tuple[str, int]:
+        kind, name = folded(kinds[row]), names[row]
+        if kind not in ids:
+            cause = f"The kind {kind!r} is unknown"
+            raise InputError(table.place(row), cause, "Write 'branch' or 'bus'")
+        if (position := indexes[kind].find(name)) is None:
+            remedy = f"Use one of its {kind} ids: {listed(ids[kind])}"
+            raise InputError(table.place(row), f"The case has no {kind} {name!r}", remedy)
+        return kind, position
+
+    return try_each(find, range(len(table)), _MOST_ERRORS)
