@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.measure import SHARED, Row
-from hazardmap.resilience.analysis import play_cases
-from hazardmap.resilience.tables import curve_hours
-from hazardmap.resilience.timeline import lines_out
+from hazardmap.resilience.analysis import simulate_variants
+from hazardmap.resilience.indices import curve_hours
+from hazardmap.resilience.restoration import lines_out
 from hazardmap.runtime.context import open_context
-from tests.resilience.fresh import fresh_program
+from tests.resilience.fresh import fresh_opf
 from tests.resilience.studies import prepare_rts
 
 SCENARIOS, SAMPLED_STEPS, TARGET = 100, 800, 30
@@ -21,22 +21,22 @@ def measure() -> Iterator[Row]:
     with open_context(workers=1, cache=False) as context:
         prepared = prepare_rts(SHARED, context, cases={}, scenarios=SCENARIOS)
         start = time.process_time()
-        (outcome,) = play_cases(prepared.variants, context)
+        (result,) = simulate_variants(prepared.variants, context)
         ours_s = time.process_time() - start
 
-    variant = outcome.variant
+    variant = result.variant
     steps = [
         (scenario, hour)
-        for scenario, period_h in enumerate(outcome.period_h)
+        for scenario, period_h in enumerate(result.period_h)
         for hour in curve_hours(period_h, variant.settings.step_min)
     ]
     worst_mw, start = 0.0, time.process_time()
     for step in np.random.default_rng(0).choice(len(steps), SAMPLED_STEPS, replace=False):
         scenario, hour = steps[step]
-        timeline = outcome.timelines[scenario]
-        out = lines_out(outcome.exposure.damage(scenario), timeline.back_h, hour)
-        fresh_mw = fresh_program(prepared.grid.case, variant, out).total_shed_mw()
-        ours_mw = timeline.shed[np.searchsorted(timeline.hours, hour, "right") - 1, :2].sum()
+        restoration = result.restorations[scenario]
+        out = lines_out(result.failures.damage(scenario), restoration.back_h, hour)
+        fresh_mw = fresh_opf(prepared.grid.case, variant, out).total_shed_mw()
+        ours_mw = restoration.shed[np.searchsorted(restoration.hours, hour, "right") - 1, :2].sum()
         worst_mw = max(worst_mw, abs(fresh_mw - ours_mw))
     peer_s = (time.process_time() - start) * len(steps) / SAMPLED_STEPS
 

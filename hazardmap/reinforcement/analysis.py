@@ -4,20 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from geopandas import GeoDataFrame
 
 from hazardmap.grid.grid import Grid
 from hazardmap.inputs import SharedInputs
-from hazardmap.phrases import counted, listed
-from hazardmap.reinforcement import layers
 from hazardmap.reinforcement.candidates import Candidates, compare_candidates, read_candidates
-from hazardmap.reinforcement.corridor_table import rank_corridors
-from hazardmap.reinforcement.corridors import find_corridors
+from hazardmap.reinforcement.corridors import find_corridors, rank_corridors
+from hazardmap.reinforcement.costs import Costs, read_costs
 from hazardmap.reinforcement.load_points import asset_threats, line_threat, rank_load_points
-from hazardmap.reinforcement.offers import Offers, read_offers
-from hazardmap.reinforcement.plan import make_plan
-from hazardmap.reinforcement.report import present
+from hazardmap.reinforcement.plan import Plan, make_plan
 from hazardmap.reinforcement.settings import Settings
-from hazardmap.results.analysis import AnalysisResult, ranked_hazard
+from hazardmap.results.analysis import AnalysisResult, RankedHazard, ranked_hazard
 from hazardmap.runtime.context import Context
 
 
@@ -25,8 +22,22 @@ from hazardmap.runtime.context import Context
 class Prepared:
     settings: Settings
     grid: Grid
-    offers: Offers
+    costs: Costs
     candidates: Candidates | None
+
+
+@dataclass(frozen=True, eq=False)
+class Reinforcement:
+    """The plan and the three rankings, with the hazard ranking that they rest on."""
+
+    settings: Settings
+    ranked: RankedHazard
+    plan: Plan
+    corridors: GeoDataFrame
+    load_points: GeoDataFrame
+    unsplit_outages: int
+    """Left out of `load_points`, because their loss at each bus is unknown."""
+    candidates: GeoDataFrame | None
 
 
 def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepared:
@@ -35,16 +46,16 @@ def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepa
     candidates = None
     if layer is not None:
         candidates = context.notes.attempt(read_candidates, layer, inputs, context)
-    return Prepared(settings, grid, read_offers(settings, grid.assets, context.notes), candidates)
+    return Prepared(settings, grid, read_costs(settings, grid.assets, context.notes), candidates)
 
 
 def run(
     prepared: Prepared, context: Context, earlier: Mapping[str, AnalysisResult]
-) -> AnalysisResult:
+) -> Reinforcement:
     """Plan the work, and rank corridors, load points and candidates."""
-    settings, grid, notes = prepared.settings, prepared.grid, context.notes
+    settings, grid = prepared.settings, prepared.grid
     ranked = ranked_hazard(earlier)
-    plan = make_plan(prepared.offers, ranked, settings, context)
+    plan = make_plan(prepared.costs, ranked, settings, context)
 
     hazard = ranked.tower_hazard
     exposed = np.flatnonzero(hazard >= ranked.thresholds[0])
@@ -58,17 +69,9 @@ def run(
         line_threat(grid, lines, hazard[list(corridor.towers)].max(), shed)
         for corridor, lines, shed in zip(found, lost, sheds, strict=True)
     ]
-    load_points = rank_load_points([*asset_threats(grid, ranked), *joint_threats], grid, notes)
+    load_points, unsplit = rank_load_points([*asset_threats(grid, ranked), *joint_threats], grid)
 
     candidates = None
     if prepared.candidates is not None:
         candidates = compare_candidates(prepared.candidates, ranked, context)
-        if off := candidates["id"][candidates["status"] != "ok"].tolist():
-            notes.warn(
-                f"No rank is given to {counted(len(off), 'candidate')} wholly or partly off the "
-                f"hazard map: {listed(off)}. Check the layer's CRS, or extend the DEM."
-            )
-    lines = ranked.lines[ranked.lines["assessed_share"] > 0]
-    return present(
-        plan, corridors, load_points, candidates, layers.base_map(ranked.relief, lines), settings
-    )
+    return Reinforcement(settings, ranked, plan, corridors, load_points, unsplit, candidates)

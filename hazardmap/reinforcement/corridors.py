@@ -1,15 +1,20 @@
-"""Places where one landslide would take several lines at once."""
+"""Places where one landslide would take several lines at once, ranked by the load cut."""
 
 from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Floats, Indices
+from hazardmap.grid import ranking
 from hazardmap.grid.assets.assets import Assets
+from hazardmap.grid.grid import Grid
+from hazardmap.grid.ids import SEPARATOR
 from hazardmap.grid.islands import joined, members
-from hazardmap.grid.tables import positions_of
+from hazardmap.grid.outage import Shed
+from hazardmap.grid.tables import positions_of, ranked_points
 from hazardmap.raster.geodesy import earth_centred
 from hazardmap.raster.routes import Routes, pairs_within
 
@@ -51,6 +56,62 @@ def find_corridors(
     return corridors
 
 
+class _Meetings:
+    """Where two lines come to one substation: a mapped one, or a place where both end."""
+
+    def __init__(self, assets: Assets, snap_m: float) -> None:
+        self._snap_m = snap_m
+        routes = Routes(assets.lines.geometry.to_numpy())
+        points = positions_of(assets.sites[assets.sites["kind"] == "substation"])
+        self._sites = earth_centred(*points.T)
+        self._sites_of: dict[int, set[int]] = defaultdict(set)
+        for site, line in zip(*routes.near(points, snap_m)[:2], strict=True):
+            self._sites_of[line].add(site)
+        lines = np.arange(len(assets.lines))
+        ends = [routes.points_at(lines, share * routes.length_m) for share in (0, 1)]
+        self._ends = np.stack([earth_centred(*end.T) for end in ends], axis=1)
+
+    def of(self, line: int, other: int) -> Floats:
+        apart = np.linalg.norm(self._ends[line][:, None] - self._ends[other], axis=2)
+        own, others = np.nonzero(apart <= self._snap_m)
+        shared = sorted(self._sites_of[line] & self._sites_of[other])
+        return np.vstack(
+            [self._sites[shared], (self._ends[line][own] + self._ends[other][others]) / 2]
+        )
+
+
+def rank_corridors(
+    corridors: list[Corridor], sheds: list[Shed], grid: Grid, hazard: Floats
+) -> GeoDataFrame:
+    """Each corridor at its worst tower, by that tower's hazard × the joint outage's MW."""
+    lines, towers = grid.assets.lines, grid.assets.towers
+    names, tags = lines["id"].tolist(), towers["id"].tolist()
+    involved = sorted({line for corridor in corridors for line in corridor.lines})
+    singles = grid.consequences(lines.iloc[involved]) if involved else []
+    alone = {line: shed.curtailed_mw for line, shed in zip(involved, singles, strict=True)}
+    worst = np.array([max(one.towers, key=hazard.__getitem__) for one in corridors], np.intp)
+    joint = np.array([shed.curtailed_mw for shed in sheds])
+    worst_alone = np.array([np.max([alone[line] for line in one.lines]) for one in corridors])
+    # A relaxed value can be a mere floor, as where a table of MW gives the lines one by one.
+    floor = np.array([shed.status == "relaxed" for shed in sheds], bool) & (joint <= worst_alone)
+    assumed = towers["assumed"].to_numpy(bool)
+    columns = {
+        "id": [f"near {tags[tower]}" for tower in worst],
+        "lines": [SEPARATOR.join(names[line] for line in one.lines) for one in corridors],
+        "hazard": hazard[worst],
+        "curtailed_mw": joint,
+        "risk": hazard[worst] * joint,
+        "alone_mw": [SEPARATOR.join(_mw(alone[line]) for line in one.lines) for one in corridors],
+        "worst_alone_mw": worst_alone,
+        "extra_mw": np.where(floor, np.nan, joint - worst_alone),
+        "status": [shed.status for shed in sheds],
+        "towers": np.array([len(one.towers) for one in corridors], int),
+        "assumed": np.array([assumed[list(one.towers)].any() for one in corridors], bool),
+    }
+    rank = ranking.ranks(hazard[worst] * joint, hazard[worst], np.arange(len(worst)))
+    return ranked_points(positions_of(towers)[worst], rank, **columns)
+
+
 def _circuits(assets: Assets) -> Indices:
     """A number for each line. Pieces of one circuit have the same outage, and so one number."""
     first: dict[object, int] = {}
@@ -79,25 +140,5 @@ def _lines_in_reach(
     return found.loc[in_the_open, ["tower", "line", "other"]].drop_duplicates().to_numpy()
 
 
-class _Meetings:
-    """Where two lines come to one substation: a mapped one, or a place where both end."""
-
-    def __init__(self, assets: Assets, snap_m: float) -> None:
-        self._snap_m = snap_m
-        routes = Routes(assets.lines.geometry.to_numpy())
-        points = positions_of(assets.sites[assets.sites["kind"] == "substation"])
-        self._sites = earth_centred(*points.T)
-        self._sites_of: dict[int, set[int]] = defaultdict(set)
-        for site, line in zip(*routes.near(points, snap_m)[:2], strict=True):
-            self._sites_of[line].add(site)
-        lines = np.arange(len(assets.lines))
-        ends = [routes.points_at(lines, share * routes.length_m) for share in (0, 1)]
-        self._ends = np.stack([earth_centred(*end.T) for end in ends], axis=1)
-
-    def of(self, line: int, other: int) -> Floats:
-        apart = np.linalg.norm(self._ends[line][:, None] - self._ends[other], axis=2)
-        own, others = np.nonzero(apart <= self._snap_m)
-        shared = sorted(self._sites_of[line] & self._sites_of[other])
-        return np.vstack(
-            [self._sites[shared], (self._ends[line][own] + self._ends[other][others]) / 2]
-        )
+def _mw(value: float) -> str:
+    return "unknown" if np.isnan(value) else f"{round(value, 2):.10g}"

@@ -14,9 +14,8 @@ from hazardmap.grid.grid import Grid
 from hazardmap.grid.ids import id_order
 from hazardmap.grid.outage import Outage, Shed
 from hazardmap.grid.tables import ranked_points
-from hazardmap.phrases import counted, megawatts
+from hazardmap.phrases import megawatts
 from hazardmap.results.analysis import RankedHazard
-from hazardmap.runtime.notes import Notes
 
 _OUTAGES_NAMED = 10
 
@@ -58,8 +57,11 @@ def asset_threats(grid: Grid, ranked: RankedHazard) -> Iterator[Threat]:
         yield Threat(f"{site.kind} {site.id}", site.outage, site.hazard, shed)
 
 
-def rank_load_points(threats: Iterable[Threat], grid: Grid, notes: Notes) -> GeoDataFrame:
-    """Buses by the sum over distinct outages of hazard × the MW that the bus loses."""
+def rank_load_points(threats: Iterable[Threat], grid: Grid) -> tuple[GeoDataFrame, int]:
+    """Buses by the sum over distinct outages of hazard × the MW that the bus loses.
+
+    Also counts the outages that are left out, because their loss at each bus is unknown.
+    """
     distinct: dict[Outage | str, Threat] = {}
     for threat in sorted(threats, key=lambda threat: -threat.hazard):
         distinct.setdefault(threat.outage or threat.name, threat)
@@ -67,12 +69,7 @@ def rank_load_points(threats: Iterable[Threat], grid: Grid, notes: Notes) -> Geo
     for threat in distinct.values():
         for bus, mw in threat.shed.by_bus.items():
             losses[bus].append((mw, threat))
-    blind = [one for one in distinct.values() if one.shed.curtailed_mw != 0 and not one.shed.by_bus]
-    if blind and grid.case:
-        notes.warn(
-            f"The load points leave out {counted(len(blind), 'outage')} whose loss at each bus is "
-            "unknown, because it is unlinked, failed, or taken from the curtailment table."
-        )
+    unsplit = sum(one.shed.curtailed_mw != 0 and not one.shed.by_bus for one in distinct.values())
     buses = sorted(losses)
     behind = [sorted(losses[bus], key=lambda loss: -loss[0] * loss[1].hazard) for bus in buses]
     worst = [max(own, key=lambda loss: loss[0]) for own in behind]
@@ -89,7 +86,7 @@ def rank_load_points(threats: Iterable[Threat], grid: Grid, notes: Notes) -> Geo
     }
     rank = ranking.ranks(weighted.round(6), np.zeros(len(buses)), id_order(ids))
     points = np.empty((0, 2)) if grid.bus_positions is None else grid.bus_positions[buses]
-    return ranked_points(points, rank, **columns)
+    return ranked_points(points, rank, **columns), unsplit if grid.case else 0
 
 
 def _named(losses: list[tuple[float, Threat]]) -> str:

@@ -9,18 +9,28 @@ from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Flags, Floats
 from hazardmap.io.crs import WGS84
-from hazardmap.phrases import counted, listed
+from hazardmap.reinforcement.costs import Costs
 from hazardmap.reinforcement.knapsack import FAIR_GAP, Knapsack
-from hazardmap.reinforcement.offers import Offers
 from hazardmap.reinforcement.settings import Settings
 from hazardmap.results.analysis import RankedHazard
 from hazardmap.runtime.context import Context
-from hazardmap.runtime.notes import Notes
 
-Basis = Literal["risk", "hazard"]
+PlanBasis = Literal["risk", "hazard"]
 
 _PLAN_GAP = 1e-6
 _CURVE_SHARES = (0, 0.125, 0.25, 0.5, 0.75, 1, 1.5, 2, 3)
+
+
+@dataclass(frozen=True)
+class Omissions:
+    """The ids of assets that a plan could not weigh."""
+
+    unknown_risk: list[str]
+    unknown_cost: list[str]
+    unknown_cost_share: float
+    """Their share of all risk."""
+    forced_unknown_risk: list[str]
+    """Bought, but missing from the totals."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +39,7 @@ class Plan:
 
     works: GeoDataFrame
     """The assets to reinforce, the best first, then the setup of each line."""
-    basis: Basis
+    basis: PlanBasis
     budget: float
     spent: float
     removed: float
@@ -37,13 +47,10 @@ class Plan:
     by_ranking: float
     total: float
     curve: pd.DataFrame
-
-    @property
-    def unit(self) -> str:
-        return "relative hazard index × MW" if self.basis == "risk" else "relative hazard index"
+    omissions: Omissions
 
 
-def make_plan(offers: Offers, ranked: RankedHazard, settings: Settings, context: Context) -> Plan:
+def make_plan(costs: Costs, ranked: RankedHazard, settings: Settings, context: Context) -> Plan:
     """Choose the work that removes the most risk."""
     hazard, risk, curtailed_mw = (
         np.concatenate(
@@ -52,34 +59,35 @@ def make_plan(offers: Offers, ranked: RankedHazard, settings: Settings, context:
         for name in ("hazard", "risk", "curtailed_mw")
     )
     exposed = hazard >= ranked.thresholds[0]
-    basis: Basis = "hazard" if exposed.any() and np.isnan(curtailed_mw[exposed]).all() else "risk"
+    basis: PlanBasis = (
+        "hazard" if exposed.any() and np.isnan(curtailed_mw[exposed]).all() else "risk"
+    )
     stake = risk if basis == "risk" else np.where(hazard < ranked.thresholds[0], 0, hazard)
-    _warn_of_gaps(offers, stake, exposed, basis, context.notes)
 
-    wanted = offers.included | ((stake > 0) & offers.priced & ~offers.excluded)
+    wanted = costs.included | ((stake > 0) & costs.priced & ~costs.excluded)
     rows = np.flatnonzero(wanted)
     rows = rows[np.lexsort((-hazard[rows], -stake[rows]))]
     removable = settings.effect * stake[rows]
     problem = Knapsack(
         value=np.nan_to_num(removable).clip(0),
-        cost=offers.cost[rows],
-        forced=offers.included[rows],
-        needs=offers.lines[rows],
-        setup_cost=np.nan_to_num(offers.setup_cost),
+        cost=costs.asset_cost[rows],
+        forced=costs.included[rows],
+        needs=costs.lines[rows],
+        setup_cost=np.nan_to_num(costs.setup_cost),
     )
     with context.progress.step("Choosing what to reinforce"):
         choice = problem.best(settings.budget, _PLAN_GAP)
         curve = _curve(problem, settings.budget, choice.chosen)
     bought = rows[choice.chosen]
-    works = offers.assets.iloc[bought].assign(
-        cost=offers.cost[bought],
+    works = costs.assets.iloc[bought].assign(
+        cost=costs.asset_cost[bought],
         risk_removed=removable[choice.chosen],
         hazard=hazard[bought],
         curtailed_mw=curtailed_mw[bought],
-        forced=offers.included[bought],
+        forced=costs.included[bought],
     )
     return Plan(
-        works=_with_setups(works, offers, problem.setups(choice.chosen), ranked),
+        works=_with_setups(works, costs, problem.setups(choice.chosen), ranked),
         basis=basis,
         budget=settings.budget,
         spent=problem.spent(choice.chosen),
@@ -88,34 +96,19 @@ def make_plan(offers: Offers, ranked: RankedHazard, settings: Settings, context:
         by_ranking=float(problem.value[problem.down_the_ranking(settings.budget)].sum()),
         total=float(stake[stake > 0].sum()),
         curve=curve,
+        omissions=_omissions(costs, stake, exposed),
     )
 
 
-def _warn_of_gaps(
-    offers: Offers, stake: Floats, exposed: Flags, basis: Basis, notes: Notes
-) -> None:
-    ids, free = offers.assets["id"], ~offers.excluded & ~offers.included
-    if basis == "hazard":
-        notes.warn(
-            "No consequence is known for any exposed asset, so the plan removes hazard, not risk. "
-            "Give grid.case or grid.curtailment to weigh each asset by the load that it carries."
-        )
-    if (unknown := exposed & np.isnan(stake) & free).any():
-        notes.warn(
-            f"The plan leaves out {counted(unknown.sum(), 'exposed asset')} of unknown risk: "
-            f"{listed(ids[unknown])}. Link them to the case, or force them in with `include`."
-        )
-    if (unpriced := (stake > 0) & ~offers.priced & free).any():
-        notes.warn(
-            f"The plan leaves out {counted(unpriced.sum(), 'asset')} of unknown cost, with "
-            f"{stake[unpriced].sum() / stake[stake > 0].sum():.0%} of all {basis}: "
-            f"{listed(ids[unpriced])}. Give their costs, and the setup cost of their lines."
-        )
-    if (blind := offers.included & np.isnan(stake)).any():
-        notes.warn(
-            f"The {basis} of {listed(ids[blind])} is unknown, so the plan's totals leave out "
-            "what their forced reinforcement removes."
-        )
+def _omissions(costs: Costs, stake: Floats, exposed: Flags) -> Omissions:
+    ids, free = costs.assets["id"], ~costs.excluded & ~costs.included
+    unpriced = (stake > 0) & ~costs.priced & free
+    return Omissions(
+        unknown_risk=ids[exposed & np.isnan(stake) & free].tolist(),
+        unknown_cost=ids[unpriced].tolist(),
+        unknown_cost_share=float(stake[unpriced].sum() / (stake[stake > 0].sum() or 1)),
+        forced_unknown_risk=ids[costs.included & np.isnan(stake)].tolist(),
+    )
 
 
 def _curve(problem: Knapsack, budget: float, planned: Flags) -> pd.DataFrame:
@@ -134,13 +127,13 @@ def _curve(problem: Knapsack, budget: float, planned: Flags) -> pd.DataFrame:
 
 
 def _with_setups(
-    works: pd.DataFrame, offers: Offers, worked_on: Flags, ranked: RankedHazard
+    works: pd.DataFrame, costs: Costs, worked_on: Flags, ranked: RankedHazard
 ) -> GeoDataFrame:
-    paid = worked_on & (offers.setup_cost > 0)
+    paid = worked_on & (costs.setup_cost > 0)
     lines = ranked.lines.sort_index()[paid]
-    on_assumed_towers = offers.lines[works.index[works["assumed"]]].sum(axis=0) > 0
+    on_assumed_towers = costs.lines[works.index[works["assumed"]]].sum(axis=0) > 0
     setups = pd.DataFrame(
-        {"kind": "setup", "id": lines["id"], "line": lines["id"], "cost": offers.setup_cost[paid]}
+        {"kind": "setup", "id": lines["id"], "line": lines["id"], "cost": costs.setup_cost[paid]}
     ).assign(risk_removed=0.0, assumed=on_assumed_towers[paid], forced=False)
     table = pd.concat([works, setups], ignore_index=True) if paid.any() else works
     table = GeoDataFrame(table, geometry="geometry", crs=WGS84).reset_index(drop=True)

@@ -1,23 +1,28 @@
-"""The `[resilience]` analysis, from its inputs to its result."""
+"""The `[resilience]` analysis, from its inputs to its numbers."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
+from geopandas import GeoDataFrame
 
 from hazardmap.inputs import SharedInputs
 from hazardmap.limits import LINE_DRAWS
 from hazardmap.phrases import counted, megawatts
-from hazardmap.resilience import doubts, layers, report, tables
 from hazardmap.resilience.claims import judge_findings
-from hazardmap.resilience.exposure import Exposure, expose
-from hazardmap.resilience.findings import findings
-from hazardmap.resilience.indices import Outcome, periods_h
+from hazardmap.resilience.diagnostics import ScenarioDiagnostics, check_variants, diagnose
+from hazardmap.resilience.fragility import LineFailures, sample_failures
+from hazardmap.resilience.indices import (
+    VariantResult,
+    curve_table,
+    difference_table,
+    index_table,
+    periods_h,
+)
 from hazardmap.resilience.lines import feeder_table, line_table
+from hazardmap.resilience.restoration import simulate
 from hazardmap.resilience.settings import BASE, Settings
-from hazardmap.resilience.simulation import simulate
 from hazardmap.resilience.variants import Variant, prepare_variant
 from hazardmap.results.analysis import AnalysisResult
 from hazardmap.runtime.context import Context
@@ -30,6 +35,28 @@ class Prepared:
     grid: OverheadNetwork
     variants: list[Variant]
     """The base, then the cases in the study's order."""
+
+
+@dataclass(frozen=True, eq=False)
+class Resilience:
+    """The scenarios of every case, and the tables that sum them up."""
+
+    grid: OverheadNetwork
+    results: list[VariantResult]
+    """The base, then the cases in the study's order."""
+    indices: pd.DataFrame
+    differences: pd.DataFrame | None
+    """None where the base is the only case."""
+    curve: pd.DataFrame
+    lines: GeoDataFrame
+    feeders: GeoDataFrame
+    verdicts: pd.DataFrame
+    """On the findings of Wang et al. (2023)."""
+    diagnostics: ScenarioDiagnostics
+
+    @property
+    def base(self) -> VariantResult:
+        return self.results[0]
 
 
 def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepared:
@@ -47,7 +74,7 @@ def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepa
     variants = [base, *filter(None, others)]
     draws = sum((settings.scenarios + len(one.hours)) * len(one.exposed) for one in variants)
     LINE_DRAWS.enforce(draws, settings.source(), "Use fewer scenarios or cases, or longer steps")
-    doubts.before_the_run(variants, notes)
+    check_variants(variants, notes)
     for feeder in base.feeders:
         buses, subject = feeder.case.buses, f"feeder on bus {feeder.name}"
         notes.describe(subject, buses=len(buses), load=megawatts(buses.demand_mw))
@@ -58,65 +85,41 @@ def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepa
     return Prepared(grid, variants)
 
 
-def run(
-    prepared: Prepared, context: Context, earlier: Mapping[str, AnalysisResult]
-) -> AnalysisResult:
+def run(prepared: Prepared, context: Context, earlier: Mapping[str, AnalysisResult]) -> Resilience:
     """Play the scenarios, and compare the cases."""
-    outcomes = play_cases(prepared.variants, context)
-    doubts.after_the_run(outcomes, context.notes)
-    base = outcomes[0]
-    lines = line_table(base, prepared.grid)
-    results = {
-        "indices": tables.index_table(outcomes),
-        "curve": tables.curve_table(outcomes),
-        "lines": lines.reset_index(drop=True),
-        "findings": judge_findings(outcomes),
-    }
-    top = report.top_lines(lines)
-    if len(outcomes) > 1:
-        results["differences"] = tables.difference_table(outcomes)
-        top = report.ranked_measures(results["differences"])
-    near_lon = prepared.grid.near_lon
-    vectors = layers.map_layers(base, lines, feeder_table(base, lines, prepared.grid), near_lon)
-    return AnalysisResult(
-        name="resilience",
-        title="Resilience in an ice storm",
-        findings=findings(base, results),
-        top=[top],
-        summary=_summary(base, results["indices"]),
-        tables=results,
-        vectors=vectors,
-        animations=[layers.animation(base, lines, near_lon)],
-        report=report.section(base.variant.settings, results, vectors),
+    results, grid = simulate_variants(prepared.variants, context), prepared.grid
+    lines = line_table(results[0], grid)
+    return Resilience(
+        grid=grid,
+        results=results,
+        indices=index_table(results),
+        differences=difference_table(results) if len(results) > 1 else None,
+        curve=curve_table(results),
+        lines=lines,
+        feeders=feeder_table(results[0], lines, grid),
+        verdicts=judge_findings(results),
+        diagnostics=diagnose(results),
     )
 
 
-def play_cases(variants: Sequence[Variant], context: Context) -> list[Outcome]:
+def simulate_variants(variants: Sequence[Variant], context: Context) -> list[VariantResult]:
     """Every case on the same random draws."""
-    exposures = _exposures(variants, context)
-    played = simulate(variants, exposures, context)
+    failures_by_variant = _failures_by_variant(variants, context)
+    played = simulate(variants, failures_by_variant, context)
     period_h = max(float(own.max()) for own in map(periods_h, variants, played))
-    return [Outcome(*parts, period_h) for parts in zip(variants, exposures, played, strict=True)]
+    return [
+        VariantResult(*parts, period_h)
+        for parts in zip(variants, failures_by_variant, played, strict=True)
+    ]
 
 
-def _exposures(variants: Sequence[Variant], context: Context) -> list[Exposure]:
+def _failures_by_variant(variants: Sequence[Variant], context: Context) -> list[LineFailures]:
     """Cases that differ only in what happens after the failures share them."""
     keys = [digest_of(one.settings.without_operation()) for one in variants]
-    found: dict[str, Exposure] = {}
+    found: dict[str, LineFailures] = {}
     with context.progress.step("Passing the ice storm", len(variants)) as advance:
         for key, variant in zip(keys, variants, strict=True):
             if key not in found:
-                found[key] = expose(variant, context.random)
+                found[key] = sample_failures(variant, context.random)
             advance(1)
     return [found[key] for key in keys]
-
-
-def _summary(base: Outcome, indices: pd.DataFrame) -> dict[str, Any]:
-    columns = ["ri", "ro", "energy_not_served_mwh"]
-    total = indices[indices["system"] == "all"].set_index("case")[columns].to_dict("index")
-    return {
-        "scenarios": len(base.timelines),
-        "common_period_h": base.common_period_h,
-        **total.pop(BASE),
-        "cases": total,
-    }

@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from hazardmap.resilience.changes import STRENGTH, direction
-from hazardmap.resilience.indices import SYSTEMS, Outcome, change, level
+from hazardmap.resilience.indices import SYSTEMS, VariantResult, change, level
+from hazardmap.resilience.variants import STRENGTH, direction
 
 HOLDS, FAILS, UNCLEAR, UNTESTED = "holds", "does not hold", "unclear", "not tested"
 SAME_WITHIN = 0.05
@@ -44,9 +44,9 @@ CLAIMS = (
 )
 
 
-def judge_findings(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+def judge_findings(results: Sequence[VariantResult]) -> pd.DataFrame:
     """A row for each finding and each pair of cases that tests it."""
-    pairs = {key: list(_pairs(outcomes, key)) for key in {claim.key for claim in CLAIMS}}
+    pairs = {key: list(_pairs(results, key)) for key in {claim.key for claim in CLAIMS}}
     rows = []
     for claim in CLAIMS:
         untested: dict[str, object] = {"verdict": UNTESTED, "verdict_own_period": UNTESTED}
@@ -69,10 +69,12 @@ def verdict(sign: int, low: float, high: float, margin: float) -> str:
     return HOLDS if holds else FAILS if fails else UNCLEAR
 
 
-def _pairs(outcomes: Sequence[Outcome], key: str) -> Iterator[tuple[Outcome, Outcome]]:
+def _pairs(
+    results: Sequence[VariantResult], key: str
+) -> Iterator[tuple[VariantResult, VariantResult]]:
     """Cases that differ in this key alone, the one with less first. Each joins its first match."""
-    matched: set[Outcome] = set()
-    for first, second in combinations(outcomes, 2):
+    matched: set[VariantResult] = set()
+    for first, second in combinations(results, 2):
         if second not in matched:
             sign = direction(first.variant.settings, second.variant.settings, key)
             if sign:
@@ -80,10 +82,10 @@ def _pairs(outcomes: Sequence[Outcome], key: str) -> Iterator[tuple[Outcome, Out
                 yield (first, second) if sign > 0 else (second, first)
 
 
-def _test(claim: Claim, before: Outcome, after: Outcome) -> dict[str, object] | None:
+def _test(claim: Claim, before: VariantResult, after: VariantResult) -> dict[str, object] | None:
     system, common = SYSTEMS.index(claim.system), f"{claim.index}_common"
     mean, low, high = (float(part[system]) for part in change(before, after, common))
-    if np.isnan(mean) or not any(case.exposure.probability[-1].any() for case in (before, after)):
+    if np.isnan(mean) or not any(case.failures.probability[-1].any() for case in (before, after)):
         return None
     verdicts = {}
     for column, measure in (("verdict", common), ("verdict_own_period", claim.index)):

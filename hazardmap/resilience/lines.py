@@ -11,17 +11,16 @@ from geopandas import GeoDataFrame
 from hazardmap.arrays import Indices
 from hazardmap.io.cases.case import Case
 from hazardmap.io.crs import WGS84
-from hazardmap.resilience.indices import SYSTEMS, Outcome, estimate
-from hazardmap.resilience.tables import interval_columns
+from hazardmap.resilience.indices import SYSTEMS, VariantResult, estimate, interval_columns
 from hazardmap.weather.overhead_network import OverheadNetwork
 
 
-def line_table(outcome: Outcome, grid: OverheadNetwork) -> GeoDataFrame:
+def line_table(result: VariantResult, grid: OverheadNetwork) -> GeoDataFrame:
     """The lines of each system, from the likeliest to fail. The index is the line's edge.
 
     A feeder's lines have no geometry. A line with no known place has no results and no rank.
     """
-    variant, exposure = outcome.variant, outcome.exposure
+    variant, failures = result.variant, result.failures
     edges, exposed = variant.network.edges, variant.exposed
     parts = []
     for number, case in enumerate([grid.case, *(one.case for one in variant.feeders)], -1):
@@ -33,14 +32,14 @@ def line_table(outcome: Outcome, grid: OverheadNetwork) -> GeoDataFrame:
         else:
             names = _feeder_names(branches, case, variant.feeders[number].name)
         parts.append(pd.DataFrame(names | _ends(branches, case), index=own))
-    results = {
+    figures = {
         "length_km": variant.length_km,
-        "ice_mm": exposure.ice_mm,
-        "peak_load_n_m": exposure.peak_load_n_m,
-        "failure_probability": exposure.probability[-1],
-        **interval_columns("time_out_h", estimate(outcome.time_out_h).rounded(6, least=0)),
+        "ice_mm": failures.ice_mm,
+        "peak_load_n_m": failures.peak_load_n_m,
+        "failure_probability": failures.probability[-1],
+        **interval_columns("time_out_h", estimate(result.time_out_h).rounded(6, least=0)),
     }
-    table = pd.concat([part for part in parts if len(part)]).join(pd.DataFrame(results)[exposed])
+    table = pd.concat([part for part in parts if len(part)]).join(pd.DataFrame(figures)[exposed])
     order = ["system", "failure_probability", "time_out_h", "peak_load_n_m"]
     table = table.sort_values(order, ascending=False, kind="stable")
     ranks = (table.groupby("system").cumcount() + 1).astype("Int64")
@@ -49,9 +48,9 @@ def line_table(outcome: Outcome, grid: OverheadNetwork) -> GeoDataFrame:
     return GeoDataFrame(table, geometry=geometry, crs=WGS84)
 
 
-def feeder_table(outcome: Outcome, lines: pd.DataFrame, grid: OverheadNetwork) -> GeoDataFrame:
+def feeder_table(result: VariantResult, lines: pd.DataFrame, grid: OverheadNetwork) -> GeoDataFrame:
     """A point for each feeder, at its bus."""
-    feeders = outcome.variant.feeders
+    feeders = result.variant.feeders
     own = [lines[lines["feeder"] == feeder.name] for feeder in feeders]
     columns = {
         "id": [feeder.name for feeder in feeders],

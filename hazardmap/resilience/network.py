@@ -1,19 +1,53 @@
-"""The transmission grid and its feeders as one network, in MW and MVAr."""
+"""Radial feeders, read and checked, and hung on the transmission grid as one network in MW."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from hazardmap.arrays import Flags, Floats, Indices, stacked
+from hazardmap.errors import InputError
 from hazardmap.io.cases.case import Case
-from hazardmap.resilience.feeders import Feeder
-from hazardmap.resilience.settings import Settings
+from hazardmap.io.cases.read import read_case
+from hazardmap.phrases import counted, listed
+from hazardmap.resilience.settings import FeederSettings, Settings
+from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 
 
 @dataclass(frozen=True, eq=False)
-class Nodes:
+class Feeder:
+    name: str
+    """The id of the bus that it hangs on, with a number if it is not the first there."""
+    case: Case
+    bus: int
+    """Its place among the transmission buses."""
+    root: int
+    generator_buses: Indices
+    """Both among its own buses."""
+
+
+def read_feeder(
+    settings: FeederSettings, earlier: list[Feeder], grid: Case, context: Context
+) -> Feeder:
+    """One feeder of `grid`, named apart from the `earlier` ones."""
+    bus = _find_bus(settings.bus, grid, settings.source("bus"), "grid.case")
+    case = read_case(settings.case, context)
+    source = f"{settings.source('case')} ({listed(settings.case.path)})"
+    root = _root(case, source)
+    _require_tree(case, root, source)
+    generators = [
+        _find_bus(name, case, settings.source("generators"), "this feeder")
+        for name in settings.generators
+    ]
+    before = sum(feeder.bus == bus for feeder in earlier)
+    name = str(grid.buses.id[bus]) + (f" ({before + 1})" if before else "")
+    return Feeder(name, case, bus, root, np.array(generators, np.intp))
+
+
+@dataclass(frozen=True, eq=False)
+class CoupledNodes:
     """Each range is a row of least and most; generators and shunts are added up in them."""
 
     in_feeder: Flags
@@ -30,7 +64,7 @@ class Nodes:
 
 
 @dataclass(frozen=True, eq=False)
-class Edges:
+class CoupledEdges:
     """The branches in service. Resistance and reactance are in per unit of 1 MVA."""
 
     branch: Indices
@@ -47,7 +81,7 @@ class Edges:
 
 
 @dataclass(frozen=True, eq=False)
-class Links:
+class Transfers:
     """Transfers that tie no voltages: DC lines, and each feeder's exchange with its bus."""
 
     ends: Indices
@@ -56,12 +90,12 @@ class Links:
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class CoupledNetwork:
     """The transmission grid's part of each table comes first, then that of each feeder."""
 
-    nodes: Nodes
-    edges: Edges
-    links: Links
+    nodes: CoupledNodes
+    edges: CoupledEdges
+    transfers: Transfers
     angle_limit_rad: float
     feeders_first: bool
 
@@ -73,10 +107,10 @@ class Network:
 
 def join_network(
     grid: Case, feeders: Sequence[Feeder], settings: Settings, notes: Notes
-) -> Network:
+) -> CoupledNetwork:
     """Hang the feeders on the grid, each in place of as much of its bus's load."""
     nodes = [_without_feeder_loads(_nodes(grid, grid.generators.in_service), grid, feeders, notes)]
-    edges, links = [_edges(grid, -1, 0)], [_dc_lines(grid, 0)]
+    edges, transfers = [_edges(grid, -1, 0)], [_dc_lines(grid, 0)]
     first = len(grid.buses)
     for number, feeder in enumerate(feeders):
         case = feeder.case
@@ -88,11 +122,15 @@ def join_network(
         edges.append(
             replace(own, resistance=own.resistance / voltage, reactance=own.reactance / voltage)
         )
-        links += [_dc_lines(case, first), _exchange(feeder, connection, first, settings, notes)]
+        transfers += [_dc_lines(case, first), _exchange(feeder, connection, first, settings, notes)]
         first += len(case.buses)
     angle_limit = float(np.radians(settings.angle_limit_deg))
-    tables = Nodes(**stacked(nodes)), Edges(**stacked(edges)), Links(**stacked(links))
-    return Network(*tables, angle_limit, settings.priority == "distribution")
+    tables = (
+        CoupledNodes(**stacked(nodes)),
+        CoupledEdges(**stacked(edges)),
+        Transfers(**stacked(transfers)),
+    )
+    return CoupledNetwork(*tables, angle_limit, settings.priority == "distribution")
 
 
 def around_zero(least: Floats, most: Floats) -> Floats:
@@ -100,14 +138,58 @@ def around_zero(least: Floats, most: Floats) -> Floats:
     return np.column_stack([least.clip(max=0), most.clip(0)])
 
 
-def _nodes(case: Case, running: Flags) -> Nodes:
+def _find_bus(name: int | str, case: Case, source: str, within: str) -> int:
+    buses = case.buses
+    found = np.flatnonzero(buses.id == str(name).strip())
+    if not len(found):
+        remedy = f"Use one of its bus numbers: {listed(buses.id, 8)}"
+        raise InputError(source, f"There is no bus {name} in {within}", remedy)
+    if not buses.in_service[found[0]]:
+        raise InputError(source, f"Bus {name} is out of service in {within}", "Choose another")
+    return int(found[0])
+
+
+def _root(case: Case, source: str) -> int:
+    roots = np.flatnonzero(case.buses.is_reference & case.buses.in_service)
+    if len(roots) != 1:
+        named = f" ({listed(case.buses.id[roots])})" if len(roots) else ""
+        raise InputError(
+            source,
+            f"The feeder has {counted(len(roots), 'reference bus')}{named}",
+            "Make the bus where it meets the grid, and no other, its reference bus (type 3)",
+        )
+    return int(roots[0])
+
+
+def _require_tree(case: Case, root: int, source: str) -> None:
+    buses, branches = case.buses, case.branches
+    joined = DisjointSet(range(len(buses)))
+    for branch in np.flatnonzero(branches.in_service):
+        ends = [int(branches.from_bus[branch]), int(branches.to_bus[branch])]
+        if not joined.merge(*ends):
+            raise InputError(
+                source,
+                f"Branch {branches.id[branch]}, from bus {' to bus '.join(buses.id[ends])}, "
+                "closes a loop, and a feeder must be radial",
+                "Open one branch of the loop (status 0), or merge parallel circuits into one",
+            )
+    loaded = np.flatnonzero(buses.in_service & (buses.load_mw > 0)).tolist()
+    if apart := [bus for bus in loaded if not joined.connected(root, bus)]:
+        raise InputError(
+            source,
+            f"No closed branch leads from the reference bus to bus {listed(buses.id[apart])}",
+            "Close the branch that feeds its load, or take it out of service (type 4)",
+        )
+
+
+def _nodes(case: Case, running: Flags) -> CoupledNodes:
     buses, generators = case.buses, case.generators
     drawn, injected = buses.shunt_mw * buses.in_service, buses.shunt_mvar * buses.in_service
     mw, mvar = around_zero(-drawn, -drawn), around_zero(injected, injected)
     at = generators.bus[running]
     np.add.at(mw, at, around_zero(generators.min_mw, generators.max_mw)[running])
     np.add.at(mvar, at, around_zero(generators.min_mvar, generators.max_mvar)[running])
-    return Nodes(
+    return CoupledNodes(
         in_feeder=np.zeros(len(buses), bool),
         load_mw=buses.load_mw * buses.in_service,
         load_mvar=buses.load_mvar * buses.in_service,
@@ -117,7 +199,9 @@ def _nodes(case: Case, running: Flags) -> Nodes:
     )
 
 
-def _feeder_nodes(feeder: Feeder, connection: Flags, voltage: float, settings: Settings) -> Nodes:
+def _feeder_nodes(
+    feeder: Feeder, connection: Flags, voltage: float, settings: Settings
+) -> CoupledNodes:
     nodes = _nodes(feeder.case, feeder.case.generators.in_service & ~connection)
     size = settings.generator_mw or 0.0
     reactive = size * settings.generator_mvar_per_mw
@@ -128,8 +212,8 @@ def _feeder_nodes(feeder: Feeder, connection: Flags, voltage: float, settings: S
 
 
 def _without_feeder_loads(
-    nodes: Nodes, grid: Case, feeders: Sequence[Feeder], notes: Notes
-) -> Nodes:
+    nodes: CoupledNodes, grid: Case, feeders: Sequence[Feeder], notes: Notes
+) -> CoupledNodes:
     moved = np.zeros((len(grid.buses), 2))
     for feeder in feeders:
         buses = feeder.case.buses
@@ -147,10 +231,10 @@ def _without_feeder_loads(
     return replace(nodes, load_mw=mw, load_mvar=mvar)
 
 
-def _edges(case: Case, feeder: int, first_bus: int) -> Edges:
+def _edges(case: Case, feeder: int, first_bus: int) -> CoupledEdges:
     branches = case.branches
     closed = np.flatnonzero(branches.in_service)
-    return Edges(
+    return CoupledEdges(
         branch=closed,
         feeder=np.full(len(closed), feeder),
         ends=np.column_stack([branches.from_bus, branches.to_bus])[closed] + first_bus,
@@ -163,16 +247,16 @@ def _edges(case: Case, feeder: int, first_bus: int) -> Edges:
     )
 
 
-def _dc_lines(case: Case, first_bus: int) -> Links:
+def _dc_lines(case: Case, first_bus: int) -> Transfers:
     lines = case.dc_lines
     ends = np.column_stack([lines.from_bus, lines.to_bus])[lines.in_service] + first_bus
     limits = around_zero(lines.min_mw, lines.max_mw)[lines.in_service]
-    return Links(ends, limits, np.zeros_like(limits))
+    return Transfers(ends, limits, np.zeros_like(limits))
 
 
 def _exchange(
     feeder: Feeder, connection: Flags, first_bus: int, settings: Settings, notes: Notes
-) -> Links:
+) -> Transfers:
     generators = feeder.case.generators
     mw = around_zero(generators.min_mw, generators.max_mw)[connection].sum(axis=0)
     mvar = around_zero(generators.min_mvar, generators.max_mvar)[connection].sum(axis=0)
@@ -185,4 +269,4 @@ def _exchange(
     for limits in (mw, mvar):
         # A lower limit of 0 is what cases write for a slack generator, not a ban on back-feed.
         limits[0] = (limits[0] or -limits[1]) if settings.backfeed else 0
-    return Links(np.array([[feeder.bus, first_bus + feeder.root]]), mw[None], mvar[None])
+    return Transfers(np.array([[feeder.bus, first_bus + feeder.root]]), mw[None], mvar[None])

@@ -122,7 +122,36 @@ def test_all_four_results(run):
     assert steep[["towers", "hazardous_towers"]].tolist() == [5, 2]
     figures = steep[["total_hazard", "worst_from_km", "worst_to_km"]].tolist()
     assert figures == pytest.approx([1.6, 0.8, 1.6], abs=1e-3)
+    assert steep["summed_hazard"] == pytest.approx(2 * 0.8 + 3 * 0.1)
     assert {"plan", "corridors", "candidate_routes", "candidate_sites"} <= set(results.layers)
+
+
+def test_a_corridor_costs_more_than_its_worst_line_alone(run, tmp_path):
+    # Of the 70 MW, line A can carry 60 and line B 65.
+    rated = CASE.replace("1 2 0 0.1 0 0", "1 2 0 0.1 0 60", 1)
+    (tmp_path / "case.m").write_text(rated.replace("1 2 0 0.1 0 0", "1 2 0 0.1 0 65"))
+    tables = run("budget = 0\ntower_cost = 10").tables
+    (corridor,) = tables["reinforcement/corridors"].itertuples()
+    assert corridor.alone_mw == "5; 10"
+    assert (corridor.worst_alone_mw, corridor.extra_mw) == pytest.approx((10, 60))
+    # Local generation is sized for the worst outage, and not for these small ones.
+    sizes = tables["reinforcement/load_points"]["local_generation_mw"]
+    assert sizes.tolist() == pytest.approx([50, 20])
+
+
+def test_lines_beyond_the_reach_of_one_slide_share_no_corridor(run):
+    # A and B are 100 m apart.
+    assert run("budget = 0\ntower_cost = 10\nreach_m = 90").tables["reinforcement/corridors"].empty
+
+
+def test_the_plan_is_set_against_the_ranking_and_all_there_is(run):
+    settings = 'budget = 20\ntower_cost = "price"\neffect = 1'
+    summary = run(settings, case=False, costs={"A150": 20, "B150": 20}).summary["reinforcement"]
+    # The ranking buys one dear tower of 0.9, and the plan two of 0.8.
+    assert summary["risk_removed_by_ranking"] == pytest.approx(0.9)
+    assert summary["risk_removed"] == pytest.approx(1.6)
+    # The substation counts too, although it has no cost.
+    assert summary["total_risk"] == pytest.approx(3 * 0.9 + 4 * 0.8 + 0.6 + 0.4)
 
 
 def test_no_budget_buys_nothing(run):

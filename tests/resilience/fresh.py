@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
 
-class FreshProgram:
+class FreshOpf:
     """`out` holds (feeder, branch) by position, with -1 for the transmission grid."""
 
     def __init__(self, grid, feeders, settings, out=()):
@@ -134,8 +134,8 @@ class FreshProgram:
         return matrix, [limit for _, limit in rows]
 
 
-def fresh_program(grid, variant, edges_out):
+def fresh_opf(grid, variant, edges_out):
     """For a state in our own numbering."""
     edges = variant.network.edges
     out = {(edges.feeder[edge], edges.branch[edge]) for edge in edges_out}
-    return FreshProgram(grid, variant.feeders, variant.settings, out)
+    return FreshOpf(grid, variant.feeders, variant.settings, out)

@@ -3,7 +3,7 @@
 import tomllib
 
 from hazardmap.inputs import SharedInputs
-from hazardmap.resilience import analysis
+from hazardmap.resilience import analysis, report
 from hazardmap.resilience.settings import Settings
 from hazardmap.schema.tables import GridSettings
 from tests.weather.samples import section
@@ -77,7 +77,8 @@ def prepare(folder, context, keys=None, *, grid_keys=None, **inputs):
 
 
 def run(folder, context, keys=None, **inputs):
-    return analysis.run(prepare(folder, context, keys, **inputs), context, {})
+    found = analysis.run(prepare(folder, context, keys, **inputs), context, {})
+    return report.present(found, context)
 
 
 def prepare_rts(shared, context, **keys):

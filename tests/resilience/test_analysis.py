@@ -8,7 +8,7 @@ import pytest
 
 import hazardmap
 from hazardmap.errors import InputError
-from hazardmap.resilience import simulation
+from hazardmap.resilience import restoration
 from hazardmap.runtime.context import open_context
 from tests.resilience.studies import (
     CONDUCTORS,
@@ -79,10 +79,10 @@ def test_differences_are_paired_and_only_measures_are_ranked(tmp_path, context):
 def test_results_depend_on_the_seed_but_not_on_workers_or_cache(tmp_path, context, monkeypatch):
     alone = run(tmp_path, context, STUDY)
     with monkeypatch.context() as patch:
-        patch.setattr(simulation, "play", None)  # all must come from the cache
+        patch.setattr(restoration, "play", None)  # all must come from the cache
         assert_same(alone, run(tmp_path, context, STUDY))
-    monkeypatch.setattr(simulation, "_WORTH_WORKERS", 0)
-    monkeypatch.setattr(simulation, "_BATCH_WORK", 100)
+    monkeypatch.setattr(restoration, "_WORTH_WORKERS", 0)
+    monkeypatch.setattr(restoration, "_BATCH_WORK", 100)
     with open_context(workers=2, cache=False) as pooled:
         assert_same(alone, run(tmp_path, pooled, STUDY))
     with open_context(workers=1, cache=False, seed=1) as other:
@@ -92,7 +92,7 @@ def test_results_depend_on_the_seed_but_not_on_workers_or_cache(tmp_path, contex
 def test_two_workers_together_solve_no_more_states_than_one(tmp_path, context, monkeypatch):
     players = []
 
-    class Counted(simulation.States):
+    class Counted(restoration.ShedSolver):
         def __init__(self, *arguments):
             super().__init__(*arguments)
             players.append(self)
@@ -101,14 +101,14 @@ def test_two_workers_together_solve_no_more_states_than_one(tmp_path, context, m
         copies = cycle([copy.deepcopy(task), copy.deepcopy(task)])
         return (next(copies)(batch) for batch in batches)
 
-    monkeypatch.setattr(simulation, "States", Counted)
-    monkeypatch.setattr(simulation, "_WORTH_WORKERS", 0)
-    monkeypatch.setattr(simulation, "_BATCH_WORK", 100)
+    monkeypatch.setattr(restoration, "ShedSolver", Counted)
+    monkeypatch.setattr(restoration, "_WORTH_WORKERS", 0)
+    monkeypatch.setattr(restoration, "_BATCH_WORK", 100)
     run(tmp_path, context, WITH_FEEDER)
     with open_context(workers=2, cache=False) as pooled:
         monkeypatch.setattr(pooled.workers, "on_processes", in_turn)
         run(tmp_path, pooled, WITH_FEEDER)
-    alone, first, second = (states.solves for states in players)
+    alone, first, second = (solver.solves for solver in players)
     assert first + second == alone > 0
 
 

@@ -1,9 +1,11 @@
 import math
+from unittest.mock import Mock
 
+import numpy as np
 import pytest
 
-from hazardmap.resilience.claims import verdict
-from tests.resilience.studies import CONDUCTORS, WITH_FEEDER, run
+from hazardmap.resilience.claims import judge_findings, verdict
+from tests.resilience.studies import CONDUCTORS, WITH_FEEDER, prepare, run
 
 
 @pytest.mark.parametrize(
@@ -68,3 +70,18 @@ def test_each_repair_rule_is_judged_on_its_own_index(tmp_path, context):
         ("Most-load repair gives the better RO", "base", "other"): "holds",
         ("Shortest-first repair gives the better RI", "other", "base"): "holds",
     }
+
+
+@pytest.mark.parametrize(("ri", "expected"), [(0.809, "holds"), (0.811, "does not hold")])
+def test_an_index_is_unchanged_within_a_twentieth_of_its_loss(tmp_path, context, ri, expected):
+    keys = WITH_FEEDER | {"cases": {"more": {"generator_mw": 2}}}
+    results = [
+        Mock(
+            variant=variant,
+            failures=Mock(probability=np.ones((1, 1))),
+            samples=dict.fromkeys(("ri", "ro", "ri_common", "ro_common"), np.full((2, 3), index)),
+        )
+        for variant, index in zip(prepare(tmp_path, context, keys).variants, (0.8, ri), strict=True)
+    ]
+    verdicts = judge_findings(results).set_index("finding")["verdict"]
+    assert verdicts["More generation leaves RI as it is"] == expected

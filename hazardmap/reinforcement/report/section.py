@@ -8,9 +8,10 @@ from geopandas import GeoDataFrame
 
 from hazardmap.grid.ids import SEPARATOR
 from hazardmap.phrases import counted, with_and
-from hazardmap.reinforcement import layers
-from hazardmap.reinforcement.findings import findings
+from hazardmap.reinforcement.analysis import Reinforcement
 from hazardmap.reinforcement.plan import Plan
+from hazardmap.reinforcement.report import layers
+from hazardmap.reinforcement.report.findings import UNITS, findings, warnings
 from hazardmap.reinforcement.settings import Settings
 from hazardmap.results.analysis import AnalysisResult
 from hazardmap.results.layers import VectorLayer
@@ -25,19 +26,17 @@ from hazardmap.results.report import (
     Paragraph,
     Series,
 )
+from hazardmap.runtime.context import Context
 
 _TOP = 10
 
 
-def present(
-    plan: Plan,
-    corridors: GeoDataFrame,
-    load_points: GeoDataFrame,
-    candidates: GeoDataFrame | None,
-    base_map: MapView,
-    settings: Settings,
-) -> AnalysisResult:
+def present(found: Reinforcement, context: Context) -> AnalysisResult:
     """All four results, ready for export."""
+    for warning in warnings(found):
+        context.notes.warn(warning)
+    plan, corridors, load_points = found.plan, found.corridors, found.load_points
+    settings, candidates, base_map = found.settings, found.candidates, layers.base_map(found.ranked)
     tables = {"plan": plan.works, "corridors": corridors, "load_points": load_points}
     new = [] if candidates is None else layers.candidate_layers(candidates)
     vectors = [*new, layers.load_point_layer(load_points), layers.corridor_layer(corridors)]
@@ -59,11 +58,11 @@ def present(
     return AnalysisResult(
         name="reinforcement",
         title="Reinforcement plan",
-        findings=findings(plan, corridors, load_points, candidates),
+        findings=findings(found),
         top=[_work_by_line(plan)] if len(plan.works) else [],
         summary={
             "basis": plan.basis,
-            "unit": plan.unit,
+            "unit": UNITS[plan.basis],
             "budget": plan.budget,
             "cost": plan.spent,
             "risk_removed": plan.removed,
@@ -116,7 +115,7 @@ def _plan_section(plan: Plan, settings: Settings) -> Iterator[Block]:
         ]
         guides = {"This plan": plan.removed}
         chart = Curves(f"{removed} against budget", "Budget", removed, series, guides, markers=True)
-        yield Figure(f"What other budgets would buy, in the {plan.unit}.", [chart], 1)
+        yield Figure(f"What other budgets would buy, in the {UNITS[plan.basis]}.", [chart], 1)
     if len(plan.works):
         columns = {"kind": "Kind", "id": "Asset", "line": "Line", "cost": "Cost"}
         columns["risk_removed"] = removed

@@ -1,28 +1,54 @@
-"""Warnings about a study whose results may mean less than they seem to."""
+"""Signs that results mean less than they seem to: in the inputs, and in the scenarios."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from hazardmap.phrases import amount, counted, listed
-from hazardmap.resilience.changes import changed_keys
-from hazardmap.resilience.indices import ENERGY, Outcome
-from hazardmap.resilience.loads import wind_load_n_m
+from hazardmap.resilience.fragility import wind_load_n_m
+from hazardmap.resilience.indices import ENERGY, VariantResult
 from hazardmap.resilience.settings import Settings
-from hazardmap.resilience.variants import Variant
+from hazardmap.resilience.variants import Variant, changed_keys
 from hazardmap.runtime.notes import Notes
 
 _FAR_RADII = 5
 _LONGEST_MOVE_RADII = 0.25
-_FEWEST_SCENARIOS, _FEWEST_LOSSES = 30, 10
+_FEWEST_SCENARIOS = 30
 _TRACK_POINTS = 200
 _MANY_BUSES = 3000
-_MOST_LINES = 0.75
 _UNLIKELY_OVERLOAD = 3
 
 
-def before_the_run(variants: Sequence[Variant], notes: Notes) -> None:
-    """What the settings alone give away."""
+@dataclass(frozen=True)
+class ScenarioDiagnostics:
+    """What only the scenarios show. The first two are of the base case."""
+
+    scenarios_with_loss: int
+    failing_share: float
+    """Of all lines, on average."""
+    intact_shed_mw: dict[str, float]
+    """By case, for those that shed load with every line in service."""
+    collapsing: list[str]
+    """The cases in which some island has no operating point."""
+
+
+def diagnose(results: Sequence[VariantResult]) -> ScenarioDiagnostics:
+    """From the results of all cases, the base first."""
+    base, played = results[0], {one.variant.name: one.restorations for one in results}
+    intact = {name: float(own[0].shed[-1, :2].sum()) for name, own in played.items()}
+    return ScenarioDiagnostics(
+        scenarios_with_loss=int((base.samples[ENERGY][:, -1] > 0).sum()),
+        failing_share=float(base.failures.probability[-1].sum() / base.lines[-1]),
+        intact_shed_mw={name: mw for name, mw in intact.items() if mw > 0},
+        collapsing=[
+            name for name, own in played.items() if any(one.shed[:, 2].any() for one in own)
+        ],
+    )
+
+
+def check_variants(variants: Sequence[Variant], notes: Notes) -> None:
+    """Warn of what the settings alone give away."""
     base, *others = variants
     for variant in variants:
         if variant is base or _storm_of(variant) != _storm_of(base):
@@ -39,40 +65,6 @@ def before_the_run(variants: Sequence[Variant], notes: Notes) -> None:
         notes.warn(
             f"With only {counted(scenarios, 'scenario')}, the 95% intervals of [resilience] "
             f"cannot be relied on. Use {_FEWEST_SCENARIOS} or more."
-        )
-
-
-def after_the_run(outcomes: Sequence[Outcome], notes: Notes) -> None:
-    """What only the scenarios show."""
-    base = outcomes[0]
-    hits = int((base.samples[ENERGY][:, -1] > 0).sum())
-    if not base.exposure.probability[-1].any():
-        notes.warn(
-            "No line can fail in the ice storm: the highest load on any is "
-            f"{amount(base.exposure.peak_load_n_m.max())} N/m, and none passes its lower "
-            "threshold. Check the storm's course and strength, and thresholds_n_m."
-        )
-    elif 0 < hits < min(_FEWEST_LOSSES, len(base.timelines) / 2):
-        notes.warn(
-            f"Load is lost in only {hits} of the ice storm's scenarios, too few for the intervals "
-            "of RO and of the energy not served. Raise `scenarios`."
-        )
-    if (share := base.exposure.probability[-1].sum() / base.lines[-1]) > _MOST_LINES:
-        notes.warn(
-            f"The ice storm brings down {share:.0%} of all lines. If that is not meant, check that "
-            "wind_ms is in m/s and thresholds_n_m in N/m, and that they suit wind_coefficient."
-        )
-    intact = {one.variant.name: one.timelines[0].shed[-1, :2].sum() for one in outcomes}
-    if short := [f"{name}: {amount(mw)} MW" for name, mw in intact.items() if mw > 0]:
-        notes.warn(
-            f"[resilience] sheds load even with every line in service ({listed(short)}), and "
-            "that counts in RO and the energy not served. Check the cases' limits and generators."
-        )
-    if names := [o.variant.name for o in outcomes if any(t.shed[:, 2].any() for t in o.timelines)]:
-        notes.warn(
-            "At times an island has no operating point within its limits, and is counted as "
-            f"losing all its load (cases {listed(names)}). Check the taps, phase shifts and "
-            "voltage limits."
         )
 
 
@@ -104,7 +96,7 @@ def _check_storm(variant: Variant, notes: Notes) -> None:
             f"{storm} moves {amount(move_km)} km in a step, which is coarse for its radius. "
             f"Set step_min to {amount(finer)} or less."
         )
-    spans = variant.stretches[0].spans
+    spans = variant.span_groups[0].spans
     sample = spans[:: 1 + len(spans) // 2000]
     centres = track.at(np.linspace(0, track.duration_h, _TRACK_POINTS))
     if (nearest_km := sample.distance_m(centres).min() / 1000) > _FAR_RADII * radius_km:

@@ -1,7 +1,5 @@
 """The map layers of the reinforcement analysis."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from geopandas import GeoDataFrame
 
@@ -9,7 +7,8 @@ from hazardmap.grid.ranking import HAZARD_CLASSES
 from hazardmap.grid.tables import in_rank_order
 from hazardmap.reinforcement.plan import Plan
 from hazardmap.results import styles
-from hazardmap.results.layers import RasterLayer, VectorLayer
+from hazardmap.results.analysis import RankedHazard
+from hazardmap.results.layers import VectorLayer
 from hazardmap.results.report import MapView
 from hazardmap.results.styles import Categories, Graded, Swatch
 
@@ -19,11 +18,12 @@ _PLAN_RAMP = ("#41ae76", "#238b45", "#006d2c", "#00441b")
 _CORRIDOR_RAMP = ("#fcc5c0", "#fa9fb5", "#f768a1", "#c51b8a", "#7a0177")
 
 
-def base_map(ground: Sequence[RasterLayer], lines: GeoDataFrame) -> MapView:
+def base_map(ranked: RankedHazard) -> MapView:
     """What the maps are drawn on."""
+    lines = ranked.lines[ranked.lines["assessed_share"] > 0]
     routes, grey = lines[["geometry"]].reset_index(drop=True), styles.Plain(_GRID_COLOUR)
     grid = VectorLayer("grid", "Lines", routes, grey, backdrop=True)
-    return MapView("", ground, [grid] if len(lines) else [])
+    return MapView("", ranked.relief, [grid] if len(lines) else [])
 
 
 def plan_layer(plan: Plan) -> VectorLayer:

@@ -3,7 +3,7 @@
 import numpy as np
 from geopandas import GeoDataFrame
 
-from hazardmap.resilience.indices import Outcome
+from hazardmap.resilience.indices import VariantResult
 from hazardmap.results.layers import Animation, VectorLayer
 from hazardmap.results.styles import HAZARD_RAMP, Graded
 from hazardmap.weather.layers import drawn, track_layer
@@ -34,7 +34,7 @@ _MOST_FRAMES = 96
 
 
 def map_layers(
-    base: Outcome, lines: GeoDataFrame, feeders: GeoDataFrame, near_lon: float
+    base: VariantResult, lines: GeoDataFrame, feeders: GeoDataFrame, near_lon: float
 ) -> list[VectorLayer]:
     """The track, the transmission lines and any feeders."""
     routes = drawn(lines, near_lon).drop(columns=["system", "feeder"]).reset_index(drop=True)
@@ -55,7 +55,7 @@ def map_layers(
     return [layer for layer in layers if len(layer.features)]
 
 
-def animation(base: Outcome, lines: GeoDataFrame, near_lon: float) -> Animation:
+def animation(base: VariantResult, lines: GeoDataFrame, near_lon: float) -> Animation:
     """The chance that each line has failed so far, as the storm passes."""
     variant = base.variant
     last = len(variant.hours) - 1
@@ -67,6 +67,6 @@ def animation(base: Outcome, lines: GeoDataFrame, near_lon: float) -> Animation:
         times=variant.track.labels(hours),
         centres=unbroken(variant.track.at(hours), near_lon),
         radii_m={"Peak wind and rain": np.full(len(hours), variant.settings.radius_km * 1000.0)},
-        values=base.exposure.probability[steps][:, drawn(lines, near_lon).index],
+        values=base.failures.probability[steps][:, drawn(lines, near_lon).index],
         style=FAILURE,
     )

@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from hazardmap.phrases import amount
-from hazardmap.resilience import layers
+from hazardmap.resilience.analysis import Resilience
 from hazardmap.resilience.claims import SAME_WITHIN, UNTESTED
-from hazardmap.resilience.indices import ENERGY, SYSTEMS
+from hazardmap.resilience.indices import ENERGY, SYSTEMS, VariantResult
+from hazardmap.resilience.report import layers
+from hazardmap.resilience.report.findings import cell, findings, warnings
 from hazardmap.resilience.settings import BASE, Settings
-from hazardmap.resilience.tables import cell
+from hazardmap.results.analysis import AnalysisResult
 from hazardmap.results.layers import VectorLayer
 from hazardmap.results.report import (
     Bars,
@@ -23,6 +26,7 @@ from hazardmap.results.report import (
     Paragraph,
     Series,
 )
+from hazardmap.runtime.context import Context
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -35,7 +39,46 @@ _PRIORITY = {
 }
 
 
-def section(settings: Settings, tables: Tables, vectors: Sequence[VectorLayer]) -> list[Block]:
+def present(found: Resilience, context: Context) -> AnalysisResult:
+    """The results, ready for export."""
+    for warning in warnings(found):
+        context.notes.warn(warning)
+    base, lines, near_lon = found.base, found.lines, found.grid.near_lon
+    tables = {
+        "indices": found.indices,
+        "curve": found.curve,
+        "lines": lines.reset_index(drop=True),
+        "findings": found.verdicts,
+    }
+    top = _top_lines(lines)
+    if found.differences is not None:
+        tables["differences"], top = found.differences, _ranked_measures(found.differences)
+    vectors = layers.map_layers(base, lines, found.feeders, near_lon)
+    return AnalysisResult(
+        name="resilience",
+        title="Resilience in an ice storm",
+        findings=findings(found),
+        top=[top],
+        summary=_summary(base, found.indices),
+        tables=tables,
+        vectors=vectors,
+        animations=[layers.animation(base, lines, near_lon)],
+        report=_section(base.variant.settings, tables, vectors),
+    )
+
+
+def _summary(base: VariantResult, indices: pd.DataFrame) -> dict[str, Any]:
+    columns = ["ri", "ro", "energy_not_served_mwh"]
+    total = indices[indices["system"] == "all"].set_index("case")[columns].to_dict("index")
+    return {
+        "scenarios": len(base.restorations),
+        "common_period_h": base.common_period_h,
+        **total.pop(BASE),
+        "cases": total,
+    }
+
+
+def _section(settings: Settings, tables: Tables, vectors: Sequence[VectorLayer]) -> list[Block]:
     """All of it; the parts that compare cases only where there are some."""
     indices, curve = tables["indices"], tables["curve"]
     present = indices[(indices["lines"] > 0) | (indices["demand_mw"] > 0)]
@@ -54,16 +97,16 @@ def section(settings: Settings, tables: Tables, vectors: Sequence[VectorLayer]) 
     ]
     # The findings already lead with one table: the measures, or else the lines.
     if "differences" in tables:
-        blocks += [top_lines(tables["lines"]), *_measures(tables, shown, systems)]
+        blocks += [_top_lines(tables["lines"]), *_measures(tables, shown, systems)]
     return [*blocks, *_findings(settings, tables["findings"])]
 
 
-def top_lines(lines: pd.DataFrame) -> Listing:
+def _top_lines(lines: pd.DataFrame) -> Listing:
     """The first rows of `lines.csv`."""
     return Listing("The lines likeliest to fail", lines.head(_TOP_ROWS), layers.LINE_CAPTIONS)
 
 
-def ranked_measures(differences: pd.DataFrame) -> Listing:
+def _ranked_measures(differences: pd.DataFrame) -> Listing:
     """The energy that each case saves, in all and in each system."""
     rows = differences[differences["system"] == "all"][["rank", "case", "changes"]].copy()
     rows["rank"] = [("" if pd.isna(rank) else str(rank)) for rank in rows["rank"]]
@@ -123,8 +166,8 @@ def _measures(tables: Tables, indices: pd.DataFrame, systems: list[str]) -> list
     ]
 
 
-def _findings(settings: Settings, findings: pd.DataFrame) -> list[Block]:
-    tested = findings[findings["verdict"] != UNTESTED]
+def _findings(settings: Settings, verdicts: pd.DataFrame) -> list[Block]:
+    tested = verdicts[verdicts["verdict"] != UNTESTED]
     blocks: list[Block] = [Heading("The findings of Wang et al. (2023) in this study")]
     if len(tested):
         ties = tested["priority"].map(
@@ -147,7 +190,7 @@ def _findings(settings: Settings, findings: pd.DataFrame) -> list[Block]:
             ),
             Listing("Findings and verdicts", rows, columns),
         ]
-    if untested := findings["finding"][findings["verdict"] == UNTESTED].tolist():
+    if untested := verdicts["finding"][verdicts["verdict"] == UNTESTED].tolist():
         names = "; ".join(text[0].lower() + text[1:] for text in untested)
         blocks.append(Paragraph(f"No pair of cases in this study tests these findings: {names}."))
     return blocks

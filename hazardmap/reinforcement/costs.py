@@ -1,4 +1,4 @@
-"""The work on offer: each asset's cost, and what the user forces in or out."""
+"""Each asset's cost, and what the user forces in or out."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -17,12 +17,12 @@ from hazardmap.runtime.notes import Notes
 
 
 @dataclass(frozen=True, eq=False)
-class Offers:
+class Costs:
     """Towers, then sites, in the order of the grid's tables. An unknown cost is NaN."""
 
     assets: pd.DataFrame
     """`kind`, `id`, `line`, `assumed` and `geometry`."""
-    cost: Floats
+    asset_cost: Floats
     lines: sparse.csr_array
     """Assets by lines: 1 where the tower carries the line."""
     setup_cost: Floats
@@ -32,10 +32,10 @@ class Offers:
     @property
     def priced(self) -> Flags:
         """The assets whose own cost and setups are all known."""
-        return ~np.isnan(self.cost + self.lines @ self.setup_cost)
+        return ~np.isnan(self.asset_cost + self.lines @ self.setup_cost)
 
 
-def read_offers(settings: Settings, assets: Assets, notes: Notes) -> Offers:
+def read_costs(settings: Settings, assets: Assets, notes: Notes) -> Costs:
     """Price every asset, and check that the forced ones fit the budget."""
     towers, sites = assets.towers, assets.sites
     if towers.empty and sites.empty:
@@ -51,17 +51,17 @@ def read_offers(settings: Settings, assets: Assets, notes: Notes) -> Offers:
     shape = (len(table), len(assets.lines))
     cost, setup_cost = np.full(shape[0], np.nan), np.full(shape[1], np.nan)
     with notes.collecting():
-        cost[: len(towers)] = _costs(settings, "tower_cost", assets, "tower")
+        cost[: len(towers)] = _read_cost(settings, "tower_cost", assets, "tower")
     with notes.collecting():
         cost[len(towers) :] = _site_costs(settings, assets)
     with notes.collecting():
-        setup_cost = _costs(settings, "line_setup_cost", assets, "line")
+        setup_cost = _read_cost(settings, "line_setup_cost", assets, "line")
     included, excluded = (_named(settings, key, assets, notes) for key in ("include", "exclude"))
     notes.raise_errors()
     lines = sparse.csr_array((np.ones(carried.shape[1]), tuple(carried)), shape)
-    offers = Offers(table, cost, lines, setup_cost, included, excluded)
-    _check_forced(offers, settings)
-    return offers
+    costs = Costs(table, cost, lines, setup_cost, included, excluded)
+    _check_forced(costs, settings)
+    return costs
 
 
 def _site_costs(settings: Settings, assets: Assets) -> Floats:
@@ -69,11 +69,11 @@ def _site_costs(settings: Settings, assets: Assets) -> Floats:
     for kind in ("substation", "plant"):
         key = f"{kind}_cost" if getattr(settings, f"{kind}_cost") is not None else "substation_cost"
         if (rows := (assets.sites["kind"] == kind).to_numpy()).any():
-            costs[rows] = _costs(settings, key, assets, "site")[rows]
+            costs[rows] = _read_cost(settings, key, assets, "site")[rows]
     return costs
 
 
-def _costs(settings: Settings, key: str, assets: Assets, kind: Kind) -> Floats:
+def _read_cost(settings: Settings, key: str, assets: Assets, kind: Kind) -> Floats:
     table = {"tower": assets.towers, "site": assets.sites, "line": assets.lines}[kind]
     given = getattr(settings, key)
     if not isinstance(given, str) or table.empty:
@@ -131,16 +131,16 @@ def _rows_by_name(assets: Assets) -> dict[str, dict[str, list[int]]]:
     return rows
 
 
-def _check_forced(offers: Offers, settings: Settings) -> None:
-    source, ids, forced = settings.source("include"), offers.assets["id"], offers.included
-    if (both := forced & offers.excluded).any():
+def _check_forced(costs: Costs, settings: Settings) -> None:
+    source, ids, forced = settings.source("include"), costs.assets["id"], costs.included
+    if (both := forced & costs.excluded).any():
         cause = f"These are in `exclude` too: {listed(ids[both])}"
         raise InputError(source, cause, "Take each out of one list")
-    if (unpriced := forced & ~offers.priced).any():
+    if (unpriced := forced & ~costs.priced).any():
         cause = f"The cost of {listed(ids[unpriced])}, or of setting up its line, is unknown"
         raise InputError(source, cause, "Give that cost")
-    setups = offers.lines.T @ forced.astype(float) > 0
-    spent = offers.cost[forced].sum() + offers.setup_cost[setups].sum()
+    setups = costs.lines.T @ forced.astype(float) > 0
+    spent = costs.asset_cost[forced].sum() + costs.setup_cost[setups].sum()
     if not within_budget(spent, settings.budget):
         cause = (
             f"These assets cost {spent:,.12g} with the setup of their lines, "

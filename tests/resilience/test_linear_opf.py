@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 
-from hazardmap.resilience.exposure import expose
-from hazardmap.resilience.program import _SCALE, Program
-from hazardmap.resilience.states import States
-from hazardmap.resilience.timeline import play
-from tests.resilience.fresh import fresh_program
+from hazardmap.resilience.fragility import sample_failures
+from hazardmap.resilience.linear_opf import _SCALE, LinearOpf, ShedSolver
+from hazardmap.resilience.restoration import play
+from tests.resilience.fresh import fresh_opf
 from tests.resilience.studies import (
     FEEDER,
     GRID,
@@ -24,7 +23,7 @@ from tests.resilience.studies import (
 def shed(tmp_path, context):
     def solve(out=(), keys=None, **inputs):
         network = prepare(tmp_path, context, keys, **inputs).variants[0].network
-        return States(network).shed(frozenset(out))
+        return ShedSolver(network).shed(frozenset(out))
 
     return solve
 
@@ -116,6 +115,7 @@ def test_the_reference_generator_is_a_limit_and_no_source(shed):
 def test_a_generator_in_an_island_is_held_to_its_reactive_limit(shed):
     feeder = FEEDER | {"bus": [bus(kind=3), bus(2), bus(3, 3)]}
     assert shed([4], WITH_FEEDER, feeder=feeder)[1] == near(3 - 0.75)
+    assert shed([4], WITH_FEEDER | {"generator_mvar_per_mw": 0.2}, feeder=feeder)[1] == near(2.8)
 
 
 def test_an_island_with_no_operating_point_collapses_alone(tmp_path, context):
@@ -123,15 +123,15 @@ def test_an_island_with_no_operating_point_collapses_alone(tmp_path, context):
         "gen": [unit(1, 100), unit(2, 100)],
         "branch": [line(1, 2), line(2, 3, tap=0.5), line(1, 4)],
     }
-    states = States(prepare(tmp_path, context, grid=grid).variants[0].network)
-    assert states.shed(frozenset([0])) == (30, 0, 1)
-    assert states.shed(frozenset([1])) == (20, 0, 0)
+    solver = ShedSolver(prepare(tmp_path, context, grid=grid).variants[0].network)
+    assert solver.shed(frozenset([0])) == (30, 0, 1)
+    assert solver.shed(frozenset([1])) == (20, 0, 0)
 
 
 def test_feeder_voltages_are_within_a_percent_of_an_ac_power_flow(shared, context):
     variant = prepare_rts(shared, context, generator_mw=0, cases={}).variants[0]
     network, feeder = variant.network, variant.feeders[0].case
-    program, everywhere = Program(network), np.ones(len(network.nodes.load_mw), bool)
+    program, everywhere = LinearOpf(network), np.ones(len(network.nodes.load_mw), bool)
     assert program.solve(program.closed, everywhere) == near(0, 0)
 
     # A backward and forward sweep. Each branch feeds the bus after its own number.
@@ -153,13 +153,13 @@ def test_feeder_voltages_are_within_a_percent_of_an_ac_power_flow(shared, contex
 def test_nothing_is_shed_or_counted_twice_with_nothing_out(shared, context):
     for variant in prepare_rts(shared, context).variants:
         assert variant.network.demand_mw == pytest.approx([8550 - 7.43, 7.43])
-        assert States(variant.network).shed(frozenset()) == (0, 0, 0)
+        assert ShedSolver(variant.network).shed(frozenset()) == (0, 0, 0)
         assert variant.exposed.sum() == 105 + 2 * 32
 
 
 def storm_states(variant, context, count):
     """What would be out late in the storm, with no repairs."""
-    fails = expose(variant, context.random).fails_h
+    fails = sample_failures(variant, context.random).fails_h
     return [
         frozenset(np.flatnonzero(row < 37 + at % 10).tolist())
         for at, row in enumerate(fails[:count])
@@ -171,17 +171,17 @@ def storm_states(variant, context, count):
 )
 def test_a_program_built_anew_sheds_the_same(shared, context, keys):
     prepared = prepare_rts(shared, context, cases={}, **keys)
-    variant, states = prepared.variants[0], States(prepared.variants[0].network)
+    variant, solver = prepared.variants[0], ShedSolver(prepared.variants[0].network)
     for out in storm_states(variant, context, 10):
-        fresh = fresh_program(prepared.grid.case, variant, out)
+        fresh = fresh_opf(prepared.grid.case, variant, out)
         expected = fresh.split_shed_mw(first=int("priority" not in keys))
-        assert states.shed(out)[:2] == pytest.approx(expected, abs=1e-3)
+        assert solver.shed(out)[:2] == pytest.approx(expected, abs=1e-3)
 
 
 def test_answers_do_not_depend_on_the_order_and_each_state_is_solved_once(shared, context):
     variant = prepare_rts(shared, context, cases={}).variants[0]
     asked = storm_states(variant, context, 100)
-    forward, backward = States(variant.network), States(variant.network)
+    forward, backward = ShedSolver(variant.network), ShedSolver(variant.network)
     answers = [forward.shed(out) for out in asked]
     assert [backward.shed(out) for out in reversed(asked)] == answers[::-1]
     solves = forward.solves
@@ -192,14 +192,14 @@ def test_answers_do_not_depend_on_the_order_and_each_state_is_solved_once(shared
 def test_bounds_pick_the_repair_that_trying_every_line_picks(shared, context):
     variant = prepare_rts(shared, context, cases={}).variants[0]
 
-    class Exhaustive(States):
+    class Exhaustive(ShedSolver):
         def best_repair(self, waiting):
             out = frozenset(waiting)
             return min(waiting, key=lambda edge: round(self.shed(out - {edge}).total_mw, 3))
 
-    exposure = expose(variant, context.random)
-    bounded, exhaustive = States(variant.network), Exhaustive(variant.network)
-    for damage in map(exposure.damage, range(2)):
+    failures = sample_failures(variant, context.random)
+    bounded, exhaustive = ShedSolver(variant.network), Exhaustive(variant.network)
+    for damage in map(failures.damage, range(2)):
         ours, expected = (play(damage, 4, "most-load", one) for one in (bounded, exhaustive))
         assert np.array_equal(ours.back_h, expected.back_h)
     assert bounded.solves < exhaustive.solves
@@ -239,8 +239,8 @@ def test_random_systems_shed_as_a_program_built_anew(tmp_path, context, seed):
     first = seed % 2
     keys = {"generator_mw": 4, "priority": ("transmission", "distribution")[first]}
     prepared = prepare(tmp_path, context, WITH_FEEDER | keys, **random_system(random))
-    variant, states = prepared.variants[0], States(prepared.variants[0].network)
+    variant, solver = prepared.variants[0], ShedSolver(prepared.variants[0].network)
     for _ in range(12):
         out = frozenset(np.flatnonzero(random.random(16) < 0.3).tolist())
-        expected = fresh_program(prepared.grid.case, variant, out).split_shed_mw(first)
-        assert states.shed(out)[:2] == pytest.approx(expected, abs=1e-3)
+        expected = fresh_opf(prepared.grid.case, variant, out).split_shed_mw(first)
+        assert solver.shed(out)[:2] == pytest.approx(expected, abs=1e-3)

@@ -1,0 +1,107 @@
+"""The answer in a few sentences, and what it leaves out."""
+
+from collections.abc import Iterator
+
+from geopandas import GeoDataFrame
+
+from hazardmap.grid.ids import SEPARATOR
+from hazardmap.phrases import amount, counted, listed, with_and
+from hazardmap.reinforcement.analysis import Reinforcement
+from hazardmap.reinforcement.plan import Plan
+
+UNITS = {"risk": "relative hazard index × MW", "hazard": "relative hazard index"}
+
+
+def findings(found: Reinforcement) -> list[str]:
+    """The plan, then the first of each other ranking."""
+    others = _other_findings(found.corridors, found.load_points, found.candidates)
+    return [*_plan_findings(found.plan), *others]
+
+
+def warnings(found: Reinforcement) -> Iterator[str]:
+    """What the plan and the rankings leave out."""
+    yield from _plan_warnings(found.plan)
+    if found.unsplit_outages:
+        yield (
+            f"The load points leave out {counted(found.unsplit_outages, 'outage')} whose loss at "
+            "each bus is unknown, because it is unlinked, failed, or taken from the curtailment "
+            "table."
+        )
+    candidates = found.candidates
+    if candidates is not None and (off := candidates["id"][candidates["status"] != "ok"].tolist()):
+        yield (
+            f"No rank is given to {counted(len(off), 'candidate')} wholly or partly off the "
+            f"hazard map: {listed(off)}. Check the layer's CRS, or extend the DEM."
+        )
+
+
+def _plan_warnings(plan: Plan) -> Iterator[str]:
+    if plan.basis == "hazard":
+        yield (
+            "No consequence is known for any exposed asset, so the plan removes hazard, not risk. "
+            "Give grid.case or grid.curtailment to weigh each asset by the load that it carries."
+        )
+    if ids := plan.omissions.unknown_risk:
+        yield (
+            f"The plan leaves out {counted(len(ids), 'exposed asset')} of unknown risk: "
+            f"{listed(ids)}. Link them to the case, or force them in with `include`."
+        )
+    if ids := plan.omissions.unknown_cost:
+        yield (
+            f"The plan leaves out {counted(len(ids), 'asset')} of unknown cost, with "
+            f"{plan.omissions.unknown_cost_share:.0%} of all {plan.basis}: "
+            f"{listed(ids)}. Give their costs, and the setup cost of their lines."
+        )
+    if ids := plan.omissions.forced_unknown_risk:
+        yield (
+            f"The {plan.basis} of {listed(ids)} is unknown, so the plan's totals leave out "
+            "what their forced reinforcement removes."
+        )
+
+
+def _plan_findings(plan: Plan) -> Iterator[str]:
+    kinds = plan.works["kind"].value_counts()
+    parts = [
+        counted(kinds[kind], kind) for kind in ("tower", "substation", "plant") if kind in kinds
+    ]
+    if not parts:
+        why = (
+            f"a budget of {plan.budget:,.12g} pays for no work that removes any {plan.basis}"
+            if plan.total
+            else f"no asset has any known {plan.basis} to remove"
+        )
+        yield f"The plan is empty: {why}."
+        return
+    share = f", or {plan.removed / plan.total:.0%} of all there is" if plan.total else ""
+    yield (
+        f"Reinforce {with_and(parts)} for {plan.spent:,.12g} of the budget of "
+        f"{plan.budget:,.12g}. That removes a {plan.basis} of {amount(plan.removed)}{share}; going "
+        f"down the ranking would remove {amount(plan.by_ranking)}. This is "
+        f"{UNITS[plan.basis]}, summed over towers and sites: not money, and no yearly expectation."
+    )
+    if plan.basis == "hazard":
+        yield "No consequence is known, so the plan goes by hazard alone."
+    if plan.works["assumed"].any():
+        yield "Tower positions are assumed: the plan names stretches to survey, not real towers."
+
+
+def _other_findings(
+    corridors: GeoDataFrame, load_points: GeoDataFrame, candidates: GeoDataFrame | None
+) -> Iterator[str]:
+    if (worse := corridors[corridors["extra_mw"] > 0.01]).size:
+        first = worse.iloc[0]
+        lines = with_and(first["lines"].split(SEPARATOR))
+        yield (
+            f"One landslide {first['id']} could take the lines {lines} at "
+            f"once and cut {first['curtailed_mw']:,.1f} MW, where the loss of one cuts at most "
+            f"{first['worst_alone_mw']:,.1f} MW."
+        )
+    if len(load_points):
+        first = load_points.iloc[0]
+        yield (
+            f"Bus {first['id']} is the first candidate for a microgrid: "
+            f"{first['local_generation_mw']:,.1f} MW would carry it through its worst outage."
+        )
+    if candidates is not None:
+        for first in candidates[candidates["rank"].eq(1).fillna(False)].itertuples():
+            yield f"The least exposed candidate {first.kind} is {first.id}."
