@@ -57,6 +57,7 @@ def check(path: Path) -> Notes:
 def run_study(given: StudyInput, out: Path, only: str | None = None, **services: Any) -> Finished:
     """Run a study into the folder `out`. `services` are the options of `open_context`."""
     study = load_study(given)
+    services["compression"] = study.heading.compression
     with (
         claim_folder(out) as folder,
         open_context(seed=study.heading.seed, scratch_in=folder.work, **services) as context,

@@ -125,6 +125,8 @@ class Features:
     id_column: str | None = None
     subject: str = ""
     """What the layer is called in the notes."""
+    rows: int = 0
+    """How many rows the layer has, with a position or without."""
 
     def __len__(self) -> int:
         return len(self.geometries)

@@ -42,6 +42,7 @@ def read_features(layer: DataSource, context: Context) -> Features:
         np.flatnonzero(present) + 1,
         table.require(layer.id) if layer.id else None,
         subject(layer),
+        len(present),
     )
     _describe(features, [own for _, own in parts], counts, notes)
     return features

@@ -4,12 +4,18 @@
 """
 
 import math
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 from rasterio.windows import Window
 
 from hazardmap.arrays import Floats, Singles
+from hazardmap.raster.cog import NODATA, BlockWriter
 from hazardmap.raster.geobox import GeoBox
+from hazardmap.raster.surface import Surface, check_heights
+from hazardmap.raster.tile_scan import count_voids_met
+from hazardmap.runtime.context import Context
 
 _WEIGHTS = np.array([1, 2, 1], np.float32)[:, None]
 _STRIP_ROWS = 64  # keeps the working arrays in the processor's cache
@@ -46,6 +52,27 @@ def hillshade(heights: Singles, geobox: GeoBox, window: Window) -> Singles:
     east, north = gradient(heights, geobox, window)
     facing_sun = np.float32(math.sqrt(0.5)) + (east - north) / 2
     return np.maximum(facing_sun / np.sqrt(1 + east * east + north * north), 0)
+
+
+def compute_slope(surface: Surface, path: Path, context: Context) -> None:
+    """Put the slope of a whole surface in a working file, and check its heights on the way."""
+    windows = surface.geobox.blocks(context.block_cells)
+    blocks = context.workers.on_threads(partial(_slope_block, surface), windows, "Slope")
+    low = high = math.nan
+    with BlockWriter(path, surface.geobox, "float32", NODATA, "Slope (degrees)") as writer:
+        for window, (slope, lowest, highest) in zip(windows, blocks, strict=True):
+            low, high = np.fmin(low, lowest), np.fmax(high, highest)
+            if slope is not None:
+                writer.write(window, slope)
+    check_heights(surface, low, high, context.notes)
+    count_voids_met(surface.mosaic, context)
+
+
+def _slope_block(surface: Surface, window: Window) -> tuple[Singles | None, float, float]:
+    """The slope, unless there is no ground, and the lowest and highest heights."""
+    heights = surface.read(window, halo=1)
+    low, high = float(np.fmin.reduce(heights, None)), float(np.fmax.reduce(heights, None))
+    return None if math.isnan(low) else slope_degrees(heights, surface.geobox, window), low, high
 
 
 def _gradient_factors(metric: Floats) -> Floats:

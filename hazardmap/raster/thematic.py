@@ -14,8 +14,7 @@ from hazardmap import limits
 from hazardmap.arrays import Floats, Indices, Singles
 from hazardmap.errors import InputError
 from hazardmap.io.crs import extent_text
-from hazardmap.io.files import find_files
-from hazardmap.io.rasters.read import holds_rasters
+from hazardmap.io.rasters.read import is_raster
 from hazardmap.phrases import folded, listed
 from hazardmap.raster.geobox import GeoBox
 from hazardmap.raster.mosaic import Mosaic, open_raster
@@ -63,7 +62,7 @@ class Classes:
 
 def open_classes(layer: DataSource, geobox: GeoBox, context: Context) -> Classes:
     """Classes from polygons, in the order of their names, or from a raster, by value."""
-    if _is_raster(layer, context):
+    if is_raster(layer, context):
         return _raster_classes(layer, geobox, context)
     features, column = _polygons(layer, geobox, context)
     labels, codes = _named_classes(features.table.text(column))
@@ -79,7 +78,7 @@ def open_classes(layer: DataSource, geobox: GeoBox, context: Context) -> Classes
 
 def open_values(layer: DataSource, geobox: GeoBox, context: Context) -> Field:
     """Numbers from a raster or from polygons, as float32, with NaN where there are none."""
-    if _is_raster(layer, context):
+    if is_raster(layer, context):
         return _scanned(layer, geobox, context, 0)[0]
     features, column = _polygons(layer, geobox, context)
     numbers = features.table.numbers(column, allow_empty=True)
@@ -129,12 +128,6 @@ class _RasterCodes:
         table = np.full(int(places[-1]) + 1, -1, np.int32)
         table[places.astype(int)] = np.arange(len(places))
         return table
-
-
-def _is_raster(layer: DataSource, context: Context) -> bool:
-    """Where a folder holds both kinds, `field` asks for the polygons."""
-    found = map(holds_rasters, find_files(layer, context))
-    return any(found) if layer.field is None else all(found)
 
 
 def _raster_classes(layer: DataSource, geobox: GeoBox, context: Context) -> Classes:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from hazardmap.errors import InputError
 from hazardmap.runtime.cache import Cache, default_cache_folder
+from hazardmap.runtime.host import as_guest
 from hazardmap.runtime.notes import Notes
 from hazardmap.runtime.workers import Progress, Workers, available_cores
 
@@ -57,10 +58,12 @@ def open_context(
     progress: Progress | None = None,
     scratch_in: Path | None = None,
     block_cells: int = BLOCK_CELLS,
+    compression: str = "deflate",
 ) -> Iterator[Context]:
     """Set up a run's services, and take them down whatever happens."""
     notes = Notes()
     with ExitStack() as stack:
+        stack.enter_context(as_guest())
         folder = tempfile.TemporaryDirectory(
             prefix="hazardmap-", dir=scratch_in, ignore_cleanup_errors=True
         )
@@ -75,7 +78,7 @@ def open_context(
 
             pool = stack.enter_context(closing(ClusterWorkers(scheduler, progress)))
             pool.require_shared(scratch, *([store.root] if store.root.exists() else []))
-        yield Context(notes, pool, store, scratch, seed, block_cells)
+        yield Context(notes, pool, store, scratch, seed, block_cells, compression)
 
 
 def _worker_count(asked: int | None) -> int | None:

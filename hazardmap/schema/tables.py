@@ -8,6 +8,8 @@ from hazardmap.schema.base import DataSource, Section
 
 FORMAT = 1
 
+Compression = Literal["deflate", "lzw", "zstd", "none"]
+
 
 class StudyHeader(Section):
     """What holds for the whole study."""
@@ -15,6 +17,9 @@ class StudyHeader(Section):
     format: int = Field(FORMAT, ge=1, description="The version of the study file's format")
     name: str | None = Field(None, description="The title of the results; by default the file's")
     seed: int = Field(0, ge=0, description="Fixes every random draw")
+    compression: Compression = Field(
+        "deflate", description="The codec of the rasters; zstd is quicker, but needs a newer reader"
+    )
 
     @field_validator("format")
     @classmethod

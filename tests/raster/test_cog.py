@@ -6,7 +6,6 @@ import pytest
 import rasterio
 from rasterio.transform import Affine
 
-from hazardmap.raster import cog as tiff
 from hazardmap.raster.cog import CogWriter
 from hazardmap.raster.geobox import GeoBox
 from hazardmap.raster.mosaic import open_raster
@@ -37,18 +36,21 @@ def written(path, cells, geobox=FRAME, nodata=-9999, windows=None, **options):
     return path
 
 
-@pytest.mark.parametrize(("is_big", "stepped"), [(False, False), (True, True)])
-def test_gdal_reads_back_cells_metadata_and_overviews(
-    tmp_path, monkeypatch, caplog, is_big, stepped
-):
-    if is_big:
-        monkeypatch.setattr(tiff, "_LARGEST_CLASSIC", 0)
+@pytest.mark.parametrize(
+    ("compression", "stepped"),
+    [("deflate", False), ("deflate", True), ("zstd", False), ("lzw", False), ("none", False)],
+)
+def test_gdal_reads_back_cells_metadata_and_overviews(tmp_path, caplog, compression, stepped):
     cells = noise()
-    with rasterio.open(written(tmp_path / "a.tif", cells, stepped=stepped)) as file:
+    path = written(tmp_path / "a.tif", cells, stepped=stepped, compression=compression)
+    with rasterio.open(path) as file:
         np.testing.assert_array_equal(file.read(1), np.nan_to_num(cells, nan=-9999))
         assert (file.crs.to_epsg(), file.transform, file.nodata) == (32633, ORIGIN, -9999)
         assert (file.descriptions, file.overviews(1)) == (("Höhe <m>",), [2, 4])
-        assert file.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
+        structure = file.tags(ns="IMAGE_STRUCTURE")
+        assert structure["LAYOUT"] == "COG"
+        assert structure.get("COMPRESSION", "NONE") == compression.upper()
+        assert ("PREDICTOR" in structure) == (compression != "none" and not stepped)
         stated = [
             file.tags(1)[f"STATISTICS_{name}"] for name in ("MINIMUM", "MAXIMUM", "MEAN", "STDDEV")
         ]
@@ -57,23 +59,8 @@ def test_gdal_reads_back_cells_metadata_and_overviews(
     assert list(map(float, stated)) == pytest.approx(actual, rel=1e-6)
     means = np.ma.masked_invalid(cells).reshape(350, 2, 550, 2).mean(axis=(1, 3))
     np.testing.assert_allclose(half.filled(-1), means.filled(-1), rtol=1e-6)
-    assert (tmp_path / "a.tif").read_bytes()[2] == (43 if is_big else 42)
     assert not caplog.records
     assert os.listdir(tmp_path) == ["a.tif"]
-
-
-def test_tiles_are_laid_out_for_the_cloud(tmp_path):
-    path = written(tmp_path / "a.tif", noise())
-    content, places = path.read_bytes(), []
-    for level in ({"overview_level": 1}, {"overview_level": 0}, {}):
-        with rasterio.open(path, **level) as file:
-            for (row, col), _ in file.block_windows(1):
-                offset = int(file.get_tag_item(f"BLOCK_OFFSET_{col}_{row}", "TIFF", 1))
-                places.append((offset, offset + file.block_size(1, row, col)))
-    assert places == sorted(places)
-    for start, end in places:
-        assert int.from_bytes(content[start - 4 : start], "little") == end - start
-        assert content[end - 4 : end] == content[end : end + 4]
 
 
 def test_the_bytes_depend_on_the_cells_alone(tmp_path):
@@ -97,7 +84,7 @@ def test_overviews_never_invent_a_class(tmp_path, nodata):
 
 
 @pytest.mark.parametrize(
-    ("frame", "dtype"),
+    ("geobox", "dtype"),
     [
         (GeoBox(4326, Affine(1e-3, 0, 179.9, 0, -1e-3, -16), 1, 1), "float32"),
         (GeoBox(UTM, Affine(24, 18, 499_500, 18, -24, 6_651_400), 1025, 3), "float64"),

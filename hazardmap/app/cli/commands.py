@@ -28,6 +28,13 @@ class HeightUnit(StrEnum):
     ft = "ft"
 
 
+class Compression(StrEnum):
+    deflate = "deflate"
+    lzw = "lzw"
+    zstd = "zstd"
+    none = "none"
+
+
 def _option(name: str, metavar: str, meaning: str, **more: Any) -> Any:
     return typer.Option(name, metavar=metavar, help=meaning, **more)
 
@@ -115,6 +122,9 @@ def slope(
     ] = None,
     crs: Crs = None,
     band: Band = None,
+    compression: Annotated[
+        Compression, typer.Option(help="zstd is quicker, but needs a newer reader.")
+    ] = Compression.deflate,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -128,7 +138,7 @@ def slope(
     options = {
         key: f"--{key.replace('_', '-')}" for key in ("crs", "band", "nodata", "height_unit")
     }
-    services = _services(workers, scheduler, no_cache=True)
+    services = _services(workers, scheduler, no_cache=True) | {"compression": compression.value}
     with one_file(out, ".tif", dems, services, options) as (draft, context):
         write_slope(tiles, draft, context, height_unit=unit, nodata=nodata or ())
 
@@ -138,7 +148,7 @@ def sample(
     raster: Annotated[str, typer.Argument(metavar="RASTER", help="Any raster.")],
     assets: Annotated[str, typer.Argument(metavar="ASSETS", help="A layer or a table of points.")],
     out: OutFile,
-    radius_m: Annotated[float, _option("--radius-m", "METRES", "The discs' radius.", min=0)] = 1000,
+    radius_m: Annotated[float, _option("--radius-m", "METRES", "Around each asset.", min=0)] = 1000,
     id_column: Annotated[str | None, _option("--id", "COLUMN", "The assets' names.")] = None,
     layer: Annotated[str | None, _option("--layer", "NAME", "The assets' layer or sheet.")] = None,
     x: Annotated[str | None, _option("--x", "COLUMN", "Longitudes or eastings.")] = None,
@@ -152,7 +162,7 @@ def sample(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Write a raster's mean and coverage in a disc around each asset."""
+    """Write a raster's mean and coverage within a radius of each asset."""
     from hazardmap.app.cli.one_file import one_file
     from hazardmap.app.cli.sample import write_samples
     from hazardmap.schema.base import DataSource

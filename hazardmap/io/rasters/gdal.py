@@ -1,24 +1,29 @@
-"""GDAL, set up to read local rasters quietly and in bounded memory."""
+"""GDAL, set up to read local rasters quietly and in bounded memory, for the length of a call."""
 
+import errno
 import os
+import shutil
 import threading
 import warnings
 from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import rasterio
 import rasterio.env
+from pyproj import CRS
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
+from rasterio.transform import Affine
 
 from hazardmap.errors import InputError
 from hazardmap.runtime.context import BLOCK_CELLS
+from hazardmap.runtime.host import as_guest
 from hazardmap.runtime.workers import available_cores
 
 # Formats that hold their own cells. Left out: those that describe a web service or a catalogue.
@@ -27,6 +32,15 @@ DRIVERS = (
     *("netCDF", "GPKG", "JP2OpenJPEG", "PNG", "GRIB", "RST", "GSAG", "GSBG", "GS7BG", "SAGA"),
     *("BT", "RRASTER", "XYZ", "ENVI", "EHdr"),
 )
+WORKING_FILE = {
+    "driver": "GTiff",
+    "tiled": True,
+    "blockxsize": 512,
+    "blockysize": 512,
+    "interleave": "band",
+    "bigtiff": "IF_SAFER",
+}
+"""Uncompressed, since it is written once and soon removed."""
 _OPTIONS = {
     "GDAL_VRT_ENABLE_PYTHON": "NO",
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
@@ -35,47 +49,60 @@ _OPTIONS = {
     "RAW_CHECK_FILE_SIZE": "YES",
 }
 _CACHE_BYTES, _MOST_CACHE_BYTES = 192 * 2**20, 2**30
+_NEARLY_FULL_BYTES = 2**22
 _MOST_OPEN = 32
 # Each handle decodes a file's blocks for itself, so threads share handles where they can.
 _THREADS_PER_HANDLE = 4
 
 
 @contextmanager
-def reading(source: str) -> Iterator[None]:
-    """Apply our settings, and report GDAL's failures as faults of `source`."""
-    _set_up()
+def reading(source: str, *, local_only: bool = True) -> Iterator[None]:
+    """Apply our settings, and report GDAL's failures as faults of `source`.
+
+    `local_only` is lifted for a dataset that the caller opened, who chose where it is.
+    """
     try:
-        with rasterio.Env(**_OPTIONS):
+        with as_guest(_small_cache, _own_proj), rasterio.Env(**(_OPTIONS if local_only else {})):
             yield
     except (RasterioError, CPLE_BaseError, UnicodeError) as error:
-        reason: BaseException = error
-        while reason.__cause__ is not None:
-            reason = reason.__cause__
         raise InputError(
             source,
-            f"This cannot be read as a raster ({str(reason).strip().rstrip('.')})",
+            f"This cannot be read as a raster ({_reason(error)})",
             "If the file is damaged or cut short, fetch it again; else save it as a GeoTIFF",
         ) from None
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Apply our settings, and report GDAL's failures as the system's, such as a full disk."""
+    try:
+        with as_guest(_small_cache, _own_proj), rasterio.Env(**_OPTIONS):
+            yield
+    except (RasterioError, CPLE_BaseError) as error:
+        reason = _reason(error)
+        is_full = "space" in reason or shutil.disk_usage(path.parent).free < _NEARLY_FULL_BYTES
+        raise OSError(errno.ENOSPC if is_full else errno.EIO, reason, str(path)) from None
+
+
+def created(
+    path: Path,
+    shape: tuple[int, int],
+    dtype: np.dtype[Any],
+    transform: Affine,
+    crs: CRS | None,
+    nodata: float | None,
+) -> Any:
+    """A new working file of one band, for use within `writing`."""
+    place = {"height": shape[0], "width": shape[1], "transform": transform}
+    band = {"count": 1, "dtype": dtype.name, "nodata": nodata}
+    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+        return rasterio.open(path, "w", crs=crs and crs.to_wkt(), **place, **band, **WORKING_FILE)
 
 
 def open_dataset(name: str) -> Any:
     """A handle for use within `reading`, on the main thread, of a file not yet checked."""
     with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
         return _open(name)
-
-
-def _open(name: str) -> Any:
-    return DatasetReader(name, driver=list(DRIVERS), sharing=False)
-
-
-def _make_room(dataset: Any) -> None:
-    """A file in strips is decoded again for each block, unless a row of blocks fits the cache."""
-    rows, cols = dataset.block_shapes[0]
-    if cols == dataset.width:
-        cell_bytes = dataset.count * np.dtype(dataset.dtypes[0]).itemsize
-        needed = min(2 * max(rows, BLOCK_CELLS) * cols * cell_bytes, _MOST_CACHE_BYTES)
-        if needed > rasterio.env.get_gdal_config("GDAL_CACHEMAX"):
-            rasterio.env.set_gdal_config("GDAL_CACHEMAX", needed)
 
 
 @dataclass
@@ -106,7 +133,7 @@ class Handles:
         with handle.lock, reading(source):
             if handle.dataset is None:
                 handle.dataset = _open(name)
-                _make_room(handle.dataset)
+            _make_room(handle.dataset)
             yield handle.dataset
 
     def close(self) -> None:
@@ -115,12 +142,50 @@ class Handles:
             self._open.clear()
 
 
-@cache
-def _set_up() -> None:
+def _open(name: str) -> Any:
+    return DatasetReader(name, driver=list(DRIVERS), sharing=False)
+
+
+def _reason(error: BaseException) -> str:
+    while error.__cause__ is not None:
+        error = error.__cause__
+    return str(error).strip().rstrip(".")
+
+
+def _make_room(dataset: Any) -> None:
+    """A file in strips is decoded again for each block, unless a row of blocks fits the cache."""
+    rows, cols = dataset.block_shapes[0]
+    if cols == dataset.width:
+        cell_bytes = dataset.count * np.dtype(dataset.dtypes[0]).itemsize
+        needed = min(2 * max(rows, BLOCK_CELLS) * cols * cell_bytes, _MOST_CACHE_BYTES)
+        if needed > rasterio.env.get_gdal_config("GDAL_CACHEMAX"):
+            rasterio.env.set_gdal_config("GDAL_CACHEMAX", needed)
+
+
+@contextmanager
+def _small_cache() -> Iterator[None]:
+    """GDAL would fill a twentieth of the machine's memory with blocks that we read once."""
+    found = rasterio.env.get_gdal_config("GDAL_CACHEMAX")
     rasterio.env.set_gdal_config("GDAL_CACHEMAX", _CACHE_BYTES)
-    # These are often left pointing at another program's database. rasterio goes back to them
-    # with every `Env`, on any thread, so this process has to forget them.
-    if own := rasterio.env.PROJDataFinder().search_wheel():
-        for variable in ("PROJ_DATA", "PROJ_LIB"):
-            os.environ.pop(variable, None)
-        rasterio.env.set_proj_data_search_path(own)
+    try:
+        yield
+    finally:
+        rasterio.env.set_gdal_config("GDAL_CACHEMAX", found)
+
+
+@contextmanager
+def _own_proj() -> Iterator[None]:
+    """Hide another program's PROJ database, to which rasterio goes back with every `Env`."""
+    found = {name: os.environ[name] for name in ("PROJ_DATA", "PROJ_LIB") if name in os.environ}
+    own = rasterio.env.PROJDataFinder().search_wheel()
+    if not own:
+        yield
+        return
+    for name in found:
+        del os.environ[name]
+    rasterio.env.set_proj_data_search_path(own)
+    try:
+        yield
+    finally:
+        os.environ.update(found)
+        rasterio.env.set_proj_data_search_path(next(iter(found.values()), own))

@@ -13,6 +13,7 @@ from pyproj import CRS
 from pyproj.exceptions import ProjError
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning
+from rasterio.transform import Affine
 
 from hazardmap import limits
 from hazardmap.errors import InputError, try_each
@@ -20,6 +21,7 @@ from hazardmap.io.archives import display_name, is_unpacked
 from hazardmap.io.crs import WGS84, parse_crs, transformer
 from hazardmap.io.files import find_files
 from hazardmap.io.rasters.gdal import open_dataset, reading
+from hazardmap.io.rasters.in_memory import as_file, is_raster_object, object_name
 from hazardmap.io.rasters.references import extents, files_behind, head
 from hazardmap.io.rasters.tile import Tile, storable
 from hazardmap.phrases import listed
@@ -47,22 +49,17 @@ def check_cells(dataset: Any, band: int, path: Path, source: str) -> None:
             raise InputError(source, "The file is shorter than its header says", "Fetch it again")
 
 
-def check_place(dataset: Any, crs: CRS, source: str) -> None:
+def check_transform(transform: Affine, shape: Sequence[int], crs: CRS, source: str) -> None:
     """Refuse cells that have no place, or an impossible one."""
-    transform = dataset.transform
-    with warnings.catch_warnings(record=True, action="always") as doubts:
-        dataset.read_transform()  # warns if only a part of it is known
-    is_blank = transform.is_identity or transform.is_degenerate
-    is_partial = any(doubt.category is NotGeoreferencedWarning for doubt in doubts)
-    if is_partial or is_blank or not np.isfinite(transform[:6]).all():
+    if transform.is_identity or transform.is_degenerate or not np.isfinite(transform[:6]).all():
         raise InputError(
             source,
             "The raster does not say where its cells are",
-            "Put its world file beside it, or georeference it with gdalwarp or QGIS",
+            "Give it a transform or a world file, or georeference it with gdalwarp or QGIS",
         )
     if crs.is_geographic:
         _, _, _, per_col, per_row, top = transform[:6]
-        cols, rows = (0.5, dataset.width - 0.5), (0.5, dataset.height - 0.5)
+        cols, rows = (0.5, shape[1] - 0.5), (0.5, shape[0] - 0.5)
         farthest = max(abs(top + per_col * col + per_row * row) for col in cols for row in rows)
         if math.degrees(farthest * crs.axis_info[0].unit_conversion_factor) > 90.001:
             raise InputError(
@@ -70,6 +67,14 @@ def check_place(dataset: Any, crs: CRS, source: str) -> None:
                 f"Its CRS ({crs.name}) is in degrees, but it reaches latitude {farthest:,.0f}",
                 "The coordinates look projected: give the right CRS",
             )
+
+
+def _whole_transform(dataset: Any) -> Affine:
+    """The identity, which stands for none, also where only a part is known."""
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        dataset.read_transform()
+    is_partial = any(warning.category is NotGeoreferencedWarning for warning in raised)
+    return Affine.identity() if is_partial else dataset.transform
 
 
 def _check_text(path: Path, source: str) -> None:
@@ -180,10 +185,23 @@ def read_tiles(layer: DataSource, context: Context, *, heights: bool = False) ->
         if getattr(layer, key) is not None:
             source = layer.source(key) or listed(layer.path)
             raise InputError(source, f"`{key}` has no meaning for a raster", "Remove the key")
+    if layer.data is not None:
+        path, band = as_file(layer, context)
+        asked = layer.model_copy(update={"band": band})
+        return [read_tile(path, asked, context.notes, heights=heights)]
     paths = without_companions(find_files(layer, context, RASTER_SUFFIXES), heights, context.notes)
     read = partial(read_tile, layer=layer, notes=context.notes, heights=heights)
     tiles = try_each(read, paths, _MOST_ERRORS)
     return without_derived(tiles, context.notes) if heights else tiles
+
+
+def is_raster(layer: DataSource, context: Context) -> bool:
+    """Whether a source, in files or in memory, is a raster and not a layer of features."""
+    if layer.data is not None:
+        return is_raster_object(layer.data)
+    # Where a folder holds both kinds, `field` asks for the features.
+    found = map(holds_rasters, find_files(layer, context))
+    return any(found) if layer.field is None else all(found)
 
 
 def holds_rasters(path: Path) -> bool:
@@ -199,7 +217,7 @@ def holds_rasters(path: Path) -> bool:
 
 def read_tile(path: Path, layer: DataSource, notes: Notes, *, heights: bool = False) -> Tile:
     """The header of one file, read as `layer` asks."""
-    source = display_name(path, layer.folder)
+    source = display_name(path, layer.folder) if layer.data is None else object_name(layer)
     try:
         files = files_behind(path)
     except InputError as error:
@@ -211,7 +229,7 @@ def read_tile(path: Path, layer: DataSource, notes: Notes, *, heights: bool = Fa
             band = choose_band(dataset, layer.band, source, notes, heights)
             check_cells(dataset, band, path, source)
             crs, vertical_unit = _crs(dataset, layer, source, notes)
-            check_place(dataset, crs, source)
+            check_transform(_whole_transform(dataset), dataset.shape, crs, source)
             files += [Path(found) for found in dataset.files if dataset.driver != "VRT"]
             files = list(dict.fromkeys(found.absolute() for found in files if found.exists()))
             dtype, nodata = dataset.dtypes[band - 1], dataset.nodatavals[band - 1]
@@ -235,7 +253,7 @@ def read_tile(path: Path, layer: DataSource, notes: Notes, *, heights: bool = Fa
                 extents=tuple(extents(path, band)) if has_gaps else (),
             )
     for found in files[1:]:
-        if found.is_file() and not is_unpacked(found):
+        if found.is_file() and not is_unpacked(found) and layer.data is None:
             notes.record_input(found)
     return tile
 
