@@ -54,7 +54,7 @@ def test_a_cell_is_in_the_polygon_that_holds_its_centre(crs, lon, cell):
 
 
 @pytest.mark.parametrize(
-    "frame", [FRAME, frame_at(3413, 0, 90, 1000), GeoBox(4326, north_up(0, 90, 10), 36, 18)]
+    "geobox", [FRAME, frame_at(3413, 0, 90, 1000), GeoBox(4326, north_up(0, 90, 10), 36, 18)]
 )
 def test_a_polygon_of_the_whole_world(geobox):
     assert (
@@ -99,7 +99,7 @@ def test_a_coarser_class_raster(tmp_path, context, codes):
 
 
 @pytest.mark.parametrize(
-    ("frame", "transform"),
+    ("geobox", "transform"),
     [
         (frame_at(UTM, 15, 60, 30, (60, 80)), north_up(14.9, 60.05, 1e-3)),
         (frame_at(32660, 180, 60, 3000, (60, 80)), north_up(-180, 90, 1)),

@@ -12,7 +12,7 @@ from tests.raster.ground import ORIGIN, UTM, frame_at, from_point, north_up, wri
 
 
 @pytest.mark.parametrize(
-    "frame",
+    "geobox",
     [
         frame_at(UTM, 15, 60, 30, (70, 80)),
         frame_at(4326, 180, -40, 4e-4, (70, 80)),

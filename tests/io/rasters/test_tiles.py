@@ -150,7 +150,7 @@ def test_a_tile_with_no_crs_is_named_and_the_key_mends_it(tmp_path, context):
     write(tmp_path / "bare.tif", hills(), north_up(501_500, 6_650_000, 30), crs=None)
     with pytest.raises(InputError, match=r"bare\.tif.*no CRS.*`crs`"):
         surface_of(context, tmp_path)
-    assert surface_of(context, tmp_path, layer={"crs": UTM}).frame.width == 100
+    assert surface_of(context, tmp_path, layer={"crs": UTM}).geobox.width == 100
 
 
 @pytest.mark.parametrize(
