@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
+from hazardmap.grid.opf.contingency_solver import ContingencyResult, ContingencySolver
 from hazardmap.grid.opf.network import PerUnitCase
-from hazardmap.grid.opf.solution import EXACT, ROUTES, Route
-from hazardmap.grid.opf.sweep import Record, Sweep
-from hazardmap.grid.outage import Outage, Shed
+from hazardmap.grid.outage import EXACT_STATUSES, SOLVE_STATUSES, Outage, Shed, SolveStatus
 from hazardmap.io.cases.case import Case
 from hazardmap.runtime.cache import Checkpoint
 from hazardmap.runtime.context import Context
@@ -48,7 +47,7 @@ class ContingencyAnalysis:
     ) -> None:
         self._case, self.model, self._context = case, model, context
         self._on_intact = on_intact
-        self._asked: dict[str, Route] = {}
+        self._asked: dict[str, SolveStatus] = {}
         self.demand_mw = case.demand_mw
 
     def solve(self, outages: Sequence[Outage], split: bool = True) -> list[Shed]:
@@ -58,51 +57,63 @@ class ContingencyAnalysis:
         names = [_name(outage) for outage in outages]
         distinct = dict(zip(names, outages, strict=True))
         self._check_intact()
-        self._settle({n: o for n, o in distinct.items() if not self._is_known(n, split)}, split)
-        sheds = {name: self._shed(self._records[name], split) for name in distinct}
-        self._asked.update((name, self._records[name].route) for name in distinct)
+        new = {name: one for name, one in distinct.items() if not self._is_known(name, split)}
+        self._solve_batches(new, split)
+        sheds = {name: self._shed(self._results[name], split) for name in distinct}
+        self._asked.update((name, self._results[name].solve_status) for name in distinct)
         return [sheds[name] for name in names]
 
     @property
     def counts(self) -> dict[str, int]:
-        """How the distinct outages asked for so far were settled, whether now or in the cache."""
+        """How the distinct outages asked for so far were solved, whether now or in the cache."""
         found = Counter(self._asked.values())
-        return {route: found[route] for route in ROUTES if found[route]}
+        return {
+            solve_status: found[solve_status]
+            for solve_status in SOLVE_STATUSES
+            if found[solve_status]
+        }
 
     @cached_property
     def _checkpoint(self) -> Checkpoint:
         return self._context.cache.checkpoint("outages", (self._case, self.model))
 
     @cached_property
-    def _records(self) -> dict[str, Record]:
-        return {name: Record(*fields) for name, fields in self._checkpoint.read().items()}
+    def _results(self) -> dict[str, ContingencyResult]:
+        return {
+            name: ContingencyResult(*fields) for name, fields in self._checkpoint.read().items()
+        }
 
     @cached_property
-    def _sweep(self) -> Sweep:
+    def _solver(self) -> ContingencySolver:
         case = PerUnitCase(self._case)
         if self.model == "dc":
-            return Sweep(case)
-        from hazardmap.grid.opf.ac_sweep import AcSweep, prepare  # brings casadi and numba
+            return ContingencySolver(case)
+        from hazardmap.grid.opf.ac_opf import (  # brings casadi and numba
+            AcContingencySolver,
+            solve_intact,
+        )
 
         with self._context.progress.step("Solving the intact case"):
-            arrays = self._context.cache.arrays("intact", self._case, lambda: prepare(case))
-        return AcSweep(case, arrays)
+            arrays = self._context.cache.arrays("intact", self._case, lambda: solve_intact(case))
+        return AcContingencySolver(case, arrays)
 
     def _is_known(self, name: str, split: bool) -> bool:
-        return name in self._records and not (split and self._records[name].by_bus is None)
+        return name in self._results and not (split and self._results[name].by_bus is None)
 
-    def _keep(self, records: dict[str, Record]) -> None:
-        self._records.update(records)
-        self._checkpoint.append(records)
+    def _keep(self, results: dict[str, ContingencyResult]) -> None:
+        self._results.update(results)
+        self._checkpoint.append(results)
 
     def _check_intact(self) -> None:
-        if _INTACT not in self._records:
-            self._keep({_INTACT: self._sweep.intact()})
-        route, shed_mw, _ = self._records[_INTACT]
+        if _INTACT not in self._results:
+            self._keep({_INTACT: self._solver.intact()})
+        solve_status, shed_mw, _ = self._results[_INTACT]
         if self._on_intact:
-            self._on_intact(IntactCase(self.model, route in EXACT, shed_mw, self.demand_mw))
+            self._on_intact(
+                IntactCase(self.model, solve_status in EXACT_STATUSES, shed_mw, self.demand_mw)
+            )
 
-    def _settle(self, outages: dict[str, Outage], split: bool) -> None:
+    def _solve_batches(self, outages: dict[str, Outage], split: bool) -> None:
         if not outages:
             return
         names, workers = list(outages), self._context.workers
@@ -113,22 +124,24 @@ class ContingencyAnalysis:
         size = math.ceil(len(names) / math.ceil(batch_count))
         named = [names[first : first + size] for first in range(0, len(names), size)]
         batches = [([outages[name] for name in batch], split) for batch in named]
-        results = (workers.on_processes if worth_workers else map)(self._sweep, batches)
+        solved = (workers.on_processes if worth_workers else map)(self._solver, batches)
         with self._context.progress.step(f"{self.model.upper()} outages", len(names)) as advance:
-            for batch, records in zip(named, results, strict=True):
-                self._keep(dict(zip(batch, records, strict=True)))
+            for batch, results in zip(named, solved, strict=True):
+                self._keep(dict(zip(batch, results, strict=True)))
                 advance(len(batch))
 
     def _rough_seconds(self, outage: Outage) -> float:
         effort = 1 if outage.is_one_branch else 5
         return _SECONDS_PER_BUS[self.model] * (len(self._case.buses) + 200) * effort
 
-    def _shed(self, record: Record, split: bool) -> Shed:
-        if record.curtailed_mw is None:
+    def _shed(self, result: ContingencyResult, split: bool) -> Shed:
+        if result.curtailed_mw is None:
             return Shed(math.nan, "failed")
-        status: Literal["ok", "relaxed"] = "relaxed" if record.route in _RELAXED else "ok"
-        by_bus = dict(record.by_bus or ()) if split else {}
-        return Shed(record.curtailed_mw, status, _RELAXED.get(record.route, self.model), by_bus)
+        status: Literal["ok", "relaxed"] = "relaxed" if result.solve_status in _RELAXED else "ok"
+        by_bus = dict(result.by_bus or ()) if split else {}
+        return Shed(
+            result.curtailed_mw, status, _RELAXED.get(result.solve_status, self.model), by_bus
+        )
 
 
 def _name(outage: Outage) -> str:

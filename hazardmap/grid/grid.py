@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from hazardmap.arrays import Floats
+from hazardmap.errors import InputError
 from hazardmap.grid.assets.assets import Assets
 from hazardmap.grid.assets.build import build_assets, read_asset_layers
 from hazardmap.grid.assets.buses import read_bus_positions
-from hazardmap.grid.consequences import Consequences, Loss, parse_mw_table
+from hazardmap.grid.consequences import Consequences, PendingShed, parse_mw_table
 from hazardmap.grid.contingency import ContingencyAnalysis
 from hazardmap.grid.curtailment import contingency_analysis
 from hazardmap.grid.outage import Outage, Shed
+from hazardmap.grid.power_flow import SingularGridError, dc_flows_mw
 from hazardmap.io.cases.case import Case
 from hazardmap.io.cases.read import read_case
 from hazardmap.io.tables import read_table
@@ -22,7 +24,7 @@ from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.schema.tables import GridSettings
 
-_NOTHING_LOST = Loss(given=Shed(0.0, "ok"))
+_NOTHING_LOST = PendingShed(given=Shed(0.0, "ok"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,7 @@ class Grid:
         sheds = self._settle(losses, split)
         return [sheds[loss] for loss in of_row]
 
-    def _settle(self, losses: Sequence[Loss], split: bool) -> list[Shed]:
+    def _settle(self, losses: Sequence[PendingShed], split: bool) -> list[Shed]:
         def solve(outages: Sequence[Outage]) -> list[Shed]:
             return self.curtailment.solve(outages, split) if self.curtailment and outages else []
 
@@ -86,6 +88,18 @@ def load_grid(settings: GridSettings, context: Context) -> Grid:
     return Grid(settings, case, curtailment, assets, positions, line_outages, consequences)
 
 
+def dispatch_flows_mw(case: Case) -> Floats:
+    """The DC power flow of `grid.case`, under the dispatch written in it."""
+    try:
+        return dc_flows_mw(case)
+    except SingularGridError:
+        raise InputError(
+            "grid.case",
+            "The reactances around a loop add up to 0, so the DC power flow has no solution",
+            "Check the branches with negative reactance",
+        ) from None
+
+
 def _line_outages(assets: Assets, case: Case | None) -> dict[str, Outage | None]:
     outages = dict(zip(assets.lines["id"], assets.lines["outage"], strict=True))
     for branch, name in enumerate(case.branches.id.tolist() if case else ()):
@@ -110,7 +124,9 @@ def _distinct(items: Iterable[Collection[str]]) -> tuple[list[frozenset[str]], l
     return [frozenset(item) for item in seen], which
 
 
-def _losses(assets: pd.DataFrame, consequences: Consequences) -> tuple[list[Loss], Sequence[int]]:
+def _losses(
+    assets: pd.DataFrame, consequences: Consequences
+) -> tuple[list[PendingShed], Sequence[int]]:
     """The different losses among these assets, and which of them each row has."""
     if "members" in assets:
         rows = assets[["kind", "id", "members", "outage"]].itertuples(index=False)
@@ -123,27 +139,29 @@ def _losses(assets: pd.DataFrame, consequences: Consequences) -> tuple[list[Loss
 def _report(
     assets: Assets, consequences: Consequences, settings: GridSettings, notes: Notes
 ) -> None:
-    frames = {"line": assets.lines, "tower": assets.towers}
-    frames |= {kind: assets.sites[assets.sites["kind"] == kind] for kind in ("substation", "plant")}
-    for kind, frame in frames.items():
-        if frame.empty:
+    by_kind = {"line": assets.lines, "tower": assets.towers}
+    by_kind |= {
+        kind: assets.sites[assets.sites["kind"] == kind] for kind in ("substation", "plant")
+    }
+    for kind, table in by_kind.items():
+        if table.empty:
             continue
-        notes.describe("grid", **{f"{kind}s": f"{len(frame):,}"})
+        notes.describe("grid", **{f"{kind}s": f"{len(table):,}"})
         if not (settings.case or settings.curtailment):
             continue
-        losses, of_row = _losses(frame, consequences)
+        losses, of_row = _losses(table, consequences)
         unknown = np.array([not (loss.outage or loss.given) for loss in losses])[of_row]
-        if names := frame["id"][unknown].tolist():
+        if names := table["id"][unknown].tolist():
             notes.describe("grid", **{f"unlinked_{kind}s": listed(names, 50)})
             notes.warn(
-                f"The load lost with {len(names):,} of {counted(len(frame), kind)} is unknown "
+                f"The load lost with {len(names):,} of {counted(len(table), kind)} is unknown "
                 f"(`unlinked`): {listed(names)}. {_remedy(kind, settings)}."
             )
 
 
 def _remedy(kind: str, settings: GridSettings) -> str:
     if kind == "tower":
-        return "A tower needs lines, from its `line` column or within snap_m, and their joint loss"
+        return "Each needs a line, named in its `line` column or within snap_m, whose MW are known"
     if not settings.case:
         return "Add rows to the curtailment table"
     key = {"line": "branch", "substation": "buses", "plant": "generators"}[kind]

@@ -1,8 +1,15 @@
-"""What is lost, and the load that must then be shed."""
+"""What an outage takes out, how it was solved, and the load that must then be shed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, get_args
+
+from hazardmap.arrays import Floats
+
+SolveStatus = Literal["proved", "solved", "shunts off", "DC lines off", "left to DC", "failed"]
+"""How an outage was solved, from the best way to the worst."""
+SOLVE_STATUSES: tuple[SolveStatus, ...] = get_args(SolveStatus)
+EXACT_STATUSES = SOLVE_STATUSES[:2]
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,17 @@ class Outage:
             self.buses | other.buses,
             self.generators | other.generators,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class OpfSolution:
+    """What an optimal power flow finds for one outage."""
+
+    shed: Floats
+    """Per unit, by bus, with what the intact case sheds."""
+    solve_status: SolveStatus
+    is_split: bool = True
+    """False where only the sum of `shed` means anything."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""MATPOWER's DC power flow."""
+"""MATPOWER's DC power flow, and its power transfer distribution factors (PTDF)."""
 
 from typing import Any
 
@@ -7,7 +7,6 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from hazardmap.arrays import Floats, Indices, add_up, first_of_each
-from hazardmap.errors import InputError
 from hazardmap.grid.islands import label_islands
 from hazardmap.io.cases.case import Case
 
@@ -33,7 +32,7 @@ def susceptance(reactance: Floats, tap: Floats) -> Floats:
     return 1 / np.where(abs(scaled) < _LEAST_REACTANCE_PU, _LEAST_REACTANCE_PU, scaled)
 
 
-class DcFlow:
+class DcPowerFlow:
     """A factorised grid. Open branches have susceptance 0; each island has one slack bus."""
 
     def __init__(
@@ -69,11 +68,11 @@ class DcFlow:
         angle = self._angles(injection + self._shift_injection)
         return self._susceptance * (angle[self._from] - angle[self._to] - self._shift)
 
-    def sensitivities(self, branches: Indices) -> Floats:
+    def ptdf(self, branches: Indices) -> Floats:
         """The flow on each of these branches (rows) per unit injected at each bus (columns)."""
         return (self._transfer_angles(branches) * self._susceptance[branches]).T
 
-    def transfer_flows(self, branches: Indices) -> Floats:
+    def branch_ptdf(self, branches: Indices) -> Floats:
         """The flow on every branch (columns) per unit sent between the ends of these (rows)."""
         angles = self._transfer_angles(branches).T
         return (angles.take(self._from, axis=1) - angles.take(self._to, axis=1)) * self._susceptance
@@ -90,37 +89,36 @@ class DcFlow:
         return self._factors.solve(injections)
 
 
-def dispatch_flows_mw(case: Case) -> Floats:
+def dc_flows_mw(case: Case) -> Floats:
     """The flow into each branch at its from end, under the dispatch written in the case.
 
     An island's mismatch goes to its reference bus, or else to the bus with the most generating
-    capacity. Nothing flows in an island that has no generator and no DC line.
+    capacity. Nothing flows in an island that has no generator and no DC line. Raises
+    `SingularGridError` if the flows are not determined.
     """
-    buses, branches, generators, links = case.buses, case.branches, case.generators, case.dc_lines
+    buses, branches, generators, dc_lines = (
+        case.buses,
+        case.branches,
+        case.generators,
+        case.dc_lines,
+    )
     count, closed, running = len(buses), branches.in_service, generators.in_service
     islands = label_islands(count, branches.from_bus[closed], branches.to_bus[closed])
-    sent = links.transfer_mw * links.in_service
+    sent = dc_lines.transfer_mw * dc_lines.in_service
     injection = (
         add_up(generators.bus, generators.output_mw * running, count)
         - (buses.load_mw + buses.shunt_mw)
-        + add_up(links.to_bus, sent, count)
-        - add_up(links.from_bus, sent, count)
+        + add_up(dc_lines.to_bus, sent, count)
+        - add_up(dc_lines.from_bus, sent, count)
     )
     merit = np.full(count, -2.0)
-    merit[links.from_bus[links.in_service]] = merit[links.to_bus[links.in_service]] = -1
+    merit[dc_lines.from_bus[dc_lines.in_service]] = merit[dc_lines.to_bus[dc_lines.in_service]] = -1
     sources = np.unique(generators.bus[running])
     capacity = add_up(generators.bus[running], generators.max_mw[running].clip(0, 1e9), count)
     merit[sources] = np.where(buses.is_reference, np.inf, capacity)[sources]
     slack = first_of_each(islands, -merit)
     stiffness = susceptance(branches.reactance_pu, branches.tap) * closed
     shift = np.radians(branches.shift_deg)
-    try:
-        flow = DcFlow(count, branches.from_bus, branches.to_bus, stiffness, shift, slack)
-    except SingularGridError:
-        raise InputError(
-            "grid.case",
-            "The reactances around a loop add up to 0, so the DC power flow has no solution",
-            "Check the branches with negative reactance",
-        ) from None
+    flow = DcPowerFlow(count, branches.from_bus, branches.to_bus, stiffness, shift, slack)
     energised = (merit[slack] > -2)[islands[branches.from_bus]]
     return flow.flows(injection / case.base_mva) * case.base_mva * energised

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hazardmap.arrays import Flags, Floats, Indices, Names
-from hazardmap.grid.power_flow import dispatch_flows_mw
+from hazardmap.grid.grid import dispatch_flows_mw
 from hazardmap.io.cases.case import Case
 from hazardmap.phrases import these
 from hazardmap.runtime.context import Context

@@ -6,7 +6,7 @@ import pytest
 
 from hazardmap.grid import contingency as module
 from hazardmap.grid.curtailment import contingency_analysis, outage_summary
-from hazardmap.grid.opf.sweep import Sweep
+from hazardmap.grid.opf.contingency_solver import ContingencySolver
 from hazardmap.runtime.context import open_context
 from tests.grid.opf.cases import lose, make_case, random_case, random_outages, single_branches
 
@@ -17,13 +17,13 @@ OUTAGES = list(dict.fromkeys(single_branches(CASE) + random_outages(CASE, 0, 12)
 @pytest.fixture
 def settled(monkeypatch):
     """The outages that reach a solver in this process."""
-    seen, settle = [], Sweep.__call__
+    seen, settle = [], ContingencySolver.__call__
 
-    def watched(sweep, batch):
+    def watched(solver, batch):
         seen.extend(batch[0])
-        return settle(sweep, batch)
+        return settle(solver, batch)
 
-    monkeypatch.setattr(Sweep, "__call__", watched)
+    monkeypatch.setattr(ContingencySolver, "__call__", watched)
     return seen
 
 
@@ -53,15 +53,15 @@ def test_each_distinct_outage_is_solved_once_across_runs(context, settled):
 
 def test_an_interrupted_sweep_goes_on_where_it_stopped(context, settled, monkeypatch):
     monkeypatch.setattr(module, "_MOST_IN_BATCH", 4)
-    settle = Sweep.__call__
+    settle = ContingencySolver.__call__
 
-    def interrupted(sweep, batch):
+    def interrupted(solver, batch):
         if len(settled) >= 8:
             raise KeyboardInterrupt
-        return settle(sweep, batch)
+        return settle(solver, batch)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Sweep, "__call__", interrupted)
+        patch.setattr(ContingencySolver, "__call__", interrupted)
         with pytest.raises(KeyboardInterrupt):
             contingency_analysis(CASE, "dc", context).solve(OUTAGES)
     contingency_analysis(CASE, "dc", context).solve(OUTAGES)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from hazardmap.errors import InputError
+from hazardmap.grid.grid import dispatch_flows_mw
 from hazardmap.grid.islands import label_islands
-from hazardmap.grid.power_flow import dispatch_flows_mw
 from tests.grid.opf.cases import make_case
 
 REFERENCE = (0, {"is_reference": True})

@@ -67,3 +67,19 @@ def test_ranks_do_not_depend_on_row_order(rows, random):
     order = np.array(random.sample(range(len(rows)), len(rows)))
     shuffled = ranking.ranks(risk[order], hazard[order], id_order(ids[order]))
     assert_array_equal(shuffled, ranking.ranks(risk, hazard, id_order(ids))[order])
+
+
+def test_an_asset_on_the_lower_threshold_has_risk():
+    assert ranking.point_risk(np.array([0.3]), np.array([10.0]), PAIR) == [3]
+
+
+def test_a_line_of_medium_towers_is_not_cleared_while_its_load_is_unknown():
+    lines = ranking.line_hazard(np.array([0.4, 0.1]), np.arange(2), 2, PAIR)
+    assert_array_equal(ranking.line_risk(lines, np.array([NAN, NAN])), [NAN, 0])
+
+
+def test_lines_with_the_same_towers_in_another_order_tie():
+    hazard = np.array([0.6, 0.7, 0.8, 0.8, 0.7, 0.6])
+    assert sum(hazard[:3]) != sum(hazard[3:])
+    lines = ranking.line_hazard(hazard, np.repeat([0, 1], 3), 2, PAIR)
+    assert_array_equal(lines.relative, [1, 1])

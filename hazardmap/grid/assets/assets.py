@@ -45,8 +45,8 @@ class Assets:
         NaN where the cell is empty or the asset is from no layer. Where several rows make one
         asset, `combine` picks among their values. It is an error if the layers lack the column.
         """
-        frame = {"line": self.lines, "tower": self.towers, "site": self.sites}[kind]
-        values = np.full(len(frame), np.nan)
+        table = {"line": self.lines, "tower": self.towers, "site": self.sites}[kind]
+        values = np.full(len(table), np.nan)
         origins = self.origins[kind]
         for origin in [one for one in origins if one.table.find(column)] or origins:
             found = origin.table.numbers(origin.table.require(column), allow_empty=True)

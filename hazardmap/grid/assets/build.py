@@ -13,7 +13,7 @@ from hazardmap.grid.assets import buses, sites
 from hazardmap.grid.assets.assets import Assets
 from hazardmap.grid.assets.lines import (
     NO_LINES,
-    Lines,
+    LinkedLines,
     lines_from_case,
     lines_from_layer,
     through_towers,
@@ -44,21 +44,21 @@ _DIMENSIONS = {"towers": 0, "lines": 1}
 
 
 @dataclass(frozen=True, eq=False)
-class AssetLayer:
+class AssetRecords:
     """A layer as read, with the column that links it, if any."""
 
     records: Records
     column: str | None
 
 
-def read_asset_layers(settings: GridSettings, context: Context) -> dict[str, AssetLayer]:
+def read_asset_layers(settings: GridSettings, context: Context) -> dict[str, AssetRecords]:
     """The asset layers of the study by their keys, or all that is wrong with them."""
 
-    def read(key: str) -> tuple[str, AssetLayer]:
+    def read(key: str) -> tuple[str, AssetRecords]:
         layer = getattr(settings, key)
         records = read_records(layer, context, _DIMENSIONS.get(key))
         column = getattr(layer, _LINK_KEYS[key])
-        return key, AssetLayer(records, column and records.table.require(column))
+        return key, AssetRecords(records, column and records.table.require(column))
 
     given = [key for key in _LINK_KEYS if isinstance(getattr(settings, key), DataSource)]
     return dict(try_each(read, given))
@@ -66,7 +66,7 @@ def read_asset_layers(settings: GridSettings, context: Context) -> dict[str, Ass
 
 def build_assets(
     settings: GridSettings,
-    layers: dict[str, AssetLayer],
+    layers: dict[str, AssetRecords],
     case: Case | None,
     positions: Floats,
     notes: Notes,
@@ -91,20 +91,24 @@ def build_assets(
     else:
         routes = Routes(lines.geometries)
         towers = _made_towers(lines, routes, settings, notes)
-    site_frame, site_origins = sites.site_frame(substations, plants, notes)
+    site_table, site_origins = sites.site_table(substations, plants, notes)
     order = np.lexsort((towers.tower, towers.chainage_m, towers.line))
     line_towers = {"line": towers.line, "tower": towers.tower, "chainage_m": towers.chainage_m}
     return Assets(
-        _line_frame(lines, routes),
-        _tower_frame(towers, lines),
-        site_frame,
+        _line_table(lines, routes),
+        _tower_table(towers, lines),
+        site_table,
         pd.DataFrame({name: values[order] for name, values in line_towers.items()}),
         {"line": lines.origins, "tower": towers.origins, "site": site_origins},
     )
 
 
 def _places(
-    layers: dict[str, AssetLayer], case: Case | None, positions: Floats, snap_m: float, notes: Notes
+    layers: dict[str, AssetRecords],
+    case: Case | None,
+    positions: Floats,
+    snap_m: float,
+    notes: Notes,
 ) -> list[sites.Places]:
     if case and not layers and not np.isnan(positions).all():
         notes.assume("Each bus stands for a substation, since the study gives no layer of assets.")
@@ -120,7 +124,9 @@ def _places(
     return places
 
 
-def _made_towers(lines: Lines, routes: Routes, settings: GridSettings, notes: Notes) -> Towers:
+def _made_towers(
+    lines: LinkedLines, routes: Routes, settings: GridSettings, notes: Notes
+) -> Towers:
     if settings.towers == "vertices":
         return vertex_towers(lines, routes)
     if lines.ids:
@@ -132,8 +138,12 @@ def _made_towers(lines: Lines, routes: Routes, settings: GridSettings, notes: No
 
 
 def _given_towers(
-    layer: AssetLayer, lines: Lines, linker: Linker | None, settings: GridSettings, notes: Notes
-) -> tuple[Lines, Routes, Towers]:
+    layer: AssetRecords,
+    lines: LinkedLines,
+    linker: Linker | None,
+    settings: GridSettings,
+    notes: Notes,
+) -> tuple[LinkedLines, Routes, Towers]:
     records, points = layer.records, tower_points(layer.records)
     tower, line, new = named_lines(records.cells(layer.column), lines.ids)
     if new:
@@ -156,7 +166,7 @@ def _new_lines(
     linker: Linker | None,
     settings: GridSettings,
     notes: Notes,
-) -> Lines:
+) -> LinkedLines:
     """Lines that only their towers tell of."""
     branches: list[frozenset[int]] = [frozenset()] * len(ids)
     if settings.lines:
@@ -175,10 +185,10 @@ def _new_lines(
                 notes.assume(
                     "A tower's line that has the id of a branch of the case is that branch."
                 )
-    return Lines(ids, geometries, [True] * len(ids), branches)
+    return LinkedLines(ids, geometries, [True] * len(ids), branches)
 
 
-def _line_frame(lines: Lines, routes: Routes) -> GeoDataFrame:
+def _line_table(lines: LinkedLines, routes: Routes) -> GeoDataFrame:
     return geo_table(
         lines.geometries,
         id=lines.ids,
@@ -188,7 +198,7 @@ def _line_frame(lines: Lines, routes: Routes) -> GeoDataFrame:
     )
 
 
-def _tower_frame(towers: Towers, lines: Lines) -> GeoDataFrame:
+def _tower_table(towers: Towers, lines: LinkedLines) -> GeoDataFrame:
     carried: list[tuple[str, ...]] = [()] * len(towers.ids)
     alone, order = [(name,) for name in lines.ids], np.argsort(towers.line, kind="stable")
     for tower, line in zip(towers.tower[order].tolist(), towers.line[order].tolist(), strict=True):

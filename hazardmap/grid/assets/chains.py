@@ -1,4 +1,4 @@
-"""Follow pieces of line from end to end, to find the routes between buses."""
+"""Follow pieces of line from end to end, to find the chains between buses."""
 
 import heapq
 from collections import defaultdict
@@ -46,7 +46,7 @@ class Match:
 
 
 @dataclass(frozen=True)
-class Route:
+class Chain:
     pieces: frozenset[int]
     match: Match
     end_nodes: frozenset[int]
@@ -62,31 +62,31 @@ def about_as_near(nearest_m: float) -> float:
     return 2 * nearest_m + SAME_PLACE_M
 
 
-def find_routes(pieces: Pieces, match: Matcher, snap_m: float) -> tuple[list[Route], set[int]]:
+def find_chains(pieces: Pieces, match: Matcher, snap_m: float) -> tuple[list[Chain], set[int]]:
     """The likeliest chains whose ends `match` finds branches for, and the pieces in doubt."""
     node = _nodes(pieces, snap_m)
-    network = _Network(pieces, match, node)
+    graph = _PieceGraph(pieces, match, node)
     found = {
-        (route.pieces, route.match.branches): route
+        (chain.pieces, chain.match.branches): chain
         for start, buses in enumerate(pieces.buses)
         if buses
-        for route in network.routes_from(start)
+        for chain in graph.chains_from(start)
     }
-    kept, beaten, using = [], [], defaultdict[int, list[Route]](list)
-    for route in _likeliest_first(list(found.values())):
-        rivals = [other for piece in route.pieces for other in using[piece] if _clash(route, other)]
-        beaten += [(route.match, other) for other in rivals]
+    kept, beaten, using = [], [], defaultdict[int, list[Chain]](list)
+    for chain in _likeliest_first(list(found.values())):
+        rivals = [other for piece in chain.pieces for other in using[piece] if _clash(chain, other)]
+        beaten += [(chain.match, other) for other in rivals]
         if not rivals:
-            kept.append(route)
-            for piece in route.pieces:
-                using[piece].append(route)
+            kept.append(chain)
+            for piece in chain.pieces:
+                using[piece].append(chain)
     doubtful = _in_doubt(kept, beaten) | _running_on(kept, node)
-    return sorted(kept, key=lambda route: sorted(route.pieces)), doubtful
+    return sorted(kept, key=lambda chain: sorted(chain.pieces)), doubtful
 
 
-def _in_doubt(kept: Sequence[Route], beaten: Sequence[tuple[Match, Route]]) -> set[int]:
-    """The pieces of routes that beat one which fits better, or whose branch is left with none."""
-    found = {branch for route in kept for branch in route.match.branches}
+def _in_doubt(kept: Sequence[Chain], beaten: Sequence[tuple[Match, Chain]]) -> set[int]:
+    """The pieces of chains that beat one which fits better, or whose branch is left with none."""
+    found = {branch for chain in kept for branch in chain.match.branches}
     doubtful = set[int]()
     for loser, winner in beaten:
         fits_better = about_as_near(loser.miss_m) < winner.match.miss_m
@@ -96,47 +96,47 @@ def _in_doubt(kept: Sequence[Route], beaten: Sequence[tuple[Match, Route]]) -> s
     return doubtful
 
 
-def _running_on(kept: Sequence[Route], node: Indices) -> set[int]:
-    """The pieces of routes that end beside a bus, where one piece that is on no route goes on."""
+def _running_on(kept: Sequence[Chain], node: Indices) -> set[int]:
+    """The pieces of chains that end beside a bus, where one piece that is on no chain goes on."""
     used = np.zeros(len(node) // 2, bool)
-    used[[piece for route in kept for piece in route.pieces]] = True
+    used[[piece for chain in kept for piece in chain.pieces]] = True
     onward = set(node[(np.bincount(node)[node] == 2) & ~used.repeat(2)].tolist())
-    loose = (route for route in kept if route.match.miss_m > _RIGHT_ON_M)
-    return {piece for route in loose if route.end_nodes & onward for piece in route.pieces}
+    loose = (chain for chain in kept if chain.match.miss_m > _RIGHT_ON_M)
+    return {piece for chain in loose if chain.end_nodes & onward for piece in chain.pieces}
 
 
-def _likeliest_first(routes: Sequence[Route]) -> Iterable[Route]:
+def _likeliest_first(chains: Sequence[Chain]) -> Iterable[Chain]:
     """Where pieces meet near a bus, a line may end or just pass.
 
-    It ends, unless the branches that it would then be have routes enough that fit clearly better.
+    It ends, unless the branches that it would then be have chains enough that fit clearly better.
     """
     misses = defaultdict(list)
-    for route in sorted(routes, key=lambda route: route.match.miss_m):
-        for branch in route.match.branches:
-            misses[branch].append(route.match.miss_m)
+    for chain in sorted(chains, key=lambda chain: chain.match.miss_m):
+        for branch in chain.match.branches:
+            misses[branch].append(chain.match.miss_m)
 
-    def doubt(route: Route) -> tuple[bool, int, float]:
-        match = route.match
+    def reason(chain: Chain) -> tuple[bool, int, float]:
+        match = chain.match
         to_beat = max(misses[branch][: len(match.branches)][-1] for branch in match.branches)
-        return match.miss_m > about_as_near(to_beat), route.buses_passed, match.miss_m
+        return match.miss_m > about_as_near(to_beat), chain.buses_passed, match.miss_m
 
-    return sorted(routes, key=doubt)
+    return sorted(chains, key=reason)
 
 
-def _clash(first: Route, second: Route) -> bool:
-    """Whether one of two routes that share a piece ends where the other runs on."""
+def _clash(first: Chain, second: Chain) -> bool:
+    """Whether one of two chains that share a piece ends where the other runs on."""
     ends_inside = first.end_nodes & second.inner_nodes or second.end_nodes & first.inner_nodes
     levels = {first.match.kv, second.match.kv} - {None}
     return bool(ends_inside) and len(levels) < 2
 
 
-class _Network:
+class _PieceGraph:
     def __init__(self, pieces: Pieces, match: Matcher, node: Indices) -> None:
         self._pieces, self._match = pieces, match
         self._node: list[int] = node.tolist()
         self._ends_at = members(node)
 
-    def routes_from(self, start: int) -> Iterator[Route]:
+    def chains_from(self, start: int) -> Iterator[Chain]:
         """Dijkstra's search, out along one piece. Three ends that meet at a bus all end there."""
         pieces = self._pieces
         came_by = {self._node[start]: -1}
@@ -159,12 +159,12 @@ class _Network:
                     farther = length + pieces.length_m[onward // 2]
                     heapq.heappush(queue, (farther, onward, passed, shared))
 
-    def _trace(self, last: int, came_by: dict[int, int], match: Match) -> Route:
+    def _trace(self, last: int, came_by: dict[int, int], match: Match) -> Chain:
         entries = [last]
         while (earlier := came_by[self._node[entries[-1]]]) >= 0:
             entries.append(earlier)
         beside = (self._pieces.buses[entry] for entry in entries[:-1])
-        return Route(
+        return Chain(
             frozenset(entry // 2 for entry in entries),
             match,
             frozenset({self._node[entries[-1]], self._node[last ^ 1]}),

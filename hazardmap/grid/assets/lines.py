@@ -27,7 +27,7 @@ _NEIGHBOURS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Lines:
+class LinkedLines:
     """Lines, each with its branches; none if unknown."""
 
     ids: list[str]
@@ -36,8 +36,8 @@ class Lines:
     branches: list[Elements]
     origins: tuple[Origin, ...] = ()
 
-    def __add__(self, other: "Lines") -> "Lines":
-        return Lines(
+    def __add__(self, other: "LinkedLines") -> "LinkedLines":
+        return LinkedLines(
             self.ids + other.ids,
             np.concatenate([self.geometries, other.geometries]),
             self.assumed + other.assumed,
@@ -46,12 +46,12 @@ class Lines:
         )
 
 
-NO_LINES = Lines([], np.empty(0, object), [], [])
+NO_LINES = LinkedLines([], np.empty(0, object), [], [])
 
 
 def lines_from_layer(
     records: Records, column: str | None, linker: Linker | None, notes: Notes
-) -> Lines:
+) -> LinkedLines:
     """The lines of a layer. Pieces that share an id are one line."""
     _require_lines(records)
     number = {name: line for line, name in enumerate(dict.fromkeys(records.ids))}
@@ -71,10 +71,10 @@ def lines_from_layer(
         notes.describe(records.subject, pieces=f"{len(line):,}, in {counted(len(ids), 'line')}")
     origin = Origin(records.table, line[records.record_of_row])
     parts, record = shapely.get_parts(records.geometries, return_index=True)
-    return Lines(ids, _merged(parts, line[record]), [False] * len(ids), branches, (origin,))
+    return LinkedLines(ids, _merged(parts, line[record]), [False] * len(ids), branches, (origin,))
 
 
-def lines_from_case(case: Case, positions: Floats, notes: Notes) -> Lines:
+def lines_from_case(case: Case, positions: Floats, notes: Notes) -> LinkedLines:
     """A straight line for each branch that is a line and has both its buses placed."""
     branches = case.branches
     start, end = positions[branches.from_bus], positions[branches.to_bus]
@@ -95,7 +95,7 @@ def lines_from_case(case: Case, positions: Floats, notes: Notes) -> Lines:
             f"{_LONGEST_LINE_M / 1000:,.0f} km apart: {listed(long)}. Check their positions."
         )
     own = [frozenset({branch}) for branch in drawn.tolist()]
-    return Lines(branches.id[drawn].tolist(), geometries, [True] * len(drawn), own)
+    return LinkedLines(branches.id[drawn].tolist(), geometries, [True] * len(drawn), own)
 
 
 def through_towers(line: Indices, points: Floats) -> Geometries:

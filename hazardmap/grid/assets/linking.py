@@ -10,13 +10,13 @@ import shapely
 from hazardmap.arrays import Floats, Geometries, Indices
 from hazardmap.grid.assets.buses import buses_near
 from hazardmap.grid.assets.chains import (
+    Chain,
     Match,
     NearBuses,
     Pieces,
-    Route,
     Voltages,
     about_as_near,
-    find_routes,
+    find_chains,
 )
 from hazardmap.grid.assets.records import Cells
 from hazardmap.grid.assets.sites import Elements, Places
@@ -25,88 +25,14 @@ from hazardmap.phrases import counted, listed
 from hazardmap.raster.routes import Routes, near_features
 from hazardmap.runtime.notes import Notes
 
-
-def cut_at_buses(
-    routes: Routes, positions: Floats, snap_m: float
-) -> tuple[Indices, Floats, Floats]:
-    """For each stretch: its line and its length; and the two ends of each, in turn.
-
-    Cuts are over `snap_m` apart, so that a substation of several buses makes only one.
-    """
-    marks = [[0.0, length] for length in routes.length_m.tolist()]
-    _, line, distance, chainage = routes.near(positions[~np.isnan(positions[:, 0])], snap_m)
-    for passing in np.lexsort((chainage, distance)).tolist():
-        own = marks[line[passing]]
-        if all(abs(chainage[passing] - mark) > snap_m for mark in own):
-            own.append(chainage[passing])
-    owner = np.repeat(np.arange(len(marks)), [len(own) - 1 for own in marks])
-    bounds = np.concatenate([np.repeat(sorted(own), 2)[1:-1] for own in marks])
-    return owner, bounds[1::2] - bounds[::2], routes.points_at(np.repeat(owner, 2), bounds)
-
-
-Claim = tuple[frozenset[int], Elements]
-"""The lines along a route, and the branches that it may be."""
-
-
-def pair_lines(
-    routes: Sequence[Claim],
-    named: Mapping[int, Elements],
-    ids: Sequence[str],
-    case: Case,
-    notes: Notes,
-) -> list[Elements]:
-    """The branches of each line: those `named`, else one each of parallel ones, else all."""
-    rivals: dict[Elements, list[frozenset[int]]] = defaultdict(list)
-    for lines, branches in routes:
-        rivals[branches].append(lines)
-    lost: list[Elements] = [frozenset()] * len(ids)
-    paired, unsure = set(), set()
-    for branches, claims in rivals.items():
-        for lines, share, in_order in _shares(branches, claims, named, case):
-            for line in lines - named.keys():
-                lost[line] |= share
-                if in_order:
-                    paired.add(line)
-                elif len(share) > 1 or len(claims) > len(branches):
-                    unsure.add(line)
-    if paired:
-        notes.assume(
-            "Parallel lines take one each of the branches between their buses, in the order of "
-            f"their ids: {listed(ids[line] for line in sorted(paired))}."
-        )
-    if unsure:
-        notes.warn(
-            "Lines and branches between the same buses cannot be paired, so all those branches "
-            f"are lost with each of {counted(len(unsure), 'line')}: "
-            f"{listed(ids[line] for line in sorted(unsure))}. List them in a `branch` column."
-        )
-    return [named.get(line, branches) for line, branches in enumerate(lost)]
-
-
-def _shares(
-    branches: Elements, claims: list[frozenset[int]], named: Mapping[int, Elements], case: Case
-) -> list[tuple[frozenset[int], Elements, bool]]:
-    """Each route's lines, its branches, and whether only their order paired them."""
-    if len(claims) > 1 and len(set(claims)) == 1:
-        claims = claims[:1]
-    said = [branches & frozenset().union(*(named.get(n, ()) for n in lines)) for lines in claims]
-    shares = [(lines, own, False) for lines, own in zip(claims, said, strict=True) if own]
-    rest = [lines for lines, own in zip(claims, said, strict=True) if not own]
-    free = sorted(branches.difference(*said) or branches)
-    if len(free) != len(rest):
-        free = [branch for branch in free if case.branches.in_service[branch]] or free
-    apart = sum(map(len, rest)) == len(frozenset().union(*rest))
-    alike = len({case.buses.base_kv[case.branches.from_bus[branch]] for branch in free}) == 1
-    if len(free) == len(rest) > 1 and apart and alike:
-        return shares + [(a, frozenset({b}), True) for a, b in zip(rest, free, strict=True)]
-    return shares + [(lines, frozenset(free), False) for lines in rest]
-
+_Claim = tuple[frozenset[int], Elements]
+"""The lines along a chain, and the branches that it may be."""
 
 # One level goes by several names, such as 220 and 230 kV, or 380 and 400 kV.
 _SAME_LEVEL = 0.1
-_DOUBTS = {
-    "in_doubt": "A line is taken to end at a bus that it may only pass, for {}. Lower snap_m, or "
-    "list the branches in a `branch` column.",
+_WARNINGS = {
+    "in_doubt": "A line is taken to end at a bus that it may only pass, for {}. Its MW may be "
+    "those of the wrong branch. Lower snap_m, or list the branches in a `branch` column.",
     "through_buses": "A line runs through a bus without ending there, so all the branches along it "
     "are lost together, for {}. Split it at its substations to rank each stretch by itself.",
 }
@@ -149,43 +75,45 @@ class Linker:
             shapely.get_coordinates(ends),
             self._buses_at(ends),
         )
-        routes, doubtful = find_routes(pieces, self._match, self._snap_m)
-        claims = [_claim(route, pieces) for route in routes]
+        chains, doubtful = find_chains(pieces, self._match, self._snap_m)
+        claims = [_claim(chain, pieces) for chain in chains]
         settled = set(named).union(*(lines for lines, _ in claims))
         left = np.flatnonzero(~np.isin(pieces.line, list(settled)))
         taken = [branches for _, branches in claims] + list(named.values())
         through = self._through_buses(parts, pieces, left, taken) if len(left) else []
-        doubts = {
+        uncertain = {
             "in_doubt": set(pieces.line[list(doubtful)].tolist()) - named.keys(),
             "through_buses": {at for lines, _ in through for at in lines},
         }
-        for doubt, lines in doubts.items():
+        for reason, lines in uncertain.items():
             if names := [ids[at] for at in sorted(lines)]:
-                notes.describe("grid", **{f"lines_{doubt}": listed(names, 50)})
-                notes.warn(_DOUBTS[doubt].format(f"{counted(len(names), 'line')}: {listed(names)}"))
-        return pair_lines(claims + through, named, ids, self.case, notes)
+                notes.describe("grid", **{f"lines_{reason}": listed(names, 50)})
+                notes.warn(
+                    _WARNINGS[reason].format(f"{counted(len(names), 'line')}: {listed(names)}")
+                )
+        return _pair_lines(claims + through, named, ids, self.case, notes)
 
     def _through_buses(
         self, parts: Geometries, whole: Pieces, left: Indices, taken: Sequence[Elements]
-    ) -> list[Claim]:
+    ) -> list[_Claim]:
         """Cut the parts that are `left`. A line counts if all of it then finds free branches."""
-        owner, length_m, ends = cut_at_buses(Routes(parts[left]), self._positions, self._snap_m)
+        owner, length_m, ends = _cut_at_buses(Routes(parts[left]), self._positions, self._snap_m)
         voltages = [whole.voltages[part] for part in left[owner].tolist()]
         near = self._buses_at(shapely.points(ends))
         pieces = Pieces(whole.line[left[owner]], length_m, voltages, ends, near)
         uses = Counter(branch for branches in taken for branch in branches)
-        routes = [
-            route
-            for route in find_routes(pieces, self._match, self._snap_m)[0]
-            if min(uses[branch] for branch in route.match.branches) < len(route.match.branches)
+        chains = [
+            chain
+            for chain in find_chains(pieces, self._match, self._snap_m)[0]
+            if min(uses[branch] for branch in chain.match.branches) < len(chain.match.branches)
         ]
         while True:
-            covered = [piece for route in routes for piece in route.pieces]
+            covered = [piece for chain in chains for piece in chain.pieces]
             partial = set(np.delete(pieces.line, np.array(covered, np.intp)).tolist())
-            kept = [route for route in routes if partial.isdisjoint(_claim(route, pieces)[0])]
-            if len(kept) == len(routes):
-                return [_claim(route, pieces) for route in routes]
-            routes = kept
+            kept = [chain for chain in chains if partial.isdisjoint(_claim(chain, pieces)[0])]
+            if len(kept) == len(chains):
+                return [_claim(chain, pieces) for chain in chains]
+            chains = kept
 
     def _levels(self, voltages: Sequence[Cells]) -> list[Voltages]:
         """Voltages count only where the layer and the case have a level in common."""
@@ -228,8 +156,80 @@ class Linker:
         return Match(frozenset(fit), buses, least, kv)
 
 
-def _claim(route: Route, pieces: Pieces) -> Claim:
-    return frozenset(pieces.line[list(route.pieces)].tolist()), route.match.branches
+def _cut_at_buses(
+    routes: Routes, positions: Floats, snap_m: float
+) -> tuple[Indices, Floats, Floats]:
+    """For each stretch: its line and its length; and the two ends of each, in turn.
+
+    Cuts are over `snap_m` apart, so that a substation of several buses makes only one.
+    """
+    marks = [[0.0, length] for length in routes.length_m.tolist()]
+    _, line, distance, chainage = routes.near(positions[~np.isnan(positions[:, 0])], snap_m)
+    for passing in np.lexsort((chainage, distance)).tolist():
+        own = marks[line[passing]]
+        if all(abs(chainage[passing] - mark) > snap_m for mark in own):
+            own.append(chainage[passing])
+    owner = np.repeat(np.arange(len(marks)), [len(own) - 1 for own in marks])
+    bounds = np.concatenate([np.repeat(sorted(own), 2)[1:-1] for own in marks])
+    return owner, bounds[1::2] - bounds[::2], routes.points_at(np.repeat(owner, 2), bounds)
+
+
+def _pair_lines(
+    chains: Sequence[_Claim],
+    named: Mapping[int, Elements],
+    ids: Sequence[str],
+    case: Case,
+    notes: Notes,
+) -> list[Elements]:
+    """The branches of each line: those `named`, else one each of parallel ones, else all."""
+    rivals: dict[Elements, list[frozenset[int]]] = defaultdict(list)
+    for lines, branches in chains:
+        rivals[branches].append(lines)
+    lost: list[Elements] = [frozenset()] * len(ids)
+    paired, unsure = set(), set()
+    for branches, claims in rivals.items():
+        for lines, share, in_order in _shares(branches, claims, named, case):
+            for line in lines - named.keys():
+                lost[line] |= share
+                if in_order:
+                    paired.add(line)
+                elif len(share) > 1 or len(claims) > len(branches):
+                    unsure.add(line)
+    if paired:
+        notes.assume(
+            "Parallel lines take one each of the branches between their buses, in the order of "
+            f"their ids: {listed(ids[line] for line in sorted(paired))}."
+        )
+    if unsure:
+        notes.warn(
+            "Lines and branches between the same buses cannot be paired, so all those branches "
+            f"are lost with each of {counted(len(unsure), 'line')}: "
+            f"{listed(ids[line] for line in sorted(unsure))}. List them in a `branch` column."
+        )
+    return [named.get(line, branches) for line, branches in enumerate(lost)]
+
+
+def _shares(
+    branches: Elements, claims: list[frozenset[int]], named: Mapping[int, Elements], case: Case
+) -> list[tuple[frozenset[int], Elements, bool]]:
+    """Each chain's lines, its branches, and whether only their order paired them."""
+    if len(claims) > 1 and len(set(claims)) == 1:
+        claims = claims[:1]
+    said = [branches & frozenset().union(*(named.get(n, ()) for n in lines)) for lines in claims]
+    shares = [(lines, own, False) for lines, own in zip(claims, said, strict=True) if own]
+    rest = [lines for lines, own in zip(claims, said, strict=True) if not own]
+    free = sorted(branches.difference(*said) or branches)
+    if len(free) != len(rest):
+        free = [branch for branch in free if case.branches.in_service[branch]] or free
+    apart = sum(map(len, rest)) == len(frozenset().union(*rest))
+    alike = len({case.buses.base_kv[case.branches.from_bus[branch]] for branch in free}) == 1
+    if len(free) == len(rest) > 1 and apart and alike:
+        return shares + [(a, frozenset({b}), True) for a, b in zip(rest, free, strict=True)]
+    return shares + [(lines, frozenset(free), False) for lines in rest]
+
+
+def _claim(chain: Chain, pieces: Pieces) -> _Claim:
+    return frozenset(pieces.line[list(chain.pieces)].tolist()), chain.match.branches
 
 
 def _kilovolts(cells: Cells) -> Voltages:

@@ -99,7 +99,7 @@ def listed_or(
     return elements
 
 
-def site_frame(
+def site_table(
     substations: Places, plants: Places, notes: Notes
 ) -> tuple[GeoDataFrame, list[Origin]]:
     """All sites as one table. Substations that share a bus are one site."""
@@ -116,7 +116,7 @@ def site_frame(
     _report_merged(names, [points[group] for group in groups], notes)
     middles = [group[_middle(points[group])] for group in groups]
     names += [(name,) for name in plants.ids]
-    frame = geo_table(
+    table = geo_table(
         shapely.points(np.vstack([points[middles], centres(plants.geometries)])),
         id=[SEPARATOR.join(group) for group in names],
         kind=["substation"] * len(groups) + ["plant"] * len(plants.ids),
@@ -130,7 +130,7 @@ def site_frame(
         for places, sites in zip((substations, plants), site_of, strict=True)
         if places.records
     ]
-    return frame, origins
+    return table, origins
 
 
 def _middle(points: Floats) -> int:

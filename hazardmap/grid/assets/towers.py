@@ -9,7 +9,7 @@ import shapely
 from hazardmap.arrays import Floats, Indices, runs
 from hazardmap.errors import InputError
 from hazardmap.grid.assets.assets import Origin
-from hazardmap.grid.assets.lines import Lines
+from hazardmap.grid.assets.lines import LinkedLines
 from hazardmap.grid.assets.records import Cells, Records
 from hazardmap.grid.ids import IdIndex, in_id_order
 from hazardmap.limits import TOWERS
@@ -25,7 +25,7 @@ _SAME_VERTEX_DEG = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Towers:
-    """Towers, and each one's stations: a line that it carries, and how far along it stands."""
+    """Towers, and for each line that one carries, how far along that line it stands."""
 
     ids: list[str]
     points: Floats
@@ -36,7 +36,7 @@ class Towers:
     origins: tuple[Origin, ...] = ()
 
 
-def spaced_towers(lines: Lines, routes: Routes, span_m: float, source: str) -> Towers:
+def spaced_towers(lines: LinkedLines, routes: Routes, span_m: float, source: str) -> Towers:
     """A tower in the middle of each of a line's equal stretches of at most `span_m`.
 
     None stands on a line's end, so that lines which meet do not count that ground twice.
@@ -50,7 +50,7 @@ def spaced_towers(lines: Lines, routes: Routes, span_m: float, source: str) -> T
     return Towers(ids, points, True, np.arange(len(line)), line, chainage)
 
 
-def vertex_towers(lines: Lines, routes: Routes) -> Towers:
+def vertex_towers(lines: LinkedLines, routes: Routes) -> Towers:
     """A tower at each vertex. One that lines share is one tower, named after the first."""
     points, line = shapely.get_coordinates(lines.geometries, return_index=True)
     points[:, 0] = wrapped(points[:, 0])
@@ -95,7 +95,7 @@ def given_towers(
     records: Records,
     points: Floats,
     named: tuple[Indices, Indices],
-    lines: Lines,
+    lines: LinkedLines,
     routes: Routes,
     snap_m: float,
     notes: Notes,
@@ -131,7 +131,7 @@ def given_towers(
     )
 
 
-def _projected(points: Floats, line: Indices, lines: Lines, routes: Routes) -> Floats:
+def _projected(points: Floats, line: Indices, lines: LinkedLines, routes: Routes) -> Floats:
     """About how far along its line each point lies, however far to the side it is."""
     used, line_used = np.unique(line, return_inverse=True)
     vertices, owner = shapely.get_coordinates(lines.geometries[used], return_index=True)
@@ -146,7 +146,7 @@ def _projected(points: Floats, line: Indices, lines: Lines, routes: Routes) -> F
     return along / np.maximum(shapely.length(flattened), 1e-12) * routes.length_m[line]
 
 
-def _made_ids(lines: Lines, line: Indices, number: Indices) -> list[str]:
+def _made_ids(lines: LinkedLines, line: Indices, number: Indices) -> list[str]:
     # Without the T, a spreadsheet would take 3-12 for a date.
     pairs = zip(line.tolist(), number.tolist(), strict=True)
     return [f"{lines.ids[at]}-T{count + 1}" for at, count in pairs]

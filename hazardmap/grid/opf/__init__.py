@@ -1,1 +1,1 @@
-"""The least load shed after one outage: the DC and AC models, and the proofs that spare them."""
+"""Optimal power flow (OPF) for the least load shed, in DC and AC. Numbers only."""

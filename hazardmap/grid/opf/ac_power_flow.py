@@ -13,8 +13,7 @@ from scipy.sparse import csc_array
 
 from hazardmap.arrays import Floats, Indices, first_of_each
 from hazardmap.grid.opf.ac_equations import AcEquations, AcPoint, EndFlows
-from hazardmap.grid.opf.dc_opf import share_out
-from hazardmap.grid.opf.network import TOLERANCE, Network
+from hazardmap.grid.opf.network import TOLERANCE, PerUnitNetwork, share_out
 from hazardmap.grid.power_flow import SingularGridError, factorise
 
 # The change in voltage that takes a generator through its whole reactive range.
@@ -24,15 +23,15 @@ _MOST_STEPS, _MOST_FACTORISATIONS = 40, 5
 _WILD_VOLTAGE_STEP = 0.3
 
 
-def elimination_ranks(network: Network) -> Indices:
+def elimination_ranks(network: PerUnitNetwork) -> Indices:
     """An order of the buses that keeps factors sparse, for this network and any part of it."""
-    lines, buses = network.lines, np.arange(len(network))
-    entries = np.concatenate([lines.from_bus, buses]), np.concatenate([lines.to_bus, buses])
-    values = np.repeat([1.0, 2.0 * len(lines.closed) + 1], [len(lines.closed), len(buses)])
+    branches, buses = network.branches, np.arange(len(network))
+    entries = np.concatenate([branches.from_bus, buses]), np.concatenate([branches.to_bus, buses])
+    values = np.repeat([1.0, 2.0 * len(branches.closed) + 1], [len(branches.closed), len(buses)])
     return factorise(csc_array((values, entries))).perm_c.astype(np.intp)
 
 
-class AcFlow:
+class AcPowerFlow:
     """Each bus has two unknowns, angle and voltage.
 
     The last bus of an island has the island's mismatch in place of its angle.
@@ -40,12 +39,12 @@ class AcFlow:
 
     def __init__(self, equations: AcEquations, ranks: Indices) -> None:
         self._equations = equations
-        network, nodes = equations.network, equations.network.nodes
+        network, buses = equations.network, equations.network.buses
         self._row = 2 * np.argsort(np.argsort(ranks))
         self._slack = first_of_each(network.islands, -ranks)
         self._has_angle = np.ones(len(network))
         self._has_angle[self._slack] = 0
-        self._gain = ((nodes.max_q - nodes.min_q) / _DROOP).clip(max=_STIFFEST)
+        self._gain = ((buses.max_q - buses.min_q) / _DROOP).clip(max=_STIFFEST)
 
     def solve(self, start: AcPoint) -> AcPoint | None:
         """A balanced point with the `cut` of `start`, or None. It may break limits."""
@@ -56,15 +55,15 @@ class AcFlow:
 
     def _rebalanced(self, point: AcPoint) -> AcPoint:
         equations = self._equations
-        network, nodes = equations.network, equations.network.nodes
+        network, buses = equations.network, equations.network.buses
         need = point.p + equations.mismatch(point, equations.flows(point.angle, point.voltage)).real
-        p = share_out(point.p, nodes.min_p, nodes.max_p, need, network.islands)
-        return replace(point, p=p, q=point.q.clip(nodes.min_q, nodes.max_q))
+        p = share_out(point.p, buses.min_p, buses.max_p, need, network.islands)
+        return replace(point, p=p, q=point.q.clip(buses.min_q, buses.max_q))
 
     def _newton(self, start: AcPoint) -> AcPoint | None:
         equations, row, point = self._equations, self._row, start
-        nodes, islands = equations.network.nodes, equations.network.islands
-        share = np.minimum(nodes.max_p - start.p, start.p - nodes.min_p).clip(0)
+        buses, islands = equations.network.buses, equations.network.islands
+        share = np.minimum(buses.max_p - start.p, start.p - buses.min_p).clip(0)
         error, factorisations, wanted = 0.0, 0, np.empty(2 * len(row))
         for _ in range(_MOST_STEPS):
             flows = equations.flows(point.angle, point.voltage)
@@ -87,15 +86,15 @@ class AcFlow:
                 angle=point.angle + step[row] * self._has_angle,
                 voltage=voltage,
                 p=point.p + share * step[row[self._slack]][islands],
-                q=(start.q - self._gain * (voltage - start.voltage)).clip(nodes.min_q, nodes.max_q),
+                q=(start.q - self._gain * (voltage - start.voltage)).clip(buses.min_q, buses.max_q),
             )
         return None
 
     def _factorise(self, point: AcPoint, flows: EndFlows, share: Floats) -> Any:
         equations, row, has_angle = self._equations, self._row, self._has_angle
-        nodes, near, far = equations.network.nodes, row[equations.near], row[equations.far]
-        gain = self._gain * ((nodes.min_q < point.q) & (point.q < nodes.max_q))
-        own_voltage = equations.by_bus(flows.by_near) + 2 * nodes.shunt * point.voltage + 1j * gain
+        buses, near, far = equations.network.buses, row[equations.near], row[equations.far]
+        gain = self._gain * ((buses.min_q < point.q) & (point.q < buses.max_q))
+        own_voltage = equations.by_bus(flows.by_near) + 2 * buses.shunt * point.voltage + 1j * gain
         terms = [
             (row, row, equations.by_bus(flows.by_angle) * has_angle),
             (row, row + 1, own_voltage),

@@ -1,4 +1,4 @@
-"""Symmetric equations with one 4 × 4 block for each bus and each line, solved by block LDLᵀ.
+"""Symmetric equations with one 4 × 4 block for each bus and each branch, solved by block LDLᵀ.
 
 A grid's factors are so sparse that general solvers spend nearly all their time on bookkeeping.
 Pivoting within the blocks alone lets one pattern serve every iteration.

@@ -1,4 +1,4 @@
-"""The AC load-shedding program, solved by Ipopt.
+"""AC optimal power flow by Ipopt: the slower, safer solver.
 
 casadi differentiates one branch and one shunt, once. A whole network is those two functions
 mapped over its elements and summed by sparse matrices, which takes milliseconds to set up where
@@ -17,14 +17,63 @@ from scipy.sparse import coo_array
 
 from hazardmap.arrays import Floats, Indices, add_up
 from hazardmap.grid.opf.ac_equations import FAIRNESS, AcPoint, admittances
-from hazardmap.grid.opf.network import TOLERANCE, Network
+from hazardmap.grid.opf.network import TOLERANCE, PerUnitNetwork
 
-UNUSED = -1
+_UNUSED = -1
 """In place of a row, for an output that is not wanted."""
+
+_SHED_COST = 100.0
+_ONE_AT_A_TIME = threading.Lock()  # MUMPS crashes in parallel threads
+_CASADI = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "no_nlp_grad": True,
+}
+# No time limit: a result must not depend on the machine's load.
+_IPOPT = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",
+    "max_iter": 200,
+    "tol": 1e-6,
+    "compl_inf_tol": 1e-6,
+    "constr_viol_tol": TOLERANCE,
+    "acceptable_tol": 1e-4,
+    "acceptable_iter": 5,
+    "acceptable_compl_inf_tol": 1e-5,
+    "acceptable_constr_viol_tol": TOLERANCE,
+    "nlp_scaling_method": "none",
+    "honor_original_bounds": "no",  # across a stiff branch, that last nudge would undo the balance
+    "mumps_pivot_order": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_mem_percent": 50,
+}
+_CAUTIOUS = {"mu_strategy": "adaptive", "nlp_scaling_method": "gradient-based", "max_iter": 400}
+# Stopping with the barrier still up keeps the point clear of every limit.
+_CENTRED = {"mu_target": 0.01, "tol": 1e-3, "compl_inf_tol": 1e-3}
+_WARM = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-6,
+    "tol": 1e-8,
+    "warm_start_bound_push": 1e-9,
+    "warm_start_slack_bound_push": 1e-9,
+    "warm_start_mult_bound_push": 1e-9,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _Variables:
+    """One kind of variable: the buses or DC lines that have one, and its limits there."""
+
+    owners: Indices
+    columns: Indices
+    low: Floats
+    high: Floats
 
 
 @dataclass(frozen=True)
-class Element:
+class _Element:
     """Functions of one element's variables and constants, and where their entries belong."""
 
     values: Any
@@ -36,18 +85,163 @@ class Element:
 
 
 @dataclass(frozen=True)
-class Block:
+class _ElementGroup:
     """Many elements of one kind. Each array has a column for each of them."""
 
-    element: Element
+    element: _Element
     variables: Indices
     constants: Floats
     rows: Indices
     """The row that each output adds to."""
 
 
+class IpoptSolver:
+    """The AC OPF of a network whose branches and DC lines are all closed."""
+
+    def __init__(self, network: PerUnitNetwork, shunts_may_switch: bool = False) -> None:
+        self._network = network
+        buses, dc_lines = network.buses, network.dc_lines
+        everywhere, swing = np.ones(len(network), dtype=bool), np.full(len(network), np.inf)
+        swing[np.unique(network.islands, return_index=True)[1]] = 0
+        kinds: dict[str, Any] = {
+            "angle": (everywhere, -swing, swing),
+            "voltage": (everywhere, buses.min_voltage, buses.max_voltage),
+            "p": (buses.max_p > buses.min_p, buses.min_p, buses.max_p),
+            "q": ((buses.min_q != 0) | (buses.max_q != 0), buses.min_q, buses.max_q),
+            "cut": (buses.load != 0, 0, 1),
+            "transfer": (dc_lines.closed, dc_lines.min_p, dc_lines.max_p),
+            "shunt": (buses.shunt != 0, 0 if shunts_may_switch else 1, 1),
+        }
+        self._kinds: dict[str, _Variables] = {}
+        self._size = 0
+        for name, (present, *limits) in kinds.items():
+            owners = np.flatnonzero(present)
+            low, high = (np.broadcast_to(limit, present.shape)[owners] for limit in limits)
+            self._kinds[name] = _Variables(owners, self._size + np.arange(len(owners)), low, high)
+            self._size += len(owners)
+        self._rated = np.flatnonzero(np.isfinite(network.branches.rating))
+        self._row_count = 2 * len(network) + 2 * len(self._rated)
+        self._cost = self._vector(cut=_SHED_COST * network.demand)
+        self._problem: Any = None
+        self._last: dict[str, Any] = {}
+
+    def least_shed(self, start: AcPoint, cautious: bool = False) -> AcPoint | None:
+        """A local optimum, or None if Ipopt finds none from this start."""
+        self._problem = self._problem or self._build(stressed=False)
+        none, options = np.zeros(self._size), _CAUTIOUS if cautious else {}
+        return self._solve(self._problem, [self._cost, none, none], options, x0=self._guess(start))
+
+    def fairest(self) -> AcPoint | None:
+        """The second stage, which goes on from the point that `least_shed` found."""
+        objective = [self._cost, FAIRNESS * self._cost, np.zeros(self._size)]
+        warm = {f"{name}0": self._last[name] for name in ("x", "lam_x", "lam_g")}
+        return self._solve(self._problem, objective, _WARM, **warm) or self._solve(
+            self._problem, objective, {"tol": _WARM["tol"]}, x0=warm["x0"]
+        )
+
+    def lightly_loaded(self, start: AcPoint) -> AcPoint | None:
+        """A point that serves what load it can, far from the limits of branches and generators."""
+        weight, aim = np.zeros((2, self._size))
+        most = max(self._network.demand.sum(), 1.0)  # for aims between boundless limits
+        for name, importance in (("voltage", 1.0), ("p", 0.1), ("q", 1.0), ("transfer", 0.1)):
+            kind = self._kinds[name]
+            span = (kind.high - kind.low).clip(1e-3, 1e3)
+            weight[kind.columns] = importance / span ** (2 if name == "voltage" else 1)
+            aim[kind.columns] = ((kind.low + kind.high) / 2).clip(-most, most)
+        cost = 100 * self._cost + self._vector(cut=np.abs(self._network.buses.load))
+        return self._solve(
+            self._build(stressed=True), [cost, weight, aim], _CENTRED, x0=self._guess(start)
+        )
+
+    def _vector(self, **by_owner: Floats) -> Floats:
+        vector = np.zeros(self._size)
+        for name, values in by_owner.items():
+            vector[self._kinds[name].columns] = values[self._kinds[name].owners]
+        return vector
+
+    def _guess(self, start: AcPoint) -> Floats:
+        islands = self._network.islands
+        angle = start.angle - start.angle[np.unique(islands, return_index=True)[1]][islands]
+        return self._vector(**{**vars(start), "angle": angle, "shunt": np.ones(len(angle))})
+
+    def _solve(
+        self, problem: Any, objective: list[Floats], options: dict[str, Any], **start: Any
+    ) -> AcPoint | None:
+        load, limits = self._network.buses.load, 2 * len(self._rated)
+        settings = {**_CASADI, **problem[1], "ipopt": {**_IPOPT, **options}}
+        with _ONE_AT_A_TIME:
+            solver = casadi.nlpsol("shedding", "ipopt", problem[0], settings)
+            found = solver(
+                p=np.concatenate(objective),
+                lbx=np.concatenate([kind.low for kind in self._kinds.values()]),
+                ubx=np.concatenate([kind.high for kind in self._kinds.values()]),
+                lbg=np.concatenate([-load.real, -load.imag, np.full(limits, -np.inf)]),
+                ubg=np.concatenate([-load.real, -load.imag, np.ones(limits)]),
+                **start,
+            )
+        status = solver.stats()["return_status"]
+        if status == "NonIpopt_Exception_Thrown":  # how casadi passes on Ctrl-C
+            raise KeyboardInterrupt
+        if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
+            return None
+        self._last = found
+        return self._point(found["x"].full().ravel())
+
+    def _point(self, x: Floats) -> AcPoint:
+        *by_bus, dc_lines, _ = self._kinds.values()
+        count = len(self._network)
+        angle, voltage, p, q, cut = (add_up(kind.owners, x[kind.columns], count) for kind in by_bus)
+        return AcPoint(angle, voltage, p, q, cut, x[dc_lines.columns])
+
+    def _build(self, stressed: bool) -> Any:
+        stress_row = self._row_count if stressed else None
+        groups = [self._branches(stress_row), self._shunts()]
+        return _nlp_problem(self._linear_terms(), groups, stress_row)
+
+    def _linear_terms(self) -> coo_array:
+        """The rows are the P that leaves each bus, then the Q, then the squared loadings."""
+        network, count = self._network, len(self._network)
+        p, q, cut, sent = (self._kinds[name] for name in ("p", "q", "cut", "transfer"))
+        load = network.buses.load[cut.owners]
+        terms: list[Any] = [
+            (p.owners, p.columns, -1.0),
+            (count + q.owners, q.columns, -1.0),
+            (cut.owners, cut.columns, -load.real),
+            (count + cut.owners, cut.columns, -load.imag),
+            (network.dc_lines.from_bus, sent.columns, 1.0),
+            (network.dc_lines.to_bus, sent.columns, -1.0),
+        ]
+        rows, columns, values = np.hstack([np.broadcast_arrays(*term) for term in terms])
+        entries = rows.astype(np.intp), columns.astype(np.intp)
+        return coo_array((values, entries), shape=(self._row_count, self._size))
+
+    def _branches(self, stress_row: int | None) -> _ElementGroup:
+        branches, count = self._network.branches, len(self._network)
+        start, end = branches.from_bus, branches.to_bus
+        loadings = np.full((3, len(start)), _UNUSED)
+        loadings[:2, self._rated] = np.arange(2 * count, self._row_count).reshape(2, -1)
+        loadings[2] = _UNUSED if stress_row is None else stress_row
+        parts = [part for y in admittances(branches).reshape(4, -1) for part in (y.real, y.imag)]
+        return _ElementGroup(
+            _branch_element(),
+            variables=np.array([start, end, count + start, count + end]),
+            constants=np.array([*parts, 1 / branches.rating]),
+            rows=np.array([start, count + start, end, count + end, *loadings]),
+        )
+
+    def _shunts(self) -> _ElementGroup:
+        kind, count = self._kinds["shunt"], len(self._network)
+        drawn = self._network.buses.shunt[kind.owners]
+        return _ElementGroup(
+            _shunt_element(),
+            variables=np.array([count + kind.owners, kind.columns]),
+            constants=np.array([drawn.real, drawn.imag]),
+            rows=np.array([kind.owners, count + kind.owners]),
+        )
+
+
 @cache
-def branch() -> Element:
+def _branch_element() -> _Element:
     """From both angles and voltages: P and Q into each end, and each end's squared loading."""
     variables, constants = casadi.SX.sym("x", 4), casadi.SX.sym("c", 9)
     from_angle, to_angle, from_v, to_v = casadi.vertsplit(variables)
@@ -66,20 +260,20 @@ def branch() -> Element:
 
 
 @cache
-def shunt() -> Element:
+def _shunt_element() -> _Element:
     """From the voltage and the share switched on: the P and Q drawn."""
     variables, constants = casadi.SX.sym("x", 2), casadi.SX.sym("c", 2)
     drawn = constants * variables[0] ** 2 * variables[1]
     return _element(variables, constants, casadi.vertsplit(drawn))
 
 
-def ipopt_problem(
-    linear: coo_array, blocks: Sequence[Block], stress_row: int | None
+def _nlp_problem(
+    linear: coo_array, groups: Sequence[_ElementGroup], stress_row: int | None
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """A problem for `nlpsol`, and the options that hand it the derivatives.
 
-    The constraints are `linear @ x` plus the blocks. The objective is cost·x + weight·(x − aim)²,
-    with those three vectors as parameters, plus what the blocks add to `stress_row`, which must
+    The constraints are `linear @ x` plus the groups. The objective is cost·x + weight·(x − aim)²,
+    with those three vectors as parameters, plus what the groups add to `stress_row`, which must
     come after all other rows.
     """
     count, size = linear.shape
@@ -92,11 +286,11 @@ def ipopt_problem(
     values = [(linear.row, 0 * linear.row, casadi.DM(linear.data) * x[linear.col.tolist()])]
     slopes = [(linear.row, linear.col, casadi.MX(casadi.DM(linear.data)))]
     curves = [(diagonal, diagonal, 2 * scale * weight)]
-    for block in blocks:
-        if not (many := block.variables.shape[1]):
+    for group in groups:
+        if not (many := group.variables.shape[1]):
             continue
-        element, rows, columns = block.element, block.rows, block.variables
-        inputs = _gather(x, columns), casadi.DM(block.constants)
+        element, rows, columns = group.element, group.rows, group.variables
+        inputs = _gather(x, columns), casadi.DM(group.constants)
         values.append((rows, 0 * rows, element.values.map(many)(*inputs)))
         row, column = element.jacobian_entries
         slopes.append((rows[row], columns[column], element.jacobian.map(many)(*inputs)))
@@ -119,13 +313,13 @@ def ipopt_problem(
     }
 
 
-def _element(variables: Any, constants: Any, outputs: list[Any]) -> Element:
+def _element(variables: Any, constants: Any, outputs: list[Any]) -> _Element:
     values = casadi.vertcat(*outputs)
     weights = casadi.SX.sym("w", len(outputs))
     jacobian: Any = casadi.jacobian(values, variables)
     hessian: Any = casadi.triu(casadi.hessian(casadi.dot(weights, values), variables)[0])
     given, options = [variables, constants], {"cse": True}
-    return Element(
+    return _Element(
         casadi.Function("values", given, [values], options),
         casadi.Function("jacobian", given, [casadi.vertcat(*jacobian.nonzeros())], options),
         casadi.Function(
@@ -154,198 +348,3 @@ def _summed(parts: list[Any], first_row: int, shape: tuple[int, int]) -> Any:
         len(cells), len(rows), [0, *np.cumsum(wanted).tolist()], cell_of.tolist()
     )
     return casadi.MX(pattern, casadi.densify(casadi.mtimes(casadi.DM(adder, 1.0), values)))
-
-
-_SHED_COST = 100.0
-_ONE_AT_A_TIME = threading.Lock()  # MUMPS crashes in parallel threads
-_CASADI = {
-    "print_time": False,
-    "show_eval_warnings": False,
-    "calc_lam_p": False,
-    "no_nlp_grad": True,
-}
-# No time limit: a result must not depend on the machine's load.
-_IPOPT = {
-    "print_level": 0,
-    "sb": "yes",
-    "option_file_name": "",
-    "max_iter": 200,
-    "tol": 1e-6,
-    "compl_inf_tol": 1e-6,
-    "constr_viol_tol": TOLERANCE,
-    "acceptable_tol": 1e-4,
-    "acceptable_iter": 5,
-    "acceptable_compl_inf_tol": 1e-5,
-    "acceptable_constr_viol_tol": TOLERANCE,
-    "nlp_scaling_method": "none",
-    "honor_original_bounds": "no",  # across a stiff line, that last nudge would undo the balance
-    "mumps_pivot_order": 0,
-    "mumps_permuting_scaling": 0,
-    "mumps_mem_percent": 50,
-}
-_CAUTIOUS = {"mu_strategy": "adaptive", "nlp_scaling_method": "gradient-based", "max_iter": 400}
-# Stopping with the barrier still up keeps the point clear of every limit.
-_CENTRED = {"mu_target": 0.01, "tol": 1e-3, "compl_inf_tol": 1e-3}
-_WARM = {
-    "warm_start_init_point": "yes",
-    "mu_init": 1e-6,
-    "tol": 1e-8,
-    "warm_start_bound_push": 1e-9,
-    "warm_start_slack_bound_push": 1e-9,
-    "warm_start_mult_bound_push": 1e-9,
-}
-
-
-@dataclass(frozen=True, eq=False)
-class _Variables:
-    """One kind of variable: the buses or links that have one, and its limits there."""
-
-    owners: Indices
-    columns: Indices
-    low: Floats
-    high: Floats
-
-
-class IpoptProgram:
-    """The program of a network whose lines and links are all closed."""
-
-    def __init__(self, network: Network, shunts_may_switch: bool = False) -> None:
-        self._network = network
-        nodes, links = network.nodes, network.links
-        everywhere, swing = np.ones(len(network), dtype=bool), np.full(len(network), np.inf)
-        swing[np.unique(network.islands, return_index=True)[1]] = 0
-        kinds: dict[str, Any] = {
-            "angle": (everywhere, -swing, swing),
-            "voltage": (everywhere, nodes.min_voltage, nodes.max_voltage),
-            "p": (nodes.max_p > nodes.min_p, nodes.min_p, nodes.max_p),
-            "q": ((nodes.min_q != 0) | (nodes.max_q != 0), nodes.min_q, nodes.max_q),
-            "cut": (nodes.load != 0, 0, 1),
-            "transfer": (links.closed, links.min_p, links.max_p),
-            "shunt": (nodes.shunt != 0, 0 if shunts_may_switch else 1, 1),
-        }
-        self._kinds: dict[str, _Variables] = {}
-        self._size = 0
-        for name, (present, *limits) in kinds.items():
-            owners = np.flatnonzero(present)
-            low, high = (np.broadcast_to(limit, present.shape)[owners] for limit in limits)
-            self._kinds[name] = _Variables(owners, self._size + np.arange(len(owners)), low, high)
-            self._size += len(owners)
-        self._rated = np.flatnonzero(np.isfinite(network.lines.rating))
-        self._row_count = 2 * len(network) + 2 * len(self._rated)
-        self._cost = self._vector(cut=_SHED_COST * network.demand)
-        self._problem: Any = None
-        self._last: dict[str, Any] = {}
-
-    def least_shed(self, start: AcPoint, cautious: bool = False) -> AcPoint | None:
-        """A local optimum, or None if Ipopt finds none from this start."""
-        self._problem = self._problem or self._build(stressed=False)
-        none, options = np.zeros(self._size), _CAUTIOUS if cautious else {}
-        return self._solve(self._problem, [self._cost, none, none], options, x0=self._guess(start))
-
-    def fairest(self) -> AcPoint | None:
-        """The second stage, which goes on from the point that `least_shed` found."""
-        objective = [self._cost, FAIRNESS * self._cost, np.zeros(self._size)]
-        warm = {f"{name}0": self._last[name] for name in ("x", "lam_x", "lam_g")}
-        return self._solve(self._problem, objective, _WARM, **warm) or self._solve(
-            self._problem, objective, {"tol": _WARM["tol"]}, x0=warm["x0"]
-        )
-
-    def lightly_loaded(self, start: AcPoint) -> AcPoint | None:
-        """A point that serves what load it can, far from the limits of lines and generators."""
-        weight, aim = np.zeros((2, self._size))
-        most = max(self._network.demand.sum(), 1.0)  # for aims between boundless limits
-        for name, importance in (("voltage", 1.0), ("p", 0.1), ("q", 1.0), ("transfer", 0.1)):
-            kind = self._kinds[name]
-            span = (kind.high - kind.low).clip(1e-3, 1e3)
-            weight[kind.columns] = importance / span ** (2 if name == "voltage" else 1)
-            aim[kind.columns] = ((kind.low + kind.high) / 2).clip(-most, most)
-        cost = 100 * self._cost + self._vector(cut=np.abs(self._network.nodes.load))
-        return self._solve(
-            self._build(stressed=True), [cost, weight, aim], _CENTRED, x0=self._guess(start)
-        )
-
-    def _vector(self, **by_owner: Floats) -> Floats:
-        vector = np.zeros(self._size)
-        for name, values in by_owner.items():
-            vector[self._kinds[name].columns] = values[self._kinds[name].owners]
-        return vector
-
-    def _guess(self, start: AcPoint) -> Floats:
-        islands = self._network.islands
-        angle = start.angle - start.angle[np.unique(islands, return_index=True)[1]][islands]
-        return self._vector(**{**vars(start), "angle": angle, "shunt": np.ones(len(angle))})
-
-    def _solve(
-        self, problem: Any, objective: list[Floats], options: dict[str, Any], **start: Any
-    ) -> AcPoint | None:
-        load, limits = self._network.nodes.load, 2 * len(self._rated)
-        settings = {**_CASADI, **problem[1], "ipopt": {**_IPOPT, **options}}
-        with _ONE_AT_A_TIME:
-            solver = casadi.nlpsol("shedding", "ipopt", problem[0], settings)
-            found = solver(
-                p=np.concatenate(objective),
-                lbx=np.concatenate([kind.low for kind in self._kinds.values()]),
-                ubx=np.concatenate([kind.high for kind in self._kinds.values()]),
-                lbg=np.concatenate([-load.real, -load.imag, np.full(limits, -np.inf)]),
-                ubg=np.concatenate([-load.real, -load.imag, np.ones(limits)]),
-                **start,
-            )
-        status = solver.stats()["return_status"]
-        if status == "NonIpopt_Exception_Thrown":  # how casadi passes on Ctrl-C
-            raise KeyboardInterrupt
-        if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
-            return None
-        self._last = found
-        return self._point(found["x"].full().ravel())
-
-    def _point(self, x: Floats) -> AcPoint:
-        *by_bus, links, _ = self._kinds.values()
-        count = len(self._network)
-        angle, voltage, p, q, cut = (add_up(kind.owners, x[kind.columns], count) for kind in by_bus)
-        return AcPoint(angle, voltage, p, q, cut, x[links.columns])
-
-    def _build(self, stressed: bool) -> Any:
-        stress_row = self._row_count if stressed else None
-        blocks = [self._branches(stress_row), self._shunts()]
-        return ipopt_problem(self._linear_terms(), blocks, stress_row)
-
-    def _linear_terms(self) -> coo_array:
-        """The rows are the P that leaves each bus, then the Q, then the squared loadings."""
-        network, count = self._network, len(self._network)
-        p, q, cut, sent = (self._kinds[name] for name in ("p", "q", "cut", "transfer"))
-        load = network.nodes.load[cut.owners]
-        terms: list[Any] = [
-            (p.owners, p.columns, -1.0),
-            (count + q.owners, q.columns, -1.0),
-            (cut.owners, cut.columns, -load.real),
-            (count + cut.owners, cut.columns, -load.imag),
-            (network.links.from_bus, sent.columns, 1.0),
-            (network.links.to_bus, sent.columns, -1.0),
-        ]
-        rows, columns, values = np.hstack([np.broadcast_arrays(*term) for term in terms])
-        entries = rows.astype(np.intp), columns.astype(np.intp)
-        return coo_array((values, entries), shape=(self._row_count, self._size))
-
-    def _branches(self, stress_row: int | None) -> Block:
-        lines, count = self._network.lines, len(self._network)
-        start, end = lines.from_bus, lines.to_bus
-        loadings = np.full((3, len(start)), UNUSED)
-        loadings[:2, self._rated] = np.arange(2 * count, self._row_count).reshape(2, -1)
-        loadings[2] = UNUSED if stress_row is None else stress_row
-        parts = [part for y in admittances(lines).reshape(4, -1) for part in (y.real, y.imag)]
-        return Block(
-            branch(),
-            variables=np.array([start, end, count + start, count + end]),
-            constants=np.array([*parts, 1 / lines.rating]),
-            rows=np.array([start, count + start, end, count + end, *loadings]),
-        )
-
-    def _shunts(self) -> Block:
-        kind, count = self._kinds["shunt"], len(self._network)
-        drawn = self._network.nodes.shunt[kind.owners]
-        return Block(
-            shunt(),
-            variables=np.array([count + kind.owners, kind.columns]),
-            constants=np.array([drawn.real, drawn.imag]),
-            rows=np.array([kind.owners, count + kind.owners]),
-        )

@@ -14,6 +14,8 @@ from hazardmap.io.cases.case import Case
 TOLERANCE = 1e-6
 """How far, in per unit, a balance or a limit may be missed by a point that counts as feasible."""
 
+_HIGHEST_VOLTAGE = 10.0  # in place of no limit
+
 
 class _Columns:
     def take(self, chosen: Flags | Indices) -> Self:
@@ -23,7 +25,7 @@ class _Columns:
 
 
 @dataclass(frozen=True, eq=False)
-class Nodes(_Columns):
+class PerUnitBuses(_Columns):
     load: Complexes
     shunt: Complexes
     """The power drawn at 1 p.u."""
@@ -53,7 +55,7 @@ class _Connections(_Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class Lines(_Connections):
+class PerUnitBranches(_Connections):
     """Lines and transformers."""
 
     impedance: Complexes
@@ -64,7 +66,7 @@ class Lines(_Connections):
 
 
 @dataclass(frozen=True, eq=False)
-class Links(_Connections):
+class PerUnitDcLines(_Connections):
     """DC lines."""
 
     min_p: Floats
@@ -72,63 +74,67 @@ class Links(_Connections):
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
-    nodes: Nodes
-    lines: Lines
-    links: Links
+class PerUnitNetwork:
+    buses: PerUnitBuses
+    branches: PerUnitBranches
+    dc_lines: PerUnitDcLines
 
     def __len__(self) -> int:
-        return len(self.nodes.load)
+        return len(self.buses.load)
 
     @cached_property
     def demand(self) -> Floats:
         """The load whose loss counts as curtailment."""
-        return self.nodes.load.real.clip(0)
+        return self.buses.load.real.clip(0)
 
     @cached_property
     def supply(self) -> Floats:
         """The most that each bus can inject: its generators and any negative load."""
-        return self.nodes.max_p - self.nodes.load.real.clip(max=0)
+        return self.buses.max_p - self.buses.load.real.clip(max=0)
 
     @cached_property
     def islands(self) -> Indices:
         """The synchronous island of each bus."""
-        lines = self.lines
-        return label_islands(len(self), lines.from_bus[lines.closed], lines.to_bus[lines.closed])
+        branches = self.branches
+        return label_islands(
+            len(self), branches.from_bus[branches.closed], branches.to_bus[branches.closed]
+        )
 
     @cached_property
     def groups(self) -> Indices:
         """As `islands`, with those that DC lines join counted as one."""
-        islands, links = self.islands, self.links
-        if not links.closed.any():
+        islands, dc_lines = self.islands, self.dc_lines
+        if not dc_lines.closed.any():
             return islands
-        ends = islands[links.from_bus[links.closed]], islands[links.to_bus[links.closed]]
+        ends = (
+            islands[dc_lines.from_bus[dc_lines.closed]],
+            islands[dc_lines.to_bus[dc_lines.closed]],
+        )
         return label_islands(islands.max() + 1, *ends)[islands]
 
     @cached_property
     def live(self) -> Flags:
         """The buses whose group has both a load and the means to serve some of it."""
         groups = self.groups
-        needs = self.nodes.has_generator, self.supply, self.demand
+        needs = self.buses.has_generator, self.supply, self.demand
         return np.logical_and.reduce([add_up(groups, need) > 0 for need in needs])[groups]
 
-    def link_injection(self, transfer: Floats) -> Floats:
+    def dc_line_injection(self, transfer: Floats) -> Floats:
         """What these transfers on the DC lines bring to each bus."""
-        links, count = self.links, len(self)
-        return add_up(links.to_bus, transfer, count) - add_up(links.from_bus, transfer, count)
+        dc_lines, count = self.dc_lines, len(self)
+        return add_up(dc_lines.to_bus, transfer, count) - add_up(dc_lines.from_bus, transfer, count)
 
-    def part(self, buses: Flags) -> "Network":
-        """These buses, renumbered, and the closed lines and links between them."""
-        return Network(self.nodes.take(buses), self.lines.part(buses), self.links.part(buses))
+    def part(self, buses: Flags) -> "PerUnitNetwork":
+        """These buses, renumbered, and the closed branches and DC lines between them."""
+        return PerUnitNetwork(
+            self.buses.take(buses), self.branches.part(buses), self.dc_lines.part(buses)
+        )
 
-    def with_idle_links(self) -> "Network":
+    def with_idle_dc_lines(self) -> "PerUnitNetwork":
         """The same, with every DC line allowed to carry nothing."""
-        links = self.links
-        idle = replace(links, min_p=links.min_p.clip(max=0), max_p=links.max_p.clip(0))
-        return replace(self, links=idle)
-
-
-_HIGHEST_VOLTAGE = 10.0  # in place of no limit
+        dc_lines = self.dc_lines
+        idle = replace(dc_lines, min_p=dc_lines.min_p.clip(max=0), max_p=dc_lines.max_p.clip(0))
+        return replace(self, dc_lines=idle)
 
 
 class PerUnitCase:
@@ -140,29 +146,29 @@ class PerUnitCase:
         self.base_mva = 10.0 ** round(np.log10(2 * loads.mean())) if len(loads) else 100.0
         self._generators = case.generators
         self._boundless = 100 * (np.hypot(case.buses.load_mw, case.buses.load_mvar).sum() + 1e3)
-        self.intact = Network(self._nodes(case), self._lines(case), self._links(case))
+        self.intact = PerUnitNetwork(self._buses(case), self._branches(case), self._dc_lines(case))
 
-    def after(self, outage: Outage) -> Network:
+    def after(self, outage: Outage) -> PerUnitNetwork:
         """A lost bus stays, with its load, but with no generator and no connection."""
-        nodes, lines, links = self.intact.nodes, self.intact.lines, self.intact.links
+        buses, branches, dc_lines = self.intact.buses, self.intact.branches, self.intact.dc_lines
         standing = np.ones(len(self.intact), dtype=bool)
         standing[list(outage.buses)] = False
-        closed = lines.closed.copy()
+        closed = branches.closed.copy()
         if outage.buses:
-            closed = lines.within(standing)
-            links = replace(links, closed=links.within(standing))
+            closed = branches.within(standing)
+            dc_lines = replace(dc_lines, closed=dc_lines.within(standing))
         closed[list(outage.branches)] = False
         if outage.buses or outage.generators:
             running = self._generators.in_service & standing[self._generators.bus]
             running[list(outage.generators)] = False
-            nodes = replace(nodes, **self._generation(running, len(standing)))
-        return Network(nodes, replace(lines, closed=closed), links)
+            buses = replace(buses, **self._generation(running, len(standing)))
+        return PerUnitNetwork(buses, replace(branches, closed=closed), dc_lines)
 
     def affected(self, outage: Outage) -> Flags:
         """The buses of every intact group that loses something."""
         groups = self.intact.groups
         at = (
-            self.intact.lines.from_bus[list(outage.branches)],
+            self.intact.branches.from_bus[list(outage.branches)],
             self._generators.bus[list(outage.generators)],
         )
         is_hit = np.zeros(len(groups), dtype=bool)
@@ -185,10 +191,10 @@ class PerUnitCase:
             for name, limit in limits.items()
         }
 
-    def _nodes(self, case: Case) -> Nodes:
+    def _buses(self, case: Case) -> PerUnitBuses:
         buses = case.buses
         scale = buses.in_service / self.base_mva
-        return Nodes(
+        return PerUnitBuses(
             load=(buses.load_mw + 1j * buses.load_mvar) * scale,
             shunt=(buses.shunt_mw - 1j * buses.shunt_mvar) * scale,
             min_voltage=buses.min_voltage_pu,
@@ -196,9 +202,9 @@ class PerUnitCase:
             **self._generation(case.generators.in_service, len(buses)),
         )
 
-    def _lines(self, case: Case) -> Lines:
+    def _branches(self, case: Case) -> PerUnitBranches:
         branches, ratio = case.branches, self.base_mva / case.base_mva
-        return Lines(
+        return PerUnitBranches(
             closed=branches.in_service,
             from_bus=branches.from_bus,
             to_bus=branches.to_bus,
@@ -209,7 +215,17 @@ class PerUnitCase:
             rating=branches.rating_mva / self.base_mva,
         )
 
-    def _links(self, case: Case) -> Links:
-        links = case.dc_lines
-        limits = self._per_unit(links.min_mw), self._per_unit(links.max_mw)
-        return Links(links.in_service, links.from_bus, links.to_bus, *limits)
+    def _dc_lines(self, case: Case) -> PerUnitDcLines:
+        dc_lines = case.dc_lines
+        limits = self._per_unit(dc_lines.min_mw), self._per_unit(dc_lines.max_mw)
+        return PerUnitDcLines(dc_lines.in_service, dc_lines.from_bus, dc_lines.to_bus, *limits)
+
+
+def share_out(output: Floats, low: Floats, high: Floats, need: Floats, islands: Indices) -> Floats:
+    """Move the outputs of each island towards its need, each by the same share of its room."""
+    output = output.clip(low, high)
+    lack = add_up(islands, need - output)
+    room = np.where((lack > 0)[islands], high, low) - output
+    total = add_up(islands, room)
+    share = np.divide(lack, total, out=np.zeros_like(lack), where=total != 0)
+    return output + room * share.clip(max=1)[islands]

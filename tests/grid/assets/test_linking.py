@@ -185,3 +185,9 @@ def test_one_file_may_hold_lines_and_their_towers(study):
 def test_points_are_no_lines(study):
     with pytest.raises(InputError, match="Point 'a'"):
         linked(study, [("a", ONE)])
+
+
+def test_a_branch_out_of_service_does_not_keep_parallel_lines_from_pairing(study):
+    path = study.case([(1, 2), *BRANCHES]).folder / "case.m"
+    path.write_text(path.read_text().replace("60 0 0 0 0 1", "60 0 0 0 0 0", 1))
+    assert linked(study, [("a", NORTH), ("b", SOUTH)]) == {"a": [2], "b": [3]}

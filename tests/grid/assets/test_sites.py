@@ -65,3 +65,8 @@ def test_a_bus_without_a_position_goes_with_its_transformer_or_is_reported(study
 def test_unclear_bus_positions_are_refused(study, text, message):
     with pytest.raises(InputError, match=message):
         study.case().text("buses", text).load()
+
+
+def test_a_plant_within_reach_of_two_buses_takes_only_the_nearer(study):
+    study.case(positions=BUSES | {4: (200, 0)}).layer("plants", [("p", (150, 0))])
+    assert study.load().assets.sites["outage"][0].generators == {1}

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from hazardmap.grid.opf.ac_equations import AcEquations, flat_point
-from hazardmap.grid.opf.ac_opf import AcShedding, light_point
-from hazardmap.grid.opf.ac_power_flow import AcFlow
+from hazardmap.grid.opf.ac_opf import AcOpf, light_point
+from hazardmap.grid.opf.ac_power_flow import AcPowerFlow
 from hazardmap.grid.opf.block_ldl import BlockSolver
-from hazardmap.grid.opf.interior_point import InteriorProgram
-from hazardmap.grid.opf.ipopt import IpoptProgram
+from hazardmap.grid.opf.interior_point import InteriorPointSolver
+from hazardmap.grid.opf.ipopt import IpoptSolver
 from hazardmap.grid.opf.network import PerUnitCase
-from hazardmap.grid.opf.solution import ROUTES
+from hazardmap.grid.outage import SOLVE_STATUSES
 from tests.grid.opf.cases import (
     lose,
     random_case,
@@ -22,39 +22,44 @@ from tests.grid.opf.cases import (
 )
 
 
-def answers(case, outages):
+def solve_each(case, outages):
     per_unit = PerUnitCase(case)
-    model = AcShedding(per_unit, light_point(per_unit.intact))
-    found = [model.answer(o, np.ones(len(case.buses), dtype=bool), split=True) for o in outages]
-    return [(ROUTES[a.grades.max()], a.shed * per_unit.base_mva) for a in found]
+    model = AcOpf(per_unit, light_point(per_unit.intact))
+    found = [model.solve(o, np.ones(len(case.buses), dtype=bool), split=True) for o in outages]
+    return [(SOLVE_STATUSES[a.status_codes.max()], a.shed * per_unit.base_mva) for a in found]
 
 
 def by_ipopt_alone(case, outages, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(AcFlow, "solve", lambda *_: None)
-        patch.setattr(InteriorProgram, "least_shed", lambda *_: None)
-        return answers(case, outages)
+        patch.setattr(AcPowerFlow, "solve", lambda *_: None)
+        patch.setattr(InteriorPointSolver, "least_shed", lambda *_: None)
+        return solve_each(case, outages)
 
 
 def test_shortcuts_give_ipopts_total_and_split(monkeypatch):
-    routes = []
+    statuses = []
     for seed in range(4):
         case = random_case(seed)
         outages = single_branches(case)[::2] + random_outages(case, seed, 8)
-        pairs = zip(answers(case, outages), by_ipopt_alone(case, outages, monkeypatch), strict=True)
-        for (route, shed), (plain_route, plain) in pairs:
-            assert route == plain_route or (route, plain_route) == ("proved", "solved")
+        pairs = zip(
+            solve_each(case, outages), by_ipopt_alone(case, outages, monkeypatch), strict=True
+        )
+        for (solve_status, shed), (plain_status, plain) in pairs:
+            assert solve_status == plain_status or (solve_status, plain_status) == (
+                "proved",
+                "solved",
+            )
             assert shed.sum() == pytest.approx(plain.sum(), abs=0.01)
             np.testing.assert_allclose(shed, plain, atol=0.1)
-            routes.append(route)
-    assert min(routes.count("proved"), routes.count("solved")) >= 5
+            statuses.append(solve_status)
+    assert min(statuses.count("proved"), statuses.count("solved")) >= 5
 
 
 def test_shortcuts_give_ipopts_total_on_a_large_case(shared, context, monkeypatch):
     case = shared_case(shared, "pglib_opf_case1354_pegase", context)
     outages = [lose([0]), lose([1410])]
-    quick, plain = answers(case, outages), by_ipopt_alone(case, outages, monkeypatch)
-    assert [route for route, _ in quick] == ["proved", "solved"]
+    quick, plain = solve_each(case, outages), by_ipopt_alone(case, outages, monkeypatch)
+    assert [solve_status for solve_status, _ in quick] == ["proved", "solved"]
     assert [shed.sum() for _, shed in quick] == pytest.approx([s.sum() for _, s in plain], abs=0.01)
 
 
@@ -63,16 +68,18 @@ def test_shortcuts_give_ipopts_total_on_a_large_case(shared, context, monkeypatc
 )
 def test_a_point_that_breaks_any_one_limit_is_no_proof(column):
     network = PerUnitCase(random_case(0)).intact
-    point = IpoptProgram(network).least_shed(flat_point(network, 0))
+    point = IpoptSolver(network).least_shed(flat_point(network, 0))
     equations = AcEquations(network)
     assert equations.is_feasible(point)
     if column == "rating":
         flows = abs(equations.flows(point.angle, point.voltage).power).reshape(2, -1)
-        tighter = replace(network, lines=replace(network.lines, rating=flows.max(axis=0) - 1e-5))
+        tighter = replace(
+            network, branches=replace(network.branches, rating=flows.max(axis=0) - 1e-5)
+        )
     else:
-        now = network.nodes.load if column == "load" else getattr(point, column[4:])
+        now = network.buses.load if column == "load" else getattr(point, column[4:])
         limit = now + (-1e-5 if column.startswith("max") else 1e-5)
-        tighter = replace(network, nodes=replace(network.nodes, **{column: limit}))
+        tighter = replace(network, buses=replace(network.buses, **{column: limit}))
     assert not AcEquations(tighter).is_feasible(point)
 
 

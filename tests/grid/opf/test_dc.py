@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from hazardmap.grid.opf.dc import DcShedding
-from hazardmap.grid.opf.dc_opf import DcDispatch, light_dispatch
+from hazardmap.grid.opf.dc_opf import DcDispatch, DcOpf, light_dispatch
 from hazardmap.grid.opf.network import PerUnitCase
 from tests.grid.opf.cases import random_case, random_outages, single_branches
 from tests.grid.opf.plain import PlainDc
@@ -12,19 +11,21 @@ from tests.grid.opf.plain import PlainDc
 
 def sheds_mw(case, outages, start=None):
     per_unit = PerUnitCase(case)
-    model = DcShedding(per_unit, start or light_dispatch(per_unit.intact))
-    return [(a.route, a.shed * per_unit.base_mva) for a in model.answers(outages, split=True)]
+    model = DcOpf(per_unit, start or light_dispatch(per_unit.intact))
+    return [
+        (a.solve_status, a.shed * per_unit.base_mva) for a in model.solve_each(outages, split=True)
+    ]
 
 
 def test_proofs_and_lazy_ratings_give_the_plain_optimum():
-    routes = []
+    statuses = []
     for seed in range(12):
         case = random_case(seed)
         outages = single_branches(case) + random_outages(case, seed, 15)
-        for outage, (route, shed) in zip(outages, sheds_mw(case, outages), strict=True):
+        for outage, (solve_status, shed) in zip(outages, sheds_mw(case, outages), strict=True):
             assert shed.sum() == pytest.approx(PlainDc(case, outage).least(), abs=1e-4), seed
-            routes.append(route)
-    assert min(routes.count("proved"), routes.count("solved")) > 50
+            statuses.append(solve_status)
+    assert min(statuses.count("proved"), statuses.count("solved")) > 50
 
 
 @pytest.mark.parametrize("seed", range(6))

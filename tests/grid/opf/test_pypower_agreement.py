@@ -6,9 +6,9 @@ from pypower.makeYbus import makeYbus
 
 from hazardmap.grid.opf.ac_equations import AcEquations, flat_point
 from hazardmap.grid.opf.ac_opf import light_point
-from hazardmap.grid.opf.ac_power_flow import AcFlow, elimination_ranks
-from hazardmap.grid.opf.interior_point import InteriorProgram
-from hazardmap.grid.opf.ipopt import IpoptProgram
+from hazardmap.grid.opf.ac_power_flow import AcPowerFlow, elimination_ranks
+from hazardmap.grid.opf.interior_point import InteriorPointSolver
+from hazardmap.grid.opf.ipopt import IpoptSolver
 from hazardmap.grid.opf.network import PerUnitCase
 from tests.grid.opf.cases import (
     random_case,
@@ -33,12 +33,12 @@ def test_points_balance_under_pypowers_admittances(seed):
     branch[:, 8:10] = np.c_[branches.tap, branches.shift_deg]
     admittance, _, _ = makeYbus(case.base_mva, bus, branch)
     for point in (
-        AcFlow(equations, ranks).solve(light_point(network)),
-        InteriorProgram(equations, ranks).least_shed(flat),
-        IpoptProgram(network).least_shed(flat),
+        AcPowerFlow(equations, ranks).solve(light_point(network)),
+        InteriorPointSolver(equations, ranks).least_shed(flat),
+        IpoptSolver(network).least_shed(flat),
     ):
         phasor = point.voltage * np.exp(1j * point.angle)
-        supplied = base * (point.p + 1j * point.q + network.link_injection(point.transfer))
+        supplied = base * (point.p + 1j * point.q + network.dc_line_injection(point.transfer))
         served = (buses.load_mw + 1j * buses.load_mvar) * (1 - point.cut)
         sent = case.base_mva * phasor * (admittance @ phasor).conj()
         np.testing.assert_allclose(sent, supplied - served, atol=1e-3)

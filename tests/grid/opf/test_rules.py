@@ -181,3 +181,9 @@ def test_tied_loads_lose_equal_shares_as_far_as_the_grid_allows(model, context):
     shed = shed_after(case, model, context, branches=[0, 4, 5, 6])
     assert shed.by_bus == pytest.approx({1: 45 * 0.75, 2: 45 * 0.25, 3: 15}, abs=0.05)
     assert math.fsum(shed.by_bus.values()) == pytest.approx(shed.curtailed_mw, abs=1e-9)
+
+
+@both_models
+def test_a_small_loss_counts_beside_what_the_intact_case_sheds(model, context):
+    case = make_case([0, 150, 0.1], [(0, 200)], [*TWO_CIRCUITS, (0, 2)])
+    assert shed_after(case, model, context, branches=[2]).curtailed_mw == about(0.1)

@@ -1,4 +1,4 @@
-"""The task that settles a batch of outages, here or on a worker."""
+"""The task that solves a batch of contingencies, here or on a worker, and rounds the results."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
@@ -8,19 +8,17 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from hazardmap.arrays import Floats
-from hazardmap.grid.opf.dc import DcShedding
-from hazardmap.grid.opf.dc_opf import light_dispatch
+from hazardmap.grid.opf.dc_opf import DcOpf, light_dispatch
 from hazardmap.grid.opf.network import TOLERANCE, PerUnitCase
-from hazardmap.grid.opf.solution import EXACT, ROUTES, Answer, Route
-from hazardmap.grid.outage import Outage
+from hazardmap.grid.outage import EXACT_STATUSES, SOLVE_STATUSES, OpfSolution, Outage, SolveStatus
 
 _TRACE = 1e-3
 
 
-class Record(NamedTuple):
-    """One settled outage, as it is kept in the cache."""
+class ContingencyResult(NamedTuple):
+    """One solved outage, as it is kept in the cache."""
 
-    route: Route
+    solve_status: SolveStatus
     curtailed_mw: float | None
     by_bus: list[tuple[int, float]] | None
     """None where the split was not worked out."""
@@ -31,8 +29,8 @@ def one_thread() -> Any:
     return _thread_pools().limit(limits=1)
 
 
-class Sweep:
-    """Settles outages in DC."""
+class ContingencySolver:
+    """Solves outages in DC."""
 
     def __init__(self, case: PerUnitCase) -> None:
         self._case = case
@@ -40,51 +38,55 @@ class Sweep:
         self._steps_per_mw = round(max(1e3, 1e5 / case.base_mva))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Sweep, (self._case,)  # factors and solvers cannot be pickled
+        return ContingencySolver, (self._case,)  # factors and solvers cannot be pickled
 
-    def __call__(self, batch: tuple[Sequence[Outage], bool]) -> list[Record]:
+    def __call__(self, batch: tuple[Sequence[Outage], bool]) -> list[ContingencyResult]:
         outages, split = batch
         with one_thread():
-            return [self._record(*pair) for pair in self._answers(outages, split)]
+            return [self._result(*pair) for pair in self._solve_each(outages, split)]
 
-    def intact(self) -> Record:
+    def intact(self) -> ContingencyResult:
         """What the intact case sheds."""
         with one_thread():
-            answer = self._intact()
-        mw = self._steps(answer.shed.sum()) / self._steps_per_mw
-        return Record(answer.route, None if answer.route == "failed" else mw, None)
+            solution = self._intact()
+        mw = self._steps(solution.shed.sum()) / self._steps_per_mw
+        return ContingencyResult(
+            solution.solve_status, None if solution.solve_status == "failed" else mw, None
+        )
 
     @cached_property
-    def _dc(self) -> DcShedding:
-        return DcShedding(self._case, light_dispatch(self._case.intact))
+    def _dc(self) -> DcOpf:
+        return DcOpf(self._case, light_dispatch(self._case.intact))
 
     @cached_property
-    def _dc_intact(self) -> Answer:
-        return self._dc.answer(Outage(), split=True)
+    def _dc_intact(self) -> OpfSolution:
+        return self._dc.solve(Outage(), split=True)
 
-    def _intact(self) -> Answer:
+    def _intact(self) -> OpfSolution:
         return self._dc_intact
 
-    def _answers(self, outages: Sequence[Outage], split: bool) -> Iterator[tuple[Answer, Answer]]:
-        """Each outage's answer, with the intact case's to measure it from."""
-        return ((answer, self._dc_intact) for answer in self._dc.answers(outages, split))
+    def _solve_each(
+        self, outages: Sequence[Outage], split: bool
+    ) -> Iterator[tuple[OpfSolution, OpfSolution]]:
+        """Each outage's solution, with the intact case's to measure it from."""
+        return ((solution, self._dc_intact) for solution in self._dc.solve_each(outages, split))
 
-    def _record(self, answer: Answer, intact: Answer) -> Record:
-        route = answer.route
-        if intact.route not in EXACT:
-            route = max(route, intact.route, key=ROUTES.index)
-        steps = max(0, self._steps(answer.shed.sum() - intact.shed.sum()))
-        # DC tends to shed too little, so as a stand-in for AC it cannot clear an outage.
-        if route == "failed" or (answer.route == "left to DC" and not steps):
-            return Record("failed", None, [])
+    def _result(self, solution: OpfSolution, intact: OpfSolution) -> ContingencyResult:
+        solve_status = solution.solve_status
+        if intact.solve_status not in EXACT_STATUSES:
+            solve_status = max(solve_status, intact.solve_status, key=SOLVE_STATUSES.index)
+        steps = max(0, self._steps(solution.shed.sum() - intact.shed.sum()))
+        # DC tends to shed too little, so its 0 does not show that AC would shed nothing.
+        if solve_status == "failed" or (solution.solve_status == "left to DC" and not steps):
+            return ContingencyResult("failed", None, [])
         if not steps:
-            return Record(route, 0.0, [])
+            return ContingencyResult(solve_status, 0.0, [])
         by_bus = None
-        if answer.is_split:
-            increase = (answer.shed - intact.shed).clip(0)
+        if solution.is_split:
+            increase = (solution.shed - intact.shed).clip(0)
             shares = _apportion(steps, _without_traces(increase, self._case.intact.demand))
             by_bus = [(bus, share / self._steps_per_mw) for bus, share in shares]
-        return Record(route, steps / self._steps_per_mw, by_bus)
+        return ContingencyResult(solve_status, steps / self._steps_per_mw, by_bus)
 
     def _steps(self, per_unit: float) -> int:
         # Rounding twice keeps the last bit of a sum from deciding an exact half.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hazardmap.grid.opf.sweep import _without_traces
+from hazardmap.grid.opf.contingency_solver import _without_traces
 
 DEMAND = np.array([100.0, 100.0, 100.0])
 
