@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks.measure import SHARED, Row
 from hazardmap.app.study import load_study
 from hazardmap.inputs import SharedInputs
-from hazardmap.landslide.hazard_map import survey_study
-from hazardmap.landslide.models.learning import learn
+from hazardmap.landslide.fitting import fit_and_validate
+from hazardmap.landslide.hazard_map import map_ground
 from hazardmap.landslide.preparation import prepare
 from hazardmap.runtime.context import open_context
 from hazardmap.schema.tables import GridSettings
@@ -34,8 +34,10 @@ def measure() -> Iterator[Row]:
                 settings = prepared.settings.model_copy(update={"method": method})
                 found = []
                 for seeded in (replace(context, seed=seed) for seed in SEEDS):
-                    survey = survey_study(replace(prepared, settings=settings), seeded).survey
-                    found.append(learn(survey, settings, seeded).validation)
+                    own = replace(prepared, settings=settings)
+                    training, distance_m = map_ground(own, seeded)[2], settings.stable_distance_m
+                    fitted = fit_and_validate(training, own.method, distance_m, seeded)
+                    found.append(fitted.validation)
                 yield _row(f"AUC, {name}, {method}", found, reference)
 
 

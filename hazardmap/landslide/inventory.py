@@ -10,7 +10,7 @@ from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.errors import InputError
 from hazardmap.io.extents import require_overlap
 from hazardmap.io.vectors import read_features
-from hazardmap.landslide.maps.stack import enclosing, group_by_block
+from hazardmap.landslide.rasters.codes import enclosing, group_by_block
 from hazardmap.phrases import counted
 from hazardmap.raster.surface import Surface
 from hazardmap.raster.thematic import Field

@@ -1,24 +1,29 @@
 """Read and check every input of the landslide analysis."""
 
+import math
 from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
 
 from hazardmap import limits
 from hazardmap.errors import InputError, raise_all
 from hazardmap.grid.grid import Grid
+from hazardmap.grid.tables import positions_of
 from hazardmap.inputs import SharedInputs
 from hazardmap.io.extents import require_overlap
+from hazardmap.io.features import Features
 from hazardmap.io.files import find_files
 from hazardmap.io.rasters.read import holds_rasters
 from hazardmap.io.vectors import read_features
-from hazardmap.landslide import classes
-from hazardmap.landslide.classes import Factor
+from hazardmap.landslide.factors import DISTANCE_BREAKS, ELEVATION_BREAKS, SLOPE_BREAKS, Factor
 from hazardmap.landslide.inventory import Inventory, read_inventory
-from hazardmap.landslide.maps.blocks import Blocks
-from hazardmap.landslide.maps.factors import SlopeField, Source
-from hazardmap.landslide.models.saved import SavedModel, read_model
-from hazardmap.landslide.overlap import check_assets, require_near
-from hazardmap.landslide.settings import Kind, Method, Settings
-from hazardmap.landslide.thresholds import require_thresholds
+from hazardmap.landslide.model_file import SavedModel, read_model
+from hazardmap.landslide.models.base import Method, method_named
+from hazardmap.landslide.models.classifier import classifier_method
+from hazardmap.landslide.rasters.stack import FactorMap, SlopeField
+from hazardmap.landslide.settings import Kind, Settings
+from hazardmap.landslide.training import SpatialBlocks
 from hazardmap.phrases import counted, listed
 from hazardmap.raster.distance import DistanceField
 from hazardmap.raster.geobox import GeoBox
@@ -30,10 +35,15 @@ from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.schema.base import DataSource
 
+# A layer may lie just beside the DEM. One that is farther than this has a fault in its positions.
+_BESIDE_M = 50_000
+_METRES_PER_DEGREE = 111_000
+
+
 _DEFAULT_BREAKS = {
-    "slope": classes.SLOPE_BREAKS,
-    "elevation": classes.ELEVATION_BREAKS,
-    "distance": classes.DISTANCE_BREAKS,
+    "slope": SLOPE_BREAKS,
+    "elevation": ELEVATION_BREAKS,
+    "distance": DISTANCE_BREAKS,
 }
 _SOURCE_KEYS = {"classes": "classes", "distance": "distance_to", "values": "values"}
 _CELL_SIZE_TOLERANCE = 1.5
@@ -46,21 +56,27 @@ class Prepared:
     grid: Grid
     inventory: Inventory
     surveyed: Field | None
-    sources: list[Source]
+    maps: list[FactorMap]
     saved: SavedModel | None
 
     @property
     def method(self) -> Method:
-        return self.saved.model.method if self.saved else self.settings.method
+        if self.saved:
+            return self.saved.model.method
+        method = self.settings.method
+        return method_named(method) if isinstance(method, str) else classifier_method(method)
 
 
-def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepared:
-    """Every input, or all that is wrong with them."""
+def prepare(
+    settings: Settings, inputs: SharedInputs, context: Context, saved: SavedModel | None = None
+) -> Prepared:
+    """Every input, or all that is wrong with them. `saved` stands in for the key `model`."""
     notes = context.notes
     surface, grid = notes.attempt(inputs.surface), notes.attempt(inputs.grid)
-    saved = (
-        notes.attempt(_saved_model, settings.model, settings, context) if settings.model else None
-    )
+    if settings.model:
+        saved = notes.attempt(read_model, settings.model, context)
+    if saved:
+        saved = notes.attempt(_checked_model, saved, settings, context)
     if surface is None:
         _check_layers_alone(settings, context)
         notes.raise_errors()
@@ -72,7 +88,7 @@ def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepa
     if settings.inventory:
         with notes.collecting():
             inventory = read_inventory(settings.inventory, surface, surveyed, context)
-    sources = _sources(settings, saved, surface, context)
+    maps = _factor_maps(settings, saved, surface, context)
     notes.attempt(check_radius, settings.radius_m, geobox, settings.source("radius_m"))
     if settings.block_m:
         notes.attempt(_check_blocks, settings.block_m, geobox, settings.source("block_m"))
@@ -82,7 +98,7 @@ def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepa
         _compare_cell_sizes(saved.cell_size_m, geobox.cell_size_m, notes)
     notes.raise_errors()
     assert grid is not None
-    return Prepared(settings, surface, grid, inventory, surveyed, sources, saved)
+    return Prepared(settings, surface, grid, inventory, surveyed, maps, saved)
 
 
 def _check_layers_alone(settings: Settings, context: Context) -> None:
@@ -104,12 +120,12 @@ def _surveyed(layer: DataSource, geobox: GeoBox, context: Context) -> Field:
     return PolygonMask(features, geobox)
 
 
-def _saved_model(layer: DataSource, settings: Settings, context: Context) -> SavedModel:
-    saved, kinds = read_model(layer, context), settings.kinds()
+def _checked_model(saved: SavedModel, settings: Settings, context: Context) -> SavedModel:
+    kinds = settings.kinds()
     factors = {table.factor.name: table.factor for table in saved.model.tables}
     errors = [
         InputError(
-            layer.source(),
+            settings.source("model" if settings.model else "factors"),
             f"The model needs the factor {name!r}, of kind {factor.kind}",
             f"Give it under [landslide.factors.{name}] with {_SOURCE_KEYS[factor.kind]} = a layer",
         )
@@ -117,31 +133,33 @@ def _saved_model(layer: DataSource, settings: Settings, context: Context) -> Sav
         if kinds.get(name) != factor.kind
     ]
     raise_all(errors)
-    require_thresholds(settings, saved)
+    _check_thresholds(settings, saved, context.notes)
     for name, own in settings.factors.items():
         if name not in factors:
             context.notes.warn(f"The factor {name} is not used: the saved model has none so named.")
         elif own.breaks and tuple(own.breaks) != factors[name].breaks:
             context.notes.warn(f"The breaks of {name} are not used: the saved model has its own.")
-    if "method" in settings.model_fields_set and settings.method != saved.model.method:
-        context.notes.warn(f"`method` is not used: the saved model's is {saved.model.method}.")
+    if "method" in settings.model_fields_set and settings.method != (
+        name := saved.model.method.name
+    ):
+        context.notes.warn(f"`method` is not used: the saved model's is {name}.")
     return saved
 
 
-def _sources(
+def _factor_maps(
     settings: Settings, saved: SavedModel | None, surface: Surface, context: Context
-) -> list[Source]:
+) -> list[FactorMap]:
     if saved:
         factors = [table.factor for table in saved.model.tables]
     else:
         factors = [_factor(name, kind, settings) for name, kind in settings.kinds().items()]
-    sources = []
+    maps = []
     for factor in factors:
         own = settings.factor(factor.name)
         with context.notes.collecting():
             source = _open(factor, own.layer, surface, context)
-            sources.append(replace(source, default_breaks=not (saved or own.breaks)))
-    return sources
+            maps.append(replace(source, default_breaks=not (saved or own.breaks)))
+    return maps
 
 
 def _factor(name: str, kind: Kind, settings: Settings) -> Factor:
@@ -150,30 +168,32 @@ def _factor(name: str, kind: Kind, settings: Settings) -> Factor:
     return Factor(name, kind, breaks, as_percent=kind == "distance" and own.intensity != "density")
 
 
-def _open(factor: Factor, layer: DataSource | None, surface: Surface, context: Context) -> Source:
+def _open(
+    factor: Factor, layer: DataSource | None, surface: Surface, context: Context
+) -> FactorMap:
     geobox = surface.geobox
     if layer is None:
-        return Source(factor, SlopeField(surface) if factor.kind == "slope" else surface)
+        return FactorMap(factor, SlopeField(surface) if factor.kind == "slope" else surface)
     if factor.kind == "classes":
         field = open_classes(layer, geobox, context)
         names = f"{counted(len(field.labels), 'class')}: {listed(field.labels, 12)}"
         context.notes.describe(layer.key, found=names)
-        return Source(replace(factor, names=tuple(field.labels)), field)
+        return FactorMap(replace(factor, names=tuple(field.labels)), field)
     if factor.kind == "values":
-        return Source(factor, open_values(layer, geobox, context))
+        return FactorMap(factor, open_values(layer, geobox, context))
     if factor.breaks[-1] < geobox.cell_size_m:
         context.notes.warn(
             f"All breaks of {factor.name} lie within one cell of {geobox.cell_size_m:,.0f} m. They "
             "are in metres, not kilometres."
         )
     features = read_features(layer, context)
-    require_near(features, geobox, factor.breaks[-1], factor.name)
-    return Source(factor, DistanceField(features, geobox, factor.breaks[-1]))
+    _require_near(features, geobox, factor.breaks[-1], factor.name)
+    return FactorMap(factor, DistanceField(features, geobox, factor.breaks[-1]))
 
 
 def _check_blocks(side_m: float, geobox: GeoBox, source: str) -> None:
     remedy = "Give a larger side, in metres, or leave the key out"
-    limits.VALIDATION_BLOCKS.enforce(Blocks.of(geobox, side_m).count, source, remedy)
+    limits.VALIDATION_BLOCKS.enforce(SpatialBlocks.of(geobox, side_m).count, source, remedy)
 
 
 def _compare_cell_sizes(fitted_m: float, here_m: float, notes: Notes) -> None:
@@ -182,4 +202,72 @@ def _compare_cell_sizes(fitted_m: float, here_m: float, notes: Notes) -> None:
             f"The saved model was fitted on cells of {fitted_m:.0f} m, and these are "
             f"{here_m:.0f} m. Coarser cells give gentler slopes, so its classes may not carry "
             f"over. Set terrain.resolution_m = {fitted_m:.0f}."
+        )
+
+
+def _require_near(features: Features, geobox: GeoBox, reach_m: float, what: str) -> None:
+    """Refuse a layer that is neither on the DEM nor beside it."""
+    if not _any_near(features.lonlat(), geobox, reach_m + _BESIDE_M):
+        require_overlap(features, geobox.bounds_lonlat, what)
+
+
+def check_assets(grid: Grid, geobox: GeoBox, context: Context) -> None:
+    """Report the assets off the DEM, and refuse a layer that misses it altogether."""
+    settings, assets, notes = grid.settings, grid.assets, context.notes
+    is_plant = assets.sites["kind"] == "plant"
+    tower_layer = settings.towers if isinstance(settings.towers, DataSource) else None
+    for noun, points, layer in (
+        ("tower", assets.towers, tower_layer or settings.lines or settings.buses),
+        ("substation", assets.sites[~is_plant], settings.substations or settings.buses),
+        ("plant", assets.sites[is_plant], settings.plants or settings.buses),
+    ):
+        if points.empty:
+            continue
+        notes.size(counted(len(points), noun))
+        off = ~geobox.contains(*geobox.cells_at(*positions_of(points).T))
+        if off.all() and layer and not _any_near(points.geometry.values, geobox, _BESIDE_M):
+            with notes.collecting():
+                what = layer.key.rpartition(".")[2]
+                require_overlap(read_features(layer, context), geobox.bounds_lonlat, what)
+        if off.any():
+            notes.describe("landslide", **{f"{noun}s_off_the_DEM": f"{off.sum():,}"})
+            notes.warn(
+                f"The DEM's extent leaves out {off.sum():,} of {counted(len(points), noun)}: "
+                f"{listed(points['id'][off])}. Those with data on less than a quarter of their "
+                "disc are `not assessed`."
+            )
+
+
+def _any_near(geometries: object, geobox: GeoBox, reach_m: float) -> bool:
+    west, south, east, north = geobox.bounds_lonlat
+    down = reach_m / _METRES_PER_DEGREE
+    across = down / max(math.cos(math.radians(max(abs(south), abs(north)))), 0.01)
+    turns = np.array([-360, 0, 360])
+    boxes = shapely.box(west - across + turns, south - down, east + across + turns, north + down)
+    return bool(shapely.intersects(np.asarray(geometries)[:, None], boxes).any())
+
+
+def uses_saved_thresholds(settings: Settings) -> bool:
+    """Whether a saved model's thresholds hold, if it has any."""
+    return settings.thresholds is None or (settings.thresholds == "auto" and not settings.inventory)
+
+
+def _check_thresholds(settings: Settings, saved: SavedModel, notes: Notes) -> None:
+    if not uses_saved_thresholds(settings):
+        return
+    if not saved.thresholds:
+        if not settings.inventory and (settings.thresholds or not saved.model.method.thresholds):
+            raise InputError(
+                settings.source("thresholds"),
+                "The saved model has no thresholds, and there are no landslides to find them from",
+                "Set thresholds = [lower, upper], or add an inventory",
+            )
+        return
+    if settings.thresholds:
+        notes.warn("`auto` needs an inventory, so the saved model's thresholds are used.")
+    has_own_pair = saved.asset_thresholds not in (None, saved.thresholds)
+    if has_own_pair and saved.radius_m not in (None, settings.radius_m):
+        notes.warn(
+            f"The saved model's thresholds for assets are for discs of {saved.radius_m:g} m, "
+            f"and radius_m is {settings.radius_m:g}. Use that radius, or set `thresholds`."
         )

@@ -1,15 +1,16 @@
 """The `[landslide]` table."""
 
+from collections.abc import Callable
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
 from hazardmap import limits
 from hazardmap.schema.base import AnalysisSection, DataSource, Section
 
 Kind = Literal["slope", "elevation", "distance", "values", "classes"]
-Method = Literal["regression", "logistic", "forest"]
+MethodName = Literal["regression", "logistic", "forest"]
 TERRAIN_FACTORS: tuple[Kind, ...] = ("slope", "elevation")
 
 
@@ -47,6 +48,17 @@ class FactorSettings(Section):
         None, description="For distances: percent of all landslides (default), or per 100 km²"
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _field_beside_classes(cls, value: Any) -> Any:
+        if isinstance(value, dict) and "field" in value and "classes" in value:
+            value = dict(value)
+            layer = (
+                value["classes"] if type(value["classes"]) is dict else {"path": value["classes"]}
+            )
+            value["classes"] = {**layer, "field": value.pop("field")}
+        return value
+
     @field_validator("breaks")
     @classmethod
     def _rising(cls, breaks: list[float] | None) -> list[float] | None:
@@ -80,7 +92,7 @@ class Settings(AnalysisSection):
     surveyed_area: DataSource | None = Field(
         None, description="Polygons of the ground that was searched for landslides; default: all"
     )
-    method: Method = Field("regression", description="The model to fit")
+    method: MethodName = Field("regression", description="The model to fit")
     model: DataSource | None = Field(
         None, description="A saved model.json to apply in place of a fit"
     )
@@ -101,6 +113,25 @@ class Settings(AnalysisSection):
     factors: dict[str, FactorSettings] = Field(
         {}, description="Further factors under any name; slope and elevation are always factors"
     )
+
+    @field_validator("method", mode="wrap")
+    @classmethod
+    def _name_or_classifier(cls, value: Any, validate: Callable[[object], str]) -> Any:
+        """From Python, a scikit-learn classifier may stand in place of a name."""
+        if isinstance(value, type):
+            raise ValueError(f"This is a class. Give one of its kind, as in {value.__name__}()")
+        if not hasattr(value, "fit"):
+            return validate(value)
+        if not hasattr(value, "predict_proba"):
+            raise ValueError(
+                f"This {type(value).__name__} has no predict_proba. Give a classifier that has, "
+                "or wrap it in CalibratedClassifierCV"
+            )
+        return value
+
+    @field_serializer("method")
+    def _as_text(self, method: object) -> str:
+        return " ".join(str(method).split())
 
     @field_validator("thresholds", mode="before")
     @classmethod

@@ -1,6 +1,7 @@
 import pytest
 
-from hazardmap.landslide.models import learning
+from dataclasses import replace
+from hazardmap.landslide.models import forest
 from tests.landslide.studies import analyse, hills
 
 
@@ -8,8 +9,9 @@ from tests.landslide.studies import analyse, hills
 def _small_forests():
     """Fewer trees and refits keep the tests quick."""
     with pytest.MonkeyPatch.context() as patch:
-        for name, count in {"_TREES": 25, "_TREES_PER_REFIT": 6, "_FOREST_REFITS": 12}.items():
-            patch.setattr(learning, name, count)
+        patch.setattr(forest, "_TREES", 25)
+        patch.setattr(forest, "_ROUGH_TREES", 6)
+        patch.setattr(forest, "METHOD", replace(forest.METHOD, refits=12))
         yield
 
 

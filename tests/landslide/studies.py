@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter
 from hazardmap.app.study import check_study
 from hazardmap.inputs import SharedInputs
 from hazardmap.io.toml import read_toml
-from hazardmap.landslide import analysis
+from hazardmap.landslide import analysis, report
 from hazardmap.runtime.context import open_context
 from hazardmap.schema.tables import GridSettings
 
@@ -83,7 +83,7 @@ def analyse(study, grid=None, seed=0, only_prepare=False, services=None, **chang
         prepared = analysis.prepare(tables["landslide"], inputs, context)
         if only_prepare:
             return Outcome(None, context.notes, {})
-        result = analysis.run(prepared, context, {})
+        result = report.present(analysis.run(prepared, context, {}), context)
         return Outcome(result, context.notes, {r.name: read(r.path) for r in result.rasters})
 
 

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from hazardmap.app.pipeline import run_study
 from hazardmap.errors import InputError
 from hazardmap.runtime.workers import Workers
+from hazardmap.landslide import bootstrap
+from hazardmap.landslide.model_file import SavedModel, model_document
 from tests.landslide import studies
 from tests.landslide.studies import analyse, centres, columns_box, write_layer
 
@@ -109,11 +111,9 @@ def test_an_asset_whose_outage_was_not_solved_gets_no_range_of_rank(by_method, h
 
 def test_an_interval_is_that_of_the_refitted_maps(hills_study, monkeypatch):
     """The few cells that stand for a disc must give what a whole map for each refit would."""
-    from hazardmap.landslide.assets import tables
-    from hazardmap.landslide.models.saved import SavedModel, model_document
 
-    models, refit = [], tables.refit
-    monkeypatch.setattr(tables, "refit", lambda *a: models.extend(refit(*a)[:1]) or models)
+    models, refit = [], bootstrap.refit
+    monkeypatch.setattr(bootstrap, "refit", lambda *a: models.extend(refit(*a)[:1]) or models)
     outcome = analyse(hills_study)
     towers = outcome.table("towers")
     outcome.result.documents["model"] = model_document(SavedModel(models[0]))

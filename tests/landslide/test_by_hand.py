@@ -246,3 +246,13 @@ def test_warns_when_no_asset_passes_the_lower_threshold(study):
     outcome = analyse(study, thresholds=[2, 3])
     assert "highest hazard is 1.190" in outcome.warning("No asset passes")
     assert outcome.warning("100% of the landslides lie on ground classed as safe")
+
+
+
+def test_an_asset_needs_data_on_a_quarter_of_its_disc(study):
+    """Discs of 29 cells: 11 are on the DEM at its corner, and 5 from two cells beside it."""
+    write_layer(study.parent / "corner.gpkg", centres([0, 1], [0, -2]), id=["in", "out"])
+    outcome = analyse(study, grid={"towers": "corner.gpkg"}, radius_m=301)
+    towers = outcome.table("towers")
+    assert towers["coverage"].tolist() == pytest.approx([11 / 29, 5 / 29], abs=1e-6)
+    assert towers["status"].tolist() == ["unlinked", "not assessed"]

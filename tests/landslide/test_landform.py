@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hazardmap.landslide.maps.landform import LANDFORM, landform_codes
+from hazardmap.landslide.rasters.landform import LANDFORM, landform_codes
 from hazardmap.raster.surface import open_surface
 from hazardmap.schema.base import DataSource
 from hazardmap.schema.tables import TerrainSettings
@@ -18,9 +18,9 @@ def test_a_plane_that_faces_west(tmp_path, context):
     found = measures(np.tile(np.arange(120) * 50, (120, 1)), tmp_path, context)
     steep = int(2.8 * np.degrees(np.arctan(0.5)))
     middle = {name: layer[60, 60] for name, layer in found.items()}
-    assert [middle[name] for name in LANDFORM if "slope" in name] == [steep] * 4
+    assert [middle[name] for name in LANDFORM.names if "slope" in name] == [steep] * 4
     assert (middle["eastness"], middle["northness"]) == pytest.approx((1, 128), abs=1)
-    assert [middle[name] for name in LANDFORM if "above_mean" in name] == [128] * 4
+    assert [middle[name] for name in LANDFORM.names if "above_mean" in name] == [128] * 4
     assert middle["above_floor_99"] == middle["below_crest_99"] == int(28 * np.arcsinh(49 * 5))
 
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from hazardmap.errors import InputError
-from hazardmap.landslide.maps.landform import LANDFORM
-from hazardmap.landslide.models.saved import model_document, parse_model
+from hazardmap.landslide.model_file import model_document, parse_model
+from hazardmap.landslide.rasters.landform import LANDFORM
 from tests.landslide import studies
 from tests.landslide.studies import analyse, columns_box, write_layer
 
@@ -24,7 +24,7 @@ FOREST = {
     "thresholds": [0.3, 0.5],
     "factors": {"slope": {"kind": "slope", "breaks": [20], "intensity": [1, 2]}},
     "forest": {
-        "inputs": ["slope", *LANDFORM],
+        "inputs": ["slope", *LANDFORM.names],
         "trees": [
             {"input": [0, 0, 0], "cut": [0, 0, 0], "left": [1, 0, 0], "right": [2, 0, 0]}
             | {"value": [0.5, 0.25, 0.75]}
@@ -143,7 +143,7 @@ def test_any_edit_gives_a_working_model_or_our_error(document, data):
         saved = parse_model(text, "model.json")
     except InputError:
         return
-    last = [table.factor.count - 1 for table in saved.model.tables] + [255] * len(LANDFORM)
+    last = [table.factor.count - 1 for table in saved.model.tables] + [255] * len(LANDFORM.names)
     assert np.isfinite(saved.model.hazard(np.array([[0, code] for code in last], np.uint8))).all()
     written = model_document(saved)
     assert model_document(parse_model(json.dumps(written), "model.json")) == written

@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.metrics import roc_auc_score
 
-from hazardmap.landslide.models.validation import Scores, assign_folds
+from hazardmap.landslide.validation import Validation, Scores, assign_folds
+from hazardmap.landslide import fitting
 from tests.landslide import studies
 from tests.landslide.studies import analyse, centres, write_layer
 
@@ -65,3 +66,30 @@ def test_too_few_blocks_give_a_reason_and_no_figure(hills_study):
     assert outcome.summary["auc"] is None
     assert "only 4 blocks" in outcome.warning("not validated")
     assert outcome.table("towers")["rank_best"].isna().all()
+
+
+
+def test_a_forests_thresholds_for_assets_are_held_out_too(hills_study):
+    """A disc of one cell is that cell, so the two pairs must agree."""
+    summary = analyse(hills_study, grid={}, method="forest", radius_m=0).summary
+    assert summary["asset_thresholds"] == pytest.approx(summary["thresholds"], abs=2e-4)
+
+
+def test_stable_samples_keep_away_from_the_training_landslides_alone(hills_study, monkeypatch):
+    masks, far_ground = [], fitting.far_ground
+    monkeypatch.setattr(fitting, "far_ground", lambda *a: masks.append(far_ground(*a)) or masks[-1])
+    analyse(hills_study, grid={}, stable_distance_m=300)
+    whole, *folds = masks
+    assert len(folds) == 5
+    assert all(far[whole].all() and far.sum() > whole.sum() for far in folds)
+
+
+@pytest.mark.parametrize(
+    ("gains", "beats"),
+    [([0.02] * 5, True), ([0.005] * 5, False), ([0.15, -0.1, 0.15, -0.1, 0.0], False)],
+)
+def test_a_gain_over_slope_must_be_clear(gains, beats):
+    def fold(auc):
+        return Scores(np.array([auc]), (np.arange(1000) + 0.5) / 1000)
+
+    assert Validation([fold(0.7 + g) for g in gains], [fold(0.7)] * 5).beats_slope == beats

@@ -1,150 +1,138 @@
-"""A random forest as plain arrays, so that it is saved without pickle and applied fast.
+"""A random forest on the factors' classes and on the shape of the ground."""
 
-Inputs and node numbers each fit in a byte. A node's test then runs on dozens of cells in one
-vector instruction, which is many times faster than walking each cell down each tree.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from pydantic import Field, model_validator
 
-from hazardmap.arrays import Bytes, Flags, Singles
-from hazardmap.runtime.compiled import compiled
+from hazardmap.arrays import Bytes, Singles
+from hazardmap.landslide.models.base import (
+    ClassTable,
+    Method,
+    Model,
+    Samples,
+    factor_parts,
+    method_named,
+    with_levels,
+)
+from hazardmap.landslide.models.schema import ModelFile
+from hazardmap.landslide.models.trees import MOST_NODES, Trees, grow_trees
+from hazardmap.landslide.rasters.codes import Codes
+from hazardmap.landslide.rasters.landform import LANDFORM
+from hazardmap.schema.base import Section
 
-MOST_NODES = 255
-_CELLS_PER_STEP = 2048
-_LEAST_PER_LEAF = 5
-_MOST_SAMPLES_PER_TREE = 4000
+_TREES, _ROUGH_TREES = 100, 25
+_TREE_KEYS = ("input", "cut", "left", "right", "value")
+Byte = Annotated[int, Field(ge=0, le=255)]
+
+
+class TreeEntry(Section):
+    input: list[Byte]
+    cut: list[Byte]
+    left: list[Byte]
+    right: list[Byte]
+    value: list[Annotated[float, Field(ge=0, le=1)]] = Field(min_length=1, max_length=MOST_NODES)
+
+    @model_validator(mode="after")
+    def _is_a_tree(self) -> Self:
+        size = len(self.value)
+        lists = (self.input, self.cut, self.left, self.right)
+        children = [pair for pair in zip(self.left, self.right, strict=False) if pair[0]]
+        if (
+            any(len(column) != size for column in lists)
+            or sorted(child for pair in children for child in pair) != list(range(1, size))
+            or any(left and min(left, self.right[at]) <= at for at, left in enumerate(self.left))
+        ):
+            raise ValueError("These nodes do not form a tree. Save the model again")
+        return self
+
+
+class ForestEntry(Section):
+    inputs: list[str]
+    trees: list[TreeEntry] = Field(min_length=1, max_length=10_000)
+
+
+class ForestFile(ModelFile):
+    forest: ForestEntry = Field(description="The trees of a forest")
+
+    @model_validator(mode="after")
+    def _inputs_are_known(self) -> Self:
+        names = self.forest.inputs[: len(self.factors)]
+        inputs = [*names, *method_named(self.method).measure_names]
+        tested = max(max(tree.input) for tree in self.forest.trees)
+        whole = sorted(names) == sorted(self.factors)
+        if not whole or self.forest.inputs != inputs or tested >= len(inputs):
+            raise ValueError(
+                "The forest's inputs are not its factors and this version's measures of the "
+                "terrain. Fit the model again"
+            )
+        return self
 
 
 @dataclass(frozen=True, eq=False)
-class Forest:
-    """Each array has a row for each tree and a column for each node; node 0 is the root.
+class Forest(Model):
+    trees: Trees
 
-    A cell goes to `left` if its `input` is at most `cut`, else to `right`. Children come after
-    their parent, and a leaf has `left` 0.
-    """
+    def hazard(self, codes: Codes) -> Singles:
+        return self.trees.predict(with_levels(self.tables, codes))
 
-    input: Bytes
-    cut: Bytes
-    left: Bytes
-    right: Bytes
-    value: Singles
-    """The share of landslides among the samples that reached the node."""
+    def parts(self, codes: Codes) -> Singles:
+        return self.trees.explain(with_levels(self.tables, codes), self._part_of_input)
 
-    @classmethod
-    def of(cls, trees: Sequence[Sequence[Any]]) -> Self:
-        """From the five lists of each tree, in the order of the fields."""
-        table = np.zeros((5, len(trees), MOST_NODES))
-        for number, tree in enumerate(trees):
-            table[:, number, : len(tree[0])] = tree
-        inputs, cut, left, right = table[:4].astype(np.uint8)
-        return cls(inputs, cut, left, right, table[4].astype(np.float32))
+    @property
+    def part_names(self) -> list[str]:
+        return [*factor_parts(self.tables), *(f"hazard_{m.title}" for m in self.method.measures)]
 
     @property
     def base(self) -> float:
-        """The prediction before anything is known of a cell."""
-        return float(self.value[:, 0].mean(dtype=np.float64))
+        return self.trees.base
 
-    def predict(self, inputs: Bytes) -> Singles:
-        """The mean over the trees, for each column of `inputs`."""
-        return _predict(self.input, self.cut, self.left, self.right, self.value, inputs)
+    def entries(self) -> dict[str, Any]:
+        sizes = 2 * np.count_nonzero(self.trees.left, axis=1) + 1
+        columns = {key: getattr(self.trees, key) for key in _TREE_KEYS}
+        columns["value"] = self.trees.value.astype(np.float64).round(7)
+        trees = [
+            {key: column[tree, :size].tolist() for key, column in columns.items()}
+            for tree, size in enumerate(sizes)
+        ]
+        inputs = [*(table.factor.name for table in self.tables), *self.method.measure_names]
+        return {"forest": {"inputs": inputs, "trees": trees}}
 
-    def explain(self, inputs: Bytes, part_of_input: Bytes) -> Singles:
-        """The prediction less `base`, credited to the input that each step down a tree tested.
-
-        There is a row for each part, and inputs may share one.
-        """
-        credit = _credit(
-            part_of_input[self.input],
-            self.left,
-            self.right,
-            self.value,
-            int(part_of_input.max()) + 1,
-        )
-        return _explain(self.input, self.cut, self.left, self.right, credit, inputs).T
-
-
-def grow_forest(inputs: Bytes, is_landslide: Flags, trees: int, seed: int) -> Forest:
-    """Fit a forest to samples, one in each column of `inputs`."""
-    from sklearn.ensemble import RandomForestClassifier
-
-    fitted = RandomForestClassifier(
-        n_estimators=trees,
-        min_samples_leaf=_LEAST_PER_LEAF,
-        max_leaf_nodes=(MOST_NODES + 1) // 2,
-        max_samples=min(len(is_landslide), _MOST_SAMPLES_PER_TREE),
-        random_state=seed,
-    ).fit(inputs.T.astype(np.float32), is_landslide)
-    return Forest.of([_as_lists(estimator.tree_) for estimator in fitted.estimators_])
+    @cached_property
+    def _part_of_input(self) -> Bytes:
+        """A measure of slope or height counts towards that factor, and the rest to their group."""
+        part = {table.factor.name: number for number, table in enumerate(self.tables)}
+        of_measures = [
+            part.get(group.factor_behind.get(name, ""), number)
+            for number, group in enumerate(self.method.measures, len(part))
+            for name in group.names
+        ]
+        return np.array([*part.values(), *of_measures], np.uint8)
 
 
-def _as_lists(tree: Any) -> list[NDArray[Any]]:
-    # scikit-learn marks leaves with negative numbers.
-    tests = (tree.feature, np.floor(tree.threshold), tree.children_left, tree.children_right)
-    return [*(np.maximum(column, 0) for column in tests), tree.value[:, 0, 1].round(4)]
+def _fit(method: Method, samples: Samples, random: np.random.Generator, rough: bool) -> Model:
+    inputs, seed = with_levels(samples.tables, samples.codes), int(random.integers(2**31))
+    trees = grow_trees(inputs, samples.is_landslide, _ROUGH_TREES if rough else _TREES, seed)
+    return Forest(method, samples.tables, trees)
 
 
-@compiled
-def _descend(
-    tested: Bytes, cut: Bytes, left: Bytes, right: Bytes, inputs: Bytes, start: int, at: Bytes
-) -> None:
-    """Leave in `at` the leaf of one tree that each cell from `start` on ends in."""
-    at[:] = 0
-    for node in range(len(left)):
-        low, high, limit, here = left[node], right[node], cut[node], np.uint8(node)
-        if low:
-            values = inputs[tested[node], start : start + len(at)]
-            for cell in range(len(at)):
-                child = high if values[cell] > limit else low
-                at[cell] = child if at[cell] == here else at[cell]
+def _load(method: Method, tables: tuple[ClassTable, ...], file: ForestFile) -> Model:
+    by_name = {table.factor.name: replace(table, weight=None) for table in tables}
+    in_order = tuple(by_name[name] for name in file.forest.inputs[: len(tables)])
+    trees = Trees.of([[getattr(tree, key) for key in _TREE_KEYS] for tree in file.forest.trees])
+    return Forest(method, in_order, trees)
 
 
-@compiled
-def _predict(
-    tested: Bytes, cut: Bytes, left: Bytes, right: Bytes, value: Singles, inputs: Bytes
-) -> Singles:
-    result = np.zeros(inputs.shape[1], np.float32)
-    for start in range(0, len(result), _CELLS_PER_STEP):
-        total = result[start : start + _CELLS_PER_STEP]
-        at = np.empty(len(total), np.uint8)
-        for tree in range(len(left)):
-            _descend(tested[tree], cut[tree], left[tree], right[tree], inputs, start, at)
-            leaves = value[tree]
-            for cell in range(len(at)):
-                total[cell] += leaves[at[cell]]
-    return result / np.float32(len(left))
-
-
-@compiled
-def _credit(part_tested: Bytes, left: Bytes, right: Bytes, value: Singles, parts: int) -> Singles:
-    credit = np.zeros((len(left), MOST_NODES, parts), np.float32)
-    for tree in range(len(left)):
-        for node in range(MOST_NODES):
-            if left[tree, node]:
-                for child in (left[tree, node], right[tree, node]):
-                    for part in range(parts):
-                        credit[tree, child, part] = credit[tree, node, part]
-                    step = value[tree, child] - value[tree, node]
-                    credit[tree, child, part_tested[tree, node]] += step / len(left)
-    return credit
-
-
-@compiled
-def _explain(
-    tested: Bytes, cut: Bytes, left: Bytes, right: Bytes, credit: Singles, inputs: Bytes
-) -> Singles:
-    result = np.zeros((inputs.shape[1], credit.shape[2]), np.float32)
-    for start in range(0, len(result), _CELLS_PER_STEP):
-        total = result[start : start + _CELLS_PER_STEP]
-        at = np.empty(len(total), np.uint8)
-        for tree in range(len(left)):
-            _descend(tested[tree], cut[tree], left[tree], right[tree], inputs, start, at)
-            leaves = credit[tree]
-            for cell in range(len(at)):
-                for part in range(total.shape[1]):
-                    total[cell, part] += leaves[at[cell], part]
-    return result
+METHOD = Method(
+    "forest",
+    "The hazard is the mean vote of a random forest that tells landslides from stable ground by a "
+    "cell's classes and by the shape of the ground around it.",
+    _fit,
+    _load,
+    ForestFile,
+    measures=(LANDFORM,),
+    memorises=True,
+    refits=30,
+)

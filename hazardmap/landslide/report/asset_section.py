@@ -5,12 +5,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from hazardmap.grid.ranking import Thresholds
-from hazardmap.landslide.assets.exposure import part_columns
-from hazardmap.landslide.assets.stability import TOP
-from hazardmap.landslide.assets.tables import RankedAssets
-from hazardmap.landslide.models.learning import refit_count
+from hazardmap.landslide.bootstrap import TOP
+from hazardmap.landslide.exposure import part_columns
+from hazardmap.landslide.models.base import Method
+from hazardmap.landslide.ranking import RankedAssets
 from hazardmap.landslide.report.findings import ranked
-from hazardmap.landslide.settings import Method
 from hazardmap.phrases import counted
 from hazardmap.results.report import (
     Bars,
@@ -53,7 +52,8 @@ def asset_section(
     named = {"Towers": towers, "Substations and plants": sites}
     exact = "The parts add up to the hazard; one to the left of 0 lowers it."
     panels = [_parts(title, rows) for title, rows in named.items() if len(rows)]
-    yield Figure(f"The hazard of the top assets, split by factor. {exact}", panels)
+    if panels[0].series:
+        yield Figure(f"The hazard of the top assets, split by factor. {exact}", panels)
     for title, rows in (("lines", lines), ("substations and plants", sites)):
         if len(losing := rows[rows["buses_losing_load"] != ""]):
             columns = {"id": "Lost", "curtailed_mw": "MW", "buses_losing_load": "Buses"}
@@ -110,7 +110,7 @@ def _rank_range(best: int, worst: int) -> str:
 def _firmness(assets: RankedAssets, method: Method) -> Iterator[Block]:
     yield Heading("How firm the ranks are")
     yield Paragraph(
-        f"The model was fitted again {refit_count(method)} times, on blocks of ground drawn at "
+        f"The model was fitted again {method.refits} times, on blocks of ground drawn at "
         "random with replacement. The ranges hold 90% of those refits. They show how much hangs "
         "on where landslides happen to have been recorded, and leave out any error in the maps, "
         "in the thresholds or in the load lost."

@@ -8,10 +8,10 @@ from rasterio.windows import Window
 
 from hazardmap.arrays import Floats, Indices
 from hazardmap.landslide.hazard_map import HazardMap
-from hazardmap.landslide.maps.codes import Codes
-from hazardmap.landslide.maps.overview import Overview
-from hazardmap.landslide.maps.stack import Stack
-from hazardmap.landslide.models.model import ClassTable
+from hazardmap.landslide.models.base import ClassTable
+from hazardmap.landslide.rasters.codes import Codes
+from hazardmap.landslide.rasters.stack import Stack
+from hazardmap.landslide.rasters.terrain import Subsample
 from hazardmap.raster.cog import NODATA, CogWriter
 from hazardmap.raster.geobox import GeoBox
 from hazardmap.results import styles
@@ -37,12 +37,12 @@ def factor_title(table: ClassTable) -> str:
 def factor_maps(hazard: HazardMap, context: Context) -> list[RasterLayer]:
     """A layer for each factor but slope: its classes, or a ramp if they are many."""
     stack = hazard.field.stack
-    overview = Overview(stack.geobox, _CELLS_ACROSS)
-    geobox, windows = overview.geobox, stack.geobox.blocks(context.block_cells)
+    subsample = Subsample(stack.geobox, _CELLS_ACROSS)
+    geobox, windows = subsample.geobox, stack.geobox.blocks(context.block_cells)
     codes = np.zeros((len(stack.factors), geobox.height, geobox.width), np.uint16)
-    blocks = context.workers.on_threads(partial(_block, stack, overview), windows)
+    blocks = context.workers.on_threads(partial(_block, stack, subsample), windows)
     for window, block in zip(windows, blocks, strict=True):
-        codes[:, *overview.place(window).toslices()] = block
+        codes[:, *subsample.place(window).toslices()] = block
     return [
         _layer(table, codes[number], geobox, context.scratch / f"landslide-factor-{number}.tif")
         for number, table in enumerate(hazard.model.tables)
@@ -50,11 +50,11 @@ def factor_maps(hazard: HazardMap, context: Context) -> list[RasterLayer]:
     ]
 
 
-def _block(stack: Stack, overview: Overview, window: Window) -> Codes:
+def _block(stack: Stack, subsample: Subsample, window: Window) -> Codes:
     """Codes from 1, and 0 off the ground."""
-    layers = (stack.steepness, *stack.layers[: len(stack.factors)])
-    steepness, *codes = (overview.pick(window, layer.read(window)) for layer in layers)
-    return (np.array(codes, np.uint16) + 1) * (steepness > 0)
+    layers = (stack.fine_slope, *stack.layers[: len(stack.factors)])
+    fine_slope, *codes = (subsample.pick(window, layer.read(window)) for layer in layers)
+    return (np.array(codes, np.uint16) + 1) * (fine_slope > 0)
 
 
 def _layer(table: ClassTable, codes: Codes, geobox: GeoBox, path: Path) -> RasterLayer:

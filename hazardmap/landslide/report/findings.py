@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from hazardmap.landslide.assets.stability import TOP
-from hazardmap.landslide.assets.tables import FLAT_DEG, RankedAssets
-from hazardmap.landslide.doubts import WEAK_AUC
+from hazardmap.landslide.bootstrap import TOP
 from hazardmap.landslide.hazard_map import HazardMap
+from hazardmap.landslide.ranking import FLAT_DEG, RankedAssets
+from hazardmap.landslide.report.diagnostics import WEAK_AUC, why_not_validated
 from hazardmap.phrases import amount, counted, megawatts, these, with_and
 from hazardmap.results.report import Listing
 
@@ -91,7 +91,7 @@ def _flat_ground(hazard: HazardMap, assets: RankedAssets) -> str:
         return ""
     advice = (
         'The regression adds the factors up; try method = "logistic", in which they multiply.'
-        if hazard.learned and hazard.model.method == "regression"
+        if hazard.fitted and hazard.model.method.name == "regression"
         else "Look at the place before you spend."
     )
     return (
@@ -149,7 +149,7 @@ def _extent(hazard: HazardMap) -> str:
     km2 = hazard.classes.area_km2
     _, medium, hazardous = km2 / km2.sum()
     basis = (
-        counted(len(hazard.survey.landslides), "landslide") if hazard.learned else "a saved model"
+        counted(len(hazard.training.landslides), "landslide") if hazard.fitted else "a saved model"
     )
     return (
         f"Of the {amount(km2.sum())} km² mapped, {hazardous:.0%} is hazardous and "
@@ -159,17 +159,17 @@ def _extent(hazard: HazardMap) -> str:
 
 
 def _trust(hazard: HazardMap) -> str:
-    if hazard.learned is None:
+    if hazard.fitted is None:
         if scores := hazard.scores:
             return (
                 f"On this study's landslides the saved model has an AUC of {scores.auc:.2f} "
                 "(0.5 is chance). That flatters it if it was fitted to them."
             )
         return "The saved model has not been tested on this area: add an inventory to do so."
-    validation = hazard.learned.validation
+    validation = hazard.fitted.validation
     if validation is None:
         return (
-            f"The map could not be validated, so treat it as a sketch: {hazard.learned.obstacle}."
+            f"The map could not be validated, so treat it as a sketch: {why_not_validated(hazard)}."
         )
     auc, slope = validation.aucs.mean(), validation.slope_aucs.mean()
     grade = next(word for least, word in _GRADES if auc >= least)

@@ -8,10 +8,10 @@ from geopandas import GeoDataFrame
 
 from hazardmap.grid.ranking import HAZARD_CLASSES, HAZARDOUS, MEDIUM, SAFE
 from hazardmap.io.crs import WGS84
-from hazardmap.landslide.assets.exposure import DECIMALS
-from hazardmap.landslide.assets.tables import RankedAssets
+from hazardmap.landslide.exposure import DECIMALS
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.inventory import STATUS, Inventory
+from hazardmap.landslide.ranking import RankedAssets
 from hazardmap.results import styles
 from hazardmap.results.layers import RasterLayer, VectorLayer
 from hazardmap.results.styles import Categories, Graded, Plain, Ramp, Swatch
@@ -63,7 +63,7 @@ def map_layers(hazard: HazardMap, inventory: Inventory, assets: RankedAssets) ->
 
 def _hazard_ramp(hazard: HazardMap, assets: RankedAssets) -> Ramp:
     """Between round numbers that hold nearly all the ground, the assets and the thresholds."""
-    values = hazard.model.hazard(hazard.survey.ground.codes)
+    values = hazard.model.hazard(hazard.training.ground.codes)
     low, high = np.quantile(values, (0.01, 0.99)) if len(values) else (0, 1)
     highest = (table["hazard"].max() for table in (assets.towers, assets.sites))
     high = np.nanmax([high, hazard.thresholds.cells[1], *highest])
@@ -84,7 +84,7 @@ def _class_colours(hazard: HazardMap) -> Categories:
 def _landslides(hazard: HazardMap, inventory: Inventory) -> VectorLayer:
     status = np.array(STATUS, object)[inventory.status]
     values = np.full(len(status), np.nan)
-    values[inventory.used] = hazard.model.hazard(hazard.survey.landslides.codes)
+    values[inventory.used] = hazard.model.hazard(hazard.training.landslides.codes)
     named = {} if inventory.ids is None else {"id": inventory.ids}
     columns = {**named, "hazard": values.round(DECIMALS), "status": status}
     points = shapely.points(inventory.lon, inventory.lat)

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from hazardmap.grid.ranking import HAZARD_CLASSES
+from hazardmap.landslide.exposure import part_columns
 from hazardmap.landslide.hazard_map import HazardMap
-from hazardmap.landslide.models.model import ClassTable
-from hazardmap.landslide.models.validation import CURVE_SHARES, Validation, mean_curve
+from hazardmap.landslide.models.base import ClassTable
+from hazardmap.landslide.report.diagnostics import why_not_validated
 from hazardmap.landslide.report.factor_maps import factor_title
 from hazardmap.landslide.report.layers import Layers
 from hazardmap.landslide.report.summary import spread_table
+from hazardmap.landslide.validation import CURVE_SHARES, Validation, mean_curve
 from hazardmap.results.layers import RasterLayer
 from hazardmap.results.report import (
     Bars,
@@ -26,14 +28,6 @@ from hazardmap.results.report import (
 )
 
 _MOST_BARS = 24
-_METHODS = {
-    "regression": "The hazard is a weighted sum of the intensities of a cell's classes, fitted by "
-    "least squares to give 1 at landslides and 0 on stable ground (Ghorani et al., 2021).",
-    "logistic": "The hazard is a logistic function of the logarithms of the intensities of a "
-    "cell's classes, fitted to tell landslides from stable ground.",
-    "forest": "The hazard is the mean vote of a random forest that tells landslides from stable "
-    "ground by a cell's classes and by the shape of the ground around it.",
-}
 _ORIGINS = {
     "study": "as the study sets them",
     "paper": "as in the paper",
@@ -50,7 +44,7 @@ def overview_section(hazard: HazardMap, layers: Layers) -> Iterator[Block]:
     )
     yield Heading("The hazard map")
     yield Paragraph(
-        f"{_METHODS[hazard.model.method]} The thresholds between safe, medium and hazardous are "
+        f"{hazard.model.method.description} The thresholds between safe, medium and hazardous are "
         f"{lower:g} and {upper:g}, {_ORIGINS[hazard.thresholds.origin]}."
         + (for_assets if assets != (lower, upper) else "")
     )
@@ -66,18 +60,18 @@ def overview_section(hazard: HazardMap, layers: Layers) -> Iterator[Block]:
 def validation_section(hazard: HazardMap) -> Iterator[Block]:
     """The cross-validation, or why there is none."""
     yield Heading("How good the map is")
-    validation, scores = hazard.learned and hazard.learned.validation, hazard.scores
+    validation, scores = hazard.fitted and hazard.fitted.validation, hazard.scores
     curves = [Series("Landslides of this study", scores.curve, CURVE_SHARES)] if scores else []
     axes = ("Share of the ground, most hazardous first", "Share of the landslides")
     if not validation:
-        why = hazard.learned.obstacle if hazard.learned else "a saved model was applied"
+        why = why_not_validated(hazard)
         yield Paragraph(f"There is no cross-validation: {why}.", caution=True)
-        if curves and not hazard.learned:
+        if curves and not hazard.fitted:
             success = Curves("Success rate", *axes, curves, diagonal=True)
             yield Figure("How the saved model does on this study's landslides.", [success])
         return
     yield Paragraph(
-        f"The ground was cut into blocks of {hazard.survey.block_m:,.0f} m, in five folds. Each "
+        f"The ground was cut into blocks of {hazard.training.block_m:,.0f} m, in five folds. Each "
         "fold was scored by a model built from the other four alone. The AUC is the chance that "
         "a held-out landslide scores above a random place in the same blocks: 0.5 is chance, and "
         "1 is perfect. An inventory that follows roads or towns teaches any model that bias too."
@@ -102,10 +96,10 @@ def factor_section(
     yield Figure("The factors.", views)
     charts = [_bars(t, intensities[intensities["factor"] == t.factor.name]) for t in model.tables]
     caption = "The intensity of each class, with its number of landslides in brackets."
-    yield Figure(caption if hazard.learned else "The saved model's intensities.", charts)
-    if len(hazard.survey.ground):
+    yield Figure(caption if hazard.fitted else "The saved model's intensities.", charts)
+    if len(hazard.training.ground) and model.part_names:
         yield _weights(hazard)
-    if hazard.learned:
+    if hazard.fitted:
         spread = spread_table(hazard)
         for column in spread.columns[2::2]:
             spread[column] = _percent(spread[column])
@@ -163,13 +157,12 @@ def _bars(table: ClassTable, rows: pd.DataFrame) -> Bars:
 def _weights(hazard: HazardMap) -> Listing:
     """Weights differ in unit, so each comes with how much its factor moves the hazard."""
     model = hazard.model
-    names = [table.factor.name for table in model.tables]
-    table = {"Factor": names + ["shape of the ground"] * bool(model.forest)}
-    if not model.forest:
-        table["Weight"] = [f"{each.weight:.4g}" for each in model.tables]
-    spread = model.parts(hazard.survey.ground.codes).std(axis=1, dtype=np.float64)
+    table = {"Factor": list(part_columns(model.part_names).values())}
+    if model.weights:
+        table["Weight"] = [f"{weight:.4g}" for weight in model.weights.values()]
+    spread = model.parts(hazard.training.ground.codes).std(axis=1, dtype=np.float64)
     table["Spread of its part of the hazard"] = [f"{value:.3f}" for value in spread]
-    lead = "What" if model.forest else "The weights, and what"
+    lead = "The weights, and what" if model.weights else "What"
     caption = f"{lead} each factor adds, as a standard deviation over the surveyed ground"
     return Listing(caption, pd.DataFrame(table), {name: name for name in table})
 

@@ -6,24 +6,25 @@ import numpy as np
 import pandas as pd
 
 from hazardmap.grid.ranking import HAZARD_CLASSES
-from hazardmap.landslide.assets.tables import RankedAssets
-from hazardmap.landslide.classes import Factor, classify, density, intensity
+from hazardmap.landslide.factors import Factor, classify, density, intensity
+from hazardmap.landslide.fitting import LEAST_FAR_SHARE
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.inventory import Inventory
-from hazardmap.landslide.models.fit import LEAST_FAR_SHARE
+from hazardmap.landslide.ranking import RankedAssets
+from hazardmap.landslide.report.diagnostics import why_not_validated
 
 _SPREAD = Factor("hazard", "values", breaks=(0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7))
 
 
 def intensity_table(hazard: HazardMap) -> pd.DataFrame:
     """The class tables. With a saved model, `intensity` is the model's and the rest is local."""
-    survey = hazard.survey
-    counts = (survey.events(survey.once), survey.area_km2(survey.once))
-    everywhere = survey.area_km2(survey.once, unsurveyed=True)
+    training = hazard.training
+    counts = (training.events(training.once), training.area_km2(training.once))
+    everywhere = training.area_km2(training.once, unsurveyed=True)
     parts = []
     for table, events, km2, all_km2 in zip(hazard.model.tables, *counts, everywhere, strict=True):
         factor = table.factor
-        own = intensity(events, km2, factor.as_percent) if hazard.learned else table.intensity
+        own = intensity(events, km2, factor.as_percent) if hazard.fitted else table.intensity
         columns = {
             "factor": factor.name,
             "label": factor.labels,
@@ -41,10 +42,10 @@ def intensity_table(hazard: HazardMap) -> pd.DataFrame:
 
 def spread_table(hazard: HazardMap) -> pd.DataFrame:
     """H over the two kinds of sample, as in Table 7 of the paper."""
-    assert hazard.learned is not None
+    assert hazard.fitted is not None
     landslides, stable = (
         np.bincount(classify(hazard.model.hazard(codes), _SPREAD.breaks, np.uint8), minlength=8)
-        for codes in (hazard.survey.landslides.codes, hazard.learned.stable)
+        for codes in (hazard.training.landslides.codes, hazard.fitted.stable)
     )
     columns = {
         "hazard": _SPREAD.labels[:-1],
@@ -58,18 +59,18 @@ def spread_table(hazard: HazardMap) -> pd.DataFrame:
 
 def summary(hazard: HazardMap, inventory: Inventory, assets: RankedAssets) -> dict[str, Any]:
     """The analysis's object in `summary.json`."""
-    survey, model, scores = hazard.survey, hazard.model, hazard.scores
+    training, model, scores = hazard.training, hazard.model, hazard.scores
     tables = {"towers": assets.towers, "lines": assets.lines, "substations": assets.sites}
     return {
-        "method": model.method,
-        "events_used": len(survey.landslides),
+        "method": model.method.name,
+        "events_used": len(training.landslides),
         "events_off_dem": inventory.off_dem,
         "events_outside_survey": inventory.unsurveyed,
-        "area_km2": float(survey.area_km2(survey.once)[0].sum()),
+        "area_km2": float(training.area_km2(training.once)[0].sum()),
         "mapped_area_km2": float(hazard.classes.area_km2.sum()),
         "class_area_km2": _by_class(hazard.classes.area_km2),
         "extrapolated_share": hazard.classes.extrapolated_share,
-        "weights": {} if model.forest else {t.factor.name: t.weight for t in model.tables},
+        "weights": model.weights,
         "thresholds": list(hazard.thresholds.cells),
         "asset_thresholds": list(hazard.thresholds.assets),
         "thresholds_from": hazard.thresholds.origin,
@@ -86,9 +87,9 @@ def summary(hazard: HazardMap, inventory: Inventory, assets: RankedAssets) -> di
 
 
 def _validation(hazard: HazardMap) -> dict[str, Any]:
-    validation = hazard.learned and hazard.learned.validation
+    validation = hazard.fitted and hazard.fitted.validation
     if not validation:
-        why = hazard.learned.obstacle if hazard.learned else "a saved model was applied"
+        why = why_not_validated(hazard)
         return {"auc": None, "auc_slope_only": None, "not_validated_because": why}
     landslides, ground = validation.class_shares(hazard.thresholds.cells)
     return {
@@ -97,18 +98,18 @@ def _validation(hazard: HazardMap) -> dict[str, Any]:
         "auc_folds": validation.aucs.tolist(),
         "auc_slope_only": float(validation.slope_aucs.mean()),
         "auc_slope_only_folds": validation.slope_aucs.tolist(),
-        "block_m": hazard.survey.block_m,
+        "block_m": hazard.training.block_m,
         "held_out_landslide_share": _by_class(landslides),
         "held_out_area_share": _by_class(ground),
     }
 
 
 def _samples(hazard: HazardMap) -> dict[str, Any]:
-    if hazard.learned is None:
+    if hazard.fitted is None:
         return {}
-    enough_far = hazard.learned.far.mean() >= LEAST_FAR_SHARE
+    enough_far = hazard.fitted.far.mean() >= LEAST_FAR_SHARE
     return {
-        "stable_samples": hazard.learned.stable.shape[1],
+        "stable_samples": hazard.fitted.stable.shape[1],
         "stable_samples_from": "far ground" if enough_far else "all surveyed ground",
         "hazard_of_samples": spread_table(hazard).to_dict("records"),
     }

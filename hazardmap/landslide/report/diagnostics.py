@@ -6,14 +6,14 @@ import numpy as np
 
 from hazardmap.arrays import Flags
 from hazardmap.grid.tables import positions_of
-from hazardmap.landslide.assets.tables import RankedAssets
-from hazardmap.landslide.classes import Factor
+from hazardmap.landslide.factors import Factor
+from hazardmap.landslide.fitting import LEAST_FAR_SHARE, Fitted
 from hazardmap.landslide.hazard_map import HazardMap
-from hazardmap.landslide.maps.codes import Codes
-from hazardmap.landslide.maps.survey import Survey
-from hazardmap.landslide.models.fit import LEAST_FAR_SHARE
-from hazardmap.landslide.models.learning import Learned
+from hazardmap.landslide.ranking import RankedAssets
+from hazardmap.landslide.rasters.codes import Codes
 from hazardmap.landslide.settings import Settings
+from hazardmap.landslide.training import TrainingData
+from hazardmap.landslide.validation import FOLDS, LEAST_LANDSLIDES
 from hazardmap.phrases import amount, counted, listed
 from hazardmap.runtime.notes import Notes
 
@@ -27,17 +27,17 @@ _SAME_CLASSES, _SAME_ORDER = 0.8, 0.9
 _POINTS_COMPARED = 40_000
 
 
-def doubt_map(hazard: HazardMap, settings: Settings, notes: Notes) -> None:
+def warn_of_map(hazard: HazardMap, settings: Settings, notes: Notes) -> None:
     """Warn about the factors, the fit and its validation."""
-    if hazard.learned and hazard.model.tables[0].weight > 0:  # a forest has no weights
-        _doubt_steep_ground(hazard, notes)
-    _doubt_maps(hazard.survey, notes)
-    _doubt_extrapolation(hazard, notes)
-    if hazard.learned:
-        _doubt_classes(hazard.survey, notes)
-        _doubt_repeats(hazard.survey, notes)
-        _doubt_fit(hazard.learned, settings, notes)
-        _doubt_memory(hazard, notes)
+    if hazard.fitted and hazard.model.weights.get("slope", 0) > 0:
+        _check_steep_ground(hazard, notes)
+    _warn_of_maps(hazard.training, notes)
+    _check_extrapolation(hazard, notes)
+    if hazard.fitted:
+        _check_classes(hazard.training, notes)
+        _check_repeats(hazard.training, notes)
+        _check_fit(hazard, hazard.fitted, settings, notes)
+        _check_memory(hazard, notes)
     lower = hazard.thresholds.cells[0]
     if hazard.scores and (missed := np.mean(hazard.scores.landslides < lower)) > 0.5:
         notes.warn(
@@ -46,7 +46,7 @@ def doubt_map(hazard: HazardMap, settings: Settings, notes: Notes) -> None:
         )
 
 
-def doubt_ranking(assets: RankedAssets, hazard: HazardMap, notes: Notes) -> None:
+def warn_of_ranking(assets: RankedAssets, hazard: HazardMap, notes: Notes) -> None:
     """Warn about assets without data, and about a threshold that leaves nothing to rank."""
     sites = counted(len(assets.sites), "substation or plant", "substations or plants")
     towers, geobox = counted(len(assets.towers), "tower"), hazard.stack.geobox
@@ -73,6 +73,21 @@ def doubt_ranking(assets: RankedAssets, hazard: HazardMap, notes: Notes) -> None
         )
 
 
+def why_not_validated(hazard: HazardMap) -> str:
+    """The end of a sentence."""
+    if hazard.fitted is None:
+        return "a saved model was applied"
+    blocks, side = hazard.training.landslides.block, f"{hazard.training.block_m:,.0f} m"
+    if hazard.fitted.obstacle == "few landslides":
+        return f"it needs {LEAST_LANDSLIDES} landslides, and there are only {len(blocks)}"
+    if hazard.fitted.obstacle == "few blocks":
+        return (
+            f"the landslides lie in only {counted(len(np.unique(blocks)), 'block')} of {side}, "
+            f"and it needs {FOLDS}; try a smaller block_m"
+        )
+    return f"some blocks of {side} hold too little ground; try another block_m"
+
+
 def association(first: Codes, second: Codes) -> float:
     """Cramér's V of two sets of classes: 0 if unrelated, 1 if one gives the other."""
     sizes = [np.bincount(codes) for codes in (first, second)]
@@ -85,10 +100,10 @@ def association(first: Codes, second: Codes) -> float:
     return float(np.sqrt(max(phi_squared, 0) / (fewest - 1)))
 
 
-def _doubt_steep_ground(hazard: HazardMap, notes: Notes) -> None:
+def _check_steep_ground(hazard: HazardMap, notes: Notes) -> None:
     """Cliffs are rare, so the steepest class may have no landslides by chance alone."""
-    survey, slope = hazard.survey, hazard.survey.factors[0]
-    events, km2 = survey.events(survey.once)[0], survey.area_km2(survey.once)[0]
+    training, slope = hazard.training, hazard.training.factors[0]
+    events, km2 = training.events(training.once)[0], training.area_km2(training.once)[0]
     last = int(np.flatnonzero(events)[-1])
     steeper_km2 = km2[last + 1 :].sum()
     if last and 0 < steeper_km2 * events[last] / km2[last] < _LEAST_EXPECTED:
@@ -101,8 +116,8 @@ def _doubt_steep_ground(hazard: HazardMap, notes: Notes) -> None:
         )
 
 
-def _doubt_maps(survey: Survey, notes: Notes) -> None:
-    for factor, km2 in zip(survey.factors, survey.area_km2(survey.once, True), strict=True):
+def _warn_of_maps(training: TrainingData, notes: Notes) -> None:
+    for factor, km2 in zip(training.factors, training.area_km2(training.once, True), strict=True):
         if np.count_nonzero(km2) == 1:
             notes.warn(
                 f"All the ground is in one class of {factor.name}, {factor.labels[km2.argmax()]}, "
@@ -115,10 +130,10 @@ def _doubt_maps(survey: Survey, notes: Notes) -> None:
             )
 
 
-def _doubt_extrapolation(hazard: HazardMap, notes: Notes) -> None:
-    names = _class_names(list(zip(hazard.survey.factors, hazard.field.unknown, strict=True)))
+def _check_extrapolation(hazard: HazardMap, notes: Notes) -> None:
+    names = _class_names(list(zip(hazard.training.factors, hazard.field.unknown, strict=True)))
     if names:
-        why = "with no surveyed ground" if hazard.learned else "that the saved model never saw"
+        why = "with no surveyed ground" if hazard.fitted else "that the saved model never saw"
         share = hazard.classes.extrapolated_share
         notes.warn(
             f"{f'{share:.0%}' if share >= 0.01 else 'Under 1%'} of the ground is of classes {why} "
@@ -127,10 +142,13 @@ def _doubt_extrapolation(hazard: HazardMap, notes: Notes) -> None:
         )
 
 
-def _doubt_classes(survey: Survey, notes: Notes) -> None:
+def _check_classes(training: TrainingData, notes: Notes) -> None:
     unproven, few, small = [], [], []
     tables = zip(
-        survey.factors, survey.events(survey.once), survey.area_km2(survey.once), strict=True
+        training.factors,
+        training.events(training.once),
+        training.area_km2(training.once),
+        strict=True,
     )
     for factor, events, km2 in tables:
         share = km2 / km2.sum()
@@ -155,9 +173,11 @@ def _doubt_classes(survey: Survey, notes: Notes) -> None:
             )
 
 
-def _doubt_repeats(survey: Survey, notes: Notes) -> None:
-    codes = survey.ground.codes[:, :: max(1, len(survey.ground) // _POINTS_COMPARED)]
-    for (one, first), (other, second) in combinations(zip(survey.factors, codes, strict=False), 2):
+def _check_repeats(training: TrainingData, notes: Notes) -> None:
+    codes = training.ground.codes[:, :: max(1, len(training.ground) // _POINTS_COMPARED)]
+    for (one, first), (other, second) in combinations(
+        zip(training.factors, codes, strict=False), 2
+    ):
         ordered = (first < one.ordered) & (second < other.ordered)
         in_step = _correlation(first[ordered], second[ordered]) >= _SAME_ORDER
         if in_step or association(first, second) >= _SAME_CLASSES:
@@ -167,25 +187,25 @@ def _doubt_repeats(survey: Survey, notes: Notes) -> None:
             )
 
 
-def _doubt_fit(learned: Learned, settings: Settings, notes: Notes) -> None:
-    if learned.far.mean() < LEAST_FAR_SHARE:
+def _check_fit(hazard: HazardMap, fitted: Fitted, settings: Settings, notes: Notes) -> None:
+    if fitted.far.mean() < LEAST_FAR_SHARE:
         notes.warn(
             f"Under a tenth of the surveyed ground is more than {settings.stable_distance_m:g} m "
             "(stable_distance_m) from every landslide, so the stable samples were drawn from the "
             "whole surveyed area."
         )
-    if learned.validation is None:
+    if fitted.validation is None:
         notes.warn(
-            f"The map is not validated, and the ranks have no intervals: {learned.obstacle}."
+            f"The map is not validated, and ranks have no intervals: {why_not_validated(hazard)}."
         )
-        if learned.model.forest:
+        if fitted.model.method.memorises:
             notes.warn(
-                "With no held-out blocks, `auto` thresholds can only come from the forest's own "
+                "With no held-out blocks, `auto` thresholds can only come from the model's own "
                 "landslides, and are likely too high."
             )
         return
-    auc, slope = learned.validation.aucs.mean(), learned.validation.slope_aucs.mean()
-    if not learned.validation.beats_slope:
+    auc, slope = fitted.validation.aucs.mean(), fitted.validation.slope_aucs.mean()
+    if not fitted.validation.beats_slope:
         notes.warn(
             f"The model is no better than slope alone on held-out blocks (AUC {auc:.2f} against "
             f"{slope:.2f}), given the spread of the folds. Try other factors, or another method."
@@ -197,10 +217,10 @@ def _doubt_fit(learned: Learned, settings: Settings, notes: Notes) -> None:
         )
 
 
-def _doubt_memory(hazard: HazardMap, notes: Notes) -> None:
+def _check_memory(hazard: HazardMap, notes: Notes) -> None:
     """A forest always knows its own landslides. Class tables should not."""
-    validation, scores = hazard.learned and hazard.learned.validation, hazard.scores
-    if hazard.model.forest or not (validation and scores):
+    validation, scores = hazard.fitted and hazard.fitted.validation, hazard.scores
+    if hazard.model.method.memorises or not (validation and scores):
         return
     if scores.auc - (held_out := validation.aucs.mean()) > _LEARNED_BY_HEART:
         notes.warn(

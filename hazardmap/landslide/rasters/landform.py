@@ -4,6 +4,7 @@ A number in a name is the side, in cells, of the square that is measured. A save
 on these definitions, so a measure that changes needs a new name.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from hazardmap.arrays import Bytes, Singles
+from hazardmap.landslide.rasters.codes import CodeRaster, Measures, cached_codes
 from hazardmap.raster.geobox import grown
 from hazardmap.raster.slope import gradient
 from hazardmap.raster.surface import Surface
+from hazardmap.runtime.context import Context
+from hazardmap.runtime.digest import digest_of
 
 _SIDES = (3, 9, 33, 99)
-LANDFORM = (
+_NAMES = (
     *("slope_degrees", "height", "northness", "eastness"),
     *(f"mean_slope_{side}" for side in _SIDES[1:]),
     *(f"above_mean_{side}" for side in _SIDES),
@@ -28,20 +32,15 @@ _INNER = (slice(_HALO, -_HALO),) * 2
 _STEPS_PER_UNIT = 256
 
 
-def factor_behind(measure: str) -> str:
-    """The factor that a measure is a finer form of; empty if there is none."""
-    return "slope" if "slope" in measure else "elevation" if measure == "height" else ""
-
-
 def landform_codes(surface: Surface, window: Window) -> Bytes:
-    """A layer for each of `LANDFORM`."""
+    """A layer for each measure."""
     from scipy.ndimage import maximum_filter, minimum_filter
 
     around = surface.read(window, _HALO + 1)
     heights = around[1:-1, 1:-1]
     ground, own = ~np.isnan(heights), heights[_INNER]
     if not ground[_INNER].any():
-        return np.zeros((len(LANDFORM), *own.shape), np.uint8)
+        return np.zeros((len(_NAMES), *own.shape), np.uint8)
     east, north = gradient(around, surface.geobox, grown(window, _HALO))
     rise = np.sqrt(east * east + north * north) + np.float32(1e-9)
     slope = np.degrees(np.arctan(rise))
@@ -82,3 +81,16 @@ def _square_sums(sums: NDArray[np.int64], side: int) -> NDArray[np.int64]:
     before, after = slice(first, -first - side), slice(first + side, -first or None)
     strips = sums[after] - sums[before]
     return strips[:, after] - strips[:, before]
+
+
+def _layers(surface: Surface, context: Context) -> list[CodeRaster]:
+    task, key = partial(landform_codes, surface), digest_of("landform", surface.fingerprint)
+    return cached_codes(task, len(_NAMES), key, "landform", surface.geobox, context)
+
+
+LANDFORM = Measures(
+    "landform",
+    _NAMES,
+    _layers,
+    {"height": "elevation"} | {name: "slope" for name in _NAMES if "slope" in name},
+)

@@ -1,12 +1,15 @@
-"""How far each asset's hazard and rank move when the model is refitted on resampled blocks."""
+"""A block bootstrap: how far hazard and rank move when the model is fitted to resampled ground."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from hazardmap.arrays import Floats, Singles
-from hazardmap.landslide.assets.exposure import DECIMALS
-from hazardmap.landslide.assets.ranks import KINDS, Ranker
+from hazardmap.landslide.exposure import DECIMALS, Places
+from hazardmap.landslide.fitting import refit
+from hazardmap.landslide.hazard_map import HazardMap
+from hazardmap.landslide.probes import disc_differences
+from hazardmap.landslide.risk import KINDS, Ranker
 from hazardmap.runtime.context import Context
 
 TOP = 20
@@ -15,7 +18,7 @@ _TAIL = 0.05
 
 
 @dataclass(frozen=True)
-class Stability:
+class Intervals:
     """For one kind of asset."""
 
     columns: dict[str, Floats]
@@ -24,9 +27,9 @@ class Stability:
     """Assets that a refit made exposed, but whose outage was not solved: they have no rank here."""
 
 
-def stability(
+def bootstrap_intervals(
     ranker: Ranker, towers: Floats, sites: Floats, shifts: Singles, context: Context
-) -> dict[str, Stability]:
+) -> dict[str, Intervals]:
     """`shifts` has a row for each refit, and a column for each tower and then each site."""
     own = ranker.rank(towers, sites)
     hazard = {kind: np.empty((len(shifts), len(own[kind].rank)), np.float32) for kind in KINDS}
@@ -47,7 +50,7 @@ def stability(
         columns = _summarise(hazard[kind], ranks[kind], own[kind].hazard, own[kind].rank)
         for name in COLUMNS[2:]:
             columns[name][unsolved] = np.nan
-        result[kind] = Stability(columns, int(unsolved.sum()))
+        result[kind] = Intervals(columns, int(unsolved.sum()))
     return result
 
 
@@ -64,3 +67,23 @@ def _interval(draws: Singles, own: Floats) -> tuple[Floats, Floats]:
     cut, columns = np.rint(_TAIL * last).astype(np.intp), np.arange(len(own))
     low, high = (draws[at, columns].astype(np.float64).round(DECIMALS) for at in (cut, last - cut))
     return np.minimum(low, own), np.maximum(high, own)
+
+
+def refit_shifts(hazard: HazardMap, at: Places, own: Floats, context: Context) -> Singles | None:
+    """How each refit moves each asset's hazard; None with too few blocks to resample."""
+    fitted, assessed = hazard.fitted, ~np.isnan(own)
+    if not (fitted and fitted.validation and assessed.any()):
+        return None
+    known = (at[0][assessed], at[1][assessed])
+
+    def compute() -> dict[str, Singles]:
+        stack, others = hazard.stack, refit(hazard.training, fitted, context)
+        return {
+            "shifts": disc_differences(stack, hazard.model, others, known, hazard.radius_m, context)
+        }
+
+    key = (fitted.fingerprint, known, hazard.radius_m)
+    found = context.cache.arrays("refits", key, compute)["shifts"]
+    moves = np.zeros((len(found), len(own)), np.float32)
+    moves[:, assessed] = found
+    return moves

@@ -1,8 +1,7 @@
 """A model applied to every cell: the hazard raster, its classes, and the figures for discs."""
 
-import json
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +10,12 @@ from rasterio.windows import Window
 
 from hazardmap.arrays import Flags, Floats, Singles
 from hazardmap.grid.ranking import HAZARD_CLASSES, Thresholds, hazard_classes
-from hazardmap.landslide.maps.areas import Units, area_units, tally, to_km2
-from hazardmap.landslide.maps.codes import Codes
-from hazardmap.landslide.maps.stack import Stack
-from hazardmap.landslide.models.model import Model
-from hazardmap.landslide.models.saved import SavedModel, model_document
+from hazardmap.landslide.models.base import Model
+from hazardmap.landslide.rasters.codes import Codes, Units, area_units, tally, to_km2
+from hazardmap.landslide.rasters.stack import Stack
 from hazardmap.raster.cog import NODATA, CogWriter
 from hazardmap.raster.mosaic import Mosaic, open_raster
 from hazardmap.runtime.context import Context
-from hazardmap.runtime.digest import digest_of
 
 _BAND = "Landslide hazard index"
 _CLASS_BAND = "Landslide hazard class (1 safe, 2 medium, 3 hazardous)"
@@ -27,17 +23,13 @@ _CLASS_BAND = "Landslide hazard class (1 safe, 2 medium, 3 hazardous)"
 
 @dataclass(frozen=True)
 class HazardField:
-    """H at any window of the frame; NaN off the ground."""
+    """H at any window of the geobox; NaN off the ground."""
 
     stack: Stack
     model: Model
     unknown: tuple[Flags, ...]
     """For each factor, the classes that occur here and that the model never saw."""
-
-    @cached_property
-    def fingerprint(self) -> str:
-        """A digest for cache keys."""
-        return digest_of(self.stack.fingerprint, json.dumps(model_document(SavedModel(self.model))))
+    fingerprint: str
 
     def read(self, window: Window) -> Singles:
         """H of each cell."""
@@ -50,7 +42,7 @@ class HazardField:
             extrapolated = self.extrapolated(codes)[None]
             return np.concatenate([extrapolated, self.model.parts(codes)], dtype=np.float32)
 
-        return self._on_ground(window, bands, 1 + self.model.part_count)
+        return self._on_ground(window, bands, 1 + len(self.model.part_names))
 
     def extrapolated(self, codes: Codes) -> Flags:
         """Which cells are of a class that the model never saw."""
@@ -61,7 +53,7 @@ class HazardField:
         return found
 
     def _on_ground(self, window: Window, compute: Any, bands: int) -> Singles:
-        void = self.stack.steepness.read(window) == 0
+        void = self.stack.fine_slope.read(window) == 0
         if void.all():
             return np.full((bands, *void.shape), np.nan, np.float32)
         values = compute(self.stack.read(window)).reshape(bands, *void.shape)
@@ -85,12 +77,15 @@ def map_hazard(field: HazardField, context: Context) -> Path:
     def build(folder: Path) -> None:
         windows = geobox.blocks(context.block_cells)
         blocks = context.workers.on_threads(field.read, windows, "Hazard")
-        path, stepped = folder / "hazard.tif", not field.model.forest
-        with CogWriter(path, geobox, "float32", NODATA, _BAND, stepped=stepped) as writer:
+        path, stepped = folder / "hazard.tif", not field.model.method.memorises
+        with CogWriter(
+            path, geobox, "float32", NODATA, _BAND, stepped=stepped, compression=context.compression
+        ) as writer:
             for window, block in zip(windows, blocks, strict=True):
                 writer.write(window, block)
 
-    return context.cache.folder("hazard", field.fingerprint, build) / "hazard.tif"
+    key = (field.fingerprint, context.compression)
+    return context.cache.folder("hazard", key, build) / "hazard.tif"
 
 
 def map_classes(
@@ -101,13 +96,15 @@ def map_classes(
 
     def build(folder: Path) -> None:
         # A sum of table entries is quicker to compute again than to decompress; a forest is not.
-        source = open_raster(hazard, context) if field.model.forest else field
+        source = open_raster(hazard, context) if field.model.method.memorises else field
         windows = geobox.blocks(context.block_cells)
         task = partial(_class_block, field, source, thresholds)
         blocks = context.workers.on_threads(task, windows, "Hazard classes")
         areas = np.zeros((2, len(HAZARD_CLASSES)), np.int64)
         path = folder / "classes.tif"
-        with CogWriter(path, geobox, "uint8", 0, _CLASS_BAND, categorical=True) as writer:
+        with CogWriter(
+            path, geobox, "uint8", 0, _CLASS_BAND, categorical=True, compression=context.compression
+        ) as writer:
             for window, (block, units) in zip(windows, blocks, strict=True):
                 writer.write(window, block)
                 areas += units
@@ -115,7 +112,8 @@ def map_classes(
             source.close()
         np.save(folder / "areas.npy", areas)
 
-    folder = context.cache.folder("hazard-classes", (field.fingerprint, thresholds), build)
+    key = (field.fingerprint, thresholds, context.compression)
+    folder = context.cache.folder("hazard-classes", key, build)
     areas = to_km2(np.load(folder / "areas.npy")[:, 1:], geobox)
     return ClassMap(folder / "classes.tif", areas.sum(axis=0), float(areas[1].sum() / areas.sum()))
 

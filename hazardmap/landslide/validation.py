@@ -2,22 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hazardmap.arrays import Floats, Indices
 from hazardmap.grid.ranking import HAZARD_CLASSES, Thresholds, hazard_classes
-from hazardmap.landslide.maps.survey import Survey
-from hazardmap.landslide.models.model import Model
-from hazardmap.phrases import counted
+from hazardmap.landslide.models.base import Model
+from hazardmap.landslide.training import TrainingData
 
 FOLDS = 5
 LEAST_LANDSLIDES = 25
 CURVE_SHARES = np.linspace(0, 1, 101)
 _LEAST_POINTS_PER_FOLD = 10
 _LEAST_GAIN = 0.01
+Obstacle = Literal["few landslides", "few blocks", "little ground"]
 
 
 @dataclass(frozen=True)
@@ -97,28 +97,24 @@ def assign_folds(
     return folds
 
 
-def obstacle(survey: Survey, folds: Indices) -> str | None:
+def find_obstacle(training: TrainingData, folds: Indices) -> Obstacle | None:
     """Why these folds cannot give a figure worth having, if they cannot."""
-    blocks = survey.landslides.block
+    blocks, ground = training.landslides.block, folds[training.ground.block]
     if len(blocks) < LEAST_LANDSLIDES:
-        return f"it needs {LEAST_LANDSLIDES} landslides, and there are only {len(blocks)}"
-    if (used := len(np.unique(blocks))) < FOLDS:
-        return (
-            f"the landslides lie in only {counted(used, 'block')} of {survey.block_m:,.0f} m, "
-            f"and it needs {FOLDS}; try a smaller block_m"
-        )
-    if np.bincount(folds[survey.ground.block], minlength=FOLDS).min() < _LEAST_POINTS_PER_FOLD:
-        return f"some blocks of {survey.block_m:,.0f} m hold too little ground; try another block_m"
-    return None
+        return "few landslides"
+    if len(np.unique(blocks)) < FOLDS:
+        return "few blocks"
+    too_little = np.bincount(ground, minlength=FOLDS).min() < _LEAST_POINTS_PER_FOLD
+    return "little ground" if too_little else None
 
 
-def score_folds(survey: Survey, models: Sequence[Model], folds: Indices) -> Validation:
+def score_folds(training: TrainingData, models: Sequence[Model], folds: Indices) -> Validation:
     """Score each fold's landslides and ground with the model that was fitted without them."""
     by_model, by_slope = [], []
     for fold, model in enumerate(models):
-        held_out = [(p, folds[p.block] == fold) for p in (survey.landslides, survey.ground)]
+        held_out = [(p, folds[p.block] == fold) for p in (training.landslides, training.ground)]
         by_model.append(Scores(*(model.hazard(p.codes.compress(m, axis=1)) for p, m in held_out)))
-        by_slope.append(Scores(*(points.steepness[mask] for points, mask in held_out)))
+        by_slope.append(Scores(*(points.fine_slope[mask] for points, mask in held_out)))
     return Validation(by_model, by_slope)
 
 

@@ -33,8 +33,8 @@ class Ranker:
     """Holds what does not depend on the hazard. Each mapping goes by `KINDS`."""
 
     thresholds: Thresholds
-    station_towers: Indices
-    station_lines: Indices
+    tower_on_line: Indices
+    line_of_tower: Indices
     by_id: dict[str, Indices]
     sheds: dict[str, list[Shed | None]]
     """None where the outage was not solved."""
@@ -64,8 +64,8 @@ class Ranker:
 
     def line_hazard(self, towers: Floats) -> LineHazard:
         """What the towers of each line add up to."""
-        hazard, count = towers[self.station_towers], len(self.by_id["lines"])
-        return ranking.line_hazard(hazard, self.station_lines, count, self.thresholds)
+        hazard, count = towers[self.tower_on_line], len(self.by_id["lines"])
+        return ranking.line_hazard(hazard, self.line_of_tower, count, self.thresholds)
 
     def rank(self, towers: Floats, sites: Floats) -> dict[str, Standing]:
         """Every asset's standing. An exposed asset whose outage was not solved has no risk."""

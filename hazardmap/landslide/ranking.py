@@ -1,6 +1,6 @@
 """The ranked tables of towers, lines and substations."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -10,25 +10,27 @@ import pandas as pd
 from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 
-from hazardmap.arrays import Flags, Floats, Indices, Singles
+from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.grid.grid import Grid
+from hazardmap.grid.outage import Shed
 from hazardmap.grid.ranking import HAZARD_CLASSES, LEAST_COVERAGE, Thresholds, hazard_classes
 from hazardmap.grid.tables import positions_of
-from hazardmap.landslide.assets.buses import bus_table, bus_texts
-from hazardmap.landslide.assets.exposure import (
+from hazardmap.landslide.bootstrap import COLUMNS, TOP, Intervals, bootstrap_intervals, refit_shifts
+from hazardmap.landslide.exposure import (
     DECIMALS,
     Places,
     disc_hazard,
     disc_parts,
     part_columns,
 )
-from hazardmap.landslide.assets.probes import shifts
-from hazardmap.landslide.assets.ranks import KINDS, Ranker, Standing
-from hazardmap.landslide.assets.stability import COLUMNS, TOP, Stability, stability
 from hazardmap.landslide.hazard_map import HazardMap
-from hazardmap.landslide.models.learning import refit
+from hazardmap.landslide.risk import KINDS, Ranker, Standing
+from hazardmap.phrases import listed, megawatts
 from hazardmap.raster.zonal import zonal_means
 from hazardmap.runtime.context import Context
+
+Sheds = Sequence[Shed | None]
+
 
 _POINT_COLUMNS = (
     "rank id line kind lon lat hazard hazard_class coverage curtailed_mw risk status assumed"
@@ -57,17 +59,17 @@ class RankedAssets:
     """How many assets a refit made exposed, though their outage was not solved."""
 
 
-def rank_assets(hazard: HazardMap, grid: Grid, radius_m: float, context: Context) -> RankedAssets:
+def rank_assets(hazard: HazardMap, grid: Grid, context: Context) -> RankedAssets:
     """Hazard, consequence, risk and rank of every asset, and how firm they are."""
-    assets = grid.assets
+    assets, radius_m = grid.assets, hazard.radius_m
     lon, lat = np.vstack([positions_of(assets.towers), positions_of(assets.sites)]).T.copy()
     points = _point_columns(hazard, (lon, lat), radius_m, context)
     towers, sites = points[: len(assets.towers)], points[len(assets.towers) :]
     own = (towers["hazard"].to_numpy(), sites["hazard"].to_numpy())
     ranker = Ranker.solving(grid, *own, hazard.thresholds.assets)
     standings = ranker.rank(*own)
-    moves = _refit_shifts(hazard, (lon, lat), points["hazard"].to_numpy(), radius_m, context)
-    firmness = stability(ranker, *own, moves, context) if moves is not None else {}
+    moves = refit_shifts(hazard, (lon, lat), points["hazard"].to_numpy(), context)
+    spread = bootstrap_intervals(ranker, *own, moves, context) if moves is not None else {}
     described = {
         "towers": {"line": assets.towers["line"], **towers, "assumed": assets.towers["assumed"]},
         "lines": _line_columns(ranker, towers) | {"assumed": assets.lines["assumed"]},
@@ -75,14 +77,14 @@ def rank_assets(hazard: HazardMap, grid: Grid, radius_m: float, context: Context
     }
     tables = {}
     for kind in KINDS:
-        outcome = _outcome(standings[kind], ranker, kind, grid, firmness.get(kind))
+        outcome = _outcome(standings[kind], ranker, kind, grid, spread.get(kind))
         tables[kind] = _table(getattr(assets, kind), described[kind], outcome, ranker.by_id[kind])
-    unsolved = sum(each.unsolved for each in firmness.values())
+    unsolved = sum(each.unsolved for each in spread.values())
     return RankedAssets(
         **tables,
-        buses=bus_table(ranker.sheds, tables, grid),
+        buses=_bus_table(ranker.sheds, tables, grid),
         has_consequences=ranker.has_consequences,
-        resampled=bool(firmness),
+        resampled=bool(spread),
         on_flat_ground=_on_flat_ground(
             [tables["towers"], tables["sites"]], hazard, radius_m, context
         ),
@@ -120,33 +122,13 @@ def _on_flat_ground(
     return list(compress(ids, slopes < FLAT_DEG))
 
 
-def _refit_shifts(
-    hazard: HazardMap, at: Places, own: Floats, radius_m: float, context: Context
-) -> Singles | None:
-    """How each refit moves each asset's hazard; None with too few blocks to resample."""
-    learned, assessed = hazard.learned, ~np.isnan(own)
-    if not (learned and learned.validation and assessed.any()):
-        return None
-    known = (at[0][assessed], at[1][assessed])
-
-    def compute() -> dict[str, Singles]:
-        stack, others = hazard.stack, refit(hazard.survey, learned, context)
-        return {"shifts": shifts(stack, hazard.model, others, known, radius_m, context)}
-
-    key = (learned.fingerprint, known, radius_m)
-    found = context.cache.arrays("refits", key, compute)["shifts"]
-    moves = np.zeros((len(found), len(own)), np.float32)
-    moves[:, assessed] = found
-    return moves
-
-
 def _line_columns(ranker: Ranker, towers: pd.DataFrame) -> dict[str, Any]:
     hazard = towers["hazard"].to_numpy()
     lines = ranker.line_hazard(hazard)
 
     def total(column: str, chosen: Flags) -> Floats:
-        values = np.where(chosen, towers[column], 0)[ranker.station_towers]
-        return np.bincount(ranker.station_lines, values, len(lines.total)).astype(np.float64)
+        values = np.where(chosen, towers[column], 0)[ranker.tower_on_line]
+        return np.bincount(ranker.line_of_tower, values, len(lines.total)).astype(np.float64)
 
     unknown, blank = np.isnan(lines.total), np.where(lines.assessed_share > 0, 0, np.nan)
     extrapolated = total("extrapolated_share", ~np.isnan(hazard))
@@ -171,7 +153,7 @@ def _class_names(hazard: Floats, thresholds: Thresholds) -> NDArray[Any]:
 
 
 def _outcome(
-    standing: Standing, ranker: Ranker, kind: str, grid: Grid, firmness: Stability | None
+    standing: Standing, ranker: Ranker, kind: str, grid: Grid, spread: Intervals | None
 ) -> dict[str, Any]:
     known = zip(ranker.sheds[kind], standing.exposed.tolist(), strict=True)
     sheds = [shed if exposed else None for shed, exposed in known]
@@ -183,8 +165,8 @@ def _outcome(
         "risk": standing.risk,
         "status": [shed.status if shed else why for shed, why in zip(sheds, unsolved, strict=True)],
         "solved_by": [shed.solved_by if shed else "" for shed in sheds],
-        "buses_losing_load": bus_texts(sheds, grid),
-        **(firmness.columns if firmness else unknown),
+        "buses_losing_load": _bus_texts(sheds, grid),
+        **(spread.columns if spread else unknown),
     }
 
 
@@ -210,3 +192,43 @@ def _in_order(names: list[str]) -> list[str]:
     leading = _POINT_COLUMNS if "lon" in names else _LINE_COLUMNS
     first = [name for name in leading.split() if name in names]
     return first + [name for name in names if name not in first]
+
+
+def _bus_texts(sheds: Sheds, grid: Grid) -> list[str]:
+    """For each asset, the few buses that lose most."""
+    distinct = {id(shed): shed for shed in sheds}  # towers share their line's
+    texts = {
+        key: listed(f"{bus} ({megawatts(mw)})" for bus, mw in _losses(shed, grid))
+        for key, shed in distinct.items()
+    }
+    return [texts[id(shed)] for shed in sheds]
+
+
+def _bus_table(
+    sheds: Mapping[str, Sheds], tables: Mapping[str, pd.DataFrame], grid: Grid
+) -> pd.DataFrame:
+    """A row for each asset and bus, in the order of rank.
+
+    A tower with one line is left out: it has that line's rows.
+    """
+    towers, carried = tables["towers"], grid.assets.towers["lines"].tolist()
+    shared = towers.iloc[[at for at, row in enumerate(towers.index) if len(carried[row]) > 1]]
+    chosen = {
+        "lines": tables["lines"].assign(kind="line"),
+        "towers": shared.assign(kind="tower"),
+        "sites": tables["sites"],
+    }
+    rows = [
+        (kind, name, bus, mw)
+        for key, table in chosen.items()
+        for row, kind, name in table.loc[table["curtailed_mw"] > 0, ["kind", "id"]].itertuples()
+        for bus, mw in _losses(sheds[key][row], grid)
+    ]
+    return pd.DataFrame(rows, columns=["kind", "id", "bus", "curtailed_mw"])
+
+
+def _losses(shed: Shed | None, grid: Grid) -> list[tuple[str, float]]:
+    if not (shed and grid.case):
+        return []
+    largest_first = sorted(shed.by_bus.items(), key=lambda item: (-round(item[1], 3), item[0]))
+    return [(str(grid.case.buses.id[bus]), mw) for bus, mw in largest_first]

@@ -7,26 +7,68 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from hazardmap import limits
 from hazardmap.arrays import Counts, Flags, Floats, Indices
-from hazardmap.landslide.classes import Factor
-from hazardmap.landslide.maps.areas import UNITS_PER_CELL, Units, area_units, to_km2
-from hazardmap.landslide.maps.blocks import Blocks
-from hazardmap.landslide.maps.codes import CodeRaster, Codes, span
-from hazardmap.landslide.maps.stack import Stack
+from hazardmap.landslide.factors import Factor
+from hazardmap.landslide.rasters.codes import (
+    UNITS_PER_CELL,
+    CodeRaster,
+    Codes,
+    Units,
+    area_units,
+    span,
+    to_km2,
+)
+from hazardmap.landslide.rasters.stack import Stack
+from hazardmap.raster.geobox import GeoBox
 from hazardmap.raster.geodesy import earth_centred
 from hazardmap.runtime.compiled import compiled
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
 
+_BLOCKS_ACROSS = 8
 _POINTS_PER_LANDSLIDE = 20
 _LEAST_POINTS, _MOST_POINTS = 40_000, 500_000
 _UNSURVEYED = -1
+
+
+@dataclass(frozen=True)
+class SpatialBlocks:
+    """Blocks of whole cells from the geobox's first corner, square in the middle of the geobox."""
+
+    side_m: float
+    rows: int
+    cols: int
+    across: int
+    count: int
+
+    @classmethod
+    def of(cls, geobox: GeoBox, side_m: float) -> Self:
+        """Blocks of about this side, and of one cell at least."""
+        east_col, east_row, north_col, north_row = geobox.metric_at(
+            geobox.height / 2, geobox.width / 2
+        )
+        rows = max(1, round(min(side_m / math.hypot(east_row, north_row), geobox.height)))
+        cols = max(1, round(min(side_m / math.hypot(east_col, north_col), geobox.width)))
+        across = math.ceil(geobox.width / cols)
+        return cls(side_m, rows, cols, across, across * math.ceil(geobox.height / rows))
+
+    @classmethod
+    def suiting(cls, geobox: GeoBox, surveyed_cells: int) -> Self:
+        """About 64 blocks of surveyed ground, with a round side."""
+        least_cells = 2 * geobox.width * geobox.height / limits.VALIDATION_BLOCKS.most
+        cells = max(surveyed_cells / _BLOCKS_ACROSS**2, least_cells, 1)
+        return cls.of(geobox, float(f"{math.sqrt(cells) * geobox.cell_size_m:.2g}"))
+
+    def at(self, rows: Any, cols: Any) -> Any:
+        """The number of each cell's block."""
+        return rows // self.rows * self.across + cols // self.cols
 
 
 @dataclass(frozen=True)
@@ -34,7 +76,7 @@ class Points:
     """Cells on surveyed ground."""
 
     codes: Codes
-    steepness: Codes
+    fine_slope: Codes
     block: Indices
     lon: Floats
     lat: Floats
@@ -49,7 +91,7 @@ class Points:
 
 
 @dataclass(frozen=True)
-class Survey:
+class TrainingData:
     factors: tuple[Factor, ...]
     landslides: Points
     ground: Points
@@ -79,15 +121,15 @@ class Survey:
         return np.ones(self.block_count, np.int64)
 
 
-def survey_ground(
+def collect_training_data(
     stack: Stack,
     surveyed: CodeRaster | None,
-    blocks: Blocks,
+    blocks: SpatialBlocks,
     landslides: tuple[Floats, Floats],
     context: Context,
-) -> Survey:
-    """Survey the rasters. `landslides` are longitudes and latitudes on surveyed ground."""
-    ground = _Ground(stack, surveyed, blocks)
+) -> TrainingData:
+    """Measure and sample the rasters. `landslides` are longitudes and latitudes."""
+    ground = _Sampler(stack, surveyed, blocks)
     key = digest_of(stack.fingerprint, surveyed and surveyed.fingerprint, blocks)
     patches = context.cache.arrays("class-areas", key, partial(_measure, ground, context))
     key = digest_of(key, landslides, context.seed)
@@ -101,7 +143,7 @@ def survey_ground(
     drawn["block"] = np.searchsorted(used, drawn["block"])
     block = np.where(is_surveyed, np.searchsorted(used, patches["block"]), _UNSURVEYED)
     count = len(landslides[0])
-    return Survey(
+    return TrainingData(
         stack.factors,
         Points(**{name: values[..., :count].copy() for name, values in drawn.items()}),
         Points(**{name: values[..., count:].copy() for name, values in drawn.items()}),
@@ -113,14 +155,14 @@ def survey_ground(
 
 
 @dataclass(frozen=True)
-class _Ground:
+class _Sampler:
     stack: Stack
     surveyed: CodeRaster | None
-    blocks: Blocks
+    blocks: SpatialBlocks
 
     def status(self, window: Window) -> Codes:
         """0 off the ground, 1 on it, 2 where it was surveyed."""
-        status = (self.stack.steepness.read(window) > 0).view(np.uint8)
+        status = (self.stack.fine_slope.read(window) > 0).view(np.uint8)
         return status + (status * self.surveyed.read(window) if self.surveyed else status)
 
     def measure(self, window: Window) -> tuple[Indices, Indices, Units]:
@@ -141,7 +183,7 @@ class _Ground:
         return np.append(numbers, _UNSURVEYED)[local], code, sums[local, code]
 
     def draw(self, salt: int, chance: float, window: Window) -> Indices:
-        """The numbers of the cells that are drawn, counted row by row through the frame."""
+        """The numbers of the cells that are drawn, counted row by row through the geobox."""
         geobox = self.stack.geobox
         first = window.row_off * geobox.width + window.col_off
         units = area_units(geobox, window)
@@ -150,7 +192,7 @@ class _Ground:
         return first + rows * geobox.width + cols
 
 
-def _measure(ground: _Ground, context: Context) -> Mapping[str, NDArray[Any]]:
+def _measure(ground: _Sampler, context: Context) -> Mapping[str, NDArray[Any]]:
     windows = ground.stack.geobox.blocks(context.block_cells)
     found = context.workers.on_threads(ground.measure, windows, "Measuring the classes")
     block, code, units = map(np.concatenate, zip(*found, strict=True))
@@ -162,7 +204,7 @@ def _measure(ground: _Ground, context: Context) -> Mapping[str, NDArray[Any]]:
 
 
 def _sample(
-    ground: _Ground, cells: float, landslides: tuple[Floats, Floats], context: Context
+    ground: _Sampler, cells: float, landslides: tuple[Floats, Floats], context: Context
 ) -> Mapping[str, NDArray[Any]]:
     """The fields of `Points`: the landslides first, then the random cells."""
     geobox = ground.stack.geobox
@@ -174,9 +216,9 @@ def _sample(
     drawn = np.divmod(np.sort(numbers), geobox.width)
     rows, cols = np.concatenate([geobox.cells_at(*landslides), drawn], axis=1)
     lon, lat = np.concatenate([landslides, geobox.lonlat(*drawn)], axis=1)
-    codes, steepness = ground.stack.at(rows, cols, context.block_cells)
+    codes, fine_slope = ground.stack.at(rows, cols, context.block_cells)
     block = ground.blocks.at(rows, cols)
-    return {"codes": codes, "steepness": steepness, "block": block, "lon": lon, "lat": lat}
+    return {"codes": codes, "fine_slope": fine_slope, "block": block, "lon": lon, "lat": lat}
 
 
 @compiled

@@ -8,9 +8,9 @@ import numpy as np
 
 from hazardmap.arrays import Floats, Indices, Singles
 from hazardmap.io.crs import WGS84
-from hazardmap.landslide.maps.codes import Codes
-from hazardmap.landslide.maps.stack import Stack, group_by_block
-from hazardmap.landslide.models.model import Model
+from hazardmap.landslide.models.base import Model
+from hazardmap.landslide.rasters.codes import Codes, group_by_block
+from hazardmap.landslide.rasters.stack import Stack
 from hazardmap.raster.geobox import GeoBox
 from hazardmap.runtime.context import Context
 
@@ -19,7 +19,7 @@ _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _DISCS_PER_TASK = 10_000
 
 
-def shifts(
+def disc_differences(
     stack: Stack,
     model: Model,
     others: Sequence[Model],
@@ -34,7 +34,7 @@ def shifts(
     col = cols.clip(0, geobox.width - 1).astype(np.int64)
     groups = group_by_block(geobox, row, col, context.block_cells)
     parts = [p for g in groups for p in np.array_split(g, math.ceil(len(g) / _DISCS_PER_TASK))]
-    task = partial(_shifts_of, stack, model, others, radius_m, context.block_cells)
+    task = partial(_differences_of, stack, model, others, radius_m, context.block_cells)
     jobs = [(rows[part], cols[part]) for part in parts]
     result = np.zeros((len(others), len(rows)), np.float32)
     for part, found in zip(parts, context.workers.on_threads(task, jobs), strict=True):
@@ -58,7 +58,7 @@ def probe_cells(
     return down, across
 
 
-def _shifts_of(
+def _differences_of(
     stack: Stack,
     model: Model,
     others: Sequence[Model],
@@ -67,8 +67,8 @@ def _shifts_of(
     positions: tuple[Floats, Floats],
 ) -> Singles:
     rows, cols = probe_cells(stack.geobox, *positions, radius_m)
-    codes, steepness = stack.at(rows.ravel(), cols.ravel(), side)
-    on_ground = (steepness > 0).reshape(rows.shape)
+    codes, fine_slope = stack.at(rows.ravel(), cols.ravel(), side)
+    on_ground = (fine_slope > 0).reshape(rows.shape)
     distinct, which = _distinct_columns(codes)
     # Probes off the ground point at a last column, where no model differs.
     which = np.where(on_ground, which.reshape(rows.shape), distinct.shape[1])

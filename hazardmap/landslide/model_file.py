@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -14,16 +14,15 @@ from hazardmap.grid.ranking import Thresholds
 from hazardmap.io.archives import display_name
 from hazardmap.io.files import single_file
 from hazardmap.io.text import read_text
-from hazardmap.landslide.classes import Factor
-from hazardmap.landslide.maps.landform import LANDFORM
-from hazardmap.landslide.models.forest import Forest
-from hazardmap.landslide.models.model import ClassTable, Model
-from hazardmap.landslide.models.schema import FactorEntry, ModelFile
+from hazardmap.landslide.factors import Factor
+from hazardmap.landslide.models.base import ClassTable, Model, method_named
+from hazardmap.landslide.models.schema import FactorEntry
+from hazardmap.landslide.settings import MethodName
+from hazardmap.phrases import listed
 from hazardmap.runtime.context import Context
 from hazardmap.schema.base import DataSource
 from hazardmap.schema.validation import validate_section
 
-_TREE_KEYS = ("input", "cut", "left", "right", "value")
 _MOST_FAULTS = 10
 
 
@@ -43,14 +42,13 @@ def model_document(saved: SavedModel) -> dict[str, Any]:
     model = saved.model
     document = {
         "format": 1,
-        "method": model.method,
+        "method": model.method.name,
         "thresholds": saved.thresholds and list(saved.thresholds),
         "asset_thresholds": saved.asset_thresholds and list(saved.asset_thresholds),
         "radius_m": saved.radius_m,
         "cell_size_m": saved.cell_size_m,
-        "intercept": model.intercept if model.method == "logistic" else None,
-        "factors": {t.factor.name: _factor_entry(t, not model.forest) for t in model.tables},
-        "forest": model.forest and _forest_entry(model.forest, model.tables),
+        "factors": {t.factor.name: _factor_entry(t) for t in model.tables},
+        **model.entries(),
     }
     return _without_nulls(document)
 
@@ -64,16 +62,23 @@ def read_model(layer: DataSource, context: Context) -> SavedModel:
 
 def parse_model(text: str, source: str) -> SavedModel:
     """The model in a JSON text. Nothing in it is executed."""
-    file, faults = validate_section(ModelFile, _parse_json(text, source), Path(source), "")
+    content = _parse_json(text, source)
+    name = content.get("method", "regression")
+    if name not in get_args(MethodName):
+        remedy = f"Write one of {listed(get_args(MethodName))}"
+        raise InputError(f"{source}, method", f"{str(name)[:40]!r} is no method", remedy)
+    method = method_named(name)
+    file, faults = validate_section(method.file, content, Path(source), "")
     raise_all(faults[:_MOST_FAULTS])
     assert file is not None
-    names = file.forest.inputs[: len(file.factors)] if file.forest else list(file.factors)
-    tables = tuple(_class_table(name, file.factors[name]) for name in names)
-    forest = None
-    if file.forest:
-        forest = Forest.of([[getattr(t, key) for key in _TREE_KEYS] for t in file.forest.trees])
+    assert method.load is not None
+    for name, entry in file.factors.items():
+        if method.half_event and 0 in (*entry.known(), entry.other):
+            cause = f"The factor {name!r} has an intensity of 0, which has no logarithm"
+            raise InputError(source, cause, "Use a small positive number")
+    tables = tuple(_class_table(name, entry) for name, entry in file.factors.items())
     return SavedModel(
-        Model(file.method, tables, file.intercept or 0.0, forest),
+        method.load(method, tables, file),
         _pair(file.thresholds),
         _pair(file.asset_thresholds),
         file.radius_m,
@@ -81,7 +86,7 @@ def parse_model(text: str, source: str) -> SavedModel:
     )
 
 
-def _parse_json(text: str, source: str) -> object:
+def _parse_json(text: str, source: str) -> dict[str, Any]:
     def refuse_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
         for key, count in Counter(key for key, _ in pairs).items():
             if count > 1:
@@ -109,33 +114,22 @@ def _class_table(name: str, entry: FactorEntry) -> ClassTable:
     listed = entry.intensity.values() if isinstance(entry.intensity, dict) else entry.intensity
     values = np.array([*listed, entry.unmapped][: factor.count], dtype=np.float64)
     mean = float(np.mean(entry.known())) if entry.other is None else entry.other
-    return ClassTable(factor, values, mean, entry.weight or 0.0)
+    return ClassTable(factor, values, mean, entry.weight)
 
 
-def _factor_entry(table: ClassTable, weighted: bool) -> dict[str, Any]:
+def _factor_entry(table: ClassTable) -> dict[str, Any]:
     factor = table.factor
     values = [None if np.isnan(value) else value for value in table.intensity.tolist()]
     unmapped = values.pop() if factor.has_gaps else None
     entry = {
         "kind": factor.kind,
-        "weight": table.weight if weighted else None,
+        "weight": table.weight,
         "breaks": list(factor.breaks) if factor.ordered else None,
         "intensity": values if factor.ordered else dict(zip(factor.names, values, strict=True)),
         "unmapped": unmapped,
         "other": table.mean,
     }
     return _without_nulls(entry)
-
-
-def _forest_entry(forest: Forest, tables: tuple[ClassTable, ...]) -> dict[str, Any]:
-    sizes = 2 * np.count_nonzero(forest.left, axis=1) + 1
-    columns = {key: getattr(forest, key) for key in _TREE_KEYS}
-    columns["value"] = forest.value.astype(np.float64).round(7)
-    trees = [
-        {key: column[tree, :size].tolist() for key, column in columns.items()}
-        for tree, size in enumerate(sizes)
-    ]
-    return {"inputs": [*(table.factor.name for table in tables), *LANDFORM], "trees": trees}
 
 
 def _pair(values: list[float] | None) -> Thresholds | None:

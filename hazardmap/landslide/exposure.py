@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hazardmap.arrays import Floats
-from hazardmap.landslide.maps.hazard import HazardField
+from hazardmap.landslide.hazard_field import HazardField
 from hazardmap.raster.zonal import ZonalMeans, field_zonal_means, zonal_means
 from hazardmap.runtime.context import Context
 
@@ -43,8 +43,7 @@ def disc_parts(
 ) -> dict[str, Floats]:
     """Columns for the share of each disc that is extrapolated, and for the parts of its hazard."""
     model, geobox = field.model, field.stack.geobox
-    names = [f"hazard_from_{table.factor.name}" for table in model.tables]
-    names = ["extrapolated_share", *names, *["hazard_landform"] * bool(model.forest)]
+    names = ["extrapolated_share", *model.part_names]
 
     def compute() -> dict[str, NDArray[Any]]:
         found = field_zonal_means(field.explained, geobox, *places, radius_m, context, len(names))
@@ -52,6 +51,6 @@ def disc_parts(
 
     means = context.cache.arrays("parts", (field.fingerprint, places, radius_m), compute)["mean"]
     columns = dict(zip(names, means, strict=True))
-    if model.method != "regression":
+    if model.base is not None:
         columns["hazard_base"] = np.full(len(places[0]), model.base)
     return {name: values.round(DECIMALS) for name, values in columns.items()}

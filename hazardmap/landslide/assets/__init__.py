@@ -1,1 +1,0 @@
-"""From the hazard map to ranked towers, lines and substations."""
