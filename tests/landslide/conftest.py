@@ -1,6 +1,7 @@
+from dataclasses import replace
+
 import pytest
 
-from dataclasses import replace
 from hazardmap.landslide.models import forest
 from tests.landslide.studies import analyse, hills
 

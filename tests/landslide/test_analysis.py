@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from hazardmap.app.pipeline import run_study
 from hazardmap.errors import InputError
-from hazardmap.runtime.workers import Workers
 from hazardmap.landslide import bootstrap
 from hazardmap.landslide.model_file import SavedModel, model_document
+from hazardmap.runtime.workers import Workers
 from tests.landslide import studies
 from tests.landslide.studies import analyse, centres, columns_box, write_layer
 

@@ -248,7 +248,6 @@ def test_warns_when_no_asset_passes_the_lower_threshold(study):
     assert outcome.warning("100% of the landslides lie on ground classed as safe")
 
 
-
 def test_an_asset_needs_data_on_a_quarter_of_its_disc(study):
     """Discs of 29 cells: 11 are on the DEM at its corner, and 5 from two cells beside it."""
     write_layer(study.parent / "corner.gpkg", centres([0, 1], [0, -2]), id=["in", "out"])

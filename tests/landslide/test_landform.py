@@ -11,7 +11,7 @@ from tests.landslide.studies import write_raster
 def measures(heights, tmp_path, context):
     write_raster(tmp_path / "dem.tif", heights.astype(np.float32))
     surface = open_surface(TerrainSettings(dem=DataSource.of(tmp_path / "dem.tif")), context)
-    return dict(zip(LANDFORM, landform_codes(surface, surface.geobox.window), strict=True))
+    return dict(zip(LANDFORM.names, landform_codes(surface, surface.geobox.window), strict=True))
 
 
 def test_a_plane_that_faces_west(tmp_path, context):

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.metrics import roc_auc_score
 
-from hazardmap.landslide.validation import Validation, Scores, assign_folds
 from hazardmap.landslide import fitting
+from hazardmap.landslide.validation import Scores, Validation, assign_folds
 from tests.landslide import studies
 from tests.landslide.studies import analyse, centres, write_layer
 
@@ -66,7 +66,6 @@ def test_too_few_blocks_give_a_reason_and_no_figure(hills_study):
     assert outcome.summary["auc"] is None
     assert "only 4 blocks" in outcome.warning("not validated")
     assert outcome.table("towers")["rank_best"].isna().all()
-
 
 
 def test_a_forests_thresholds_for_assets_are_held_out_too(hills_study):
