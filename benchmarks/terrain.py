@@ -19,7 +19,7 @@ from hazardmap.runtime.context import open_context
 from hazardmap.schema.base import DataSource
 
 UTM = "EPSG:32639"
-DISCS, PEER_DISCS, CHECKED_DISCS, RADIUS_M = 100_000, 4_000, 200, 1000
+ZONES, PEER_ZONES, CHECKED_ZONES, RADIUS_M = 100_000, 4_000, 200, 1000
 GEOD = Geod(ellps="WGS84")
 
 
@@ -41,7 +41,7 @@ def _slope(tiles: list[Path], folder: Path) -> Row:
         folder / name for name in ("dem.vrt", "utm.tif", "plain.tif", "gdal.tif", "slope.tif")
     )
     warp = f"-t_srs {UTM} -tr 30 30 -r bilinear -ot Float32 -multi -wo NUM_THREADS=ALL_CPUS"
-    cog = "-of COG -co COMPRESS=ZSTD -co LEVEL=1 -co PREDICTOR=YES -co NUM_THREADS=ALL_CPUS"
+    cog = "-of COG -co COMPRESS=DEFLATE -co LEVEL=1 -co PREDICTOR=YES -co NUM_THREADS=ALL_CPUS"
     chain = (
         ["gdalbuildvrt", mosaic, *tiles],
         ["gdalwarp", *warp.split(), mosaic, warped],
@@ -57,7 +57,7 @@ def _slope(tiles: list[Path], folder: Path) -> Row:
         means = [raster.read(1, masked=True).mean(dtype=float) for raster in (gdal, own)]
     remark = "GDAL's mean slope is {:.2f}° and ours {:.2f}°: warping smooths the ground"
     work = "`slope`, 52 million cells"
-    return speed_row(work, "GDAL's tools", peer_s, ours_s, warm_s, 2, remark.format(*means))
+    return speed_row(work, "GDAL's tools", peer_s, ours_s, warm_s, 3, remark.format(*means))
 
 
 def _check_slope(dem: Path, slope: Path) -> None:
@@ -81,37 +81,37 @@ def _sample(raster: Path, folder: Path) -> Row:
     with rasterio.open(raster) as dataset:
         west, south, east, north = dataset.bounds
     random, margin = np.random.default_rng(0), 10_000
-    x = random.uniform(west + margin, east - margin, DISCS)
-    # From north to south, so that the peer's share of the discs needs only its share of the cells.
-    y = np.sort(random.uniform(south + margin, north - margin, DISCS))[::-1]
+    x = random.uniform(west + margin, east - margin, ZONES)
+    # From north to south, so that the peer's share of the zones needs only its share of the cells.
+    y = np.sort(random.uniform(south + margin, north - margin, ZONES))[::-1]
     lon, lat = Transformer.from_crs(UTM, "EPSG:4326", always_xy=True).transform(x, y)
     assets, out = folder / "assets.csv", folder / "means.csv"
     with assets.open("w", newline="") as file:
-        rows = zip(range(DISCS), lon.round(9), lat.round(9), strict=True)
+        rows = zip(range(ZONES), lon.round(9), lat.round(9), strict=True)
         csv.writer(file).writerows([("id", "lon", "lat"), *rows])
 
     theirs = []
 
     def peer() -> None:
-        zonal = shapely.buffer(shapely.points(x[:PEER_DISCS], y[:PEER_DISCS]), RADIUS_M)
-        found = exact_extract(str(raster), GeoDataFrame(geometry=zonal, crs=UTM), "mean")
+        zones = shapely.buffer(shapely.points(x[:PEER_ZONES], y[:PEER_ZONES]), RADIUS_M)
+        found = exact_extract(str(raster), GeoDataFrame(geometry=zones, crs=UTM), "mean")
         theirs.extend(feature["properties"]["mean"] for feature in found)
 
-    peer_s = run_function(peer) * DISCS / PEER_DISCS
+    peer_s = run_function(peer) * ZONES / PEER_ZONES
     ours_s = _best_of_two([*HAZARDMAP, "sample", raster, assets, "--id", "id", "--out", out])
     layers = DataSource.of(raster), DataSource.of(assets, id="id")
     with open_context(cache=False) as context:
         warm_s = run_function(lambda: write_samples(*layers, out, RADIUS_M, context))
     means = np.loadtxt(out, delimiter=",", skiprows=1, usecols=1)
-    for disc in range(0, DISCS, DISCS // CHECKED_DISCS):
-        expected = _plain_mean(raster, x[disc], y[disc])
-        np.testing.assert_allclose(means[disc], expected, rtol=1e-3)
-    gap = np.abs(means[:PEER_DISCS] / theirs - 1).max()
+    for zone in range(0, ZONES, ZONES // CHECKED_ZONES):
+        expected = _plain_mean(raster, x[zone], y[zone])
+        np.testing.assert_allclose(means[zone], expected, rtol=1e-3)
+    gap = np.abs(means[:PEER_ZONES] / theirs - 1).max()
     remark = (
-        f"Peer timed on {PEER_DISCS:,} discs. Means differ by {gap:.2%} at most: "
-        "it weighs the cells that a disc cuts, and we count those whose centre is inside"
+        f"Peer timed on {PEER_ZONES:,} zones. Means differ by {gap:.2%} at most: "
+        "it weighs the cells that a zone cuts, and we count those whose centre is inside"
     )
-    work = f"`sample`, {DISCS:,} discs of 1 km on 30 m cells"
+    work = f"`sample`, {ZONES:,} zones of 1 km on 30 m cells"
     return speed_row(work, "exactextract", peer_s, ours_s, warm_s, 30, remark)
 
 

@@ -22,7 +22,7 @@ class Limit:
 
 
 CELLS = Limit(50_000_000_000, "raster cells")
-DISC_CELLS = Limit(25_000_000, "cells in one disc")
+ZONE_CELLS = Limit(25_000_000, "cells within one radius")
 CLASSES = Limit(10_000, "classes in one factor")
 FACTORS = Limit(100, "factors")
 VALIDATION_BLOCKS = Limit(250_000, "validation blocks")

@@ -216,7 +216,8 @@ class Raster(HeldRaster):
             few = PlacedArray(held.cells[::step, ::step], held.transform, None, held.nodata)
             return few.read(Window(0, 0, *few.cells.shape[::-1]))
         with reading(str(held)), open_dataset(str(held)) as file:
-            return file.read(1, out_shape=[-(-side // step) for side in self.shape], masked=True)
+            shape = tuple(-(-side // step) for side in self.shape)
+            return file.read(1, out_shape=shape, masked=True)
 
     def _write(self, path: Path, compression: str, threads: int | None = None) -> None:
         if isinstance(self._cells, Path):

@@ -63,15 +63,10 @@ class BlockWriter:
     def _opened(self, path: Path) -> Iterator[Any]:
         geobox = self._geobox
         shape = geobox.height, geobox.width
-        with writing(path):
-            file = created(path, shape, self._dtype, geobox.transform, geobox.crs, self._nodata)
-        try:
+        with created(path, shape, self._dtype, geobox.transform, geobox.crs, self._nodata) as file:
             yield file
             file.set_band_description(1, self._description)
             file.update_tags(1, **_statistics(self._totals, math.prod(shape)))
-        finally:
-            with writing(path):
-                file.close()
 
 
 class CogWriter(BlockWriter):
@@ -128,16 +123,17 @@ def _copy(
     categorical: bool,
     stepped: bool,
 ) -> None:
+    threads = min(threads or available_cores(), available_cores())
     # Overviews pass through a file of their own, which GDAL would compress and unpack again.
     with (
         writing(path),
-        rasterio.Env(COG_TMP_COMPRESSION="NONE"),
+        rasterio.Env(COG_TMP_COMPRESSION="NONE", GDAL_NUM_THREADS=threads),
         open_dataset(str(source)) as file,
     ):
         options: dict[str, object] = {
             "compress": compression,
             "overview_resampling": "nearest" if categorical else "average",
-            "num_threads": min(threads or available_cores(), available_cores()),
+            "num_threads": threads,
             "bigtiff": "IF_SAFER",  # the default never chooses it for a compressed file
         }
         if compression in ("deflate", "zstd"):

@@ -1,6 +1,7 @@
-"""The layout of a raster's cells, and their true size on the ground.
+"""Where a raster's cells are, and their true size on the ground.
 
-A *position* counts cells from the frame's first corner, so the centre of cell 0 is at 0.5.
+A *position* counts cells from the geobox's first corner, so the centre of cell 0 is at 0.5.
+A *window* is a rectangle of cells, and a *block* is the array of its values.
 """
 
 import math
@@ -19,63 +20,6 @@ from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.io.crs import WGS84, crs_label, extent_text
 from hazardmap.raster import geodesy
 from hazardmap.runtime.digest import digest_of
-
-
-def grown(window: Window, cells: int) -> Window:
-    """The window with a margin on every side."""
-    left, top, width, height = map(int, window.flatten())
-    return Window(left - cells, top - cells, width + 2 * cells, height + 2 * cells)
-
-
-def overlap(first: Window, second: Window) -> Window | None:
-    """The cells that are in both."""
-    left, top = max(first.col_off, second.col_off), max(first.row_off, second.row_off)
-    right = min(first.col_off + first.width, second.col_off + second.width)
-    bottom = min(first.row_off + first.height, second.row_off + second.height)
-    return Window(left, top, right - left, bottom - top) if right > left and bottom > top else None
-
-
-def within(part: Window, whole: Window) -> tuple[slice, slice]:
-    """Where `part` lies in an array that holds `whole`."""
-    top, left = part.row_off - whole.row_off, part.col_off - whole.col_off
-    return slice(top, top + part.height), slice(left, left + part.width)
-
-
-def split(window: Window, side: int) -> Iterator[Window]:
-    """Squares that cover the window, row by row; those at the far edges are cut short."""
-    right, bottom = window.col_off + window.width, window.row_off + window.height
-    for top in range(window.row_off, bottom, side):
-        for left in range(window.col_off, right, side):
-            yield Window(left, top, min(side, right - left), min(side, bottom - top))
-
-
-def nodes(start: int, count: int, step: int) -> Indices:
-    """The multiples of `step` that enclose `count` cells from `start`."""
-    return np.arange(start // step, (start + count - 1) // step + 2) * step
-
-
-def at_nodes(function: Callable[[Any, Any], Floats], window: Window, step: int) -> Floats:
-    """`function(rows, cols)` at the nodes that enclose the window."""
-    rows = nodes(window.row_off, window.height, step)
-    return function(rows[:, None], nodes(window.col_off, window.width, step)[None, :])
-
-
-def between_nodes(known: Floats, window: Window, step: int, dtype: DTypeLike) -> NDArray[Any]:
-    """Stacked quantities from `at_nodes`, at each cell of the window."""
-    rows = nodes(window.row_off, window.height, step)
-    cols = nodes(window.col_off, window.width, step)
-    left, across = np.divmod(np.arange(window.width) + window.col_off - cols[0], step)
-    lines = (known[..., left] + np.diff(known)[..., left] * (across / step)).astype(dtype)
-    rises = np.diff(lines, axis=1)
-    fractions = (np.arange(step) / step).astype(dtype)[:, None]
-    values = np.empty((len(known), window.height, window.width), dtype)
-    for node, top in enumerate(rows[:-1] - window.row_off):
-        first, last = max(top, 0), min(top + step, window.height)
-        band = values[:, first:last]
-        np.multiply(rises[:, node, None], fractions[first - top : last - top], out=band)
-        band += lines[:, node, None]
-    return values
-
 
 Bounds = tuple[float, float, float, float]
 
@@ -230,6 +174,65 @@ class GeoBox:
         lon, lat = self.coordinates(rows, cols, self._geographic)
         unit = geodesy.unit_size(self._geographic)
         return lon * unit, lat * unit
+
+
+def grown(window: Window, cells: int) -> Window:
+    """The window with a margin on every side."""
+    left, top, width, height = map(int, window.flatten())
+    return Window(left - cells, top - cells, width + 2 * cells, height + 2 * cells)
+
+
+def overlap(first: Window, second: Window) -> Window | None:
+    """The cells that are in both."""
+    left, top = max(first.col_off, second.col_off), max(first.row_off, second.row_off)
+    right = min(first.col_off + first.width, second.col_off + second.width)
+    bottom = min(first.row_off + first.height, second.row_off + second.height)
+    return Window(left, top, right - left, bottom - top) if right > left and bottom > top else None
+
+
+def within(part: Window, whole: Window) -> tuple[slice, slice]:
+    """Where `part` lies in an array that holds `whole`."""
+    top, left = part.row_off - whole.row_off, part.col_off - whole.col_off
+    return slice(top, top + part.height), slice(left, left + part.width)
+
+
+def split(window: Window, side: int) -> Iterator[Window]:
+    """Squares that cover the window, row by row; those at the far edges are cut short."""
+    right, bottom = window.col_off + window.width, window.row_off + window.height
+    for top in range(window.row_off, bottom, side):
+        for left in range(window.col_off, right, side):
+            yield Window(left, top, min(side, right - left), min(side, bottom - top))
+
+
+def nodes(start: int, count: int, step: int) -> Indices:
+    """The multiples of `step` that enclose `count` cells from `start`.
+
+    Nodes are fixed to the geobox, not to the window, so a cell's value is the same in any block.
+    """
+    return np.arange(start // step, (start + count - 1) // step + 2) * step
+
+
+def at_nodes(function: Callable[[Any, Any], Floats], window: Window, step: int) -> Floats:
+    """`function(rows, cols)` at the nodes that enclose the window."""
+    rows = nodes(window.row_off, window.height, step)
+    return function(rows[:, None], nodes(window.col_off, window.width, step)[None, :])
+
+
+def between_nodes(known: Floats, window: Window, step: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Stacked quantities from `at_nodes`, at each cell of the window."""
+    rows = nodes(window.row_off, window.height, step)
+    cols = nodes(window.col_off, window.width, step)
+    left, across = np.divmod(np.arange(window.width) + window.col_off - cols[0], step)
+    lines = (known[..., left] + np.diff(known)[..., left] * (across / step)).astype(dtype)
+    rises = np.diff(lines, axis=1)
+    fractions = (np.arange(step) / step).astype(dtype)[:, None]
+    values = np.empty((len(known), window.height, window.width), dtype)
+    for node, top in enumerate(rows[:-1] - window.row_off):
+        first, last = max(top, 0), min(top + step, window.height)
+        band = values[:, first:last]
+        np.multiply(rises[:, node, None], fractions[first - top : last - top], out=band)
+        band += lines[:, node, None]
+    return values
 
 
 def _area(metric: Floats) -> Floats:

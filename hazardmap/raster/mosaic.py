@@ -32,92 +32,8 @@ _MOST_REFINEMENT, _MOST_COARSENING = 100, 1000
 _TRUE_SCALE = 0.02
 
 
-def own_frame(groups: Sequence[TileGroup]) -> GeoBox:
-    """The cells that cover most ground (the finest, among equals), extended over all the sheets."""
-    for group in groups:
-        if not group.geobox.cell_size_m > 0:
-            raise InputError(
-                group.placed[0].tile.source,
-                f"Its coordinates are nowhere on the earth in its CRS ({group.geobox.crs.name})",
-                "Give the right CRS",
-            )
-    areas = [_ground_area(group) for group in groups]
-    large = (
-        s for s, area in zip(groups, areas, strict=True) if area >= _ABOUT_AS_LARGE * max(areas)
-    )
-    main = min(large, key=lambda group: round(math.log(group.geobox.cell_size_m), 1)).geobox
-    return main if len(groups) == 1 else _covering(main, groups)
-
-
-def chosen_frame(
-    groups: Sequence[TileGroup], crs: CRS | None, resolution_m: float | None, source: str
-) -> GeoBox:
-    """The sheets' own geobox, unless another CRS or cell size is asked for."""
-    own = own_frame(groups)
-    crs = own.crs if crs is None else crs
-    if resolution_m is None and geodesy.same_crs(crs, own.crs):
-        return own
-    size_m = resolution_m or own.cell_size_m
-    remedy = f"Raise resolution_m: the DEM's own cells are {own.cell_size_m:.3g} m"
-    if size_m * _MOST_REFINEMENT < min(group.geobox.cell_size_m for group in groups):
-        raise InputError(source, f"Cells of {size_m:g} m are far finer than the DEM's", remedy)
-    if size_m > own.cell_size_m * min(max(own.width, own.height), _MOST_COARSENING):
-        cause = (
-            f"Cells of {size_m:g} m are too large for a DEM with cells of {own.cell_size_m:.3g} m"
-        )
-        raise InputError(source, cause, "Lower resolution_m")
-    x, y = map(float, own.coordinates(own.height / 2, own.width / 2, crs))
-    across, down = _cell_sides(crs, x, y, size_m)
-    if not (across > 0 and down > 0):
-        raise InputError(source, f"The DEM has no place in {crs.name}", "Choose another `crs`")
-    corner = Affine(across, 0, x // across * across, 0, -down, y // down * down)
-    return _covering(GeoBox(crs, corner, 1, 1), groups)
-
-
-def enforce_size(geobox: GeoBox, source: str) -> None:
-    """Refuse a geobox that no run could get through."""
-    remedy = "Check that the tiles belong together, clip them with `area`, or raise resolution_m"
-    limits.CELLS.enforce(geobox.width * geobox.height, source, remedy)
-
-
-def window_around(rows: Any, cols: Any) -> Window:
-    """The cells whose centres lie within the bounds of some positions, and at least one."""
-    top, left = round(float(np.nanmin(rows))), round(float(np.nanmin(cols)))
-    bottom, right = round(float(np.nanmax(rows))), round(float(np.nanmax(cols)))
-    return Window(left, top, max(right - left, 1), max(bottom - top, 1))
-
-
-def _ground_area(group: TileGroup) -> float:
-    cells = sum(placed.tile.width * placed.tile.height for placed in group.placed)
-    return cells * group.geobox.cell_size_m**2
-
-
-def _cell_sides(crs: CRS, x: float, y: float, size_m: float) -> tuple[float, float]:
-    """The width and height, in the CRS's unit, of a cell that is `size_m` on the ground."""
-    nominal = geodesy.metres_in_units(size_m, crs)
-    metric = GeoBox(crs, Affine(nominal, 0, x, 0, -nominal, y), 1, 1).metric_at(0.0, 0.0)
-    scales = np.hypot(metric[:2], metric[2:]) / size_m
-    if crs.is_projected and (np.abs(scales - 1) < _TRUE_SCALE).all():
-        return nominal, nominal
-    return float(nominal / scales[0]), float(nominal / scales[1])
-
-
-def _covering(geobox: GeoBox, groups: Sequence[TileGroup]) -> GeoBox:
-    found = []
-    for group in groups:
-        x, y = group.geobox.coordinates(*group.geobox.samples())
-        found.append(geobox.positions(x, y, group.geobox.crs))
-        if np.isnan(found[-1]).any():
-            raise InputError(
-                group.placed[0].tile.source,
-                f"The tile reaches where the CRS of the results ({geobox.crs.name}) cannot",
-                "Check the tile's CRS, or choose another with the `crs` key of [terrain]",
-            )
-    return geobox.cropped(window_around(*np.swapaxes(found, 0, 1)))
-
-
 class Mosaic:
-    """Sheets that line up with the geobox come first; the others fill in, the finest first."""
+    """Groups that line up with the geobox come first; the others fill in, the finest first."""
 
     def __init__(
         self,
@@ -195,11 +111,95 @@ def open_raster(raster: Path | DataSource, context: Context) -> Mosaic:
         tiles = [read_tile(raster, DataSource.of(raster), Notes())]
     groups = join(tiles)
     dtype = np.result_type(np.float32, *{tile.dtype for tile in tiles})
-    return Mosaic(groups, own_frame(groups), dtype)
+    return Mosaic(groups, _own_geobox(groups), dtype)
+
+
+def chosen_geobox(
+    groups: Sequence[TileGroup], crs: CRS | None, resolution_m: float | None, source: str
+) -> GeoBox:
+    """The groups' own geobox, unless another CRS or cell size is asked for."""
+    own = _own_geobox(groups)
+    crs = own.crs if crs is None else crs
+    if resolution_m is None and geodesy.same_crs(crs, own.crs):
+        return own
+    size_m = resolution_m or own.cell_size_m
+    remedy = f"Raise resolution_m: the DEM's own cells are {own.cell_size_m:.3g} m"
+    if size_m * _MOST_REFINEMENT < min(group.geobox.cell_size_m for group in groups):
+        raise InputError(source, f"Cells of {size_m:g} m are far finer than the DEM's", remedy)
+    if size_m > own.cell_size_m * min(max(own.width, own.height), _MOST_COARSENING):
+        cause = (
+            f"Cells of {size_m:g} m are too large for a DEM with cells of {own.cell_size_m:.3g} m"
+        )
+        raise InputError(source, cause, "Lower resolution_m")
+    x, y = map(float, own.coordinates(own.height / 2, own.width / 2, crs))
+    across, down = _cell_sides(crs, x, y, size_m)
+    if not (across > 0 and down > 0):
+        raise InputError(source, f"The DEM has no place in {crs.name}", "Choose another `crs`")
+    corner = Affine(across, 0, x // across * across, 0, -down, y // down * down)
+    return _covering(GeoBox(crs, corner, 1, 1), groups)
+
+
+def enforce_size(geobox: GeoBox, source: str) -> None:
+    """Refuse a geobox that no run could get through."""
+    remedy = "Check that the tiles belong together, clip them with `area`, or raise resolution_m"
+    limits.CELLS.enforce(geobox.width * geobox.height, source, remedy)
+
+
+def window_around(rows: Any, cols: Any) -> Window:
+    """The cells whose centres lie within the bounds of some positions, and at least one."""
+    top, left = round(float(np.nanmin(rows))), round(float(np.nanmin(cols)))
+    bottom, right = round(float(np.nanmax(rows))), round(float(np.nanmax(cols)))
+    return Window(left, top, max(right - left, 1), max(bottom - top, 1))
+
+
+def _own_geobox(groups: Sequence[TileGroup]) -> GeoBox:
+    """The cells that cover most ground (the finest, among equals), extended over all the groups."""
+    for group in groups:
+        if not group.geobox.cell_size_m > 0:
+            raise InputError(
+                group.placed[0].tile.source,
+                f"Its coordinates are nowhere on the earth in its CRS ({group.geobox.crs.name})",
+                "Give the right CRS",
+            )
+    areas = [_ground_area(group) for group in groups]
+    large = (
+        s for s, area in zip(groups, areas, strict=True) if area >= _ABOUT_AS_LARGE * max(areas)
+    )
+    main = min(large, key=lambda group: round(math.log(group.geobox.cell_size_m), 1)).geobox
+    return main if len(groups) == 1 else _covering(main, groups)
+
+
+def _ground_area(group: TileGroup) -> float:
+    cells = sum(placed.tile.width * placed.tile.height for placed in group.placed)
+    return cells * group.geobox.cell_size_m**2
+
+
+def _cell_sides(crs: CRS, x: float, y: float, size_m: float) -> tuple[float, float]:
+    """The width and height, in the CRS's unit, of a cell that is `size_m` on the ground."""
+    nominal = geodesy.metres_in_units(size_m, crs)
+    metric = GeoBox(crs, Affine(nominal, 0, x, 0, -nominal, y), 1, 1).metric_at(0.0, 0.0)
+    scales = np.hypot(metric[:2], metric[2:]) / size_m
+    if crs.is_projected and (np.abs(scales - 1) < _TRUE_SCALE).all():
+        return nominal, nominal
+    return float(nominal / scales[0]), float(nominal / scales[1])
+
+
+def _covering(geobox: GeoBox, groups: Sequence[TileGroup]) -> GeoBox:
+    found = []
+    for group in groups:
+        x, y = group.geobox.coordinates(*group.geobox.samples())
+        found.append(geobox.positions(x, y, group.geobox.crs))
+        if np.isnan(found[-1]).any():
+            raise InputError(
+                group.placed[0].tile.source,
+                f"The tile reaches where the CRS of the results ({geobox.crs.name}) cannot",
+                "Check the tile's CRS, or choose another with the `crs` key of [terrain]",
+            )
+    return geobox.cropped(window_around(*np.swapaxes(found, 0, 1)))
 
 
 def _wraps(group: TileGroup, geobox: GeoBox) -> bool:
-    """Whether the sheet goes so far round the world that the geobox may meet both its ends."""
+    """Whether the group goes so far round the world that the geobox may meet both its ends."""
     if not geobox.crs.is_geographic or group.geobox == geobox:
         return False
     spans = (part.bounds_lonlat[2] - part.bounds_lonlat[0] for part in (group.geobox, geobox))

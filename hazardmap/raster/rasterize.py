@@ -1,21 +1,25 @@
 """Polygons on a geobox: a cell belongs to the polygon that holds its centre."""
 
+import threading
+from collections import defaultdict
 from functools import cached_property
+from itertools import pairwise, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import rasterio.features
 import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.windows import Window
 
-from hazardmap.arrays import Bytes, Flags, Floats, Indices
+from hazardmap.arrays import Flags, Floats, Indices, runs
 from hazardmap.errors import InputError
 from hazardmap.io.features import simple_parts
+from hazardmap.io.rasters.gdal import reading
 from hazardmap.raster import geodesy
 from hazardmap.raster.geobox import GeoBox, grown
 from hazardmap.raster.geodesy import metres_in_units
-from hazardmap.runtime.compiled import compiled
 from hazardmap.runtime.digest import digest_of
 
 if TYPE_CHECKING:
@@ -24,6 +28,9 @@ if TYPE_CHECKING:
 # An edge that is straight in one CRS bends in another: by about a decimetre over this length.
 _LONGEST_EDGE_M = 1000
 _MARGIN = 0.05
+_HAIR = np.array([2.0**-28, 2.0**-32])  # in columns and rows
+# rasterio swaps the process's warning filters while it sets up, which threads would scramble.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class PolygonCodes:
@@ -35,7 +42,7 @@ class PolygonCodes:
         self.geobox = geobox
         parts, owners = simple_parts(geometries)
         order = np.lexsort((codes[owners], -shapely.area(parts)))
-        parts, kept = _near_frame(parts[order], crs, geobox)
+        parts, kept = _near_geobox(parts[order], crs, geobox)
         rings, ring_parts = shapely.get_rings(parts, return_index=True)
         points, point_rings = shapely.get_coordinates(rings, return_index=True)
         rows, cols = geobox.positions(points[:, 0], points[:, 1], crs)
@@ -43,29 +50,46 @@ class PolygonCodes:
         point_rings = point_rings[placed]
         self.vertices = np.column_stack([cols[placed], rows[placed]])
         """Column and row positions, ring after ring."""
-        self._rings = point_rings.astype(np.int32)
-        present, starts = np.unique(ring_parts[point_rings], return_index=True)
-        self._spans = np.column_stack([starts, np.append(starts, len(point_rings))[1:]])
-        self._codes = codes[owners][order][kept][present].astype(np.int32)
-        corners = [extreme.reduceat(self.vertices, starts) for extreme in (np.minimum, np.maximum)]
-        self._boxes = np.ceil(np.hstack(corners) - 0.5).astype(np.int64)
+        self._outlines = _off_centres(self.vertices)
+        present, starts = np.unique(point_rings, return_index=True)
+        self._lengths = np.diff(starts, append=len(point_rings))
+        self._parts = ring_parts[present]
+        """The polygon of each ring."""
+        self._codes = codes[owners][order][kept].astype(np.int32)
+        self._low = np.minimum.reduceat(self._outlines, starts)
+        self._high = np.maximum.reduceat(self._outlines, starts)
 
     @cached_property
     def fingerprint(self) -> str:
         """A digest for cache keys."""
-        return digest_of(self.vertices, self._rings, self._spans, self._codes)
+        return digest_of(self.vertices, self._lengths, self._parts, self._codes)
 
     def read(self, window: Window) -> NDArray[np.int32]:
         """The codes of a window."""
         block = np.full((window.height, window.width), -1, np.int32)
-        origin = np.array([window.col_off, window.row_off] * 2, np.int64)
-        boxes = (self._boxes - origin).clip(0, [window.width, window.height] * 2)
-        seen = (boxes[:, 2] > boxes[:, 0]) & (boxes[:, 3] > boxes[:, 1])
-        if seen.any():
-            polygons = (self._spans[seen], boxes[seen], self._codes[seen])
-            crossings = np.zeros((window.height, window.width + 1), np.uint8)
-            _paint(block, crossings, origin, self.vertices, self._rings, *polygons)
+        if shapes := self._shapes(window):
+            with _ONE_AT_A_TIME, reading("polygons"):
+                rasterio.features.rasterize(shapes, out=block)
         return block
+
+    def _shapes(self, window: Window) -> list[tuple[dict[str, Any], int]]:
+        """GeoJSON polygons in the window's own positions, each with its code."""
+        corner, size = np.array(window.flatten(), float).reshape(2, 2)
+        # The first centre at or after each bound: a ring between two centres holds no cell.
+        first, last = (np.ceil(at - corner - 0.5).clip(0, size) for at in (self._low, self._high))
+        seen = np.flatnonzero((last > first).all(axis=1))
+        ring, nth = runs(self._lengths[seen])
+        starts = (np.cumsum(self._lengths) - self._lengths)[seen]
+        points, ring = _without_detours(self._outlines[starts[ring] + nth] - corner, ring, size)
+        ends = np.searchsorted(ring, np.arange(len(seen) + 1)).tolist()
+        listed, polygons = points.tolist(), defaultdict(list)
+        for part, (start, end) in zip(self._parts[seen].tolist(), pairwise(ends), strict=True):
+            if end - start >= 3:
+                polygons[part].append([*listed[start:end], listed[start]])
+        return [
+            ({"type": "Polygon", "coordinates": rings}, int(self._codes[part]))
+            for part, rings in polygons.items()
+        ]
 
 
 class PolygonMask:
@@ -94,14 +118,16 @@ def require_polygons(features: "Features") -> None:
         raise InputError(features.source, "The layer holds no polygons", "Give a layer of areas")
 
 
-def _near_frame(parts: NDArray[Any], crs: CRS, geobox: GeoBox) -> tuple[NDArray[Any], NDArray[Any]]:
+def _near_geobox(
+    parts: NDArray[Any], crs: CRS, geobox: GeoBox
+) -> tuple[NDArray[Any], NDArray[Any]]:
     """Polygons cut to the raster's surroundings, as the far side of the world may not project."""
     west, south, east, north = geobox.cropped(grown(geobox.window, 2)).bounds_in(crs)
     if np.isnan(west):
         return parts[:0], np.arange(0)
     margin, turn = _MARGIN * max(east - west, north - south), geodesy.full_turn(crs)
     if turn and east - west + 2 * margin > turn:
-        if not geobox.crs.is_geographic:  # a frame around a pole
+        if not geobox.crs.is_geographic:  # a geobox around a pole
             south, north = (south, turn / 4) if north > 0 else (-turn / 4, north)
         middle = float(geobox.coordinates(geobox.height / 2, geobox.width / 2, crs)[0])
         west, east = (middle + side * (turn / 2 - margin - 1e-9) for side in (-1, 1))
@@ -129,41 +155,23 @@ def _cut(parts: NDArray[Any], box: tuple[float, float, float, float]) -> NDArray
     return cut
 
 
-@compiled
-def _paint(
-    block: NDArray[np.int32],
-    crossings: Bytes,
-    origin: NDArray[np.int64],
-    vertices: Floats,
-    rings: NDArray[np.int32],
-    spans: Indices,
-    boxes: NDArray[np.int64],
-    codes: NDArray[np.int32],
-) -> None:
-    """Mark where edges cross each row of centres, then fill between the marks."""
-    for polygon in range(len(codes)):
-        left, top = boxes[polygon, 0], boxes[polygon, 1]
-        right, bottom = boxes[polygon, 2], boxes[polygon, 3]
-        ring_start = spans[polygon, 0]
-        for start in range(ring_start, spans[polygon, 1]):
-            end = start + 1
-            if end == len(rings) or rings[end] != rings[start]:
-                end, ring_start = ring_start, end
-            # Always from the upper end, so that neighbours agree on the edge that they share.
-            upper, lower = (start, end) if vertices[start, 1] < vertices[end, 1] else (end, start)
-            x, y = vertices[upper, 0], vertices[upper, 1]
-            lean = (vertices[lower, 0] - x) / (vertices[lower, 1] - y)
-            first = max(int(np.ceil(y - 0.5)) - origin[1], top)
-            last = min(int(np.ceil(vertices[lower, 1] - 0.5)) - origin[1], bottom)
-            for row in range(first, last):
-                col = int(np.ceil(x + (row + origin[1] + 0.5 - y) * lean - 0.5)) - origin[0]
-                crossings[row, min(max(col, left), right)] ^= 1
-        code = codes[polygon]
-        for row in range(top, bottom):
-            marks, cells, inside = crossings[row, left : right + 1], block[row, left:right], 0
-            for col in range(right - left):
-                inside ^= marks[col]
-                if inside:
-                    cells[col] = code
-            for col in range(right - left + 1):
-                marks[col] = 0
+def _off_centres(vertices: Floats) -> Floats:
+    """Vertices moved by a hair, so that none is level with a cell's centre.
+
+    A centre on an edge then goes to the polygon to its right, or below it; GDAL would give it to
+    both. The new positions also lose no digit when a window's corner is taken off them.
+    """
+    return (np.ceil(vertices / _HAIR) - 0.5) * _HAIR
+
+
+def _without_detours(points: Floats, ring: Indices, size: Floats) -> tuple[Floats, Indices]:
+    """Rings that go straight while they are beyond a side of the window, which changes no cell.
+
+    GDAL tries every edge on every row, so a long outline would slow each block that it touches.
+    """
+    for axis, is_far in product((0, 1), (False, True)):
+        beyond = points[:, axis] > size[axis] if is_far else points[:, axis] < 0
+        kept = np.ones(len(points), bool)
+        kept[1:-1] = ~(beyond[:-2] & beyond[1:-1] & beyond[2:] & (ring[:-2] == ring[2:]))
+        points, ring = points[kept], ring[kept]
+    return points, ring

@@ -1,4 +1,4 @@
-"""A sheet's values on other cells. Each cell's value depends on that cell alone, not its block."""
+"""A group's values on other cells. Each cell's value depends on that cell alone, not its block."""
 
 import math
 from dataclasses import dataclass
@@ -61,38 +61,38 @@ class Resampled:
 
     @cached_property
     def _margin(self) -> int:
-        """The sheet's cells around a centre that its value may depend on."""
+        """The group's cells around a centre that its value may depend on."""
         if not self.smooth:
             return 1
-        # Measured all over the geobox, since a sheet's cells may be far from square.
+        # Measured all over the geobox, since a group's cells may be far from square.
         rows, cols = self.geobox.samples()
         corners = [(rows, cols), (rows + 1, cols), (rows, cols + 1)]
-        first, *others = (self._on_sheet(*corner) for corner in corners)
+        first, *others = (self._on_group(*corner) for corner in corners)
         reach = sum(np.abs(other - first) for other in others)
         return 4 + math.ceil(np.max(reach, where=reach < self._wrap_cols, initial=0))
 
     @cached_property
     def _is_parallel(self) -> bool:
         """Whether rows go with rows alone, and columns with columns."""
-        frames = (self.geobox, self.group.geobox)
-        is_upright = all(geobox.transform.b == geobox.transform.d == 0 for geobox in frames)
+        geoboxes = (self.geobox, self.group.geobox)
+        is_upright = all(geobox.transform.b == geobox.transform.d == 0 for geobox in geoboxes)
         return is_upright and geodesy.same_crs(self.geobox.crs, self.group.geobox.crs)
 
     @cached_property
     def _wrap_cols(self) -> float:
-        """A jump of so many of the sheet's columns can only be a wrap of longitudes."""
+        """A jump of so many of the group's columns can only be a wrap of longitudes."""
         group = self.group.geobox
         return (geodesy.full_turn(group.crs) or math.inf) / 4 / math.hypot(*group.transform[:2])
 
-    def _on_sheet(self, rows: Any, cols: Any) -> Floats:
+    def _on_group(self, rows: Any, cols: Any) -> Floats:
         x, y = self.geobox.coordinates(rows, cols)
         return np.stack(self.group.geobox.positions(x, y, self.geobox.crs))
 
     def _positions(self, piece: Window, down: float, across: float) -> Positions:
-        """Where the same point of each cell lies on the sheet."""
+        """Where the same point of each cell lies on the group."""
 
         def exact(rows: Any, cols: Any) -> Floats:
-            return self._on_sheet(rows + down, cols + across) + _NUDGE
+            return self._on_group(rows + down, cols + across) + _NUDGE
 
         rows, cols = np.ogrid[piece.toslices()]
         if self._is_parallel:
@@ -135,7 +135,7 @@ class Resampled:
 
 
 def _nearest(values: NDArray[Any], source: Window, rows: Floats, cols: Floats) -> NDArray[Any]:
-    """Only cells off the sheet are past the array, and then its border is off the sheet too."""
+    """Only cells off the group are past the array, and then its border is off the group too."""
     down = _whole_cells(rows, source.row_off, source.height)
     across = _whole_cells(cols, source.col_off, source.width)
     if down.shape[1] == across.shape[0] == 1:

@@ -15,7 +15,7 @@ from hazardmap.io.rasters.read import read_tiles
 from hazardmap.io.rasters.tile import HIGHEST_LAND_M, as_heights
 from hazardmap.phrases import counted
 from hazardmap.raster.geobox import GeoBox, grown, overlap
-from hazardmap.raster.mosaic import Mosaic, chosen_frame, enforce_size, window_around
+from hazardmap.raster.mosaic import Mosaic, chosen_geobox, enforce_size, window_around
 from hazardmap.raster.tile_group import join
 from hazardmap.raster.tile_scan import scan, warn_of_rivals
 from hazardmap.runtime.context import Context
@@ -40,7 +40,7 @@ class Surface:
 
     @property
     def geobox(self) -> GeoBox:
-        """The layout of the cells."""
+        """Where the cells are."""
         return self.mosaic.geobox
 
     @cached_property
@@ -78,7 +78,7 @@ def open_unscanned(settings: TerrainSettings, context: Context) -> Surface:
     groups = join(as_heights(tiles, settings.height_unit, settings.nodata, context.notes))
     source = settings.source() or tiles[0].source
     crs = None if settings.crs is None else parse_crs(settings.crs, settings.source("crs"))
-    geobox, area = chosen_frame(groups, crs, settings.resolution_m, source), None
+    geobox, area = chosen_geobox(groups, crs, settings.resolution_m, source), None
     if settings.area is not None:
         geobox, area = _clipped(geobox, settings.area, context)
     enforce_size(geobox, source)

@@ -21,7 +21,7 @@ _TOLERANCE = 0.02
 
 @dataclass(frozen=True)
 class Placed:
-    """A tile on a sheet. Its rows and columns may be swapped, and then run backwards."""
+    """A tile on a group. Its rows and columns may be swapped, and then run backwards."""
 
     tile: Tile
     window: Window
@@ -30,7 +30,7 @@ class Placed:
     col_step: int
 
     def read(self, part: Window, handles: Handles, dtype: DTypeLike) -> tuple[NDArray[Any], int]:
-        """As `Tile.read`, for a window of the sheet."""
+        """As `Tile.read`, for a window of the group."""
         rows, cols = within(part, self.window)
         top = rows.start if self.row_step > 0 else self.window.height - rows.stop
         left = cols.start if self.col_step > 0 else self.window.width - cols.stop
@@ -46,7 +46,7 @@ class TileGroup:
     """Where tiles overlap, the first that has a value gives it."""
 
     def __init__(self, tiles: Sequence[Tile]) -> None:
-        self.geobox = _common_frame(tiles)
+        self.geobox = _common_geobox(tiles)
         self.placed = [_place(tile, self.geobox) for tile in tiles]
         self.handles = Handles()
         self.met_undeclared_voids = False
@@ -89,7 +89,7 @@ def fill_gaps(block: NDArray[Any], values: NDArray[Any]) -> None:
 
 
 def join(tiles: Sequence[Tile]) -> list[TileGroup]:
-    """As few sheets as hold all the tiles."""
+    """As few groups as hold all the tiles."""
     groups: list[tuple[GeoBox, list[Tile]]] = []
     for tile in tiles:
         geobox = _upright(tile)
@@ -152,26 +152,26 @@ def _place(tile: Tile, group: GeoBox) -> Placed:
     return Placed(tile, _window(_upright(tile), group), swapped, row_step, col_step)
 
 
-def _common_frame(tiles: Sequence[Tile]) -> GeoBox:
-    frames = [_upright(tile) for tile in tiles]
-    first = frames[0]
+def _common_geobox(tiles: Sequence[Tile]) -> GeoBox:
+    geoboxes = [_upright(tile) for tile in tiles]
+    first = geoboxes[0]
     if turn := geodesy.full_turn(first.crs):
-        first = _amid(frames, turn)
-    whole = first.cropped(union(*(_window(geobox, first) for geobox in frames)))
-    if turn:  # 0 to 360 becomes -180 to 180; only a frame across the 180th meridian passes it
+        first = _amid(geoboxes, turn)
+    whole = first.cropped(union(*(_window(geobox, first) for geobox in geoboxes)))
+    if turn:  # 0 to 360 becomes -180 to 180; only a geobox across the 180th meridian passes it
         a, b, c, d, e, f = whole.transform[:6]
         c -= geodesy.turns_too_far(c, abs(a), turn)
         whole = GeoBox(whole.crs, Affine(a, b, c, d, e, f), whole.width, whole.height)
     return whole
 
 
-def _amid(frames: Sequence[GeoBox], turn: float) -> GeoBox:
+def _amid(geoboxes: Sequence[GeoBox], turn: float) -> GeoBox:
     """The first geobox, moved to the middle of the shortest span of longitudes that holds all."""
-    centres = [geobox.coordinates(geobox.height / 2, geobox.width / 2)[0] for geobox in frames]
+    centres = [geobox.coordinates(geobox.height / 2, geobox.width / 2)[0] for geobox in geoboxes]
     ordered = np.sort(geodesy.nearest_turn(np.array(centres), 0, turn))
     gaps = np.diff(ordered, prepend=ordered[-1] - turn).round(6)
     middle = ordered[gaps.argmax()] + (turn - gaps.max()) / 2
-    first = frames[0]
+    first = geoboxes[0]
     if first.transform.b or first.transform.d:
         return first
     cells = round((geodesy.nearest_turn(middle, centres[0], turn) - centres[0]) / first.transform.a)

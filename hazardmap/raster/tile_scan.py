@@ -20,7 +20,7 @@ _SIDE = 1024
 _RIVAL_M = 20
 
 Part = tuple[int, int, Window]
-"""A sheet, a tile on it, and a window of the sheet."""
+"""A group, a tile on it, and a window of the group."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def scan(mosaic: Mosaic, context: Context, most_distinct: int = 0) -> TileScan:
     """Read every cell once, unless the cache knows the answer, and warn of undeclared voids."""
 
     def compute() -> dict[str, Floats]:
-        task = _Surveyor(mosaic, most_distinct)
+        task = _PartScanner(mosaic, most_distinct)
         low, high, voids, zeros, distinct = math.nan, math.nan, 0, 0, np.empty(0)
         for part in context.workers.on_threads(task, list(_parts(mosaic)), "Reading rasters"):
             low, high = np.fmin(low, part.low), np.fmax(high, part.high)
@@ -86,13 +86,13 @@ def warn_of_rivals(group: TileGroup, notes: Notes) -> None:
 
 
 @dataclass(frozen=True)
-class _Surveyor:
+class _PartScanner:
     mosaic: Mosaic
     most_distinct: int
 
     def __call__(self, part: Part) -> TileScan:
-        sheet_number, tile_number, window = part
-        group = self.mosaic.groups[sheet_number]
+        group_number, tile_number, window = part
+        group = self.mosaic.groups[group_number]
         values, voids = group.placed[tile_number].read(window, group.handles, self.mosaic.dtype)
         low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
         distinct = np.empty(0)
@@ -105,11 +105,11 @@ class _Surveyor:
 
 
 def _parts(mosaic: Mosaic) -> Iterator[Part]:
-    for sheet_number, group in enumerate(mosaic.groups):
+    for group_number, group in enumerate(mosaic.groups):
         if used := _used_window(group, mosaic):
             for tile_number, placed in enumerate(group.placed):
                 if window := overlap(used, placed.window):
-                    yield from ((sheet_number, tile_number, part) for part in split(window, _SIDE))
+                    yield from ((group_number, tile_number, part) for part in split(window, _SIDE))
 
 
 def _used_window(group: TileGroup, mosaic: Mosaic) -> Window | None:

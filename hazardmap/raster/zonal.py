@@ -1,7 +1,7 @@
-"""Means over the cells whose centres lie within a ground distance of some points.
+"""Zonal means. A point's zone is the cells whose centres lie within a ground distance of it.
 
-A disc is a run of cells in each of its rows, and a run's sum is the difference of two running
-sums along the row. So a disc costs its diameter, not its area.
+A zone is a run of cells in each of its rows, and a run's sum is the difference of two running
+sums along the row. So a zone costs its diameter, not its area.
 """
 
 import math
@@ -30,11 +30,11 @@ _RUNS_AT_ONCE = 2**15
 
 
 class ZonalMeans(NamedTuple):
-    """For each point. `mean` is NaN where no cell of the disc has a value."""
+    """For each point. `mean` is NaN where no cell of the zone has a value."""
 
     mean: Floats
     coverage: Floats
-    """The share of the disc's cells that have a value, counting those outside the raster."""
+    """The share of the zone's cells that have a value, counting those outside the raster."""
 
 
 def zonal_means(
@@ -62,19 +62,19 @@ def field_zonal_means(
     """Means of shape (bands, points), of values that are computed block by block.
 
     `values` must be picklable and give (bands, rows, cols). It is called once for each block that
-    a disc touches. A cell counts where all its bands are finite.
+    a zone touches. A cell counts where all its bands are finite.
     """
     check_radius(radius_m, geobox, "radius_m")
-    points, zonal = _discs(geobox, np.ravel(lon), np.ravel(lat), radius_m)
-    blocks = list(_blocks(zonal, geobox))
-    items = [(window, zonal.take(chosen)) for window, chosen in blocks]
+    points, zones = _zones(geobox, np.ravel(lon), np.ravel(lat), radius_m)
+    blocks = list(_blocks(zones, geobox))
+    items = [(window, zones.take(chosen)) for window, chosen in blocks]
     totals = np.zeros((bands + 2, len(points)))
     parts = context.workers.on_threads(_BlockSums(values), items, "Averaging around assets")
     for (_, chosen), part in zip(blocks, parts, strict=True):
         totals[:, chosen] += part
     cells, known, sums = totals[0], totals[1], totals[2:]
-    is_cut = ~geobox.contains(zonal.top, zonal.left) | ~geobox.contains(zonal.bottom, zonal.right)
-    cells[is_cut] = _cell_counts(zonal.take(np.flatnonzero(is_cut)))
+    is_cut = ~geobox.contains(zones.top, zones.left) | ~geobox.contains(zones.bottom, zones.right)
+    cells[is_cut] = _cell_counts(zones.take(np.flatnonzero(is_cut)))
     means = ZonalMeans(np.full((len(sums), np.size(lon)), np.nan), np.zeros(np.size(lon)))
     means.mean[:, points] = sums / np.where(known, known, np.nan)
     means.coverage[points] = known / cells
@@ -82,15 +82,15 @@ def field_zonal_means(
 
 
 def check_radius(radius_m: float, geobox: GeoBox, source: str) -> None:
-    """Refuse a radius that makes no disc, or a disc of too many cells."""
+    """Refuse a radius that makes no zone, or a zone of too many cells."""
     if not 0 <= radius_m < math.inf:
-        raise InputError(source, f"A disc cannot have the radius {radius_m:g}", "Give it in metres")
+        raise InputError(source, f"The radius cannot be {radius_m:g}", "Give it in metres")
     across = radius_m / geobox.cell_size_m
-    limits.DISC_CELLS.enforce(math.pi * across * across, source, "Lower the radius, in metres")
+    limits.ZONE_CELLS.enforce(math.pi * across * across, source, "Lower the radius, in metres")
 
 
-class _Discs(NamedTuple):
-    """Ellipses in cells. `rise` rows from the centre, a disc's run of cells is centred
+class _Zones(NamedTuple):
+    """Ellipses in cells. `rise` rows from the centre, a zone's run of cells is centred
     `lean * rise` columns aside, and reaches `sqrt(width² - (squash * rise)²)` to either side."""
 
     row: Floats
@@ -102,13 +102,13 @@ class _Discs(NamedTuple):
     bottom: Indices
     left: Indices
     right: Indices
-    """The first and last rows and columns that a disc may have."""
+    """The first and last rows and columns that a zone may have."""
 
-    def take(self, chosen: Any) -> "_Discs":
-        return _Discs(*(values[chosen] for values in self))
+    def take(self, chosen: Any) -> "_Zones":
+        return _Zones(*(values[chosen] for values in self))
 
     def runs(self, rows: Indices) -> tuple[Indices, Indices]:
-        """The first column and the one past the last, in a column of `rows` for each disc."""
+        """The first column and the one past the last, in a column of `rows` for each zone."""
         rise = rows + (0.5 - self.row)
         middle = self.lean * rise + (self.col - 0.5)
         rise *= self.squash
@@ -118,22 +118,22 @@ class _Discs(NamedTuple):
         first = np.ceil(middle - reach).astype(np.intp)
         last = np.floor(middle + reach).astype(np.intp) + 1
         np.copyto(last, first, where=misses)
-        step, disc = np.nonzero(rows == np.floor(self.row))
-        own, at = np.floor(self.col[disc]), (step, disc)
+        step, zone = np.nonzero(rows == np.floor(self.row))
+        own, at = np.floor(self.col[zone]), (step, zone)
         is_empty = last[at] <= first[at]
         first[at] = np.where(is_empty, own, np.minimum(first[at], own))
         last[at] = np.where(is_empty, own + 1, np.maximum(last[at], own + 1))
         return first, last
 
-    def batches(self) -> Iterator[tuple[slice, "_Discs"]]:
+    def batches(self) -> Iterator[tuple[slice, "_Zones"]]:
         """So many at a time that their runs stay in the processor's cache."""
         count = max(_RUNS_AT_ONCE // int((self.bottom - self.top).max(initial=0) + 1), 1)
         for start in range(0, len(self.row), count):
             yield slice(start, start + count), self.take(slice(start, start + count))
 
 
-def _discs(geobox: GeoBox, lon: Floats, lat: Floats, radius_m: float) -> tuple[Indices, _Discs]:
-    """The points whose discs may touch the geobox, and those discs."""
+def _zones(geobox: GeoBox, lon: Floats, lat: Floats, radius_m: float) -> tuple[Indices, _Zones]:
+    """The points whose zones may touch the geobox, and those zones."""
     row, col = geobox.positions(lon, lat, WGS84)
     east_col, east_row, north_col, north_row = geobox.metric_at(row, col)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -145,30 +145,30 @@ def _discs(geobox: GeoBox, lon: Floats, lat: Floats, radius_m: float) -> tuple[I
         wide = np.hypot(width, lean * tall)
     box = np.floor([row - tall, row + tall, col - wide, col + wide])
     is_near = (box[1] >= 0) & (box[0] < geobox.height) & (box[3] >= 0) & (box[2] < geobox.width)
-    # Where a projection breaks down, a disc has no size in cells.
-    points = np.flatnonzero(is_near & (tall < limits.DISC_CELLS.most**0.5) & (wide < 2**31))
+    # Where a projection breaks down, a zone has no size in cells.
+    points = np.flatnonzero(is_near & (tall < limits.ZONE_CELLS.most**0.5) & (wide < 2**31))
     shape = [values[points] for values in (row, col, lean, width, squash)]
-    return points, _Discs._make([*shape, *box[:, points].astype(np.intp)])
+    return points, _Zones._make([*shape, *box[:, points].astype(np.intp)])
 
 
-def _blocks(zonal: _Discs, geobox: GeoBox) -> Iterator[tuple[Window, Indices]]:
-    """Each block that any disc touches, and the discs that do."""
-    top, bottom = np.clip([zonal.top, zonal.bottom], 0, geobox.height - 1) // _SIDE
-    left, right = np.clip([zonal.left, zonal.right], 0, geobox.width - 1) // _SIDE
+def _blocks(zones: _Zones, geobox: GeoBox) -> Iterator[tuple[Window, Indices]]:
+    """Each block that any zone touches, and the zones that do."""
+    top, bottom = np.clip([zones.top, zones.bottom], 0, geobox.height - 1) // _SIDE
+    left, right = np.clip([zones.left, zones.right], 0, geobox.width - 1) // _SIDE
     counts = (bottom - top + 1) * (right - left + 1)
-    disc, nth = runs(counts)
-    down, across = np.divmod(nth, (right - left + 1)[disc])
-    block = (top[disc] + down) * geobox.width + left[disc] + across
+    zone, nth = runs(counts)
+    down, across = np.divmod(nth, (right - left + 1)[zone])
+    block = (top[zone] + down) * geobox.width + left[zone] + across
     order = np.argsort(block, kind="stable")
     numbers, starts = np.unique(block[order], return_index=True)
-    for number, chosen in zip(numbers.tolist(), np.split(disc[order], starts)[1:], strict=True):
+    for number, chosen in zip(numbers.tolist(), np.split(zone[order], starts)[1:], strict=True):
         row, col = divmod(number, geobox.width)
         yield overlap(Window(col * _SIDE, row * _SIDE, _SIDE, _SIDE), geobox.window), chosen
 
 
-def _cell_counts(zonal: _Discs) -> Floats:
-    counts = np.zeros(len(zonal.row))
-    for chosen, batch in zonal.batches():
+def _cell_counts(zones: _Zones) -> Floats:
+    counts = np.zeros(len(zones.row))
+    for chosen, batch in zones.batches():
         steps = np.arange((batch.bottom - batch.top).max() + 1)[:, None]
         first, last = batch.runs(batch.top + steps)
         counts[chosen] = (last - first).sum(axis=0)
@@ -177,12 +177,12 @@ def _cell_counts(zonal: _Discs) -> Floats:
 
 @dataclass(frozen=True)
 class _BlockSums:
-    """For each disc, within one block: its cells, those with a value, and each band's sum."""
+    """For each zone, within one block: its cells, those with a value, and each band's sum."""
 
     values: Callable[[Window], NDArray[Any]]
 
-    def __call__(self, item: tuple[Window, _Discs]) -> Floats:
-        window, zonal = item
+    def __call__(self, item: tuple[Window, _Zones]) -> Floats:
+        window, zones = item
         bands = self.values(window).reshape(-1, window.height, window.width)
         known = np.isfinite(bands).all(axis=0)
         is_whole = known.all()
@@ -191,8 +191,8 @@ class _BlockSums:
         for layer, sums in zip(layers, running, strict=True):
             sums[:, 1:] = layer
             np.cumsum(sums, axis=1, out=sums)
-        totals = np.empty((1 + len(layers), len(zonal.row)))
-        for chosen, batch in zonal.batches():
+        totals = np.empty((1 + len(layers), len(zones.row)))
+        for chosen, batch in zones.batches():
             first, last = _runs_in(batch, window)
             totals[0, chosen] = (last - first).sum(axis=0)
             for number, sums in enumerate(running.reshape(len(layers), -1), 1):
@@ -205,12 +205,12 @@ def _down_columns(runs: Floats) -> Floats:
     return runs.sum(axis=0) if runs.shape[1] > 1 else np.cumsum(runs)[-1:]
 
 
-def _runs_in(zonal: _Discs, window: Window) -> tuple[Indices, Indices]:
+def _runs_in(zones: _Zones, window: Window) -> tuple[Indices, Indices]:
     """The ends of each run, as places in the block's running sums."""
-    top = np.maximum(zonal.top, window.row_off)
-    bottom = np.minimum(zonal.bottom, window.row_off + window.height - 1)
+    top = np.maximum(zones.top, window.row_off)
+    bottom = np.minimum(zones.bottom, window.row_off + window.height - 1)
     rows = top + np.arange((bottom - top).max() + 1)[:, None]
-    first, last = zonal.runs(rows)
+    first, last = zones.runs(rows)
     for ends in (first, last):
         ends.clip(window.col_off, window.col_off + window.width, out=ends)
     np.copyto(last, first, where=rows > bottom)

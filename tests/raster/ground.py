@@ -28,7 +28,7 @@ def north_up(west, north, across, down=None):
 ORIGIN = north_up(500_000, 6_650_000, 30)
 
 
-def frame_at(crs, lon, lat, cell, shape=(24, 30)):
+def geobox_at(crs, lon, lat, cell, shape=(24, 30)):
     """Centred on a place."""
     x, y = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(lon, lat)
     corner = north_up(x - cell * shape[1] / 2, y + cell * shape[0] / 2, cell)
@@ -36,7 +36,7 @@ def frame_at(crs, lon, lat, cell, shape=(24, 30)):
 
 
 def centres(geobox):
-    """Longitudes and latitudes of all cells, found without the frame's own methods."""
+    """Longitudes and latitudes of all cells, found without the geobox's own methods."""
     rows, cols = np.mgrid[: geobox.height, : geobox.width] + 0.5
     a, b, c, d, e, f = geobox.transform[:6]
     to_lonlat = pyproj.Transformer.from_crs(geobox.crs, 4326, always_xy=True)

@@ -11,7 +11,7 @@ from hazardmap.raster.geobox import GeoBox
 from hazardmap.raster.mosaic import open_raster
 from tests.raster.ground import ORIGIN, UTM
 
-FRAME = GeoBox(UTM, ORIGIN, 1100, 700)
+GEOBOX = GeoBox(UTM, ORIGIN, 1100, 700)
 QGIS_PROBE = """
 import sys
 from qgis.core import QgsApplication, QgsPointXY, QgsRasterLayer
@@ -23,13 +23,13 @@ del layer
 """
 
 
-def noise(geobox=FRAME):
+def noise(geobox=GEOBOX):
     cells = np.random.default_rng(0).normal(50, 9, (geobox.height, geobox.width)).astype(np.float32)
     cells[101:300, 451:600] = np.nan
     return cells
 
 
-def written(path, cells, geobox=FRAME, nodata=-9999, windows=None, **options):
+def written(path, cells, geobox=GEOBOX, nodata=-9999, windows=None, **options):
     with CogWriter(path, geobox, cells.dtype, nodata, "Höhe <m>", **options) as writer:
         for window in windows or geobox.blocks(1024):
             writer.write(window, cells[window.toslices()])
@@ -68,7 +68,7 @@ def test_the_bytes_depend_on_the_cells_alone(tmp_path):
     cells[:512, :512] = np.nan
     expected = written(tmp_path / "a.tif", cells, threads=1).read_bytes()
     for side in (100, 512, 777):
-        windows = [w for w in FRAME.blocks(side) if not np.isnan(cells[w.toslices()]).all()]
+        windows = [w for w in GEOBOX.blocks(side) if not np.isnan(cells[w.toslices()]).all()]
         np.random.default_rng(side).shuffle(windows)
         assert written(tmp_path / "b.tif", cells, windows=windows).read_bytes() == expected
 
@@ -91,7 +91,7 @@ def test_overviews_never_invent_a_class(tmp_path, nodata):
         (GeoBox("+proj=laea +lat_0=40 +lon_0=9 +datum=WGS84", ORIGIN, 2, 2051), "uint16"),
     ],
 )
-def test_odd_frames_and_types(tmp_path, context, geobox, dtype):
+def test_odd_geoboxes_and_types(tmp_path, context, geobox, dtype):
     cells = np.arange(1, geobox.width * geobox.height + 1, dtype=dtype).reshape(geobox.height, -1)
     reader = open_raster(written(tmp_path / "a.tif", cells, geobox, nodata=0), context)
     np.testing.assert_array_equal(reader.read(geobox.window), cells)
@@ -113,3 +113,16 @@ def test_qgis_reads_it(tmp_path, qgis_python):
         text=True,
     )
     assert done.stdout.split() == [UTM, str(float(noise()[600, 600]))]
+
+
+@pytest.mark.parametrize("room", [2_000_000, 6_000_000])
+def test_a_file_that_is_cut_short_is_an_error(tmp_path, room):
+    resource = pytest.importorskip("resource")
+    found = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, found[1]))
+    try:
+        with pytest.raises(OSError, match=r"blocks\.tif"):
+            written(tmp_path / "a.tif", noise(), windows=GEOBOX.blocks(300))
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, found)
+    assert not os.listdir(tmp_path)

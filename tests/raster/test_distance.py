@@ -4,7 +4,7 @@ import shapely
 
 from hazardmap.raster.distance import DistanceField
 from hazardmap.raster.geobox import GeoBox
-from tests.raster.ground import ORIGIN, UTM, features_of, frame_at, from_point, in_blocks
+from tests.raster.ground import ORIGIN, UTM, features_of, from_point, geobox_at, in_blocks
 
 
 @pytest.mark.parametrize(
@@ -18,7 +18,7 @@ from tests.raster.ground import ORIGIN, UTM, features_of, frame_at, from_point, 
     ],
 )
 def test_points_inside_and_outside_agree_with_geodesics(crs, lon, lat, cell):
-    geobox = frame_at(crs, lon, lat, cell, (70, 90))
+    geobox = geobox_at(crs, lon, lat, cell, (70, 90))
     random = np.random.default_rng(0)
     places = np.column_stack(geobox.lonlat(*random.uniform(-60, 150, (2, 25))))
     expected = np.min([from_point(geobox, *place)[1] for place in places], axis=0)
@@ -27,7 +27,7 @@ def test_points_inside_and_outside_agree_with_geodesics(crs, lon, lat, cell):
 
 
 def test_far_features_are_measured_along_the_ground():
-    geobox = frame_at(UTM, 15, 60, 30)
+    geobox = geobox_at(UTM, 15, 60, 30)
     found = DistanceField(features_of(["POINT (30 50)"]), geobox).read(geobox.window)
     assert found == pytest.approx(from_point(geobox, 30, 50)[1], rel=2e-5)
 
@@ -58,13 +58,13 @@ def test_lines_and_polygons_agree_with_shapely_in_any_block(seed):
 
 @pytest.mark.parametrize(("lon", "line"), [(15, "(5 60, 25 60)"), (180, "(179 60, -179 60)")])
 def test_a_long_line_follows_its_parallel(lon, line):
-    geobox = frame_at(4326, lon, 60, 1e-3, (21, 5))
+    geobox = geobox_at(4326, lon, 60, 1e-3, (21, 5))
     found = DistanceField(features_of([f"LINESTRING {line}"]), geobox).read(geobox.window)
     # A thousandth of a degree of latitude is 111.41 m at 60°.
     assert found[:, 2] == pytest.approx(111.412 * np.abs(np.arange(-10, 11)), abs=0.1)
 
 
 def test_nothing_within_the_limit():
-    geobox = frame_at(UTM, 15, 60, 30)
+    geobox = geobox_at(UTM, 15, 60, 30)
     found = DistanceField(features_of(["POINT (30 50)"]), geobox, 1000.1).read(geobox.window)
     assert (found.astype(float) >= 1000.1).all()

@@ -13,7 +13,7 @@ from tests.raster.ground import (
     ORIGIN,
     TAN_30,
     UTM,
-    frame_at,
+    geobox_at,
     heights_of,
     hills,
     north_up,
@@ -23,15 +23,15 @@ from tests.raster.ground import (
     write,
 )
 
-FRAMES = {
-    "degrees": frame_at(4326, 15, 60, 1 / 3600),
-    "web Mercator": frame_at(3857, 15, 60, 60),
-    "UTM": frame_at(UTM, 15, 60, 30),
-    "UTM, far from its meridian": frame_at("EPSG:32630", 15, 60, 30),
-    "feet": frame_at("+proj=utm +zone=33 +datum=WGS84 +units=us-ft", 15, 60, 100),
-    "equal area, sheared": frame_at("ESRI:54008", 15, 60, 30),
-    "polar": frame_at(3413, 15, 60, 30),
-    "grads": frame_at(4807, 15, 60, 1 / 3600),
+GEOBOXES = {
+    "degrees": geobox_at(4326, 15, 60, 1 / 3600),
+    "web Mercator": geobox_at(3857, 15, 60, 60),
+    "UTM": geobox_at(UTM, 15, 60, 30),
+    "UTM, far from its meridian": geobox_at("EPSG:32630", 15, 60, 30),
+    "feet": geobox_at("+proj=utm +zone=33 +datum=WGS84 +units=us-ft", 15, 60, 100),
+    "equal area, sheared": geobox_at("ESRI:54008", 15, 60, 30),
+    "polar": geobox_at(3413, 15, 60, 30),
+    "grads": geobox_at(4807, 15, 60, 1 / 3600),
     "rotated": GeoBox(UTM, Affine(24, 18, 499_500, 18, -24, 6_651_400), 30, 24),
     "sheared degrees": GeoBox(4326, Affine(4e-4, 1e-4, 14.995, 5e-5, -2e-4, 60.002), 30, 24),
     "oblong cells": GeoBox(UTM, north_up(499_900, 6_651_900, 10, 45), 30, 24),
@@ -39,9 +39,9 @@ FRAMES = {
 
 
 @pytest.mark.parametrize("rising_to", [0, 90, 215])
-@pytest.mark.parametrize("name", FRAMES)
-def test_a_plane_has_its_slope_in_any_frame_up_to_the_edges(tmp_path, context, name, rising_to):
-    geobox = FRAMES[name]
+@pytest.mark.parametrize("name", GEOBOXES)
+def test_a_plane_has_its_slope_in_any_geobox_up_to_the_edges(tmp_path, context, name, rising_to):
+    geobox = GEOBOXES[name]
     heights = plane(geobox, 15, 60, rising_to)
     surface = surface_of(context, write(tmp_path / "a.tif", heights, geobox.transform, geobox.crs))
     assert slope_of(surface) == pytest.approx(30, abs=0.005)
@@ -53,13 +53,13 @@ def test_a_plane_has_its_slope_in_any_frame_up_to_the_edges(tmp_path, context, n
 def test_horns_weights_by_hand():
     # East: (50 + 2·30 + 10) - (50 + 2·30 + 8) = 2. North: 190 - 38 = 152. Both over 8 × 5 m.
     heights = np.array([[50, 45, 50], [30, 30, 30], [8, 10, 10]], np.float32)
-    geobox = frame_at("+proj=tmerc +datum=WGS84", 0, 0, 5, (1, 1))
+    geobox = geobox_at("+proj=tmerc +datum=WGS84", 0, 0, 5, (1, 1))
     expected = math.degrees(math.atan(math.hypot(2, 152) / 40))
     assert slope_degrees(heights, geobox, geobox.window) == pytest.approx(expected, abs=1e-4)
 
 
 def test_cells_beside_voids_keep_their_slope_and_voids_have_none(tmp_path, context):
-    geobox = FRAMES["UTM"]
+    geobox = GEOBOXES["UTM"]
     heights = plane(geobox, 15, 60, 40)
     heights[np.random.default_rng(1).random(heights.shape) < 0.08] = np.nan
     slope = slope_of(surface_of(context, write(tmp_path / "a.tif", heights, geobox.transform)))
@@ -69,7 +69,7 @@ def test_cells_beside_voids_keep_their_slope_and_voids_have_none(tmp_path, conte
 
 @pytest.mark.parametrize(("crs", "cell"), [(4326, 1e-3), (3857, 900), (UTM, 30)])
 def test_block_size_changes_no_digit(tmp_path, context, crs, cell):
-    geobox = frame_at(crs, 16, 60, cell, (90, 70))
+    geobox = geobox_at(crs, 16, 60, cell, (90, 70))
     heights = hills((90, 70))
     heights[30:33, 20:40] = -32768
     surface = surface_of(context, write(tmp_path / "a.tif", heights, geobox.transform, geobox.crs))
@@ -78,17 +78,17 @@ def test_block_size_changes_no_digit(tmp_path, context, crs, cell):
 
 
 def test_hillshade_is_brightest_facing_north_west():
-    geobox = frame_at(UTM, 15, 60, 30, (3, 3))
-    wide = frame_at(UTM, 15, 60, 30, (5, 5))
+    geobox = geobox_at(UTM, 15, 60, 30, (3, 3))
+    wide = geobox_at(UTM, 15, 60, 30, (5, 5))
     for rising_to, angle_to_sun in ((135, 15), (315, 75)):
         heights = plane(wide, 15, 60, rising_to).astype(np.float32)
         expected = math.cos(math.radians(angle_to_sun))
         assert hillshade(heights, geobox, geobox.window) == pytest.approx(expected, abs=1e-3)
 
 
-@pytest.mark.parametrize("name", FRAMES)
+@pytest.mark.parametrize("name", GEOBOXES)
 def test_cell_areas_add_up_to_the_geodesic_area(name):
-    geobox = FRAMES[name]
+    geobox = GEOBOXES[name]
     rows, cols = np.array([0, 0, 1, 1]) * geobox.height, np.array([0, 1, 1, 0]) * geobox.width
     expected = abs(GEOD.polygon_area_perimeter(*geobox.lonlat(rows - 0.5, cols - 0.5))[0])
     areas = np.broadcast_to(geobox.cell_area_m2(geobox.window), (geobox.height, geobox.width))

@@ -13,7 +13,7 @@ from tests.io.samples import write_vectors
 from tests.raster.ground import (
     ORIGIN,
     UTM,
-    frame_at,
+    geobox_at,
     heights_of,
     hills,
     in_blocks,
@@ -115,8 +115,8 @@ def test_tiles_of_other_crs_and_cell_size_leave_no_seam(tmp_path, context):
     "settings",
     [{"resolution_m": 90.0}, {"resolution_m": 11.0}, {"crs": "EPSG:4326"}, {"crs": "EPSG:3857"}],
 )
-def test_another_frame_keeps_the_ground_whatever_the_block(tmp_path, context, settings):
-    geobox = frame_at(UTM, 15, 60, 30, (60, 70))
+def test_another_geobox_keeps_the_ground_whatever_the_block(tmp_path, context, settings):
+    geobox = geobox_at(UTM, 15, 60, 30, (60, 70))
     heights = plane(geobox, 15, 60, 50)
     heights[20:26, 30:39] = -32768
     surface = surface_of(context, write(tmp_path / "a.tif", heights, geobox.transform), **settings)
@@ -137,7 +137,7 @@ def test_larger_cells_are_means(tmp_path, context):
     assert heights_of(surface_of(context, path, resolution_m=90.0)) == pytest.approx(expected)
 
 
-def test_a_projected_frame_across_180_degrees(tmp_path, context):
+def test_a_projected_geobox_across_180_degrees(tmp_path, context):
     for name, west in (("east", 179.99), ("west", -180)):
         geobox = GeoBox(4326, north_up(west, -16.995, 5e-4), 20, 20)
         write_plane(tmp_path / f"{name}.tif", geobox, 180, -17)
@@ -145,7 +145,7 @@ def test_a_projected_frame_across_180_degrees(tmp_path, context):
     assert slope[2:-2, 2:-2] == pytest.approx(30, abs=0.02)
 
 
-def test_area_clips_the_frame_and_the_cells(tmp_path, context):
+def test_area_clips_the_geobox_and_the_cells(tmp_path, context):
     left, top = WEST + 300, NORTH - 300
     triangle = shapely.Polygon([(left, top), (left + 301, top), (left, top - 301)])
     area = DataSource.of(write_vectors(tmp_path / "area.gpkg", [triangle], UTM))

@@ -16,7 +16,7 @@ from tests.raster.ground import (
     UTM,
     centres,
     features_of,
-    frame_at,
+    geobox_at,
     heights_of,
     in_blocks,
     north_up,
@@ -25,7 +25,7 @@ from tests.raster.ground import (
     write,
 )
 
-FRAME = GeoBox(UTM, ORIGIN, 6, 4)
+GEOBOX = GeoBox(UTM, ORIGIN, 6, 4)
 
 
 def columns(first, last):
@@ -33,14 +33,14 @@ def columns(first, last):
 
 
 def names_in_first_row(classes):
-    return [(*classes.labels, None)[code] for code in classes.read(FRAME.window)[0]]
+    return [(*classes.labels, None)[code] for code in classes.read(GEOBOX.window)[0]]
 
 
 @pytest.mark.parametrize(
     ("crs", "lon", "cell"), [(UTM, 15, 500), (4326, 15, 0.01), (4326, 180, 0.01), (32660, 180, 500)]
 )
 def test_a_cell_is_in_the_polygon_that_holds_its_centre(crs, lon, cell):
-    geobox = frame_at(crs, lon, 60, cell, (60, 80))
+    geobox = geobox_at(crs, lon, 60, cell, (60, 80))
     random = np.random.default_rng(0)
     zonal = shapely.buffer(shapely.points(random.normal((lon, 60), 0.25, (30, 2))), 0.09)
     shape = shapely.union_all(zonal[:20]).difference(shapely.union_all(zonal[20:]))
@@ -54,7 +54,7 @@ def test_a_cell_is_in_the_polygon_that_holds_its_centre(crs, lon, cell):
 
 
 @pytest.mark.parametrize(
-    "geobox", [FRAME, frame_at(3413, 0, 90, 1000), GeoBox(4326, north_up(0, 90, 10), 36, 18)]
+    "geobox", [GEOBOX, geobox_at(3413, 0, 90, 1000), GeoBox(4326, north_up(0, 90, 10), 36, 18)]
 )
 def test_a_polygon_of_the_whole_world(geobox):
     assert (
@@ -69,7 +69,7 @@ def test_names_are_merged_and_the_smaller_polygon_is_on_top(tmp_path, context, o
     shapes = [columns(0, 3), columns(1, 2), columns(3, 4), columns(4, 5), columns(8, 9)]
     unit = ["Shale", "granite", " shale ", "", "Shale"]
     path = write_vectors(tmp_path / "a.gpkg", shapes[::order], UTM, columns={"unit": unit[::order]})
-    classes = pickle.loads(pickle.dumps(open_classes(DataSource.of(path), FRAME, context)))
+    classes = pickle.loads(pickle.dumps(open_classes(DataSource.of(path), GEOBOX, context)))
     assert names_in_first_row(classes) == ["Shale", "granite", "Shale", "Shale", None, None]
 
 
@@ -77,16 +77,16 @@ def test_values_from_polygons(tmp_path, context):
     table = {"mm": [1.5, np.nan, 0.0], "name": list("abc")}
     shapes = [columns(0, 2), columns(2, 3), columns(3, 4)]
     path = write_vectors(tmp_path / "a.gpkg", shapes, UTM, columns=table)
-    found = open_values(DataSource.of(path, field="MM"), FRAME, context).read(FRAME.window)
+    found = open_values(DataSource.of(path, field="MM"), GEOBOX, context).read(GEOBOX.window)
     np.testing.assert_array_equal(found[0], [1.5, 1.5, np.nan, 0, np.nan, np.nan])
     with pytest.raises(InputError, match=r"mm, name.*`field`"):
-        open_values(DataSource.of(path), FRAME, context)
+        open_values(DataSource.of(path), GEOBOX, context)
 
 
 def test_lines_are_no_classes(tmp_path, context):
     path = write_vectors(tmp_path / "a.gpkg", [columns(0, 2).exterior], UTM, columns={"a": ["b"]})
     with pytest.raises(InputError, match="no polygons"):
-        open_classes(DataSource.of(path), FRAME, context)
+        open_classes(DataSource.of(path), GEOBOX, context)
 
 
 @pytest.mark.parametrize("codes", [(0, 5), (-3, 255), (20_000_001, 20_000_002)])
@@ -94,21 +94,21 @@ def test_a_coarser_class_raster(tmp_path, context, codes):
     cells = np.array([[codes[1], codes[0], -9999]] * 2, np.int32)
     path = write(tmp_path / "a.tif", cells, north_up(ORIGIN.c, ORIGIN.f, 60))
     low, high = map(str, codes)
-    found = names_in_first_row(open_classes(DataSource.of(path), FRAME, context))
+    found = names_in_first_row(open_classes(DataSource.of(path), GEOBOX, context))
     assert found == [high, high, low, low, None, None]
 
 
 @pytest.mark.parametrize(
     ("geobox", "transform"),
     [
-        (frame_at(UTM, 15, 60, 30, (60, 80)), north_up(14.9, 60.05, 1e-3)),
-        (frame_at(32660, 180, 60, 3000, (60, 80)), north_up(-180, 90, 1)),
-        (frame_at(32660, 180, 60.02, 30, (60, 80)), north_up(-180, 90, 1)),
-        (frame_at(4326, 0, 10, 0.5, (60, 80)), north_up(0, 90, 1)),
-        (frame_at(4326, 0, 10, 1, (60, 80)), north_up(0, 90, 1)),
+        (geobox_at(UTM, 15, 60, 30, (60, 80)), north_up(14.9, 60.05, 1e-3)),
+        (geobox_at(32660, 180, 60, 3000, (60, 80)), north_up(-180, 90, 1)),
+        (geobox_at(32660, 180, 60.02, 30, (60, 80)), north_up(-180, 90, 1)),
+        (geobox_at(4326, 0, 10, 0.5, (60, 80)), north_up(0, 90, 1)),
+        (geobox_at(4326, 0, 10, 1, (60, 80)), north_up(0, 90, 1)),
     ],
 )
-def test_rasters_in_another_frame_give_the_cell_under_each_centre(
+def test_rasters_in_another_geobox_give_the_cell_under_each_centre(
     tmp_path, context, geobox, transform
 ):
     cells = np.random.default_rng(0).choice(np.array([1, 5, 90], np.uint8), (180, 360))
@@ -137,7 +137,7 @@ def test_rasters_in_another_frame_give_the_cell_under_each_centre(
 )
 def test_rasters_that_are_no_classes_here(tmp_path, context, cells, transform, message):
     with pytest.raises(InputError, match=message):
-        open_classes(DataSource.of(write(tmp_path / "a.tif", cells, transform)), FRAME, context)
+        open_classes(DataSource.of(write(tmp_path / "a.tif", cells, transform)), GEOBOX, context)
 
 
 def reference_areas(shared, study, factor):

@@ -8,16 +8,16 @@ from hazardmap.raster import zonal as zonal
 from hazardmap.raster.geobox import GeoBox
 from hazardmap.raster.zonal import field_zonal_means, zonal_means
 from hazardmap.runtime.context import open_context
-from tests.raster.ground import ORIGIN, UTM, frame_at, from_point, north_up, write
+from tests.raster.ground import ORIGIN, UTM, from_point, geobox_at, north_up, write
 
 
 @pytest.mark.parametrize(
     "geobox",
     [
-        frame_at(UTM, 15, 60, 30, (70, 80)),
-        frame_at(4326, 180, -40, 4e-4, (70, 80)),
-        frame_at(3857, 15, 60, 60, (70, 80)),
-        frame_at("ESRI:54008", 60, 50, 30, (70, 80)),
+        geobox_at(UTM, 15, 60, 30, (70, 80)),
+        geobox_at(4326, 180, -40, 4e-4, (70, 80)),
+        geobox_at(3857, 15, 60, 60, (70, 80)),
+        geobox_at("ESRI:54008", 60, 50, 30, (70, 80)),
         GeoBox(UTM, Affine(24, 18, 499_500, 18, -24, 6_651_400), 80, 70),
     ],
 )
@@ -35,10 +35,10 @@ def test_means_and_coverage_agree_with_geodesics(tmp_path, context, monkeypatch,
         distance = from_point(wider, lon[point], lat[point])[1]
         if np.abs(distance - 300).min() < 0.015:  # such a cell may fall either way
             continue
-        disc = np.ma.masked_invalid(padded[distance <= 300])
-        expected = disc.mean() if disc.count() else np.nan
+        zone = np.ma.masked_invalid(padded[distance <= 300])
+        expected = zone.mean() if zone.count() else np.nan
         assert found.mean[point] == pytest.approx(expected, rel=1e-9, nan_ok=True)
-        assert found.coverage[point] == pytest.approx(disc.count() / disc.size)
+        assert found.coverage[point] == pytest.approx(zone.count() / zone.size)
 
 
 def test_edge_corner_outside_and_nowhere(tmp_path, context):
@@ -60,7 +60,7 @@ def test_the_cell_under_a_point_always_counts(tmp_path, context, radius_m):
     assert (found.mean.tolist(), found.coverage.tolist()) == ([2, 3], [1, 1])
 
 
-def test_a_disc_depends_on_no_other_and_on_no_setting(tmp_path, context):
+def test_a_zone_depends_on_no_other_and_on_no_setting(tmp_path, context):
     geobox, random = GeoBox(UTM, ORIGIN, 700, 600), np.random.default_rng(0)
     path = write(tmp_path / "a.tif", random.random((600, 700)))
     lon, lat = geobox.lonlat(*random.uniform(0, 600, (2, 2000)))

@@ -1,6 +1,7 @@
 """GDAL, set up to read local rasters quietly and in bounded memory, for the length of a call."""
 
 import errno
+import math
 import os
 import shutil
 import threading
@@ -32,11 +33,12 @@ DRIVERS = (
     *("netCDF", "GPKG", "JP2OpenJPEG", "PNG", "GRIB", "RST", "GSAG", "GSBG", "GS7BG", "SAGA"),
     *("BT", "RRASTER", "XYZ", "ENVI", "EHdr"),
 )
+_TILE = 512
 WORKING_FILE = {
     "driver": "GTiff",
     "tiled": True,
-    "blockxsize": 512,
-    "blockysize": 512,
+    "blockxsize": _TILE,
+    "blockysize": _TILE,
     "interleave": "band",
     "bigtiff": "IF_SAFER",
 }
@@ -49,7 +51,7 @@ _OPTIONS = {
     "RAW_CHECK_FILE_SIZE": "YES",
 }
 _CACHE_BYTES, _MOST_CACHE_BYTES = 192 * 2**20, 2**30
-_NEARLY_FULL_BYTES = 2**22
+_NEARLY_FULL_BYTES = 2**20
 _MOST_OPEN = 32
 # Each handle decodes a file's blocks for itself, so threads share handles where they can.
 _THREADS_PER_HANDLE = 4
@@ -79,11 +81,11 @@ def writing(path: Path) -> Iterator[None]:
         with as_guest(_small_cache, _own_proj), rasterio.Env(**_OPTIONS):
             yield
     except (RasterioError, CPLE_BaseError) as error:
-        reason = _reason(error)
-        is_full = "space" in reason or shutil.disk_usage(path.parent).free < _NEARLY_FULL_BYTES
-        raise OSError(errno.ENOSPC if is_full else errno.EIO, reason, str(path)) from None
+        code = errno.ENOSPC if _is_full(path) else errno.EIO
+        raise OSError(code, _reason(error), str(path)) from None
 
 
+@contextmanager
 def created(
     path: Path,
     shape: tuple[int, int],
@@ -91,12 +93,21 @@ def created(
     transform: Affine,
     crs: CRS | None,
     nodata: float | None,
-) -> Any:
-    """A new working file of one band, for use within `writing`."""
+) -> Iterator[Any]:
+    """A new working file of one band. Write to it within `writing`."""
     place = {"height": shape[0], "width": shape[1], "transform": transform}
     band = {"count": 1, "dtype": dtype.name, "nodata": nodata}
-    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-        return rasterio.open(path, "w", crs=crs and crs.to_wkt(), **place, **band, **WORKING_FILE)
+    with writing(path), warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+        file = rasterio.open(path, "w", crs=crs and crs.to_wkt(), **place, **band, **WORKING_FILE)
+    try:
+        yield file
+    finally:
+        with writing(path):
+            file.close()
+    # rasterio is silent if the last tiles fail as the file closes, and they would read as voids.
+    cells = math.prod(-(-side // _TILE) * _TILE for side in shape)
+    if path.stat().st_size < cells * dtype.itemsize or _is_full(path):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path))
 
 
 def open_dataset(name: str) -> Any:
@@ -150,6 +161,11 @@ def _reason(error: BaseException) -> str:
     while error.__cause__ is not None:
         error = error.__cause__
     return str(error).strip().rstrip(".")
+
+
+def _is_full(path: Path) -> bool:
+    usage = shutil.disk_usage(path.parent)
+    return usage.total > 0 and usage.free < _NEARLY_FULL_BYTES  # some network drives report 0 of 0
 
 
 def _make_room(dataset: Any) -> None:

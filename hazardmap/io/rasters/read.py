@@ -29,66 +29,15 @@ from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.schema.base import DataSource
 
+RASTER_SUFFIXES = (
+    *(".tif", ".tiff", ".hgt", ".asc", ".img", ".vrt", ".bil", ".bip", ".bsq", ".flt", ".dem"),
+    *(".dt0", ".dt1", ".dt2", ".nc", ".jp2", ".sdat", ".rst", ".grd", ".bt", "hdr.adf"),
+)
+_USUAL_VOIDS = [-9999.0, -32767.0, -32768.0, -99999.0, -999999.0, -(2.0**31), 1 - 2.0**31]
+_MOST_ERRORS = 20
 _ASCII_HEADER = re.compile(rb"\s*(ncols|nrows|[xy]ll|cellsize|d[xy]|nodata)", re.IGNORECASE)
 _IN_NUMBERS = b"0123456789+-.,eE \t\r\n\x1a"
 _KNOWN_WORD = re.compile(rb"[-+]?(nan|null|inf)", re.IGNORECASE)
-
-
-def check_cells(dataset: Any, band: int, path: Path, source: str) -> None:
-    """Refuse cells that are too many, missing or no real numbers."""
-    limits.CELLS.enforce(dataset.width * dataset.height, source, "Clip or resample the raster")
-    dtype = dataset.dtypes[band - 1]
-    if dtype.startswith("complex"):
-        raise InputError(source, "The cells are complex numbers", "Give a raster of real values")
-    if dataset.driver == "AAIGrid":
-        _check_text(path, source)
-    # In these formats GDAL reads zeros past the end of the file.
-    if dataset.driver in ("ENVI", "EHdr") or head(path).startswith(b"CDF"):
-        bits = int(dataset.tags(band, "IMAGE_STRUCTURE").get("NBITS", 8 * np.dtype(dtype).itemsize))
-        if 8 * path.stat().st_size < dataset.width * dataset.height * dataset.count * bits:
-            raise InputError(source, "The file is shorter than its header says", "Fetch it again")
-
-
-def check_transform(transform: Affine, shape: Sequence[int], crs: CRS, source: str) -> None:
-    """Refuse cells that have no place, or an impossible one."""
-    if transform.is_identity or transform.is_degenerate or not np.isfinite(transform[:6]).all():
-        raise InputError(
-            source,
-            "The raster does not say where its cells are",
-            "Give it a transform or a world file, or georeference it with gdalwarp or QGIS",
-        )
-    if crs.is_geographic:
-        _, _, _, per_col, per_row, top = transform[:6]
-        cols, rows = (0.5, shape[1] - 0.5), (0.5, shape[0] - 0.5)
-        farthest = max(abs(top + per_col * col + per_row * row) for col in cols for row in rows)
-        if math.degrees(farthest * crs.axis_info[0].unit_conversion_factor) > 90.001:
-            raise InputError(
-                source,
-                f"Its CRS ({crs.name}) is in degrees, but it reaches latitude {farthest:,.0f}",
-                "The coordinates look projected: give the right CRS",
-            )
-
-
-def _whole_transform(dataset: Any) -> Affine:
-    """The identity, which stands for none, also where only a part is known."""
-    with warnings.catch_warnings(record=True, action="always") as raised:
-        dataset.read_transform()
-    is_partial = any(warning.category is NotGeoreferencedWarning for warning in raised)
-    return Affine.identity() if is_partial else dataset.transform
-
-
-def _check_text(path: Path, source: str) -> None:
-    with path.open("rb") as file:
-        for number, line in enumerate(file, 1):
-            if _ASCII_HEADER.match(line) or not line.translate(None, _IN_NUMBERS):
-                continue
-            for word in line.split():
-                if word.translate(None, _IN_NUMBERS) and not _KNOWN_WORD.fullmatch(word):
-                    cause = f"{word[:40].decode(errors='replace')!r} is not a number"
-                    remedy = "Mark voids with the header's NODATA_value"
-                    raise InputError(f"{source}, line {number}", cause, remedy)
-
-
 _SIDE_CAR = re.compile(
     r".*\.(xml|ovr|aux|rrd|prj|tfw|wld|hdr|stx|qml|db|dbf|cpg|md5|pdf|html?|kml|jpe?g)|readme.*"
 )
@@ -101,84 +50,6 @@ _SAMPLE_SIDE = 64
 _MOST_FLAGS = 32
 
 
-def without_companions(paths: Sequence[Path], heights: bool, notes: Notes) -> Sequence[Path]:
-    """Without the side-cars that a shell's `*` names too, and without a DEM's quality layers."""
-    paths = [path for path in paths if not _SIDE_CAR.fullmatch(path.name.lower())] or paths
-    quality = dict.fromkeys(p for p in paths if heights and _QUALITY.fullmatch(p.name.lower()))
-    if len(quality) in (0, len(paths)):
-        return paths
-    _note_left_out([path.name for path in quality], notes)
-    return [path for path in paths if path not in quality]
-
-
-def without_derived(tiles: Sequence[Tile], notes: Notes) -> list[Tile]:
-    """Without a slope or a hillshade that was saved beside its DEM, on the very same cells."""
-    cells = [(tile.transform, tile.width, tile.height) for tile in tiles]
-    named = [bool(_DERIVED.search(Path(tile.source).name)) for tile in tiles]
-    plain = {own for own, is_named in zip(cells, named, strict=True) if not is_named}
-    derived = {at for at, own in enumerate(cells) if named[at] and own in plain}
-    _note_left_out([tiles[at].source for at in sorted(derived)], notes)
-    return [tile for at, tile in enumerate(tiles) if at not in derived]
-
-
-def choose_band(dataset: Any, wanted: int | None, source: str, notes: Notes, heights: bool) -> int:
-    """The band to read. With `heights`, a doubt is an error."""
-    if wanted is not None:
-        if wanted > dataset.count:
-            cause = f"There is no band {wanted}: the last is {dataset.count}"
-            raise InputError(source, cause, "Correct the `band` key")
-        return wanted
-    bands = [n for n, use in enumerate(dataset.colorinterp, 1) if use != ColorInterp.alpha] or [1]
-    if len(bands) == 1:
-        return bands[0]
-    if not heights:
-        notes.warn(f"{source} has {len(bands)} bands. The first is used; set `band`.")
-        return bands[0]
-    names = {band: dataset.descriptions[band - 1] or "" for band in bands}
-    likely = [band for band in bands if not _ABOUT_HEIGHTS.search(names[band])]
-    if len(named := [band for band in likely if _HEIGHTS.search(names[band])]) == 1:
-        notes.assume(f"{source}: the heights are in band {named[0]}, going by its name.")
-        return named[0]
-    if dataset.dtypes[0] != "uint8" and len(varied := _varied(dataset, likely)) == 1:
-        notes.warn(
-            f"{source}: of {len(bands)} bands, band {varied[0]} is taken for the heights, "
-            "going by its values. Set `band` to be sure."
-        )
-        return varied[0]
-    known = listed(f"{band} {name!r}" for band, name in names.items() if name)
-    raise InputError(
-        source,
-        f"The file has {len(bands)} bands{known and f' ({known})'}, "
-        "and does not say which holds the heights",
-        "Choose one with the `band` key, or check that this is a DEM and not a picture",
-    )
-
-
-def _varied(dataset: Any, bands: Sequence[int]) -> list[int]:
-    """The bands with more values than a mask or a count has, without copies."""
-    found: dict[bytes, int] = {}
-    for band in bands:
-        sample = dataset.read(band, out_shape=(_SAMPLE_SIDE, _SAMPLE_SIDE))
-        if len(np.unique(sample)) > _MOST_FLAGS:
-            found.setdefault(sample.tobytes(), band)
-        if len(found) > 1:
-            break
-    return list(found.values())
-
-
-def _note_left_out(names: Sequence[str], notes: Notes) -> None:
-    if names:
-        notes.assume(f"Left out of the DEM, since their names say no heights: {listed(names)}.")
-
-
-RASTER_SUFFIXES = (
-    *(".tif", ".tiff", ".hgt", ".asc", ".img", ".vrt", ".bil", ".bip", ".bsq", ".flt", ".dem"),
-    *(".dt0", ".dt1", ".dt2", ".nc", ".jp2", ".sdat", ".rst", ".grd", ".bt", "hdr.adf"),
-)
-_USUAL_VOIDS = [-9999.0, -32767.0, -32768.0, -99999.0, -999999.0, -(2.0**31), 1 - 2.0**31]
-_MOST_ERRORS = 20
-
-
 def read_tiles(layer: DataSource, context: Context, *, heights: bool = False) -> list[Tile]:
     """One tile for each file. With `heights`, a doubt about the band is an error."""
     for key in ("where", "field"):
@@ -189,10 +60,10 @@ def read_tiles(layer: DataSource, context: Context, *, heights: bool = False) ->
         path, band = as_file(layer, context)
         asked = layer.model_copy(update={"band": band})
         return [read_tile(path, asked, context.notes, heights=heights)]
-    paths = without_companions(find_files(layer, context, RASTER_SUFFIXES), heights, context.notes)
+    paths = _without_companions(find_files(layer, context, RASTER_SUFFIXES), heights, context.notes)
     read = partial(read_tile, layer=layer, notes=context.notes, heights=heights)
     tiles = try_each(read, paths, _MOST_ERRORS)
-    return without_derived(tiles, context.notes) if heights else tiles
+    return _without_derived(tiles, context.notes) if heights else tiles
 
 
 def is_raster(layer: DataSource, context: Context) -> bool:
@@ -226,8 +97,8 @@ def read_tile(path: Path, layer: DataSource, notes: Notes, *, heights: bool = Fa
     with reading(source):
         name = _dataset_name(path, layer, source)
         with open_dataset(name) as dataset:
-            band = choose_band(dataset, layer.band, source, notes, heights)
-            check_cells(dataset, band, path, source)
+            band = _choose_band(dataset, layer.band, source, notes, heights)
+            _check_cells(dataset, band, path, source)
             crs, vertical_unit = _crs(dataset, layer, source, notes)
             check_transform(_whole_transform(dataset), dataset.shape, crs, source)
             files += [Path(found) for found in dataset.files if dataset.driver != "VRT"]
@@ -256,6 +127,26 @@ def read_tile(path: Path, layer: DataSource, notes: Notes, *, heights: bool = Fa
         if found.is_file() and not is_unpacked(found) and layer.data is None:
             notes.record_input(found)
     return tile
+
+
+def check_transform(transform: Affine, shape: Sequence[int], crs: CRS, source: str) -> None:
+    """Refuse cells that have no place, or an impossible one."""
+    if transform.is_identity or transform.is_degenerate or not np.isfinite(transform[:6]).all():
+        raise InputError(
+            source,
+            "The raster does not say where its cells are",
+            "Give it a transform or a world file, or georeference it with gdalwarp or QGIS",
+        )
+    if crs.is_geographic:
+        _, _, _, per_col, per_row, top = transform[:6]
+        cols, rows = (0.5, shape[1] - 0.5), (0.5, shape[0] - 0.5)
+        farthest = max(abs(top + per_col * col + per_row * row) for col in cols for row in rows)
+        if math.degrees(farthest * crs.axis_info[0].unit_conversion_factor) > 90.001:
+            raise InputError(
+                source,
+                f"Its CRS ({crs.name}) is in degrees, but it reaches latitude {farthest:,.0f}",
+                "The coordinates look projected: give the right CRS",
+            )
 
 
 def _dataset_name(path: Path, layer: DataSource, source: str) -> str:
@@ -308,3 +199,108 @@ def _on_earth(wkt: str) -> CRS | None:
     except ProjError:
         return None
     return crs if crs.is_projected or crs.is_geographic else None
+
+
+def _check_cells(dataset: Any, band: int, path: Path, source: str) -> None:
+    """Refuse cells that are too many, missing or no real numbers."""
+    limits.CELLS.enforce(dataset.width * dataset.height, source, "Clip or resample the raster")
+    dtype = dataset.dtypes[band - 1]
+    if dtype.startswith("complex"):
+        raise InputError(source, "The cells are complex numbers", "Give a raster of real values")
+    if dataset.driver == "AAIGrid":
+        _check_text(path, source)
+    # In these formats GDAL reads zeros past the end of the file.
+    if dataset.driver in ("ENVI", "EHdr") or head(path).startswith(b"CDF"):
+        bits = int(dataset.tags(band, "IMAGE_STRUCTURE").get("NBITS", 8 * np.dtype(dtype).itemsize))
+        if 8 * path.stat().st_size < dataset.width * dataset.height * dataset.count * bits:
+            raise InputError(source, "The file is shorter than its header says", "Fetch it again")
+
+
+def _whole_transform(dataset: Any) -> Affine:
+    """The identity, which stands for none, also where only a part is known."""
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        dataset.read_transform()
+    is_partial = any(warning.category is NotGeoreferencedWarning for warning in raised)
+    return Affine.identity() if is_partial else dataset.transform
+
+
+def _check_text(path: Path, source: str) -> None:
+    with path.open("rb") as file:
+        for number, line in enumerate(file, 1):
+            if _ASCII_HEADER.match(line) or not line.translate(None, _IN_NUMBERS):
+                continue
+            for word in line.split():
+                if word.translate(None, _IN_NUMBERS) and not _KNOWN_WORD.fullmatch(word):
+                    cause = f"{word[:40].decode(errors='replace')!r} is not a number"
+                    remedy = "Mark voids with the header's NODATA_value"
+                    raise InputError(f"{source}, line {number}", cause, remedy)
+
+
+def _without_companions(paths: Sequence[Path], heights: bool, notes: Notes) -> Sequence[Path]:
+    """Without the side-cars that a shell's `*` names too, and without a DEM's quality layers."""
+    paths = [path for path in paths if not _SIDE_CAR.fullmatch(path.name.lower())] or paths
+    quality = dict.fromkeys(p for p in paths if heights and _QUALITY.fullmatch(p.name.lower()))
+    if len(quality) in (0, len(paths)):
+        return paths
+    _note_left_out([path.name for path in quality], notes)
+    return [path for path in paths if path not in quality]
+
+
+def _without_derived(tiles: Sequence[Tile], notes: Notes) -> list[Tile]:
+    """Without a slope or a hillshade that was saved beside its DEM, on the very same cells."""
+    cells = [(tile.transform, tile.width, tile.height) for tile in tiles]
+    named = [bool(_DERIVED.search(Path(tile.source).name)) for tile in tiles]
+    plain = {own for own, is_named in zip(cells, named, strict=True) if not is_named}
+    derived = {at for at, own in enumerate(cells) if named[at] and own in plain}
+    _note_left_out([tiles[at].source for at in sorted(derived)], notes)
+    return [tile for at, tile in enumerate(tiles) if at not in derived]
+
+
+def _choose_band(dataset: Any, wanted: int | None, source: str, notes: Notes, heights: bool) -> int:
+    """The band to read. With `heights`, a doubt is an error."""
+    if wanted is not None:
+        if wanted > dataset.count:
+            cause = f"There is no band {wanted}: the last is {dataset.count}"
+            raise InputError(source, cause, "Correct the `band` key")
+        return wanted
+    bands = [n for n, use in enumerate(dataset.colorinterp, 1) if use != ColorInterp.alpha] or [1]
+    if len(bands) == 1:
+        return bands[0]
+    if not heights:
+        notes.warn(f"{source} has {len(bands)} bands. The first is used; set `band`.")
+        return bands[0]
+    names = {band: dataset.descriptions[band - 1] or "" for band in bands}
+    likely = [band for band in bands if not _ABOUT_HEIGHTS.search(names[band])]
+    if len(named := [band for band in likely if _HEIGHTS.search(names[band])]) == 1:
+        notes.assume(f"{source}: the heights are in band {named[0]}, going by its name.")
+        return named[0]
+    if dataset.dtypes[0] != "uint8" and len(varied := _varied(dataset, likely)) == 1:
+        notes.warn(
+            f"{source}: of {len(bands)} bands, band {varied[0]} is taken for the heights, "
+            "going by its values. Set `band` to be sure."
+        )
+        return varied[0]
+    known = listed(f"{band} {name!r}" for band, name in names.items() if name)
+    raise InputError(
+        source,
+        f"The file has {len(bands)} bands{known and f' ({known})'}, "
+        "and does not say which holds the heights",
+        "Choose one with the `band` key, or check that this is a DEM and not a picture",
+    )
+
+
+def _varied(dataset: Any, bands: Sequence[int]) -> list[int]:
+    """The bands with more values than a mask or a count has, without copies."""
+    found: dict[bytes, int] = {}
+    for band in bands:
+        sample = dataset.read(band, out_shape=(_SAMPLE_SIDE, _SAMPLE_SIDE))
+        if len(np.unique(sample)) > _MOST_FLAGS:
+            found.setdefault(sample.tobytes(), band)
+        if len(found) > 1:
+            break
+    return list(found.values())
+
+
+def _note_left_out(names: Sequence[str], notes: Notes) -> None:
+    if names:
+        notes.assume(f"Left out of the DEM, since their names say no heights: {listed(names)}.")

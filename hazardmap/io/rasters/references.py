@@ -22,9 +22,11 @@ _SOURCES = ("sourcefilename", "sourcedataset")
 _CODE = {"pixelfunctioncode", "pixelfunctionlanguage"}
 # These make GDAL open a file that is named elsewhere than in a source.
 _INDIRECT = re.compile(r"dempath|geoloctransformer|overview_file|sourcedataset|\w*filename\w*")
+_SIDE_CARS = (".aux.xml", ".msk", ".ovr")
+_SNIFF_BYTES = 2048
 
 
-class Source(NamedTuple):
+class _VrtPart(NamedTuple):
     """A raster that a VRT reads."""
 
     file: Path
@@ -34,14 +36,29 @@ class Source(NamedTuple):
     """GDAL's name for it, if `file` is an archive."""
 
 
-def sources(path: Path) -> list[Source]:
-    """Every source of every band."""
-    found = []
-    for parent in _parse(path).iter():
-        _refuse_indirect(parent, path)
-        is_raw = _attribute(parent, "subclass").lower() == "vrtrawrasterband"
-        found += [_source(child, path, is_raw) for child in parent if _name(child) in _SOURCES]
-    return found
+def files_behind(path: Path, depth: int = 0, seen: set[Path] | None = None) -> list[Path]:
+    """The file itself, then every side-car and VRT source that its cells depend on."""
+    seen = set() if seen is None else seen
+    limits.NESTING.enforce(depth, path, "Check whether the VRT refers to itself")
+    if path.resolve() in seen:
+        return []
+    files = [path, *_side_cars(path)]
+    if b"<VRTDataset" in head(path):  # GDAL goes by the content, whatever the suffix
+        for source in _vrt_parts(path):
+            if source.in_archive:
+                _check_member(source.file, source.in_archive, path)
+            is_plain = source.is_raw or source.in_archive
+            files += [source.file] if is_plain else files_behind(source.file, depth + 1, seen)
+    elif depth:
+        with reading(str(path)):
+            open_dataset(str(path)).close()
+    seen.add(path.resolve())
+    return files
+
+
+def head(path: Path) -> bytes:
+    """The first bytes of a file, which tell its format."""
+    return b"" if path.is_dir() else read_bytes(path, path, _SNIFF_BYTES)
 
 
 def extents(path: Path, band: int) -> list[tuple[float, ...]]:
@@ -55,6 +72,16 @@ def extents(path: Path, band: int) -> list[tuple[float, ...]]:
         ]
     except (IndexError, KeyError, ValueError):
         return []
+
+
+def _vrt_parts(path: Path) -> list[_VrtPart]:
+    """Every source of every band."""
+    found = []
+    for parent in _parse(path).iter():
+        _refuse_indirect(parent, path)
+        is_raw = _attribute(parent, "subclass").lower() == "vrtrawrasterband"
+        found += [_vrt_part(child, path, is_raw) for child in parent if _name(child) in _SOURCES]
+    return found
 
 
 def _refuse_indirect(element: ElementTree.Element, path: Path) -> None:
@@ -72,7 +99,7 @@ def _refuse_indirect(element: ElementTree.Element, path: Path) -> None:
         raise InputError(path, cause, "Save it as a GeoTIFF")
 
 
-def _source(element: ElementTree.Element, path: Path, is_raw: bool) -> Source:
+def _vrt_part(element: ElementTree.Element, path: Path, is_raw: bool) -> _VrtPart:
     text = (element.text or "").strip()
     if _REMOTE.search(text):
         raise InputError(
@@ -89,7 +116,7 @@ def _source(element: ElementTree.Element, path: Path, is_raw: bool) -> Source:
         raise InputError(
             path, f"Its source {text[:200]} is missing", "Put the file back, or build the VRT again"
         )
-    return Source(file, is_raw, text if archive else None)
+    return _VrtPart(file, is_raw, text if archive else None)
 
 
 def _parse(path: Path) -> ElementTree.Element:
@@ -109,35 +136,6 @@ def _name(element: ElementTree.Element) -> str:
 
 def _attribute(element: ElementTree.Element, name: str) -> str:
     return next((value for key, value in element.items() if key.lower() == name), "")
-
-
-_SIDE_CARS = (".aux.xml", ".msk", ".ovr")
-_SNIFF_BYTES = 2048
-
-
-def files_behind(path: Path, depth: int = 0, seen: set[Path] | None = None) -> list[Path]:
-    """The file itself, then every side-car and VRT source that its cells depend on."""
-    seen = set() if seen is None else seen
-    limits.NESTING.enforce(depth, path, "Check whether the VRT refers to itself")
-    if path.resolve() in seen:
-        return []
-    files = [path, *_side_cars(path)]
-    if b"<VRTDataset" in head(path):  # GDAL goes by the content, whatever the suffix
-        for source in sources(path):
-            if source.in_archive:
-                _check_member(source.file, source.in_archive, path)
-            is_plain = source.is_raw or source.in_archive
-            files += [source.file] if is_plain else files_behind(source.file, depth + 1, seen)
-    elif depth:
-        with reading(str(path)):
-            open_dataset(str(path)).close()
-    seen.add(path.resolve())
-    return files
-
-
-def head(path: Path) -> bytes:
-    """The first bytes of a file, which tell its format."""
-    return b"" if path.is_dir() else read_bytes(path, path, _SNIFF_BYTES)
 
 
 def _side_cars(path: Path) -> list[Path]:

@@ -1,4 +1,4 @@
-"""Tiles as heights in metres."""
+"""One band of one file: its voids, its true values, and those as heights in metres."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +19,19 @@ from hazardmap.runtime.notes import Notes
 
 # No measurement is this large; -3.4e38 and its relatives are.
 _HUGE = 1e30
+_FOOT_M = 0.3048
+_METRES_IN = {
+    **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
+    **dict.fromkeys(("ft", "foot", "feet", "international foot", "foot intl"), _FOOT_M),
+    **dict.fromkeys(("us survey foot", "us survey feet", "ftus", "us ft", "foot us"), 1200 / 3937),
+    **dict.fromkeys(("dm", "decimetre", "decimetres", "decimeter", "decimeters"), 0.1),
+    **dict.fromkeys(("cm", "centimetre", "centimetres", "centimeter", "centimeters"), 0.01),
+    **dict.fromkeys(("mm", "millimetre", "millimetres", "millimeter", "millimeters"), 0.001),
+}
+_MORE_VOIDS = [-999.0, -999.9, 9999.0, 32767.0, 65535.0, 99999.0]
+LOWEST_LAND_M, HIGHEST_LAND_M = -500, 9000
+# Takes in -9999.9, -88888 and their like, at the cost of a few ocean trenches.
+_VOID_BELOW_M = -9990
 
 
 @dataclass(frozen=True)
@@ -117,25 +130,6 @@ def storable(values: list[float], dtype: str) -> tuple[float, ...]:
     return tuple(value for value in whole if np.iinfo(dtype).min <= value <= np.iinfo(dtype).max)
 
 
-def _is_whole(value: float) -> bool:
-    return abs(value - round(value)) < 1e-6
-
-
-_FOOT_M = 0.3048
-_METRES_IN = {
-    **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
-    **dict.fromkeys(("ft", "foot", "feet", "international foot", "foot intl"), _FOOT_M),
-    **dict.fromkeys(("us survey foot", "us survey feet", "ftus", "us ft", "foot us"), 1200 / 3937),
-    **dict.fromkeys(("dm", "decimetre", "decimetres", "decimeter", "decimeters"), 0.1),
-    **dict.fromkeys(("cm", "centimetre", "centimetres", "centimeter", "centimeters"), 0.01),
-    **dict.fromkeys(("mm", "millimetre", "millimetres", "millimeter", "millimeters"), 0.001),
-}
-_MORE_VOIDS = [-999.0, -999.9, 9999.0, 32767.0, 65535.0, 99999.0]
-LOWEST_LAND_M, HIGHEST_LAND_M = -500, 9000
-# Takes in -9999.9, -88888 and their like, at the cost of a few ocean trenches.
-_VOID_BELOW_M = -9990
-
-
 def as_heights(
     tiles: Sequence[Tile], unit: str | None, not_ground: Sequence[float], notes: Notes
 ) -> list[Tile]:
@@ -146,6 +140,10 @@ def as_heights(
         _in_metres(tile, _METRES_IN[unit] if unit else _own_unit(tile) or 1.0, not_ground)
         for tile in tiles
     ]
+
+
+def _is_whole(value: float) -> bool:
+    return abs(value - round(value)) < 1e-6
 
 
 def _own_unit(tile: Tile) -> float | None:

@@ -6,14 +6,14 @@ from hazardmap.app.cli.slope import write_slope
 from hazardmap.errors import InputError
 from hazardmap.runtime.context import open_context
 from hazardmap.schema.base import DataSource
-from tests.raster.ground import frame_at, plane, write
+from tests.raster.ground import geobox_at, plane, write
 
 
 def test_slope_of_a_plane_in_feet_with_sea_and_voids(tmp_path):
-    frame = frame_at(4326, 15, 60, 1e-4, (60, 80))
-    feet = plane(frame, 15, 60) / 0.3048
+    geobox = geobox_at(4326, 15, 60, 1e-4, (60, 80))
+    feet = plane(geobox, 15, 60) / 0.3048
     feet[:20], feet[40, 40] = 0, -32768
-    dem = DataSource.of(write(tmp_path / "dem.tif", feet, frame.transform, frame.crs))
+    dem = DataSource.of(write(tmp_path / "dem.tif", feet, geobox.transform, geobox.crs))
     for workers, side in ((1, 1024), (2, 16)):
         with open_context(workers=workers, block_cells=side, cache=False) as context:
             write_slope(dem, tmp_path / f"{side}.tif", context, height_unit="ft", nodata=[0])
