@@ -13,7 +13,7 @@ from hazardmap.io.vectors import read_features
 from hazardmap.landslide.rasters.codes import enclosing, group_by_block
 from hazardmap.phrases import counted
 from hazardmap.raster.surface import Surface
-from hazardmap.raster.thematic import Field
+from hazardmap.raster.thematic import CellValues
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.schema.base import DataSource
@@ -48,7 +48,7 @@ class Inventory:
 
 
 def read_inventory(
-    layer: DataSource, surface: Surface, surveyed: Field | None, context: Context
+    layer: DataSource, surface: Surface, surveyed: CellValues | None, context: Context
 ) -> Inventory:
     """The layer's landslides, of which at least one is on surveyed ground."""
     features, geobox = read_features(layer, context), surface.geobox
@@ -66,7 +66,7 @@ def read_inventory(
 
 
 def _status(
-    surface: Surface, surveyed: Field | None, rows: Indices, cols: Indices, context: Context
+    surface: Surface, surveyed: CellValues | None, rows: Indices, cols: Indices, context: Context
 ) -> Indices:
     def compute() -> dict[str, Indices]:
         status = np.zeros(len(rows), np.int64)
@@ -80,7 +80,9 @@ def _status(
     return context.cache.arrays("inventory", key, compute)["status"]
 
 
-def _status_of(surface: Surface, surveyed: Field | None, cells: tuple[Indices, Indices]) -> Indices:
+def _status_of(
+    surface: Surface, surveyed: CellValues | None, cells: tuple[Indices, Indices]
+) -> Indices:
     window, flat = enclosing(*cells)
     status = np.where(surveyed.read(window).take(flat), _USED, _NOT_SURVEYED) if surveyed else _USED
     return np.where(np.isnan(surface.read(window).take(flat)), _NO_TERRAIN, status)

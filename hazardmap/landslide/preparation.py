@@ -29,7 +29,7 @@ from hazardmap.raster.distance import DistanceField
 from hazardmap.raster.geobox import GeoBox
 from hazardmap.raster.rasterize import PolygonMask
 from hazardmap.raster.surface import Surface
-from hazardmap.raster.thematic import Field, open_classes, open_values
+from hazardmap.raster.thematic import CellValues, open_classes, open_values
 from hazardmap.raster.zonal import check_radius
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
@@ -55,7 +55,7 @@ class Prepared:
     surface: Surface
     grid: Grid
     inventory: Inventory
-    surveyed: Field | None
+    surveyed: CellValues | None
     maps: list[FactorMap]
     saved: SavedModel | None
 
@@ -114,7 +114,7 @@ def _check_layers_alone(settings: Settings, context: Context) -> None:
                 read_features(layer, context).table.require(layer.field)
 
 
-def _surveyed(layer: DataSource, geobox: GeoBox, context: Context) -> Field:
+def _surveyed(layer: DataSource, geobox: GeoBox, context: Context) -> CellValues:
     features = read_features(layer, context)
     require_overlap(features, geobox.bounds_lonlat, "surveyed areas")
     return PolygonMask(features, geobox)

@@ -32,7 +32,7 @@ _LONGEST_TABLE = 2**20
 _ROW_NUMBERS = ("fid", "objectid")
 
 
-class Field(Protocol):
+class CellValues(Protocol):
     """Something that has a value at each cell of a geobox."""
 
     @property
@@ -48,7 +48,7 @@ class Classes:
     """`read` gives each cell's place in `labels`, and -1 where the ground is unmapped."""
 
     labels: tuple[str, ...]
-    codes: Field
+    codes: CellValues
 
     @property
     def fingerprint(self) -> str:
@@ -76,7 +76,7 @@ def open_classes(layer: DataSource, geobox: GeoBox, context: Context) -> Classes
     )
 
 
-def open_values(layer: DataSource, geobox: GeoBox, context: Context) -> Field:
+def open_values(layer: DataSource, geobox: GeoBox, context: Context) -> CellValues:
     """Numbers from a raster or from polygons, as float32, with NaN where there are none."""
     if is_raster(layer, context):
         return _scanned(layer, geobox, context, 0)[0]

@@ -115,13 +115,13 @@ def test_qgis_reads_it(tmp_path, qgis_python):
     assert done.stdout.split() == [UTM, str(float(noise()[600, 600]))]
 
 
-@pytest.mark.parametrize("room", [2_000_000, 6_000_000])
+@pytest.mark.parametrize("room", [100_000, 2_000_000, 6_000_000])
 def test_a_file_that_is_cut_short_is_an_error(tmp_path, room):
     resource = pytest.importorskip("resource")
     found = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, found[1]))
     try:
-        with pytest.raises(OSError, match=r"blocks\.tif"):
+        with pytest.raises(OSError, match="No space"):
             written(tmp_path / "a.tif", noise(), windows=GEOBOX.blocks(300))
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, found)

@@ -3,6 +3,7 @@
 import errno
 import math
 import os
+import re
 import shutil
 import threading
 import warnings
@@ -51,6 +52,7 @@ _OPTIONS = {
     "RAW_CHECK_FILE_SIZE": "YES",
 }
 _CACHE_BYTES, _MOST_CACHE_BYTES = 192 * 2**20, 2**30
+_NO_ROOM = re.compile(r"write|writing|space|seek|initialize empty blocks", re.IGNORECASE)
 _NEARLY_FULL_BYTES = 2**20
 _MOST_OPEN = 32
 # Each handle decodes a file's blocks for itself, so threads share handles where they can.
@@ -81,8 +83,10 @@ def writing(path: Path) -> Iterator[None]:
         with as_guest(_small_cache, _own_proj), rasterio.Env(**_OPTIONS):
             yield
     except (RasterioError, CPLE_BaseError) as error:
-        code = errno.ENOSPC if _is_full(path) else errno.EIO
-        raise OSError(code, _reason(error), str(path)) from None
+        # GDAL keeps the system's reason to itself, and may have freed the space again.
+        if _NO_ROOM.search(_reason(error)) or _is_full(path):
+            raise _no_room(path) from error
+        raise OSError(errno.EIO, _reason(error), str(path)) from None
 
 
 @contextmanager
@@ -107,7 +111,7 @@ def created(
     # rasterio is silent if the last tiles fail as the file closes, and they would read as voids.
     cells = math.prod(-(-side // _TILE) * _TILE for side in shape)
     if path.stat().st_size < cells * dtype.itemsize or _is_full(path):
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path))
+        raise _no_room(path)
 
 
 def open_dataset(name: str) -> Any:
@@ -161,6 +165,10 @@ def _reason(error: BaseException) -> str:
     while error.__cause__ is not None:
         error = error.__cause__
     return str(error).strip().rstrip(".")
+
+
+def _no_room(path: Path) -> OSError:
+    return OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path))
 
 
 def _is_full(path: Path) -> bool:

@@ -30,7 +30,7 @@ from hazardmap.landslide.rasters.terrain import Subsample, Terrain
 from hazardmap.raster.geobox import GeoBox
 from hazardmap.raster.slope import slope_degrees
 from hazardmap.raster.surface import Surface
-from hazardmap.raster.thematic import Field
+from hazardmap.raster.thematic import CellValues
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
 
@@ -77,7 +77,7 @@ class FactorMap:
     """A factor and its map."""
 
     factor: Factor
-    field: Field
+    field: CellValues
     default_breaks: bool = False
     """The breaks are still to be fitted to the ground that is there."""
 
@@ -108,7 +108,7 @@ def build_stack(
     return Stack(surface.geobox, tuple(f for f, _ in coded), tuple(layers), terrain.fine_slope)
 
 
-def code_mask(mask: Field, geobox: GeoBox, context: Context) -> CodeRaster:
+def code_mask(mask: CellValues, geobox: GeoBox, context: Context) -> CodeRaster:
     """1 inside some polygons, 0 outside."""
     key = digest_of("mask", geobox.fingerprint, mask.fingerprint)
     return cached_codes(partial(_mask_block, mask), 1, key, "surveyed area", geobox, context)[0]
@@ -130,7 +130,7 @@ def _code_factor(
     return factor, cached_codes(task, 1, key, factor.name, geobox, context)[0]
 
 
-def _factor_block(factor: Factor, field: Field, window: Window) -> Codes:
+def _factor_block(factor: Factor, field: CellValues, window: Window) -> Codes:
     values, dtype = field.read(window), code_type(factor.count)
     if factor.kind == "classes":
         codes, unmapped = values.astype(dtype), values < 0
@@ -143,12 +143,12 @@ def _factor_block(factor: Factor, field: Field, window: Window) -> Codes:
     return codes[None]
 
 
-def _mask_block(mask: Field, window: Window) -> Codes:
+def _mask_block(mask: CellValues, window: Window) -> Codes:
     return mask.read(window).astype(np.uint8)[None]
 
 
 def _quantiles(
-    field: Field, geobox: GeoBox, ground: CodeRaster, context: Context
+    field: CellValues, geobox: GeoBox, ground: CodeRaster, context: Context
 ) -> tuple[float, ...]:
     def compute() -> dict[str, NDArray[Any]]:
         task = partial(_sample_block, field, ground, Subsample(geobox, _QUANTILE_CELLS_ACROSS))
@@ -160,7 +160,7 @@ def _quantiles(
 
 
 def _sample_block(
-    field: Field, ground: CodeRaster, subsample: Subsample, window: Window
+    field: CellValues, ground: CodeRaster, subsample: Subsample, window: Window
 ) -> NDArray[Any]:
     return subsample.pick(window, field.read(window))[
         subsample.pick(window, ground.read(window)) > 0
