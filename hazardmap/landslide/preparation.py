@@ -75,6 +75,10 @@ def prepare(
     surface, grid = notes.attempt(inputs.surface), notes.attempt(inputs.grid)
     if settings.model:
         saved = notes.attempt(read_model, settings.model, context)
+    elif not (settings.inventory or saved):
+        cause = "There is nothing to make a hazard map from"
+        remedy = "Add inventory = past landslides, or model = a saved model.json"
+        notes.error(InputError(settings.source(), cause, remedy))
     if saved:
         saved = notes.attempt(_checked_model, saved, settings, context)
     if surface is None:

@@ -155,15 +155,6 @@ class Settings(AnalysisSection):
                 raise ValueError(f"{name!r} differs from {other!r} only in case. Rename it")
         return factors
 
-    @model_validator(mode="after")
-    def _something_to_learn_from(self) -> Self:
-        if self.inventory is None and self.model is None:
-            raise ValueError(
-                "There is nothing to make a hazard map from. "
-                "Add inventory = past landslides, or model = a saved model.json"
-            )
-        return self
-
     def factor(self, name: str) -> FactorSettings:
         """A factor's keys; slope and elevation need have none."""
         return self.factors.get(name) or FactorSettings.model_validate({})

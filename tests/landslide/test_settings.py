@@ -9,7 +9,6 @@ from hazardmap.schema.validation import validate_section
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"inventory": None}, "Add inventory"),
         ({"thresholds": [0.5, 0.3]}, "lower and an upper"),
         ({"thresholds": 0.3}, "neither two numbers"),
         ({"thresholds": [0.3, float("nan")]}, "thresholds"),
