@@ -42,7 +42,7 @@ def measure() -> Iterator[Row]:
 
 def _betweenness() -> Row:
     with open_context(cache=False) as context:
-        graph = flow_graph(read_case(DataSource.of(CASE), context), context.notes)
+        graph = flow_graph(read_case(DataSource.of(CASE), context))
     used, count = graph.flowing, graph.bus_count
     edges = graph.tail[used], graph.head[used], graph.reactance_pu[used]
     first_s, *later_s = (

@@ -1,4 +1,4 @@
-"""The lines that hazards can trip, and tables that give a number for each."""
+"""The lines that hazards can trip, and what tables and logs say of each."""
 
 import re
 import unicodedata
@@ -13,7 +13,10 @@ from hazardmap.errors import InputError
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.ids import IdIndex
 from hazardmap.io.tables import Table, read_table
+from hazardmap.multihazard.history import OTHER, Trips
+from hazardmap.phrases import counted, listed
 from hazardmap.runtime.context import Context
+from hazardmap.runtime.notes import Notes
 from hazardmap.schema.base import DataSource
 
 _IDS = ("line", "id", "name", "branch")
@@ -92,6 +95,45 @@ def read_by_line(
             cause = f"The line {ids[row]!r} has another value in another row"
             raise InputError(table.place(row), cause, "Keep one")
     return found
+
+
+@dataclass(frozen=True, eq=False)
+class LineTrips:
+    """The log's trips by hazards, once for each line that they name."""
+
+    line: list[int]
+    hazard: list[int]
+    year: list[int]
+    years: list[int]
+    unplaced: Floats
+    """For each hazard, the trips a year that name no line."""
+
+
+def trips_by_line(trips: Trips, hazards: int, lines: LineList, notes: Notes) -> LineTrips:
+    """Find the line of each trip."""
+    cells = trips.line or [""] * len(trips.day)
+    names = sorted(set(cells) - {""})
+    if names and lines.in_grid and not lines.knows_any(names):
+        # Else every line of the grid would pass for one that never tripped.
+        notes.warn(
+            f"{trips.source} rates no line: it has {listed(names)}, where the grid has "
+            f"{listed(lines.ids)}. Name lines in the log by the `id` of grid.lines or, without "
+            "that layer, by their branch's row in the case."
+        )
+        names = []
+    found = {cell: lines.positions(cell) for cell in names}
+    natural = np.flatnonzero(trips.hazard != OTHER).tolist()
+    nameless = [row for row in natural if not found.get(cells[row])]
+    if nameless and (names or (trips.line and not any(cells))):
+        notes.warn(
+            f"{trips.source}: no line is named for {counted(len(nameless), 'trip')}. Such trips "
+            "count for the grid and for `exposure`, but in no line's record."
+        )
+    pairs = [(row, line) for row in natural for line in sorted(found.get(cells[row], ()))]
+    rows = [row for row, _ in pairs]
+    line, hazard, year = [line for _, line in pairs], trips.hazard[rows], trips.year[rows]
+    unplaced = np.bincount(trips.hazard[nameless], minlength=hazards) / len(trips.years)
+    return LineTrips(line, hazard.tolist(), year.tolist(), trips.years, unplaced)
 
 
 def _key(name: str) -> str:

@@ -1,5 +1,6 @@
 """Each line's own probabilities, risk and level."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,58 +8,68 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Floats
+from hazardmap.errors import InputError
 from hazardmap.grid import ranking
 from hazardmap.grid.assets.assets import Assets
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.ids import id_order
+from hazardmap.grid.tables import positions_of
 from hazardmap.io.crs import WGS84
-from hazardmap.multihazard.line_list import LineList
-from hazardmap.multihazard.scores import level, loss_score, shrunk_rates
-from hazardmap.multihazard.trip_log import OTHER, Trips
-from hazardmap.phrases import counted, listed
-from hazardmap.runtime.notes import Notes
+from hazardmap.multihazard.equations import level, loss_score, shrunk_rates
+from hazardmap.multihazard.line_list import LineList, LineTrips
+from hazardmap.multihazard.preparation import ByLine, Prepared
+from hazardmap.multihazard.settings import Hazard
+from hazardmap.results.analysis import AnalysisResult, ranked_hazard
+from hazardmap.runtime.context import Context
 
 
 @dataclass(frozen=True, eq=False)
-class LineTrips:
-    """The log's trips by hazards, once for each line that they name."""
+class LineRisk:
+    """The ranked lines, and what they lack."""
 
-    line: list[int]
-    hazard: list[int]
-    year: list[int]
-    years: list[int]
-    unplaced: Floats
-    """For each hazard, the trips a year that name no line."""
-
-
-def trips_by_line(trips: Trips, hazards: int, lines: LineList, notes: Notes) -> LineTrips:
-    """Find the line of each trip."""
-    cells = trips.line or [""] * len(trips.day)
-    names = sorted(set(cells) - {""})
-    if names and lines.in_grid and not lines.knows_any(names):
-        # Else every line of the grid would pass for one that never tripped.
-        notes.warn(
-            f"{trips.source} rates no line: it has {listed(names)}, where the grid has "
-            f"{listed(lines.ids)}. Name lines in the log by the `id` of grid.lines or, without "
-            "that layer, by their branch's row in the case."
-        )
-        names = []
-    found = {cell: lines.positions(cell) for cell in names}
-    natural = np.flatnonzero(trips.hazard != OTHER).tolist()
-    nameless = [row for row in natural if not found.get(cells[row])]
-    if nameless and (names or (trips.line and not any(cells))):
-        notes.warn(
-            f"{trips.source}: no line is named for {counted(len(nameless), 'trip')}. Such trips "
-            "count for the grid and for `exposure`, but in no line's record."
-        )
-    pairs = [(row, line) for row in natural for line in sorted(found.get(cells[row], ()))]
-    rows = [row for row, _ in pairs]
-    line, hazard, year = [line for _, line in pairs], trips.hazard[rows], trips.year[rows]
-    unplaced = np.bincount(trips.hazard[nameless], minlength=hazards) / len(trips.years)
-    return LineTrips(line, hazard.tolist(), year.tolist(), trips.years, unplaced)
+    table: GeoDataFrame
+    prior_years: dict[str, float]
+    """For each hazard, the years of record that the mean of all lines counts as."""
+    unrated_hazards: list[str]
+    """Nothing is known of these by line, so they are in no line's risk."""
+    demand_mw: float
+    """If it is NaN, lines go by their weighted probability alone."""
 
 
-def logged_rates(
+def assess_lines(
+    prepared: Prepared, stakes: Floats, earlier: Mapping[str, AnalysisResult], context: Context
+) -> LineRisk | None:
+    """None if nothing is known by line. `stakes` is α · w for each hazard."""
+    known, hazards = prepared.by_line, prepared.settings.hazards
+    count = len(known.lines.ids)
+    rates, record, prior_years = np.full((count, len(hazards)), np.nan), {}, {}
+    unplaced = known.trips.unplaced if known.trips else np.zeros(len(hazards))
+    if known.trips and known.trips.line:
+        since = known.lines.filled(known.since)
+        rates, trips, years, priors = _logged_rates(known.trips, since, len(hazards))
+        record = {"trips": trips.astype(int), "years": years.astype(int)}
+        prior_years = {
+            name: prior for name, prior in zip(hazards, priors, strict=True) if prior > 0
+        }
+    probability = pd.DataFrame(
+        {
+            name: _probabilities(name, hazard, rates[:, at], unplaced[at], known, earlier, context)
+            for at, (name, hazard) in enumerate(hazards.items())
+        }
+    )
+    rated = probability.notna().any().to_numpy()
+    if not rated.any():
+        return None
+    curtailment = known.grid.curtailment
+    demand_mw = prepared.settings.demand_mw or (curtailment and curtailment.demand_mw) or np.nan
+    table = _rank_lines(
+        known.lines, probability.loc[:, rated], stakes[rated], demand_mw, known.grid
+    )
+    table = table.assign(**record).sort_values("rank", kind="stable", ignore_index=True)
+    return LineRisk(table, prior_years, probability.columns[~rated].tolist(), demand_mw)
+
+
+def _logged_rates(
     trips: LineTrips, since: Floats, hazards: int
 ) -> tuple[Floats, Floats, Floats, list[float]]:
     """Shrunk trips a year by line and hazard; each line's trips and years; the means' weights.
@@ -77,7 +88,7 @@ def logged_rates(
     return np.column_stack(rates) * seen, counts.sum(axis=1), years, list(seen * weights)
 
 
-def line_exposure(assets: Assets, at_towers: Floats, count: int) -> Floats:
+def _line_exposure(assets: Assets, at_towers: Floats, count: int) -> Floats:
     """Length × the mean of the towers' values, negative ones as 0; NaN where too few have one."""
     line_towers = assets.line_towers.assign(value=at_towers[assets.line_towers["tower"]].clip(0))
     by_line = line_towers.groupby("line")["value"]
@@ -85,13 +96,13 @@ def line_exposure(assets: Assets, at_towers: Floats, count: int) -> Floats:
     return (known * assets.lines["length_km"]).reindex(range(count)).to_numpy(float)
 
 
-def spread_rates(exposure: Floats, logged: Floats, trips_per_year: float) -> Floats:
+def _spread_rates(exposure: Floats, logged: Floats, trips_per_year: float) -> Floats:
     """Share trips among the lines by exposure. A line of unknown exposure keeps its logged rate."""
     known = ~np.isnan(exposure)
     return np.where(known, trips_per_year * exposure / exposure[known].sum(), logged)
 
 
-def rank_lines(
+def _rank_lines(
     lines: LineList, probability: pd.DataFrame, stakes: Floats, demand_mw: float, grid: Grid
 ) -> GeoDataFrame:
     """`probability` has a column for each hazard, and `stakes` is α · w for each."""
@@ -118,3 +129,34 @@ def rank_lines(
     }
     table = pd.concat([pd.DataFrame(columns), probability.add_prefix("probability_")], axis=1)
     return GeoDataFrame(table, geometry=geometries, crs=WGS84)
+
+
+def _probabilities(
+    name: str,
+    hazard: Hazard,
+    logged: Floats,
+    unplaced: float,
+    known: ByLine,
+    earlier: Mapping[str, AnalysisResult],
+    context: Context,
+) -> Floats:
+    """That each line trips within a year."""
+    rates, assets = logged, known.grid.assets
+    if hazard.exposure:
+        if name in known.rasters:
+            from hazardmap.raster.zonal import zonal_means
+
+            lon, lat = positions_of(assets.towers).T
+            at_towers = zonal_means(known.rasters[name], lon, lat, 0, context).mean
+        else:
+            at_towers = ranked_hazard(earlier).tower_hazard
+        exposure = _line_exposure(assets, at_towers, len(logged))
+        if not np.nansum(exposure) > 0:
+            cause = "The raster has no value above 0 at any line's towers"
+            raise InputError(hazard.source("exposure"), cause, "Check its extent, CRS and band")
+        total = hazard.trips_per_year
+        if total is None:
+            total = float(np.nansum(logged[~np.isnan(exposure)])) + unplaced
+        rates = _spread_rates(exposure, logged, total)
+    given = known.lines.filled(known.probabilities.get(name, {}))
+    return np.where(np.isnan(given), -np.expm1(-rates), given)

@@ -11,13 +11,19 @@ from hazardmap.errors import InputError
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.outage import Outage
 from hazardmap.inputs import SharedInputs
-from hazardmap.multihazard.history import History, calendar_years, read_history, shares
-from hazardmap.multihazard.line_list import LineList, read_by_line
-from hazardmap.multihazard.line_risk import LineTrips, trips_by_line
-from hazardmap.multihazard.periods import period_factors
-from hazardmap.multihazard.scores import PERIOD_FACTORS
+from hazardmap.multihazard.equations import PERIOD_FACTORS
+from hazardmap.multihazard.history import (
+    History,
+    Trips,
+    calendar_years,
+    period_factors,
+    read_history,
+    read_trips,
+    shares,
+    yearly_rates,
+)
+from hazardmap.multihazard.line_list import LineList, LineTrips, read_by_line, trips_by_line
 from hazardmap.multihazard.settings import Hazard, Settings
-from hazardmap.multihazard.trip_log import Trips, read_trips, yearly_rates
 from hazardmap.multihazard.weighing import Weighing, weigh
 from hazardmap.phrases import counted, listed
 from hazardmap.runtime.context import Context

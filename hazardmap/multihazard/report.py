@@ -1,14 +1,15 @@
 """The multi-hazard analysis in words, tables, figures and layers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from hazardmap.multihazard.findings import findings
-from hazardmap.multihazard.history import History
-from hazardmap.multihazard.scores import LEVEL_FLOORS, level
-from hazardmap.multihazard.weighing import Weighing
+from hazardmap.multihazard.analysis import MultihazardRisk
+from hazardmap.multihazard.equations import LEVEL_FLOORS, level
+from hazardmap.multihazard.line_risk import LineRisk
+from hazardmap.multihazard.losses import LoadLoss
+from hazardmap.phrases import counted, listed
 from hazardmap.results.analysis import AnalysisResult
 from hazardmap.results.layers import VectorLayer
 from hazardmap.results.report import (
@@ -23,8 +24,10 @@ from hazardmap.results.report import (
     Series,
 )
 from hazardmap.results.styles import Graded
+from hazardmap.runtime.context import Context
 
 _TOP = 10
+_FEW_LOSSES = 30
 _HAZARD_COLUMNS = {
     "hazard": "Hazard",
     "probability": "Probability",
@@ -45,31 +48,25 @@ _LINE_COLUMNS = {
 }
 
 
-def present(
-    hazards: pd.DataFrame,
-    methods: pd.DataFrame,
-    weighing: Weighing,
-    history: History | None,
-    lines: GeoDataFrame | None,
-    prior_years: dict[str, float],
-) -> AnalysisResult:
+def present(found: MultihazardRisk, context: Context) -> AnalysisResult:
     """The results, ready for export."""
-    risk = float(hazards["risk"].sum())
+    for warning in (*_loss_warnings(found.losses), *_line_warnings(found.lines)):
+        context.notes.warn(warning)
+    hazards, methods, weighing, risk = found.hazards, found.methods, found.weighing, found.risk
     summary = {"risk": risk, "level": level(risk), "weights": weighing.method, **weighing.details}
-    interval = None
-    if hazards["risk_low"].notna().any():
-        interval = [hazards[end].fillna(hazards["risk"]).sum() for end in ("risk_low", "risk_high")]
+    if interval := found.interval:
         summary["risk_low"], summary["risk_high"] = interval
     summary["risk_by_weights"] = dict(zip(methods["method"], methods["risk"], strict=True))
     tables = {"hazards": hazards, "weights": methods}
     top = [Listing("Hazards", hazards.sort_values("risk", ascending=False), _HAZARD_COLUMNS)]
     report = [*_share_section(hazards), *_weight_section(methods, hazards["hazard"].tolist())]
-    if history:
+    if history := found.history:
         rates = pd.DataFrame(history.rates, columns=hazards["hazard"].tolist())
         tables["rates"] = pd.concat([pd.Series(history.years, name="year"), rates], axis=1)
         report += _history_section(history.years, rates)
     vectors = []
-    if lines is not None:
+    if found.lines:
+        lines, prior_years = found.lines.table, found.lines.prior_years
         tables["lines"], summary["prior_years"] = lines, prior_years
         vectors = _layers(lines)
         top.append(Listing("Top lines", lines.head(_TOP), _LINE_COLUMNS))
@@ -77,13 +74,74 @@ def present(
     return AnalysisResult(
         name="multihazard",
         title="Risk under several hazards",
-        findings=list(findings(hazards, methods, weighing.method, interval)),
+        findings=list(_findings(hazards, methods, weighing.method, interval)),
         top=top,
         summary=summary,
         tables=tables,
         vectors=vectors,
         report=report,
     )
+
+
+def _findings(
+    hazards: pd.DataFrame, methods: pd.DataFrame, method: str, interval: list[float] | None
+) -> Iterator[str]:
+    """The grid's risk and level, and whether the weights sway them."""
+    risk, first = hazards["risk"].sum(), hazards.loc[hazards["risk"].idxmax()]
+    span = (
+        f" ({interval[0]:,.2f} to {interval[1]:,.2f}, as losses are simulated)" if interval else ""
+    )
+    lead = f" The largest share, {first['share']:.0%}, is from {first['hazard']}." if risk else ""
+    yield (
+        f"The grid's risk is {risk:,.2f}{span}: level {level(risk)}, on a scale from I, the "
+        f"highest, to VI.{lead}"
+    )
+    by_level = methods.groupby("level", sort=False)["method"].agg(", ".join)
+    if len(by_level) > 1:
+        levels = "; ".join(f"{name} with {ways}" for name, ways in by_level.items())
+        yield f"The level depends on the weights, here {method}: it is {levels}."
+    elif len(methods) > 1:
+        yield f"The level is the same with all {len(methods)} ways to weigh the hazards."
+    elif len(hazards) > 1:
+        yield f"The weights are by {method}; the inputs allow no other to compare with."
+
+
+def _loss_warnings(losses: Mapping[str, LoadLoss]) -> Iterator[str]:
+    for name, loss in losses.items():
+        if not (draws := loss.draws):
+            continue
+        if draws.failed:
+            yield (
+                f"{counted(draws.failed, 'simulated event')} of {name} could not be solved. Each "
+                "counts as the mean of the solved ones, and the interval allows it any loss."
+            )
+        if draws.relaxed:
+            yield f"The loss by {name} rests on {counted(draws.relaxed, 'relaxed solve')}."
+        if draws.losing < _FEW_LOSSES:
+            yield (
+                f"Only {draws.losing} of the {draws.total:,} simulated events of {name} cut any "
+                "load, so its loss and the interval are rough. Raise `draws`."
+            )
+
+
+def _line_warnings(lines: LineRisk | None) -> Iterator[str]:
+    if lines is None:
+        return
+    if lines.unrated_hazards:
+        yield (
+            f"Nothing is known by line of {listed(lines.unrated_hazards)}, so each line's "
+            "risk is that of the other hazards alone. Give `line_probability` or `exposure`."
+        )
+    if pd.isna(lines.demand_mw):
+        yield (
+            "Lines are ranked by their weighted probability alone. For their risk and level, give "
+            "grid.case, or grid.lines and grid.curtailment with multihazard.demand_mw."
+        )
+    if unrated := lines.table["id"][lines.table["rank"].isna()].tolist():
+        yield (
+            f"Some hazard's probability is unknown for {counted(len(unrated), 'line')}, marked "
+            f"`not assessed`: {listed(unrated)}."
+        )
 
 
 def _share_section(hazards: pd.DataFrame) -> Iterator[Block]:

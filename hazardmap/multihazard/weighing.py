@@ -7,7 +7,7 @@ import numpy as np
 
 from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
-from hazardmap.multihazard import weights
+from hazardmap.multihazard import equations
 from hazardmap.multihazard.settings import Settings
 from hazardmap.runtime.notes import Notes
 
@@ -63,30 +63,30 @@ def _all_weights(
     details: dict[str, object] = {}
     if settings.judgements is not None:
         matrix = _matrix(settings.judgements, names, settings.source("judgements"))
-        found["ahp"], details["eigenvalue"], ratio = weights.ahp(matrix)
+        found["ahp"], details["eigenvalue"], ratio = equations.ahp(matrix)
         details["consistency_ratio"] = ratio
         if ratio >= _INCONSISTENT:
             raise _inconsistent(matrix, found["ahp"], ratio, names, settings.source("judgements"))
     if criteria:
         importance = np.array([criterion.importance for criterion in criteria])
         orders = np.array([[criterion.hazards[name] for name in names] for criterion in criteria])
-        found["improved-ahp"] = weights.improved_ahp(importance, orders)
-        own = weights.from_order(importance).tolist()
+        found["improved-ahp"] = equations.improved_ahp(importance, orders)
+        own = equations.from_order(importance).tolist()
         details["criteria"] = dict(zip(settings.criteria, own, strict=True))
     if rates is not None and len(rates) > 1 and not np.isnan(rates).any():
-        entropies = weights.entropies(rates)
+        entropies = equations.entropies(rates)
         details["entropies"] = dict(zip(names, entropies.tolist(), strict=True))
-        if weights.varying(rates).any():
-            found |= {"entropy": weights.entropy(entropies), "pca": weights.pca(rates)}
+        if equations.varying(rates).any():
+            found |= {"entropy": equations.entropy(entropies), "pca": equations.pca(rates)}
         if "ahp" in found:
-            found["ahp-entropy"] = weights.scaled(weights.ahp_entropy(found["ahp"], entropies))
+            found["ahp-entropy"] = equations.scaled(equations.ahp_entropy(found["ahp"], entropies))
     return found, details
 
 
 def _matrix(rows: list[list[float | str]], names: list[str], source: str) -> Floats:
     size, remedy = len(names), f"Give a row and a column for each of {', '.join(names)}"
-    if size > len(weights.RANDOM_INDEX):
-        cause = f"The AHP's consistency is defined for up to {len(weights.RANDOM_INDEX)} hazards"
+    if size > len(equations.RANDOM_INDEX):
+        cause = f"The AHP's consistency is defined for up to {len(equations.RANDOM_INDEX)} hazards"
         raise InputError(source, cause, "Use `criteria` in place of `judgements`")
     if len(rows) != size:
         raise InputError(source, f"There are {len(rows)} rows for {size} hazards", remedy)

@@ -14,9 +14,8 @@ from hazardmap.resilience.settings import Conductors, FeederSettings, Settings
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.weather.course import load_track
-from hazardmap.weather.overhead_network import OverheadLines, OverheadNetwork
+from hazardmap.weather.overhead_network import OverheadLines, OverheadNetwork, Spans
 from hazardmap.weather.settings import Course
-from hazardmap.weather.spans import Spans
 from hazardmap.weather.track import Track, step_edges
 
 STRENGTH = "hardening"

@@ -7,21 +7,17 @@ import numpy as np
 from hazardmap.arrays import Flags, Floats, Indices, Names
 from hazardmap.grid.grid import dispatch_flows_mw
 from hazardmap.io.cases.case import Case
-from hazardmap.phrases import these
 from hazardmap.runtime.context import Context
-from hazardmap.runtime.notes import Notes
 from hazardmap.storm.betweenness import shortest_paths
 from hazardmap.storm.equations import bus_unreliability
 
 NO_FLOW_MW = 1e-5
 _LEAST_REACTANCE_PU = 1e-7
 _SAME_MW = 1e-9
-_LARGE_MISMATCH = 0.25
-"""Of the load."""
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class FlowGraph:
     """One edge for each pair of buses that branches in service join."""
 
     bus_count: int
@@ -68,7 +64,7 @@ class Graph:
 
 @dataclass(frozen=True, eq=False)
 class Topology:
-    graph: Graph
+    graph: FlowGraph
     roles: Names
     bus_betweenness: Floats
     edge_betweenness: Floats
@@ -87,7 +83,7 @@ def bus_roles(case: Case) -> Names:
     return np.select([surplus > _SAME_MW, surplus < -_SAME_MW], ["source", "sink"], "link")
 
 
-def flow_graph(case: Case, notes: Notes) -> Graph:
+def flow_graph(case: Case) -> FlowGraph:
     """Merge parallel circuits, and point them the way the case's dispatch sends power."""
     branches, count = case.branches, len(case.buses)
     closed = np.flatnonzero(branches.in_service & (branches.from_bus != branches.to_bus))
@@ -99,12 +95,13 @@ def flow_graph(case: Case, notes: Notes) -> Graph:
     edge_of_branch = np.full(len(branches), -1)
     edge_of_branch[closed] = edge
     flowing = abs(upward) > NO_FLOW_MW
-    _state_rules(case, closed[~flowing[edge]], closed[branches.reactance_pu[closed] < 0], notes)
     tail, head = np.where(upward < 0, high, low), np.where(upward < 0, low, high)
-    return Graph(count, tail, head, 1 / np.bincount(edge, 1 / reactance), flowing, edge_of_branch)
+    return FlowGraph(
+        count, tail, head, 1 / np.bincount(edge, 1 / reactance), flowing, edge_of_branch
+    )
 
 
-def measure_topology(case: Case, graph: Graph, context: Context) -> Topology:
+def measure_topology(case: Case, graph: FlowGraph, context: Context) -> Topology:
     """Betweenness, with the virtual nodes of equations 7 and 8, and the figures of the whole."""
     used = graph.flowing
     edges = graph.tail[used], graph.head[used], graph.reactance_pu[used]
@@ -136,23 +133,3 @@ def share_at_least(values: Floats | Indices) -> tuple[Floats, Floats]:
 def _means(group: Indices, values: Floats, count: int) -> tuple[Floats, Flags]:
     sizes = np.bincount(group, minlength=count)
     return np.bincount(group, values, count) / np.maximum(sizes, 1), sizes > 0
-
-
-def _state_rules(case: Case, idle: Indices, negative: Indices, notes: Notes) -> None:
-    ids = case.branches.id
-    if len(idle):
-        notes.assume(
-            f"Betweenness is 0 where the case sends no power: {these(ids[idle], 'branch')}."
-        )
-    if len(negative):
-        notes.assume(
-            f"Paths take a negative reactance by its size: {these(ids[negative], 'branch')}."
-        )
-    load = case.buses.load_mw[case.buses.in_service].sum()
-    output = case.generators.output_mw[case.generators.in_service].sum()
-    if abs(output - load) > _LARGE_MISMATCH * abs(load) and case.generators.in_service.sum() > 1:
-        notes.warn(
-            f"The case dispatches {output:,.0f} MW for a load of {load:,.0f} MW. The reference bus "
-            "makes up the difference, which sways flow directions and thus betweenness. "
-            "Use a solved case if you have one."
-        )

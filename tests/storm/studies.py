@@ -2,7 +2,7 @@
 
 from hazardmap.inputs import SharedInputs
 from hazardmap.schema.tables import GridSettings
-from hazardmap.storm import analysis
+from hazardmap.storm import analysis, report
 from hazardmap.storm.settings import Settings
 from tests.weather.samples import section
 
@@ -15,7 +15,7 @@ PASSING = {**SOUTHWARD, "duration_h": 10, "wind": WIND, "ice": ICE}
 def run_storm(folder, context, grid, storm):
     inputs = SharedInputs(None, section(GridSettings, folder, "grid", grid), context)
     prepared = analysis.prepare(section(Settings, folder, "storm", storm), inputs, context)
-    return analysis.run(prepared, context, {})
+    return report.present(analysis.run(prepared, context, {}), context)
 
 
 def by_id(result, table):

@@ -56,6 +56,39 @@ def test_ice_alone_against_the_times_at_which_it_passes_each_step(run, tmp_path)
     assert line.loc["1", "unreliability"] == pytest.approx(chance(per_50_km, 0.22264, 1), rel=1e-3)
 
 
+def test_a_given_eye_and_gust_factor_shape_the_wind(run, tmp_path):
+    grid = write_case(tmp_path, places=[(10, 0), (10.0001, 0), (11, 0)])
+    wind = {**WIND, "eye_ms": 15, "gust_factor": 1.4}
+    # At the centre, the wind is A₁ - A₂.
+    lines = by_id(run({**STILL, "wind": wind}, grid), "lines")
+    assert lines.loc["1", "peak_wind_ms"] == pytest.approx(1.4 * (25 - 15), abs=1e-3)
+
+
+def test_ice_loads_a_line_as_it_is_in_the_middle_of_each_step(run, tmp_path):
+    grid = write_case(tmp_path, places=[(10, 0), (10.001, 0), (11, 0)])
+    ice = {**ICE, "rate_mm_h": 10, "design_mm": 28, "load_ratios": [1], "failures_h_50km": [0, 1]}
+    lines = by_id(run({**STILL, "step_min": 60, "ice": ice}, grid), "lines")
+    # 5, 15, 25, 35 and 45 mm: two of the five hours are above the design load.
+    assert lines.loc["1", "unreliability"] == pytest.approx(chance(1, LINE_KM / 500, 2))
+
+
+def test_ice_stops_growing_when_its_storm_is_over(run):
+    storms = {"short": {"duration_h": 2}, "long": {}}
+    compared = run({**STILL, "ice": ICE, "storms": storms}).tables["storms"]
+    assert compared["ice_mm"].tolist() == pytest.approx([2 * 50, 5 * 50], abs=0.01)
+
+
+def test_a_line_is_as_weak_as_its_weakest_piece_and_as_central_as_its_most_central(run, tmp_path):
+    buses, branches = [*CHAIN_BUSES, (5, 0, 220)], [*CHAIN_BRANCHES, (3, 4, 0.1)]
+    grid = write_case(tmp_path, buses, branches, [(10, 0), (10.25, 0), (10.5, 0), (11, 0)])
+    pieces = ("A", "1;2", 100, "10 0, 10.25 0"), ("A", "1;2", 1, "10.25 0, 10.5 0")
+    grid["lines"] = write_lines(tmp_path, *pieces, ("B", 3, 100, "10.5 0, 11 0"))
+    line = by_id(run({**STILL, "wind": {**WIND, "design_ms": "design"}}, grid), "lines").loc["A"]
+    assert line["unreliability"] == pytest.approx(chance(0.04, LINE_KM, 5))
+    # In a chain of four buses, 1 × 3 paths cross the first branch and 2 × 2 the second.
+    assert line["betweenness"] == 4
+
+
 def test_the_users_own_rates_and_weights(run):
     wind = {**WIND, "load_ratios": [], "failures_h_50km": [0.01], "weight": 0.25}
     ice = {**ICE, "load_ratios": [], "failures_h_50km": [0.1]}

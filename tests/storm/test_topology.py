@@ -3,6 +3,7 @@ import pytest
 
 from hazardmap.io.cases.read import read_case
 from hazardmap.schema.base import DataSource
+from hazardmap.storm.checks import check_flows
 from hazardmap.storm.topology import flow_graph, measure_topology, share_at_least
 from tests.weather.samples import CHAIN_BUSES, write_case
 
@@ -12,7 +13,9 @@ def topology_of(tmp_path, context):
     def measure(buses, branches):
         write_case(tmp_path, buses, branches)
         case = read_case(DataSource.of(tmp_path / "case.m"), context)
-        return measure_topology(case, flow_graph(case, context.notes), context)
+        graph = flow_graph(case)
+        check_flows(case, graph, context.notes)
+        return measure_topology(case, graph, context)
 
     return measure
 

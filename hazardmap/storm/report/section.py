@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hazardmap.arrays import Floats, Indices
 from hazardmap.phrases import counted, listed
+from hazardmap.results.analysis import AnalysisResult
 from hazardmap.results.report import (
     Block,
     Curves,
@@ -18,11 +20,20 @@ from hazardmap.results.report import (
     Paragraph,
     Series,
 )
+from hazardmap.runtime.context import Context
+from hazardmap.storm.analysis import Vulnerability
+from hazardmap.storm.checks import HARMLESS
 from hazardmap.storm.equations import unreliability
-from hazardmap.storm.findings import is_strained, line_label, why_harmless
-from hazardmap.storm.layers import BUS_CAPTIONS, LINE_CAPTIONS, StormMap, line_captions
-from hazardmap.storm.tables import Outcome
+from hazardmap.storm.report.findings import findings, line_label, why_harmless
+from hazardmap.storm.report.layers import (
+    BUS_CAPTIONS,
+    LINE_CAPTIONS,
+    StormMap,
+    line_captions,
+    storm_maps,
+)
 from hazardmap.storm.topology import Topology, share_at_least
+from hazardmap.storm.vulnerability import StormResult, is_strained
 
 _LISTED, _LEADING, _DRAWN = 10, 5, 5
 _LEADING_COLUMNS = ("rank", "id", "vulnerability", "unreliability", "betweenness", "curtailed_mw")
@@ -46,29 +57,65 @@ _CAUTION = (
 )
 
 
-def top_listings(outcomes: Sequence[Outcome], comparison: pd.DataFrame) -> list[Listing]:
+def present(found: Vulnerability, context: Context) -> AnalysisResult:
+    """The results, ready for export."""
+    results, comparison = found.storms, found.comparison
+    for reason in filter(None, map(why_harmless, results)):
+        context.notes.warn(HARMLESS.format(reason))
+    maps = storm_maps(results, found.network.near_lon)
+    return AnalysisResult(
+        name="storm",
+        title="Vulnerability in a storm",
+        findings=findings(results),
+        top=_top_listings(results, comparison),
+        summary=_summary(found.topology, comparison),
+        tables={
+            "lines": pd.concat([result.lines for result in results], ignore_index=True),
+            "buses": pd.concat([result.buses for result in results], ignore_index=True),
+            "storms": comparison,
+        },
+        vectors=[layer for one in maps for layer in one.layers],
+        animations=[one.animation for one in maps],
+        report=_section(results, maps, found.topology),
+    )
+
+
+def _summary(topology: Topology, comparison: pd.DataFrame) -> dict[str, Any]:
+    """This analysis's object in summary.json."""
+    roles = {f"{role}s": int(np.sum(topology.roles == role)) for role in ("source", "sink", "link")}
+    return {
+        "period_h": float(comparison["period_h"].iloc[0]),
+        **roles,
+        "mean_degree": topology.mean_degree,
+        "mean_distance_pu": topology.mean_distance_pu,
+        "connected_share": topology.connected_share,
+        "storms": comparison.drop(columns="period_h").set_index("storm").to_dict("index"),
+    }
+
+
+def _top_listings(results: Sequence[StormResult], comparison: pd.DataFrame) -> list[Listing]:
     """The storms side by side, or else the first lines of the only one."""
-    if len(outcomes) > 1:
+    if len(results) > 1:
         known = {name: text for name, text in _STORM_CAPTIONS.items() if comparison[name].count()}
         return [Listing("The storms compared", comparison, known)]
-    (outcome,) = outcomes
+    (result,) = results
     captions = {column: LINE_CAPTIONS[column] for column in _LEADING_COLUMNS}
-    return [Listing("Most vulnerable lines", outcome.lines.head(_LEADING), captions)]
+    return [Listing("Most vulnerable lines", result.lines.head(_LEADING), captions)]
 
 
-def section(
-    outcomes: Sequence[Outcome], maps: Sequence[StormMap], topology: Topology
+def _section(
+    results: Sequence[StormResult], maps: Sequence[StormMap], topology: Topology
 ) -> list[Block]:
     """Each storm in turn, then the grid that they all meet."""
-    period = outcomes[0].timeline.edges[-1]
+    period = results[0].timeline.edges[-1]
     blocks: list[Block] = [Paragraph(_METHOD.format(period=period)), Paragraph(_CAUTION, True)]
-    for outcome, storm_map in zip(outcomes, maps, strict=True):
-        blocks.append(Heading(outcome.weather.name if len(outcomes) > 1 else "The storm"))
-        blocks += _storm(outcome, storm_map)
-    return [*blocks, *_disagreement(outcomes[0]), *_topology(topology)]
+    for result, storm_map in zip(results, maps, strict=True):
+        blocks.append(Heading(result.weather.name if len(results) > 1 else "The storm"))
+        blocks += _storm(result, storm_map)
+    return [*blocks, *_disagreement(results[0]), *_topology(topology)]
 
 
-def _storm(outcome: Outcome, storm_map: StormMap) -> Iterator[Block]:
+def _storm(result: StormResult, storm_map: StormMap) -> Iterator[Block]:
     track, lines = storm_map.track, storm_map.lines
     yield Figure(
         "Where lines are likely to fail, and where that matters most to the grid.",
@@ -79,40 +126,40 @@ def _storm(outcome: Outcome, storm_map: StormMap) -> Iterator[Block]:
             MapView("Vulnerability", vectors=[track, lines]),
         ],
     )
-    yield Listing("Lines by vulnerability", outcome.lines.head(_LISTED), line_captions(outcome))
-    if not why_harmless(outcome):
-        yield from _beside_the_ranking(outcome)
-    yield Listing("Buses by vulnerability", outcome.buses.head(_LISTED), BUS_CAPTIONS)
-    if panels := list(_over_time(outcome)):
-        start = outcome.weather.track.labels(np.zeros(1))[0]
-        since = "" if outcome.weather.track.began is None else f" Hours count from {start}."
+    yield Listing("Lines by vulnerability", result.lines.head(_LISTED), line_captions(result))
+    if not why_harmless(result):
+        yield from _beside_the_ranking(result)
+    yield Listing("Buses by vulnerability", result.buses.head(_LISTED), BUS_CAPTIONS)
+    if panels := list(_over_time(result)):
+        start = result.weather.track.labels(np.zeros(1))[0]
+        since = "" if result.weather.track.began is None else f" Hours count from {start}."
         caption = f"The top lines over time. Wind and ice are those of the worst span.{since}"
         yield Figure(caption, panels, columns=min(len(panels), 2))
 
 
-def _beside_the_ranking(outcome: Outcome) -> Iterator[Block]:
-    top = outcome.exposed_lines.head(_LISTED)
-    calm = top["id"][~is_strained(outcome)[top.index] & (top["vulnerability"] > 0)]
+def _beside_the_ranking(result: StormResult) -> Iterator[Block]:
+    top = result.exposed_lines.head(_LISTED)
+    calm = top["id"][~is_strained(result)[top.index] & (top["vulnerability"] > 0)]
     if len(calm):
         yield Paragraph(
             "Some of these keep their fair-weather rate throughout, and owe their rank to their "
             f"betweenness and the length of the period: {listed(calm, _LISTED)}.",
             caution=True,
         )
-    likeliest = outcome.exposed_lines.nlargest(_LEADING, "unreliability")
-    yield Listing("Lines likeliest to fail, whatever their rank", likeliest, line_captions(outcome))
+    likeliest = result.exposed_lines.nlargest(_LEADING, "unreliability")
+    yield Listing("Lines likeliest to fail, whatever their rank", likeliest, line_captions(result))
 
 
-def _over_time(outcome: Outcome) -> Iterator[Curves]:
-    weather, exposure = outcome.weather, outcome.exposure
-    top = outcome.exposed_lines.dropna(subset=["rank"]).head(_DRAWN)
+def _over_time(result: StormResult) -> Iterator[Curves]:
+    weather, exposure = result.weather, result.exposure
+    top = result.exposed_lines.dropna(subset=["rank"]).head(_DRAWN)
     charts = (
         ("Wind across the line", "m/s", exposure.wind_ms, weather.wind),
         ("Ice", "mm", exposure.ice_mm, weather.ice),
     )
 
     # Days at sea would squeeze the passage into a spike. Ice goes on doing harm after it.
-    hours, (first_h, last_h) = outcome.timeline.hours, outcome.timeline.felt_h
+    hours, (first_h, last_h) = result.timeline.hours, result.timeline.felt_h
     first, last = np.searchsorted(hours, [first_h, hours[-1] if weather.ice else last_h])
     shown = slice(max(first, 1), last + 1)
 
@@ -131,9 +178,9 @@ def _over_time(outcome: Outcome) -> Iterator[Curves]:
     yield Curves("Unreliability", "Hours", "Chance of having failed", chances)
 
 
-def _disagreement(outcome: Outcome) -> Iterator[Block]:
+def _disagreement(result: StormResult) -> Iterator[Block]:
     """The lines at the two ends of the gap between betweenness and the power flow."""
-    lines = outcome.exposed_lines.dropna(subset=["curtailed_mw", "betweenness"])
+    lines = result.exposed_lines.dropna(subset=["curtailed_mw", "betweenness"])
     if lines.empty:
         return
     lines = lines.assign(place=lines["betweenness"].rank(ascending=False, method="min").astype(int))

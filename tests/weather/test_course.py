@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from hazardmap.errors import InputError
-from hazardmap.weather import recorded as archive
-from hazardmap.weather.recorded import read_recording
+from hazardmap.weather import course
+from hazardmap.weather.course import read_recording
 from hazardmap.weather.settings import TrackSource
 from tests.weather.samples import HURDAT2, IBTRACS
 
@@ -36,8 +36,8 @@ def test_ibtracs_with_its_units_a_spur_and_a_season_that_starts_in_december(read
 
 
 def test_a_large_file_is_cut_down_before_it_is_parsed(read, monkeypatch):
-    monkeypatch.setattr(archive, "_LARGE_TEXT", 0)
-    monkeypatch.setattr(archive, "_TOP_LINES", 2)
+    monkeypatch.setattr(course, "_LARGE_TEXT", 0)
+    monkeypatch.setattr(course, "_TOP_LINES", 2)
     recording = read(IBTRACS + "a,row,of,another,storm" + ",x" * 20, name="2030050s10150")
     assert recording.table.places([0, 1]).endswith("lines 9, 10")
 

@@ -10,8 +10,7 @@ from pyproj import Geod
 from hazardmap.errors import InputError
 from hazardmap.grid.grid import load_grid
 from hazardmap.schema.tables import GridSettings
-from hazardmap.weather.overhead_network import overhead_network
-from hazardmap.weather.spans import Spans, cut_spans
+from hazardmap.weather.overhead_network import Spans, cut_spans, overhead_network
 from tests.weather.samples import section, write_case, write_lines
 
 GEOD = Geod(ellps="WGS84")

@@ -158,8 +158,12 @@ def spread(run, tmp_path):
     ) as out:
         out.write(np.array([[1, 6]], np.uint8), 1)
     settings = LOG + EQUAL + TWO.replace("0.04", '0.04, exposure = "wind.tif"')
-    buses = "id,lon,lat\n1,10,0\n2,10.1,0\n3,10.2,0\n"
-    return lambda log: run(settings, GRID + 'buses = "buses.csv"\n', log=log, buses=buses)
+
+    def spread(log, last_lon=10.2):
+        buses = f"id,lon,lat\n1,10,0\n2,10.1,0\n3,{last_lon},0\n"
+        return run(settings, GRID + 'buses = "buses.csv"\n', log=log, buses=buses)
+
+    return spread
 
 
 @pytest.mark.parametrize(
@@ -171,6 +175,30 @@ def test_exposure_spreads_the_trips_that_name_no_line_of_the_grid(spread, header
     expected = {name: 1 - exp(-rate) for name, rate in (("1", 0.5), ("2", 0.5), ("3", 3))}
     found = table(results, "lines").set_index("id")["probability_wind"]
     assert found.to_dict() == pytest.approx(expected)
+
+
+def test_judgements_just_past_a_consistency_ratio_of_a_tenth_are_refused(run):
+    # With three hazards, λ = 1 + c + 1 / c, where c³ = 3 × 3 / 3. So CR = 0.1356 / 2 / 0.58.
+    hazards = "".join(f"hazards.{n} = {{ probability = 0.1, load_loss = 0.1 }}\n" for n in "abc")
+    with pytest.raises(hazardmap.InputError, match=r"CR is 0\.117"):
+        run(f'judgements = [[1, 3, 3], ["1/3", 1, 3], ["1/3", "1/3", 1]]\n{hazards}')
+
+
+def test_a_new_line_has_a_shorter_record_and_a_loss_is_a_share_of_the_given_demand(run):
+    log = "date,line,cause\n2020-05-01,1,ice\n2021-05-01,1,wind\n2022-05-01,2,ice\n"
+    settings = f'{LOG}{EQUAL}{TWO}line_since = "since.csv"\ndemand_mw = 1000'
+    results = run(settings, GRID, log=log, since="line,since\n3,2022\n")
+    lines = table(results, "lines").set_index("id").sort_index()
+    assert lines["years"].tolist() == [3, 3, 1]
+    # 40, 40 and 10 MW are 4%, 4% and 1%.
+    assert lines["loss_score"].tolist() == pytest.approx([30, 30, 7.5])
+
+
+def test_exposure_grows_with_a_lines_length(spread):
+    results = spread("date,line,cause\n2021-05-01,1,wind\n", last_lon=10.15)
+    # The third line is half as long, so the trip is shared 1 : 1 : 3.
+    found = table(results, "lines").set_index("id").sort_index()["probability_wind"]
+    assert found.tolist() == pytest.approx([1 - exp(-rate) for rate in (0.2, 0.2, 0.6)])
 
 
 def test_exposure_needs_trips_to_spread(spread):

@@ -8,7 +8,7 @@ from geopandas import GeoDataFrame
 from hazardmap.results.layers import Animation, VectorLayer
 from hazardmap.results.styles import HAZARD_RAMP, Graded
 from hazardmap.storm.equations import unreliability
-from hazardmap.storm.tables import Outcome
+from hazardmap.storm.vulnerability import StormResult
 from hazardmap.weather.layers import drawn, track_layer
 from hazardmap.weather.track import unbroken
 
@@ -51,33 +51,33 @@ class StormMap:
         return [one for one in (self.track, self.lines, self.buses) if len(one.features)]
 
 
-def storm_maps(outcomes: Sequence[Outcome], near_lon: float) -> list[StormMap]:
+def storm_maps(results: Sequence[StormResult], near_lon: float) -> list[StormMap]:
     """Each storm is a view of its own. The layers of later ones are numbered from 2."""
-    lines_of, buses_of = [one.lines for one in outcomes], [one.buses for one in outcomes]
+    lines_of, buses_of = [one.lines for one in results], [one.buses for one in results]
     styles = _graded(lines_of, "vulnerability"), _graded(buses_of, "vulnerability")
     chance = replace(_graded(lines_of, "unreliability"), colours=HAZARD_RAMP)
     maps = []
-    for number, outcome in enumerate(outcomes, 1):
-        label = outcome.weather.name if len(outcomes) > 1 else "Storm"
+    for number, result in enumerate(results, 1):
+        label = result.weather.name if len(results) > 1 else "Storm"
         suffix = f"_{number}" if number > 1 else ""
         track, lines, buses = (
             replace(
                 layer,
                 name=f"storm_{layer.name}{suffix}",
                 title=f"{label}: {layer.title}",
-                view=label if len(outcomes) > 1 else "",
+                view=label if len(results) > 1 else "",
             )
-            for layer in _layers(outcome, near_lon, *styles)
+            for layer in _layers(result, near_lon, *styles)
         )
-        animation = _animation(outcome, label, lines, near_lon, chance)
+        animation = _animation(result, label, lines, near_lon, chance)
         maps.append(StormMap(track, lines, buses, animation))
     return maps
 
 
-def line_captions(outcome: Outcome) -> dict[str, str]:
+def line_captions(result: StormResult) -> dict[str, str]:
     """Without the loads that this storm lacks, and without the buses where lines have names."""
-    named = not outcome.lines["id"].str.isdigit().all()
-    needless = {"peak_wind_ms": not outcome.weather.wind, "ice_mm": not outcome.weather.ice}
+    named = not result.lines["id"].str.isdigit().all()
+    needless = {"peak_wind_ms": not result.weather.wind, "ice_mm": not result.weather.ice}
     needless |= {"from_bus": named, "to_bus": named}
     return {column: text for column, text in LINE_CAPTIONS.items() if not needless.get(column)}
 
@@ -91,21 +91,21 @@ def _graded(tables: Sequence[GeoDataFrame], column: str) -> Graded:
 
 
 def _layers(
-    outcome: Outcome, near_lon: float, line_style: Graded, bus_style: Graded
+    result: StormResult, near_lon: float, line_style: Graded, bus_style: Graded
 ) -> list[VectorLayer]:
-    lines, buses = (drawn(table, near_lon) for table in (outcome.lines, outcome.buses))
+    lines, buses = (drawn(table, near_lon) for table in (result.lines, result.buses))
     few = len(buses) <= _MOST_BUSES_SHOWN
     return [
-        track_layer("track", "track", outcome.weather.name, outcome.weather.track, near_lon),
-        VectorLayer("lines", "lines", lines, line_style, line_captions(outcome)),
+        track_layer("track", "track", result.weather.name, result.weather.track, near_lon),
+        VectorLayer("lines", "lines", lines, line_style, line_captions(result)),
         VectorLayer("buses", "buses", buses, bus_style, BUS_CAPTIONS, visible=few, square=True),
     ]
 
 
 def _animation(
-    outcome: Outcome, label: str, lines: VectorLayer, near_lon: float, style: Graded
+    result: StormResult, label: str, lines: VectorLayer, near_lon: float, style: Graded
 ) -> Animation:
-    weather, hours = outcome.weather, outcome.timeline.hours
+    weather, hours = result.weather, result.timeline.hours
     lasts = hours <= weather.track.duration_h
     return Animation(
         title=f"{label}: unreliability over time",
@@ -116,6 +116,6 @@ def _animation(
             f"{name.capitalize()} radius": field.radius_m.at(hours) * lasts
             for name, field in weather.fields.items()
         },
-        values=unreliability(outcome.exposure.failures[:, lines.features.index]),
+        values=unreliability(result.exposure.failures[:, lines.features.index]),
         style=style,
     )

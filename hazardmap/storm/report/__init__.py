@@ -1,0 +1,5 @@
+"""The storm analysis in words, figures and map layers."""
+
+from hazardmap.storm.report.section import present
+
+__all__ = ["present"]
