@@ -110,3 +110,11 @@ def test_agrees_with_gdaldem(tmp_path, context, shared):
     surface = surface_of(context, dem)
     assert np.abs(slope_of(surface) - theirs).max() < 0.01
     assert (np.isnan(slope_of(surface)) == np.isnan(heights_of(surface))).all()
+
+
+def test_beside_a_void_the_middle_row_still_counts_twice():
+    geobox = geobox_at("+proj=tmerc +datum=WGS84", 0, 0, 5, (1, 1))
+    heights = np.array([[np.nan, 0, 4], [0, 0, 0], [0, 0, 0]], np.float32)
+    # By hand: the rows rise by 4, 0, 0 a cell, and the columns by 0, 0, -2; weights 1, 2, 1.
+    expected = np.degrees(np.arctan(np.hypot(4 / 4, 2 / 4) / 5))
+    assert slope_degrees(heights, geobox, geobox.window).item() == pytest.approx(expected, abs=1e-4)

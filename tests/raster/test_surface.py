@@ -1,6 +1,7 @@
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
+import geopandas
 import numpy as np
 import pytest
 import shapely
@@ -204,3 +205,32 @@ def test_much_ground_at_exactly_zero_may_be_the_sea(tmp_path, context):
     assert not context.notes.warnings
     surface_of(context, path)
     assert "25% of the cells are at a height of exactly 0" in context.notes.warnings[0]
+
+
+def test_a_tile_a_tenth_of_a_cell_aside_is_not_moved(tmp_path, context):
+    for name, west, width in (("a", 0, 50), ("b", 1503, 10)):
+        eastings = np.tile(west + 15 + 30.0 * np.arange(width), (40, 1))
+        write(tmp_path / f"{name}.tif", eastings, north_up(500_000 + west, 6_650_000, 30))
+    heights = heights_of(surface_of(context, tmp_path))
+    assert heights[20] == pytest.approx(15 + 30 * np.arange(60), abs=0.01)
+
+
+def test_a_void_is_filled_by_the_finest_tile_that_has_it(tmp_path, context):
+    main = np.full((40, 50), 100.0)
+    main[3, 3] = np.nan
+    write(tmp_path / "a.tif", main)
+    write(tmp_path / "b.tif", np.full((5, 5), 300.0), north_up(500_000, 6_650_000, 70))
+    write(tmp_path / "c.tif", np.full((20, 20), 200.0), north_up(500_000, 6_650_000, 20))
+    assert heights_of(surface_of(context, tmp_path))[3, 3] == 200
+
+
+def test_two_areas_with_the_same_bounds_have_different_cache_keys(tmp_path, context):
+    dem = write(tmp_path / "dem.tif", hills())
+    whole = shapely.box(500_300, 6_649_100, 501_200, 6_649_700)
+    holed = whole - shapely.Point(500_700, 6_649_400).buffer(100)
+    first, second = (
+        surface_of(context, dem, area=geopandas.GeoDataFrame(geometry=[area], crs=UTM))
+        for area in (whole, holed)
+    )
+    assert first.geobox == second.geobox
+    assert first.fingerprint != second.fingerprint
