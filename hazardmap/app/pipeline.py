@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -125,9 +125,12 @@ def _prepare(
 def _gather(
     study: Study, results: Mapping[str, AnalysisResult], checksums: dict[str, str], notes: Notes
 ) -> StudyResult:
+    first, *others = results.values()
+    findings = list(dict.fromkeys([*notes.alarms, *first.findings]))
     return StudyResult(
         name=study.name,
-        analyses=list(results.values()),
+        analyses=[replace(first, findings=findings), *others],
+        alarms=notes.alarms,
         warnings=notes.warnings,
         assumptions=notes.assumptions,
         understood=notes.understood,

@@ -74,6 +74,8 @@ class StudyResult:
     name: str
     analyses: Sequence[AnalysisResult]
     warnings: Sequence[str] = ()
+    alarms: Sequence[str] = ()
+    """The first warnings, which undo the results. The first findings repeat them."""
     assumptions: Sequence[str] = ()
     understood: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)

@@ -18,6 +18,8 @@ class Notes:
 
     errors: list[InputError] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    alarms: list[str] = field(default_factory=list)
+    """Those of the warnings that undo the results."""
     assumptions: list[str] = field(default_factory=list)
     understood: dict[str, dict[str, str]] = field(default_factory=dict)
     sizes: list[str] = field(default_factory=list)
@@ -27,6 +29,12 @@ class Notes:
     def warn(self, text: str) -> None:
         """Something that may make a result wrong or weaker than it looks."""
         _add_once(self.warnings, text)
+
+    def alarm(self, text: str) -> None:
+        """Something that undoes the results. It leads the warnings, and the findings too."""
+        if text not in self.alarms:
+            self.warnings.insert(len(self.alarms), text)
+            self.alarms.append(text)
 
     def assume(self, text: str) -> None:
         """A choice made where the input was silent."""

@@ -30,7 +30,12 @@ def show_check(notes: Notes) -> None:
     tell_all("Warnings", notes.warnings)
     show()
     notes.raise_errors()
-    show(f"No errors, {counted(len(notes.warnings), 'warning')}. The study is ready to run.")
+    for alarm in notes.alarms:
+        show(wrapped(alarm, "", sys.stdout) + "\n")
+    verdict = (
+        "Mend this before you rely on a run." if notes.alarms else "The study is ready to run."
+    )
+    show(f"No errors, {counted(len(notes.warnings), 'warning')}. {verdict}")
 
 
 def show_run(finished: Finished) -> None:
