@@ -11,11 +11,47 @@ _MOST_SHOWN = 100
 
 
 class HazardmapError(Exception):
-    """A failure that has a message for the user and needs no traceback."""
+    """A failure that has a message for the user and needs no traceback.
+
+    Catch it to handle all of them: bad input, a worker that died, a cluster that was lost.
+
+    Examples
+    --------
+    >>> import hazardmap as hm
+    >>> try:
+    ...     hm.run({"seed": 1})
+    ... except hm.HazardmapError as error:
+    ...     print(error)  # doctest: +ELLIPSIS
+    study: The study asks for no analysis. Add one of [landslide], ...
+    """
 
 
 class InputError(HazardmapError):
-    """Bad input: where it is, what is wrong with it, and how to mend it."""
+    """Bad input: where it is, what is wrong with it, and how to mend it.
+
+    Where several faults are found at once, the message lists them all and the attributes
+    describe the first.
+
+    Parameters
+    ----------
+    source
+        The file or the key, with the row where there is one.
+    cause
+        What is wrong.
+    remedy
+        What to do about it.
+
+    Examples
+    --------
+    >>> import hazardmap as hm
+    >>> try:
+    ...     hm.run(42)
+    ... except hm.InputError as error:
+    ...     print(error.source, error.cause, error.remedy, sep="\\n")
+    study
+    A study cannot be of the type int
+    Give the path of a study file, or a dict of its tables
+    """
 
     def __init__(self, source: str | PathLike[str], cause: str, remedy: str) -> None:
         super().__init__(str(source), cause, remedy)

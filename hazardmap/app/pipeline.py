@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,24 +18,6 @@ from hazardmap.runtime.context import Context, open_context
 from hazardmap.runtime.digest import versions
 from hazardmap.runtime.notes import Notes
 from hazardmap.schema.tables import GridSettings
-
-
-def input_checksums(inputs: Iterable[Path], folder: Path) -> dict[str, str]:
-    """The SHA-256 of each input file, by its path from `folder`."""
-    files = {file for path in inputs for file in (path, *path.rglob("*")) if file.is_file()}
-    return dict(sorted((_name(file, folder.resolve()), _sha256(file)) for file in files))
-
-
-def _name(path: Path, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(path, folder)).as_posix()
-    except ValueError:  # on another drive
-        return path.as_posix()
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @dataclass(frozen=True)
@@ -59,6 +42,8 @@ def run_study(given: StudyInput, out: Path, only: str | None = None, **services:
     study = load_study(given)
     services["compression"] = study.heading.compression
     with (
+        # Libraries add filters as they are imported, and threads can restore them out of turn.
+        warnings.catch_warnings(),
         claim_folder(out) as folder,
         open_context(seed=study.heading.seed, scratch_in=folder.work, **services) as context,
     ):
@@ -137,4 +122,23 @@ def _gather(
         settings=study.settings(),
         checksums=checksums,
         versions=versions(),
+        in_memory=study.in_memory(),
     )
+
+
+def input_checksums(inputs: Iterable[Path], folder: Path) -> dict[str, str]:
+    """The SHA-256 of each input file, by its path from `folder`."""
+    files = {file for path in inputs for file in (path, *path.rglob("*")) if file.is_file()}
+    return dict(sorted((_name(file, folder.resolve()), _sha256(file)) for file in files))
+
+
+def _name(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return path.as_posix()
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -99,6 +99,10 @@ class Study:
                 wanted.update(self.tables[name].needs())
         return {name: self.tables[name] for name in present if name in wanted and self.tables[name]}
 
+    def in_memory(self) -> dict[str, str]:
+        """The type of each input that is an object and no file, by its key."""
+        return {key: kind for one in self.tables.values() for key, kind in one.in_memory().items()}
+
     def settings(self) -> dict[str, Any]:
         """The study with its defaults filled in."""
         dumped = {

@@ -3,7 +3,9 @@
 import csv
 import io
 import re
-from contextlib import suppress
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,7 @@ from hazardmap.runtime.notes import Notes
 _DELIMITERS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=([\t;|,:])"?[;,]*(?=\n)', re.IGNORECASE)
 _LONGEST_CELL = 2**31 - 1
+_LIMIT_IN_USE = threading.Lock()
 
 
 def read_delimited(path: Path, source: str, encoding: str | None, notes: Notes) -> Sheet:
@@ -29,9 +32,20 @@ def read_delimited(path: Path, source: str, encoding: str | None, notes: Notes) 
     return parse_delimited(read_text(path, encoding, source=source, lenient=True), source, notes)
 
 
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """One polygon as WKT can pass the usual limit, which belongs to the whole process."""
+    with _LIMIT_IN_USE:
+        before = csv.field_size_limit(_LONGEST_CELL)
+        try:
+            yield
+        finally:
+            csv.field_size_limit(before)
+
+
+@_long_cells()
 def parse_delimited(text: str, source: str, notes: Notes) -> Sheet:
     """The table in a text with plain line ends."""
-    csv.field_size_limit(_LONGEST_CELL)  # One polygon as WKT can pass the default.
     if declared := _DECLARED.match(text):
         delimiter, text = declared[1], text[declared.end() :]
     else:

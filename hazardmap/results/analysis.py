@@ -83,3 +83,5 @@ class StudyResult:
     checksums: Mapping[str, str] = field(default_factory=dict)
     """SHA-256 of each input, by its path from the study file."""
     versions: Mapping[str, str] = field(default_factory=dict)
+    in_memory: Mapping[str, str] = field(default_factory=dict)
+    """The type of each input that was an object and no file, by its key."""

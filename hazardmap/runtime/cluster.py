@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -22,14 +23,15 @@ class ClusterWorkers(Workers):
     """Workers behind a `dask.distributed` scheduler, which see the same files as we do."""
 
     def __init__(self, address: str, progress: Progress | None = None) -> None:
-        self._address, self._client = address, _connect(address)
-        try:
-            self._wait_for_a_worker()
-        except TimeoutError:
-            self._client.close()
-            raise InputError(
-                address, "The scheduler has no workers", f"Start some with: dask worker {address}"
-            ) from None
+        with ExitStack() as stack:
+            self._address, self._client = address, _connect(address, stack)
+            stack.callback(self._client.close)
+            try:
+                self._wait_for_a_worker()
+            except TimeoutError:
+                remedy = f"Start some with: dask worker {address}"
+                raise InputError(address, "The scheduler has no workers", remedy) from None
+            self._opened = stack.pop_all()
         super().__init__(sum(self._client.nthreads().values()), progress)
 
     def require_shared(self, *folders: Path) -> None:
@@ -55,7 +57,7 @@ class ClusterWorkers(Workers):
         return self._on_cluster(_run_alone, task, items, label)
 
     def close(self) -> None:
-        self._client.close()
+        self._opened.close()
 
     def _on_cluster(
         self,
@@ -98,14 +100,16 @@ class ClusterWorkers(Workers):
         self._client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_S)
 
 
-def _connect(address: str) -> Any:
+def _connect(address: str, stack: ExitStack) -> Any:
     try:
         from distributed import Client
     except ImportError:
         raise InputError(
             "--scheduler", "Dask is not installed", "Install hazardmap with its [cluster] extra"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.ERROR)
+    logger = logging.getLogger("distributed")
+    stack.callback(logger.setLevel, logger.level)
+    logger.setLevel(logging.ERROR)
     try:
         return Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -82,10 +82,10 @@ def open_context(
 
 
 def _worker_count(asked: int | None) -> int | None:
-    if asked is not None and asked < 1:
-        raise InputError("workers", f"{asked} is no number of workers", "Give 1 or more, or None")
+    if asked is not None and (not hasattr(asked, "__index__") or asked < 1):
+        raise InputError("workers", f"{asked!r} is no number of workers", "Give 1 or more, or None")
     # Far more workers than cores would only fill the memory.
-    return asked and min(asked, 4 * available_cores())
+    return asked and min(int(asked), 4 * available_cores())
 
 
 def _lasting_cache(notes: Notes) -> Cache | None:

@@ -58,8 +58,6 @@ def digest_of(*parts: object) -> str:
 @cache
 def code_digest() -> str:
     """Changes whenever hazardmap's source or a library does, so no result outlives its code."""
-    from hazardmap.runtime.digest import versions
-
     return digest_of(versions(), *sorted(Path(__file__).parents[1].rglob("*.py")))
 
 

@@ -14,6 +14,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from hazardmap.errors import HazardmapError
+from hazardmap.runtime.interpreter import executable_is_python
 
 
 class Progress:
@@ -72,8 +73,11 @@ class Workers:
     def on_processes(
         self, task: Callable[[Item], Result], items: Sequence[Item], label: str | None = None
     ) -> Iterator[Result]:
-        """For work that holds the GIL or is not thread-safe, such as batches of outages."""
-        if self.count == 1 or len(items) <= 1:
+        """For work that holds the GIL or is not thread-safe, such as batches of outages.
+
+        Inside a program that embeds Python, the items are worked through here, one by one.
+        """
+        if self.count == 1 or len(items) <= 1 or not executable_is_python():
             yield from self._tracked(map(task, items), len(items), label)
             return
         # loky, unlike multiprocessing, does not import the caller's script in each worker.

@@ -1,11 +1,11 @@
 """The building blocks of the study file's schema."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from datetime import date, time
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Self
+from uuid import uuid4
 
 from pydantic import (
     BaseModel,
@@ -43,8 +43,16 @@ class Section(BaseModel):
     def locate(self, where: str, key: str = "") -> None:
         """Tell this table, and all within it, where it stands."""
         self._where, self._key = where, key
+        for dotted, section in self._within():
+            section.locate(where, dotted)
+
+    def in_memory(self) -> dict[str, str]:
+        """The type of each object that stands in place of files in this table, by its key."""
+        return {key: kind for _, one in self._within() for key, kind in one.in_memory().items()}
+
+    def _within(self) -> "Iterator[tuple[str, Section]]":
         for name, value in self:
-            _locate(value, where, f"{key}.{name}" if key else name)
+            yield from _sections(value, f"{self._key}.{name}" if self._key else name)
 
 
 class AnalysisSection(Section):
@@ -55,11 +63,28 @@ class AnalysisSection(Section):
         return ()
 
 
-@dataclass(frozen=True, eq=False)
-class _Held:
-    """The caller's object, which comparing or copying the settings must not touch."""
+class _InMemory(str):
+    """Stands in `path` for the caller's object, and carries it through dumps and copies."""
 
-    data: Any = None
+    data: Any
+    token: str
+
+    @classmethod
+    def holding(cls, data: object) -> Self:
+        name = cls(f"the {type(data).__name__} in memory")
+        name.data, name.token = data, uuid4().hex
+        return name
+
+    def __repr__(self) -> str:
+        return f"<{self} {self.token}>"  # so that two objects never share a digest
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _InMemory) and other.data is self.data
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = str.__hash__
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
@@ -80,7 +105,6 @@ class DataSource(Section):
     band: int | None = Field(None, ge=1, description="The raster band, from 1")
 
     _folder: Path = PrivateAttr(default_factory=Path)
-    _held: _Held | None = PrivateAttr(None)
 
     @classmethod
     def of(cls, *paths: str | PathLike[str], **options: Any) -> Self:
@@ -95,13 +119,16 @@ class DataSource(Section):
     @property
     def data(self) -> Any:
         """The object that Python gave in place of files, if any. `path` then only names it."""
-        return self._held.data if self._held else None
+        return self.path[0].data if isinstance(self.path[0], _InMemory) else None
 
     @property
     def label(self) -> str:
         """For messages: the paths as written, or the key and the kind of object."""
         names = listed(self.path)
-        return f"{self.key} ({names})" if self._held and self.key else names
+        return f"{self.key} ({names})" if self.data is not None and self.key else names
+
+    def in_memory(self) -> dict[str, str]:
+        return {} if self.data is None else {self.key: type(self.data).__name__}
 
     @model_validator(mode="wrap")
     @classmethod
@@ -111,10 +138,13 @@ class DataSource(Section):
         if type(value) is not dict:  # a pandapower network is a kind of dict
             is_source = isinstance(value, str | list | PathLike) or _is_data(value)
             value = {"path": value} if is_source else value
-        if type(value) is not dict or not _is_data(data := value.get("path")):
+        path = value.get("path") if type(value) is dict else None
+        if _is_data(path):
+            path = [_InMemory.holding(path)]
+        if not (isinstance(path, list) and path and isinstance(path[0], _InMemory)):
             return validate(value)
-        source = validate({**value, "path": f"the {type(data).__name__} in memory"})
-        source._held = _Held(data)
+        source = validate({**value, "path": path})
+        source.path[0] = path[0]  # Validation made plain text of it.
         return source
 
     @field_validator("path", mode="before")
@@ -158,12 +188,12 @@ def _is_data(value: object) -> bool:
     return not is_plain and type(value).__module__ != "builtins"
 
 
-def _locate(value: object, where: str, key: str) -> None:
+def _sections(value: object, key: str) -> Iterator[tuple[str, Section]]:
     if isinstance(value, Section):
-        value.locate(where, key)
+        yield key, value
     elif isinstance(value, dict):
         for name, item in value.items():
-            _locate(item, where, f"{key}.{name}")
+            yield from _sections(item, f"{key}.{name}")
     elif isinstance(value, list):
         for number, item in enumerate(value, 1):
-            _locate(item, where, f"{key}[{number}]")
+            yield from _sections(item, f"{key}[{number}]")

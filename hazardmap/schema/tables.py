@@ -1,4 +1,4 @@
-"""The `[grid]` table."""
+"""The tables that analyses share: the heading, `[terrain]` and `[grid]`."""
 
 from typing import Literal, Self
 

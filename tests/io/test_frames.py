@@ -13,6 +13,7 @@ from hazardmap.io.dates import parse_times
 from hazardmap.io.files import find_files, single_file
 from hazardmap.io.tables import read_table
 from hazardmap.io.vectors import read_features
+from hazardmap.runtime.digest import digest_of
 from hazardmap.schema.base import DataSource
 from hazardmap.schema.validation import validate_section
 from tests.io.samples import KV, LONLAT, NAMES, refusal
@@ -130,4 +131,6 @@ def test_an_empty_frame_and_a_list_of_frames_are_refused(towers, context):
 
 def test_settings_are_compared_and_copied_without_touching_the_object(towers):
     assert given(towers) != given(towers.copy())
+    assert digest_of(given(towers).model_dump()) != digest_of(given(towers.copy()).model_dump())
+    assert DataSource.model_validate(given(towers).model_dump()).data is towers
     assert copy.deepcopy(given(towers)).data is towers

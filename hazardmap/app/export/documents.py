@@ -25,6 +25,7 @@ def write_summary(result: StudyResult, path: Path) -> None:
         "understood": result.understood,
         "settings": result.settings,
         "inputs": [{"path": name, "sha256": sha} for name, sha in sorted(result.checksums.items())],
+        "in_memory": result.in_memory,
         "versions": result.versions,
     }
     write_json(summary, path)

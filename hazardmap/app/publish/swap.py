@@ -17,18 +17,15 @@ NEW, _OLD, _PLAN = "new", "old", "plan.json"
 
 def exchange(folder: Path, work: Path, old: Sequence[str], new: Sequence[str]) -> None:
     """Move the files `old` out of `folder`, then the files `new` in from `work / NEW`, in order."""
-    draft = work / f"{_PLAN}.draft"
-    draft.write_text(json.dumps({"old": old, "new": new}))
-    draft.replace(work / _PLAN)
-    command = [sys.executable, "-I", "-S", __file__, str(folder), str(work)]
-    child = subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True)
+    _write_plan(work, old, new)
+    if _carried_out_apart(folder, work):
+        return
+    # Where there is no Python to start. If a move failed over there, its error shows here.
+    _write_plan(work, old, new)
     try:
-        _, complaint = child.communicate()
+        carry_out(folder, work)
     finally:
-        child.wait()  # also after Ctrl-C: `work` must outlive the exchange
         undo(folder, work)
-    if child.returncode:
-        raise OSError(complaint.decode(errors="replace").strip() or "The exchange was cut short")
 
 
 def carry_out(folder: Path, work: Path) -> None:
@@ -68,6 +65,38 @@ def is_inside(name: str) -> bool:
     return bool(path.parts) and not path.anchor and ".." not in path.parts
 
 
+def _write_plan(work: Path, old: Sequence[str], new: Sequence[str]) -> None:
+    draft = work / f"{_PLAN}.draft"
+    draft.write_text(json.dumps({"old": old, "new": new}))
+    draft.replace(work / _PLAN)
+
+
+def _carried_out_apart(folder: Path, work: Path) -> bool:
+    """Whether another process made all the moves. If not, none stays made."""
+    from hazardmap.runtime.interpreter import NO_WINDOW, find_python
+
+    if (python := find_python()) is None:
+        return False
+    try:
+        child = subprocess.Popen(
+            [python, "-I", "-S", __file__, str(folder), str(work)],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+            creationflags=NO_WINDOW,
+        )
+    except OSError:
+        return False
+    try:
+        child.wait()
+    finally:
+        child.wait()  # also after Ctrl-C: `work` must outlive the exchange
+        finished = not is_unfinished(work)
+        undo(folder, work)
+    return finished
+
+
 def _move(source: Path, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     source.replace(target)
@@ -80,7 +109,4 @@ def _remove_emptied(folder: Path, names: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    try:
-        carry_out(Path(sys.argv[1]), Path(sys.argv[2]))
-    except OSError as error:
-        sys.exit(str(error))
+    carry_out(Path(sys.argv[1]), Path(sys.argv[2]))

@@ -52,8 +52,15 @@ def test_the_answer_comes_first_and_text_stays_text(visit, outputs):
     assert "ab" * 32 in page.inner_text("#inputs")
 
 
-def test_nothing_is_wider_than_a_printed_page(visit, outputs):
+WIDE_FONT = """all => all.forEach(one => Object.assign(
+    one.style, {fontFamily: 'monospace', fontWeight: 900, fontSize: '14px'}))"""
+
+
+@pytest.mark.parametrize("wide_font", [False, True])
+def test_nothing_is_wider_than_a_printed_page(visit, outputs, wide_font):
     page = visit(outputs / "report.html")
+    if wide_font:
+        page.locator("svg text").evaluate_all(WIDE_FONT)
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 673, "height": 1000})  # A4 less its margins
     edges = page.locator("table, img, svg text").evaluate_all(

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
@@ -81,6 +81,7 @@ def test_any_bytes(check, content, name):
     check(content, name)
 
 
+@settings(max_examples=settings().max_examples // 5)  # Each starts a process.
 @given(st.data(), st.booleans())
 def test_damaged_mat_file(check, data, compressed):
     file, tables = io.BytesIO(), read_m_file(THREE_BUSES, "", Notes())

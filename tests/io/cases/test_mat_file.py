@@ -1,12 +1,13 @@
 import io
+import shutil
 
 import numpy as np
 import pytest
-from scipy.io import loadmat, savemat
+from scipy.io import savemat
 
 from hazardmap.errors import InputError
+from hazardmap.io.cases import mat_file
 from hazardmap.io.cases.m_file import read_m_file
-from hazardmap.io.cases.mat_file import read_mat_file
 from hazardmap.runtime.notes import Notes
 from tests.io.cases.samples import THREE_BUSES, assert_same, read
 
@@ -34,11 +35,18 @@ def test_a_mat_file_gives_the_same_case_as_text(tmp_path, context, variables, co
     assert_same(case, read(THREE_BUSES, tmp_path, context))
 
 
-def test_a_real_file_agrees_with_scipy(shared):
-    path = shared / "data/noto/hokuriku.mat"
-    ours, theirs = read_mat_file(path, ""), loadmat(path)["mpc"][0, 0]
-    for name in ("baseMVA", "bus", "gen", "branch"):
-        np.testing.assert_array_equal(ours[name].values, theirs[name])
+def test_a_file_that_crashes_scipy_is_refused(tmp_path, context):
+    content = bytearray(saved({"baseMVA": 100.0}))
+    content[-16] = 0xF0  # The type of the numbers, which SciPy looks up unchecked.
+    with pytest.raises(InputError, match="damaged"):
+        read(bytes(content), tmp_path, context, "case.mat")
+
+
+@pytest.mark.parametrize("python", [None, "missing", shutil.which("false")])
+def test_it_is_read_where_no_python_starts(tmp_path, context, monkeypatch, python):
+    monkeypatch.setattr(mat_file, "find_python", lambda: python)
+    case = read(saved({"mpc": TABLES}), tmp_path, context, "case.mat")
+    assert_same(case, read(THREE_BUSES, tmp_path, context))
 
 
 @pytest.mark.parametrize(

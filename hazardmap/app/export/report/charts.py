@@ -5,7 +5,7 @@ import re
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from html import escape
+from html import escape, unescape
 from typing import Any
 
 import matplotlib
@@ -93,6 +93,7 @@ class Canvas:
         body = re.sub(r'<g id="[^"]*"', "<g", text[text.index('<g id="figure_1"') :])
         body = re.sub(r"font-family: [^;\"]*;? ?|\n *", " ", body)
         body = re.sub(r"@(\d+)@", lambda found: escape(self._texts[int(found[1])]), body)
+        body = re.sub(r"(<text [^>]*)>([^<]+)", _with_length, body)
         return f'<svg class="chart" {view}>{body}'
 
 
@@ -108,6 +109,13 @@ def draw_charts(charts: Sequence[tuple[Bars | Curves, int]]) -> list[str]:
             (_bars(chart, width) if isinstance(chart, Bars) else _curves(chart, width)).svg(str(at))
             for at, (chart, width) in enumerate(charts)
         ]
+
+
+def _with_length(element: re.Match[str]) -> str:
+    """Hold a text to the width that was kept for it, whatever font the browser has."""
+    tag, text = element.groups()
+    length = text_width(unescape(text))
+    return f'{tag} textLength="{length:.1f}" lengthAdjust="spacingAndGlyphs">{text}'
 
 
 def _bars(chart: Bars, width: int) -> Canvas:

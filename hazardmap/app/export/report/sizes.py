@@ -28,7 +28,12 @@ def floats(values: ArrayLike) -> Floats:
 
 
 FONT_SIZE = 11
-_LETTER = 0.56 * FONT_SIZE
+# In ems, near to those of the usual sans-serif fonts.
+_LETTER_WIDTHS = {
+    **dict.fromkeys("ijlI.,:;'|!/ ", 0.29),
+    **dict.fromkeys("frt()[]-", 0.35),
+    **dict.fromkeys("mwMW%@…—", 0.88),
+}
 _PAGE_WIDTH, _GAP = 760, 24
 _LEAST_PLOT, _LONGEST_LABEL = 170, 300
 
@@ -65,19 +70,22 @@ def label_room(width: int) -> float:
 
 
 def text_width(text: str) -> float:
-    """A generous guess: the reader's font is not known."""
-    return _LETTER * sum(map(_letters, text))
+    """The width that a text is given. The reader's font, which is not known, is fitted to it."""
+    return FONT_SIZE * sum(map(_letter_width, text))
 
 
 def fitted(text: str, room: float) -> str:
     """Cut in the middle if need be, since ids often differ only at their end."""
     if text_width(text) <= room:
         return text
-    keep = max(1, int(len(text) * (room - 2 * _LETTER) / text_width(text) / 2))
-    return f"{text[:keep]}…{text[-keep:]}"
+    most = min(len(text) // 2, int(room))
+    shorter = (f"{text[:keep]}…{text[-keep:]}" for keep in range(most, 0, -1))
+    return next((one for one in shorter if text_width(one) <= room), "…")
 
 
-def _letters(character: str) -> float:
-    if unicodedata.east_asian_width(character) in "WF":
-        return 1.8
-    return 0 if unicodedata.combining(character) else 1.25 if character.isupper() else 0.97
+def _letter_width(letter: str) -> float:
+    if unicodedata.category(letter) in ("Mn", "Cf"):
+        return 0
+    if unicodedata.east_asian_width(letter) in "WF":
+        return 1
+    return _LETTER_WIDTHS.get(letter, 0.69 if letter.isupper() else 0.57)
