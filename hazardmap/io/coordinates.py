@@ -13,7 +13,7 @@ from hazardmap import limits
 from hazardmap.arrays import Floats, Geometries, Names
 from hazardmap.errors import InputError
 from hazardmap.io.numbers import MISSING, plain_numbers
-from hazardmap.io.raw_table import Sheet
+from hazardmap.io.raw_table import RawTable
 from hazardmap.io.tables import Table
 from hazardmap.phrases import listed
 from hazardmap.runtime.notes import Notes
@@ -34,6 +34,17 @@ _ANGLE = re.compile(
 )
 # In 27d42m36s the last letter is seconds; in 27d42m36S, south.
 _SECONDS = re.compile(r"(m ?[\d.,]+ ?)s|(M ?[\d.,]+ ?)S")
+_DEGREES = re.compile(r"(deg(rees?)?|d|°)$")
+_FRACTIONS = {60: "m|mins?|minutes?", 3600: "s|secs?|seconds?"}
+_HEMISPHERE = re.compile(r"(lat|long?)?(ns|ew|we)|.*hemi?(sphere)?|(lat|lon).*(dir(ection)?|ref)")
+_WORDS = {"north": "N", "south": "S", "east": "E", "west": "W"}
+_AROUND = r"(?:gps|decimal|dec|wgs84|point|utm|coord(?:inate)?s?|deg(?:rees?)?|dd?|dms|m|ft|[en])"
+_LON = "long?|lng|longitud(?:e|ine)?|l(?:ä|ae)ngengrad|долгота|经度|經度|経度"
+_LAT = "lat|latitud(?:e|ine)?|breitengrad|широта|纬度|緯度"
+_X = "x|eastings?|east|rechtswert|ostwert|utme"
+_Y = "y|northings?|north|hochwert|nordwert|utmn"
+_MOST_ZONES_APART = 3
+_WKT = ("wkt", "geometry", "geom", "the_geom", "wkt_geom", "geometry_wkt", "shape")
 
 
 def parse_degrees(cell: str, hemispheres: str) -> float | None:
@@ -54,96 +65,24 @@ def parse_degrees(cell: str, hemispheres: str) -> float | None:
     return -degrees if sign == "-" or letter in ("S", "W") else degrees
 
 
-def _scientific(text: str) -> float | None:
-    if re.fullmatch(r"[-+]?\d+\.?\d*E[-+]?\d+", text) and math.isfinite(float(text)):
-        return float(text)
-    return None
-
-
-_DEGREES = re.compile(r"(deg(rees?)?|d|°)$")
-_FRACTIONS = {60: "m|mins?|minutes?", 3600: "s|secs?|seconds?"}
-_HEMISPHERE = re.compile(r"(lat|long?)?(ns|ew|we)|.*hemi?(sphere)?|(lat|lon).*(dir(ection)?|ref)")
-_WORDS = {"north": "N", "south": "S", "east": "E", "west": "W"}
-
-
-def read_degrees(sheet: Sheet, column: str, hemispheres: str, notes: Notes) -> Floats:
+def read_degrees(raw: RawTable, column: str, hemispheres: str, notes: Notes) -> Floats:
     """Signed decimal degrees; `hemispheres` is 'NS' or 'EW'."""
-    degrees = _parsed(sheet, column, hemispheres)
+    degrees = _parsed(raw, column, hemispheres)
     if (np.nan_to_num(degrees) % 1 == 0).all():
-        for per_degree, name in _fraction_columns(sheet, column).items():
-            fraction = np.nan_to_num(_parsed(sheet, name, hemispheres)) / per_degree
+        for per_degree, name in _fraction_columns(raw, column).items():
+            fraction = np.nan_to_num(_parsed(raw, name, hemispheres)) / per_degree
             degrees = degrees + np.copysign(fraction, degrees)
-            notes.assume(f"{sheet.source}: {name} is added to the whole degrees of {column}.")
+            notes.assume(f"{raw.source}: {name} is added to the whole degrees of {column}.")
     negative = hemispheres.strip("NE")
-    if found := _hemisphere_column(sheet, hemispheres):
+    if found := _hemisphere_column(raw, hemispheres):
         name, letters = found
-        notes.assume(f"{sheet.source}: {name} gives the hemisphere of {column}.")
+        notes.assume(f"{raw.source}: {name} gives the hemisphere of {column}.")
         return np.where(letters == negative, -np.abs(degrees), degrees)
     said = {_letter(word) for word in re.split(r"[\W_]+", column)} & set(hemispheres)
     if said == {negative} and not (degrees < 0).any():
-        notes.assume(f"{sheet.source}: {column} is taken as degrees {negative}, by its header.")
+        notes.assume(f"{raw.source}: {column} is taken as degrees {negative}, by its header.")
         return -degrees
     return degrees
-
-
-def _parsed(sheet: Sheet, column: str, hemispheres: str) -> Floats:
-    """No angle reaches 1,000, so a comma or a dot in one is always the decimal mark."""
-    if isinstance(sheet.columns[column], np.ndarray):
-        return sheet.numbers(column).values
-    cells = sheet.stripped(column)
-    if (values := plain_numbers(cells)) is not None:
-        return values
-    parsed = [
-        np.nan if cell.lower() in MISSING else parse_degrees(cell, hemispheres) for cell in cells
-    ]
-    if rows := [row for row, value in enumerate(parsed) if value is None]:
-        cell = cells[rows[0]][:60]
-        swapped = parse_degrees(cell, "NS" if hemispheres == "EW" else "EW") is not None
-        example = f"Write it as 27.71 or 27°42'36\"{hemispheres[0]}"
-        remedy = "The two columns may be swapped: set `x` and `y`" if swapped else example
-        kind = "longitude" if hemispheres == "EW" else "latitude"
-        cause = f"{cell!r} in the column {column} is not a {kind}"
-        raise InputError(sheet.place(*rows), cause, remedy)
-    return np.array(parsed, dtype=np.float64)
-
-
-def _fraction_columns(sheet: Sheet, column: str) -> dict[int, str]:
-    """Such as lat_min and lat_sec beside lat_deg, by how many of their unit make a degree."""
-    stem = _DEGREES.sub("", _bare(column))
-    found = {
-        per_degree: name
-        for per_degree, unit in _FRACTIONS.items()
-        for name in sheet.columns
-        if re.fullmatch(f"{re.escape(stem)}(?:{unit})", _bare(name))
-    }
-    is_range = f"{stem}max" in map(_bare, sheet.columns)
-    return found if 60 in found and not is_range else {}
-
-
-def _hemisphere_column(sheet: Sheet, hemispheres: str) -> tuple[str, Names] | None:
-    for name in sheet.columns:
-        if _HEMISPHERE.fullmatch(_bare(name)):
-            letters = [_letter(cell) for cell in sheet.stripped(name)]
-            if any(letters) and set(letters) <= {"", *hemispheres}:
-                return name, np.array(letters)
-    return None
-
-
-def _letter(word: str) -> str:
-    return _WORDS.get(word.lower(), word.upper())
-
-
-def _bare(header: str) -> str:
-    return re.sub(r"[\W_]", "", header[:99].lower())
-
-
-_AROUND = r"(?:gps|decimal|dec|wgs84|point|utm|coord(?:inate)?s?|deg(?:rees?)?|dd?|dms|m|ft|[en])"
-_LON = "long?|lng|longitud(?:e|ine)?|l(?:ä|ae)ngengrad|долгота|经度|經度|経度"
-_LAT = "lat|latitud(?:e|ine)?|breitengrad|широта|纬度|緯度"
-_X = "x|eastings?|east|rechtswert|ostwert|utme"
-_Y = "y|northings?|north|hochwert|nordwert|utmn"
-_MOST_ZONES_APART = 3
-_WKT = ("wkt", "geometry", "geom", "the_geom", "wkt_geom", "geometry_wkt", "shape")
 
 
 @dataclass(frozen=True)
@@ -158,21 +97,78 @@ class Located:
 
 
 def locate(table: Table, layer: DataSource, crs: CRS | None) -> Located:
-    """The geometries of a table of one sheet."""
-    (sheet,) = table.sheets
+    """The geometries of a table of one raw table."""
+    (raw,) = table.raws
     if not (layer.x or layer.y) and (column := _wkt_column(table)):
-        return _from_wkt(sheet, column)
+        return _from_wkt(raw, column)
     x, y = _coordinate_columns(table, layer, crs)
     are_degrees = bool(_headed(_LON, [x]) and _headed(_LAT, [y]))
     if crs is None or crs.is_geographic:
-        xs = read_degrees(sheet, x, "EW", table.notes)
-        ys = read_degrees(sheet, y, "NS", table.notes)
+        xs = read_degrees(raw, x, "EW", table.notes)
+        ys = read_degrees(raw, y, "NS", table.notes)
     else:
         xs, ys = table.numbers(x, allow_empty=True), table.numbers(y, allow_empty=True)
         _check_zones(table, crs)
     points = shapely.points(xs, ys)
     points[np.isnan(xs) | np.isnan(ys)] = None
     return Located(points, f"{x}, {y}", are_degrees)
+
+
+def _scientific(text: str) -> float | None:
+    if re.fullmatch(r"[-+]?\d+\.?\d*E[-+]?\d+", text) and math.isfinite(float(text)):
+        return float(text)
+    return None
+
+
+def _parsed(raw: RawTable, column: str, hemispheres: str) -> Floats:
+    """No angle reaches 1,000, so a comma or a dot in one is always the decimal mark."""
+    if isinstance(raw.columns[column], np.ndarray):
+        return raw.numbers(column).values
+    cells = raw.stripped(column)
+    if (values := plain_numbers(cells)) is not None:
+        return values
+    parsed = [
+        np.nan if cell.lower() in MISSING else parse_degrees(cell, hemispheres) for cell in cells
+    ]
+    if rows := [row for row, value in enumerate(parsed) if value is None]:
+        cell = cells[rows[0]][:60]
+        swapped = parse_degrees(cell, "NS" if hemispheres == "EW" else "EW") is not None
+        example = f"Write it as 27.71 or 27°42'36\"{hemispheres[0]}"
+        remedy = "The two columns may be swapped: set `x` and `y`" if swapped else example
+        kind = "longitude" if hemispheres == "EW" else "latitude"
+        cause = f"{cell!r} in the column {column} is not a {kind}"
+        raise InputError(raw.place(*rows), cause, remedy)
+    return np.array(parsed, dtype=np.float64)
+
+
+def _fraction_columns(raw: RawTable, column: str) -> dict[int, str]:
+    """Such as lat_min and lat_sec beside lat_deg, by how many of their unit make a degree."""
+    stem = _DEGREES.sub("", _bare(column))
+    found = {
+        per_degree: name
+        for per_degree, unit in _FRACTIONS.items()
+        for name in raw.columns
+        if re.fullmatch(f"{re.escape(stem)}(?:{unit})", _bare(name))
+    }
+    is_range = f"{stem}max" in map(_bare, raw.columns)
+    return found if 60 in found and not is_range else {}
+
+
+def _hemisphere_column(raw: RawTable, hemispheres: str) -> tuple[str, Names] | None:
+    for name in raw.columns:
+        if _HEMISPHERE.fullmatch(_bare(name)):
+            letters = [_letter(cell) for cell in raw.stripped(name)]
+            if any(letters) and set(letters) <= {"", *hemispheres}:
+                return name, np.array(letters)
+    return None
+
+
+def _letter(word: str) -> str:
+    return _WORDS.get(word.lower(), word.upper())
+
+
+def _bare(header: str) -> str:
+    return re.sub(r"[\W_]", "", header[:99].lower())
 
 
 def _coordinate_columns(table: Table, layer: DataSource, crs: CRS | None) -> tuple[str, str]:
@@ -229,9 +225,7 @@ def _check_zones(table: Table, crs: CRS) -> None:
     """The tower schedule of a long line may give each row in its own UTM zone."""
     column = table.find("utm zone", "utm_zone", "utmzone", "zone")
     if column and (own := re.search(r"UTM zone (\d+)", crs.name)):
-        zones = [
-            re.fullmatch(r"(\d\d?) ?[A-Z]?", cell) for cell in table.sheets[0].stripped(column)
-        ]
+        zones = [re.fullmatch(r"(\d\d?) ?[A-Z]?", cell) for cell in table.raws[0].stripped(column)]
         apart = np.array([abs(int(zone[1]) - int(own[1])) if zone else 0 for zone in zones])
         # Numbers far from the CRS's own are zones of another kind, such as of wind.
         if 0 < apart.max() <= _MOST_ZONES_APART:
@@ -242,30 +236,30 @@ def _check_zones(table: Table, crs: CRS) -> None:
 
 
 def _wkt_column(table: Table) -> str | None:
-    (sheet,) = table.sheets
+    (raw,) = table.raws
     start = re.compile(r"(?i)(SRID=\d+;)?(MULTI)?(POINT|LINESTRING|POLYGON|GEOMETRYCOLLECTION)")
     for column in filter(None, map(table.find, _WKT)):
-        if any(start.match(cell) for cell in sheet.stripped(column)[:100]):
+        if any(start.match(cell) for cell in raw.stripped(column)[:100]):
             return column
-    for column, cells in sheet.columns.items():
+    for column, cells in raw.columns.items():
         first = cells[0].strip() if isinstance(cells, list) and cells else ""
         if start.match(first) and first.endswith(")") and _parse_wkt([first])[0] is not None:
             return column
     return None
 
 
-def _from_wkt(sheet: Sheet, column: str) -> Located:
-    cells = sheet.text(column)
+def _from_wkt(raw: RawTable, column: str) -> Located:
+    cells = raw.text(column)
     codes = {match[1] for cell in cells if (match := re.match(r"(?i)SRID=(\d+);", cell))}
     if len(codes) > 1:
         cause = f"The column {column} mixes the SRIDs {listed(sorted(codes))}"
-        raise InputError(sheet.source, cause, "Export it in one CRS")
+        raise InputError(raw.source, cause, "Export it in one CRS")
     geometries = _parse_wkt(cells)
     unread = np.flatnonzero(shapely.is_missing(geometries)).tolist()
     if rows := [row for row in unread if cells[row].lower() not in MISSING]:
         cause = f"{cells[rows[0]][:60]!r} in the column {column} is not a geometry"
         remedy = "Write it as WKT, such as POINT (85.32 27.71); Excel cuts off long cells"
-        raise InputError(sheet.place(*rows), cause, remedy)
+        raise InputError(raw.place(*rows), cause, remedy)
     return Located(geometries, column, crs=f"EPSG:{codes.pop()}" if codes else None)
 
 

@@ -1,4 +1,7 @@
-"""Dates and times as logs and storm tracks have them."""
+"""Dates and times as logs and storm tracks have them.
+
+Not dateutil or pandas, which read 01/02/2024 one way or the other without saying so.
+"""
 
 import re
 import unicodedata
@@ -12,7 +15,7 @@ import numpy as np
 
 from hazardmap.arrays import Times
 from hazardmap.errors import InputError
-from hazardmap.io.raw_table import Sheet
+from hazardmap.io.raw_table import RawTable
 from hazardmap.io.tables import Table
 from hazardmap.runtime.notes import Notes
 
@@ -47,6 +50,7 @@ _CLOCK = re.compile(
 _EXCEL_DAY_0 = datetime(1899, 12, 30)
 _CENTURY_TURN = 69
 """As in POSIX: 68 is 2068, 69 is 1969."""
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,81 @@ def read_time(cell: str) -> Reading:
                 times[order] = datetime(full, int(month), int(day)) + since_midnight
                 guess = "with a year from 1969 to 2068" if len(year) == 2 else guess
     return Reading(times, _offset(clock) if clock else None, guess)
+
+
+def parse_times(table: Table, column: str, order: Order | None = None) -> Times:
+    """A column's times to the second.
+
+    With no `order`, each file's dates must show their own; else the user is asked to set
+    `date_order`. Times stay on the clock that most of them are written in.
+    """
+    column = table.require(column)
+    times: list[datetime] = []
+    offsets: list[timedelta | None] = []
+    for raw in table.raws:
+        cells = raw.text(column)
+        known = {cell: read_time(cell) for cell in set(cells)}
+        readings = [known[cell] for cell in cells]
+        dates = _Dates(raw, column, cells, readings)
+        chosen = dates.settle(order, table.notes)
+        times += [reading.times[chosen] for reading in readings]
+        offsets += [reading.offset for reading in readings]
+    return np.array(_on_one_clock(times, offsets, table), dtype="datetime64[s]")
+
+
+@dataclass(frozen=True)
+class _Dates:
+    """One file's column of dates."""
+
+    raw: RawTable
+    column: str
+    cells: list[str]
+    readings: list[Reading]
+
+    def settle(self, order: Order | None, notes: Notes) -> Order:
+        """The order that fits every cell."""
+        if rows := [row for row, reading in enumerate(self.readings) if not reading.times]:
+            raise self._error(rows, "is not a date", "Write it as 2024-01-31 or 2024-01-31 14:30")
+        if order and (rows := self._against(order)):
+            remedy = "Mend it, or change `date_order`"
+            raise self._error(rows, f"is not a date with the {_ORDER_NAMES[order]}", remedy)
+        order = order or self._inferred(notes)
+        examples = {reading.guess: row for row, reading in reversed(list(enumerate(self.readings)))}
+        for guess, row in sorted(examples.items()):
+            if guess:
+                notes.assume(
+                    f"{self.raw.place(row)}: {self.cells[row]!r} is read {guess}: "
+                    f"{self.readings[row].times[order]:%Y-%m-%d}."
+                )
+        return order
+
+    def _inferred(self, notes: Notes) -> Order:
+        against = {order: self._against(order) for order in ORDERS}
+        fitting = [order for order in ORDERS if not against[order]]
+        if not fitting:
+            best = min(ORDERS, key=lambda order: len(against[order]))
+            cause = f"does not have the {_ORDER_NAMES[best]}, as other dates there do"
+            raise self._error(against[best], cause, "Write all dates in one order")
+        for row, reading in enumerate(self.readings):
+            if len(meanings := {reading.times[order] for order in fitting}) > 1:
+                days = " or ".join(f"{time:%Y-%m-%d}" for time in sorted(meanings))
+                choices = " or ".join(f'"{order}" ({_ORDER_NAMES[order]})' for order in fitting)
+                raise self._error([row], f"could be {days}", f"Set `date_order` to {choices}")
+        order = fitting[0]
+        if any(len(set(reading.times.values())) > 1 for reading in self.readings):
+            row = next(rows[0] for rows in against.values() if rows)
+            notes.assume(
+                f"{self.raw.source}: dates in the column {self.column} have the "
+                f"{_ORDER_NAMES[order]}, as {self.cells[row]!r} shows."
+            )
+        return order
+
+    def _against(self, order: Order) -> list[int]:
+        return [row for row, reading in enumerate(self.readings) if order not in reading.times]
+
+    def _error(self, rows: list[int], fault: str, remedy: str) -> InputError:
+        cause = f"{self.cells[rows[0]][:60]!r} in the column {self.column} {fault}"
+        return InputError(self.raw.place(*rows), cause, remedy)
 
 
 def _spelled_out(text: str) -> str:
@@ -136,84 +215,6 @@ def _month(word: str) -> str | None:
         if len(word) >= 3 and any(name.startswith(word) for name in names.split())
     ]
     return str(months[0]) if len(months) == 1 else None
-
-
-_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-
-
-def parse_times(table: Table, column: str, order: Order | None = None) -> Times:
-    """A column's times to the second.
-
-    With no `order`, each file's dates must show their own; else the user is asked to set
-    `date_order`. Times stay on the clock that most of them are written in.
-    """
-    column = table.require(column)
-    times: list[datetime] = []
-    offsets: list[timedelta | None] = []
-    for sheet in table.sheets:
-        cells = sheet.text(column)
-        known = {cell: read_time(cell) for cell in set(cells)}
-        readings = [known[cell] for cell in cells]
-        dates = _Dates(sheet, column, cells, readings)
-        chosen = dates.settle(order, table.notes)
-        times += [reading.times[chosen] for reading in readings]
-        offsets += [reading.offset for reading in readings]
-    return np.array(_on_one_clock(times, offsets, table), dtype="datetime64[s]")
-
-
-@dataclass(frozen=True)
-class _Dates:
-    """One file's column of dates."""
-
-    sheet: Sheet
-    column: str
-    cells: list[str]
-    readings: list[Reading]
-
-    def settle(self, order: Order | None, notes: Notes) -> Order:
-        """The order that fits every cell."""
-        if rows := [row for row, reading in enumerate(self.readings) if not reading.times]:
-            raise self._error(rows, "is not a date", "Write it as 2024-01-31 or 2024-01-31 14:30")
-        if order and (rows := self._against(order)):
-            remedy = "Mend it, or change `date_order`"
-            raise self._error(rows, f"is not a date with the {_ORDER_NAMES[order]}", remedy)
-        order = order or self._inferred(notes)
-        examples = {reading.guess: row for row, reading in reversed(list(enumerate(self.readings)))}
-        for guess, row in sorted(examples.items()):
-            if guess:
-                notes.assume(
-                    f"{self.sheet.place(row)}: {self.cells[row]!r} is read {guess}: "
-                    f"{self.readings[row].times[order]:%Y-%m-%d}."
-                )
-        return order
-
-    def _inferred(self, notes: Notes) -> Order:
-        against = {order: self._against(order) for order in ORDERS}
-        fitting = [order for order in ORDERS if not against[order]]
-        if not fitting:
-            best = min(ORDERS, key=lambda order: len(against[order]))
-            cause = f"does not have the {_ORDER_NAMES[best]}, as other dates there do"
-            raise self._error(against[best], cause, "Write all dates in one order")
-        for row, reading in enumerate(self.readings):
-            if len(meanings := {reading.times[order] for order in fitting}) > 1:
-                days = " or ".join(f"{time:%Y-%m-%d}" for time in sorted(meanings))
-                choices = " or ".join(f'"{order}" ({_ORDER_NAMES[order]})' for order in fitting)
-                raise self._error([row], f"could be {days}", f"Set `date_order` to {choices}")
-        order = fitting[0]
-        if any(len(set(reading.times.values())) > 1 for reading in self.readings):
-            row = next(rows[0] for rows in against.values() if rows)
-            notes.assume(
-                f"{self.sheet.source}: dates in the column {self.column} have the "
-                f"{_ORDER_NAMES[order]}, as {self.cells[row]!r} shows."
-            )
-        return order
-
-    def _against(self, order: Order) -> list[int]:
-        return [row for row, reading in enumerate(self.readings) if order not in reading.times]
-
-    def _error(self, rows: list[int], fault: str, remedy: str) -> InputError:
-        cause = f"{self.cells[rows[0]][:60]!r} in the column {self.column} {fault}"
-        return InputError(self.sheet.place(*rows), cause, remedy)
 
 
 def _on_one_clock(

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hazardmap.errors import InputError
-from hazardmap.io.header import SAMPLE_ROWS, build_sheet, find_header
+from hazardmap.io.header import SAMPLE_ROWS, build_raw_table, find_header
 from hazardmap.io.numbers import is_number
-from hazardmap.io.raw_table import Sheet
+from hazardmap.io.raw_table import RawTable
 from hazardmap.io.text import read_text
 from hazardmap.runtime.notes import Notes
 
@@ -27,7 +27,7 @@ _LONGEST_CELL = 2**31 - 1
 _LIMIT_IN_USE = threading.Lock()
 
 
-def read_delimited(path: Path, source: str, encoding: str | None, notes: Notes) -> Sheet:
+def read_delimited(path: Path, source: str, encoding: str | None, notes: Notes) -> RawTable:
     """The table in a text file, whatever its delimiter."""
     return parse_delimited(read_text(path, encoding, source=source, lenient=True), source, notes)
 
@@ -44,7 +44,7 @@ def _long_cells() -> Iterator[None]:
 
 
 @_long_cells()
-def parse_delimited(text: str, source: str, notes: Notes) -> Sheet:
+def parse_delimited(text: str, source: str, notes: Notes) -> RawTable:
     """The table in a text with plain line ends."""
     if declared := _DECLARED.match(text):
         delimiter, text = declared[1], text[declared.end() :]
@@ -53,7 +53,7 @@ def parse_delimited(text: str, source: str, notes: Notes) -> Sheet:
     if delimiter == " ":
         text = "\n".join(line.strip() for line in text.split("\n"))
     rows, lines = _split(text, delimiter, source)
-    return build_sheet(rows, lines, source, "line", delimiter == ",", notes)
+    return build_raw_table(rows, lines, source, "line", delimiter == ",", notes)
 
 
 def _reader(text: str, delimiter: str, strict: bool = False) -> Any:

@@ -15,6 +15,8 @@ from hazardmap.io.tables import Table
 from hazardmap.phrases import counted
 
 _MULTI = (shapely.multipoints, shapely.multilinestrings, shapely.multipolygons)
+KINDS = ("point", "line", "polygon")
+_USUAL_IDS = ("id", "name", "tag", r"(tower|structure|pole|asset)[ _]?(id|name|no\.?|num(ber)?)?")
 
 
 def from_wkb(wkb: Geometries) -> Geometries:
@@ -77,24 +79,6 @@ def inner_points(geometries: Geometries) -> Geometries:
     return points
 
 
-def _main_parts(collection: shapely.Geometry, table: Table) -> shapely.Geometry:
-    """A collection is mostly a shape with a point for its label, as Google Earth makes."""
-    parts = _filled_parts(collection)
-    if len(set(shapely.get_dimensions(parts).tolist())) > 1:
-        table.notes.warn(
-            f"{table.source}: where one feature mixes polygons, lines and points, "
-            "only the first of these kinds is kept."
-        )
-    return _highest(parts)
-
-
-def _highest(parts: Geometries) -> shapely.Geometry:
-    dimensions = shapely.get_dimensions(parts)
-    dimension = dimensions.max(initial=0)
-    kept = parts[dimensions == dimension]
-    return kept[0] if len(kept) == 1 else _MULTI[dimension](kept)
-
-
 def simple_parts(geometries: Geometries) -> tuple[Geometries, Indices]:
     """Single points, lines and polygons, and the geometry that each is a part of."""
     parts, owners = geometries, np.arange(len(geometries))
@@ -102,15 +86,6 @@ def simple_parts(geometries: Geometries) -> tuple[Geometries, Indices]:
         parts, index = shapely.get_parts(parts, return_index=True)
         owners = owners[index]
     return parts, owners
-
-
-def _filled_parts(collection: shapely.Geometry) -> Geometries:
-    parts, _ = simple_parts(shapely.get_parts(collection))
-    return parts[~shapely.is_empty(parts)]
-
-
-KINDS = ("point", "line", "polygon")
-_USUAL_IDS = ("id", "name", "tag", r"(tower|structure|pole|asset)[ _]?(id|name|no\.?|num(ber)?)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,10 +96,10 @@ class Features:
     crs: CRS
     table: Table
     numbers: NDArray[np.int64]
-    """The position of each feature among the layer's rows, from 1."""
+    """The position of each feature among the source's rows, from 1."""
     id_column: str | None = None
     subject: str = ""
-    """What the layer is called in the notes."""
+    """What the source is called in the notes."""
     rows: int = 0
     """How many rows the layer has, with a position or without."""
 
@@ -192,8 +167,31 @@ class Features:
             )
             if column is None:
                 continue
-            cells = [cell for sheet in self.table.sheets for cell in sheet.stripped(column)]
+            cells = [cell for raw in self.table.raws for cell in raw.stripped(column)]
             distinct = len(set(cells))
             if all(cells) and (distinct == len(cells) or (name == "id" and distinct > 1)):
                 return column
         return None
+
+
+def _main_parts(collection: shapely.Geometry, table: Table) -> shapely.Geometry:
+    """A collection is mostly a shape with a point for its label, as Google Earth makes."""
+    parts = _filled_parts(collection)
+    if len(set(shapely.get_dimensions(parts).tolist())) > 1:
+        table.notes.warn(
+            f"{table.source}: where one feature mixes polygons, lines and points, "
+            "only the first of these kinds is kept."
+        )
+    return _highest(parts)
+
+
+def _highest(parts: Geometries) -> shapely.Geometry:
+    dimensions = shapely.get_dimensions(parts)
+    dimension = dimensions.max(initial=0)
+    kept = parts[dimensions == dimension]
+    return kept[0] if len(kept) == 1 else _MULTI[dimension](kept)
+
+
+def _filled_parts(collection: shapely.Geometry) -> Geometries:
+    parts, _ = simple_parts(shapely.get_parts(collection))
+    return parts[~shapely.is_empty(parts)]

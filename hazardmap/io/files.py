@@ -1,4 +1,4 @@
-"""From the paths of a layer to the files that they mean."""
+"""From the paths of a data source to the files that they mean."""
 
 import os
 import re
@@ -13,6 +13,22 @@ from hazardmap.io.text import unreadable
 from hazardmap.phrases import counted, folded, listed, nearest
 from hazardmap.runtime.context import Context
 from hazardmap.schema.base import DataSource
+
+_REMOTE = re.compile(r"[a-z][a-z0-9+]+://|[/\\]vsi[a-z0-9_]+[/\\?]", re.IGNORECASE)
+_WILDCARD = re.compile(r"[*?[]")
+_SIDE_CARS = {
+    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
+    ".dbf": (".cpg",),
+    ".tab": (".dat", ".map", ".id"),
+    ".mif": (".mid",),
+    ".csv": (".prj",),
+    ".asc": (".prj",),
+    ".bil": (".hdr", ".prj"),
+    ".flt": (".hdr", ".prj"),
+    ".img": (".ige",),
+    ".tif": (".tfw",),
+    ".tiff": (".tfw",),
+}
 
 
 def choose_layer(names: Collection[str], wanted: str | None, source: str, noun: str) -> str:
@@ -33,25 +49,8 @@ def choose_layer(names: Collection[str], wanted: str | None, source: str, noun: 
     return alike[0]
 
 
-_REMOTE = re.compile(r"[a-z][a-z0-9+]+://|[/\\]vsi[a-z0-9_]+[/\\?]", re.IGNORECASE)
-_WILDCARD = re.compile(r"[*?[]")
-_SIDE_CARS = {
-    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
-    ".dbf": (".cpg",),
-    ".tab": (".dat", ".map", ".id"),
-    ".mif": (".mid",),
-    ".csv": (".prj",),
-    ".asc": (".prj",),
-    ".bil": (".hdr", ".prj"),
-    ".flt": (".hdr", ".prj"),
-    ".img": (".ige",),
-    ".tif": (".tfw",),
-    ".tiff": (".tfw",),
-}
-
-
 def find_files(layer: DataSource, context: Context, suffixes: Collection[str] = ()) -> list[Path]:
-    """The layer's files, sorted, each once, and recorded as inputs.
+    """The source's files, sorted, each once, and recorded as inputs.
 
     `suffixes`, such as `(".tif",)`, choose among the files of a folder, an archive or a glob;
     a file that is named outright is always taken. Name the results with `display_name`.
@@ -80,7 +79,7 @@ def find_files(layer: DataSource, context: Context, suffixes: Collection[str] = 
 
 
 def single_file(layer: DataSource, context: Context, suffixes: Collection[str] = ()) -> Path:
-    """The one file of a layer that cannot have several."""
+    """The one file of a source that cannot have several."""
     paths = find_files(layer, context, suffixes)
     if len(paths) > 1:
         names = listed(display_name(path, layer.folder) for path in paths)
@@ -95,41 +94,6 @@ def side_cars(path: Path) -> dict[str, Path]:
     for suffix in _SIDE_CARS.get(path.suffix.lower(), ()):
         candidates += [(suffix, path.with_suffix(case)) for case in (suffix.upper(), suffix)]
     return {suffix: beside for suffix, beside in candidates if os.path.isfile(beside)}
-
-
-def _files_of(
-    written: str, layer: DataSource, context: Context, suffixes: tuple[str, ...]
-) -> list[Path]:
-    if _REMOTE.match(written):
-        cause = "Addresses on a network and GDAL's virtual paths are not read"
-        raise InputError(written, cause, "Download the file, and give its path")
-    whole = _absolute(written, layer.folder)
-    if whole.suffix.lower() in (".7z", ".rar"):
-        raise InputError(written, "This kind of archive is not read", "Unpack it, or use zip")
-    finder = _Finder(layer.folder, context)
-    matches = list(finder.expand(Path(whole.anchor), whole.parts[1:]))
-    if not matches:
-        raise _not_found(written, whole, layer)
-    if len(matches) == 1 and matches[0].name == whole.name and _is_plain_file(matches[0]):
-        return matches
-    files = [file for match in matches for file in finder.contents(match)]
-    chosen = [file for file in files if not suffixes or file.name.lower().endswith(suffixes)]
-    if not chosen:
-        holds = f"only {listed(file.name for file in files)}" if files else "no files"
-        remedy = f"Name a file that ends in {listed(suffixes, 20)}" if suffixes else "Name a file"
-        raise InputError(written, f"It holds {holds}", remedy)
-    return chosen
-
-
-def _absolute(written: str, folder: Path) -> Path:
-    """Backslashes part folders everywhere, so that a study from Windows runs on Linux."""
-    if not os.path.exists(folder / written):
-        written = os.path.expanduser(written.replace("\\", "/"))
-    return (folder / written).absolute()
-
-
-def _is_plain_file(path: Path) -> bool:
-    return path.is_file() and not is_archive(path)
 
 
 class _Finder:
@@ -171,6 +135,41 @@ class _Finder:
             return path
         self._context.notes.record_input(path)
         return unpack(path, display_name(path, self._folder), self._context.scratch)
+
+
+def _files_of(
+    written: str, layer: DataSource, context: Context, suffixes: tuple[str, ...]
+) -> list[Path]:
+    if _REMOTE.match(written):
+        cause = "Addresses on a network and GDAL's virtual paths are not read"
+        raise InputError(written, cause, "Download the file, and give its path")
+    whole = _absolute(written, layer.folder)
+    if whole.suffix.lower() in (".7z", ".rar"):
+        raise InputError(written, "This kind of archive is not read", "Unpack it, or use zip")
+    finder = _Finder(layer.folder, context)
+    matches = list(finder.expand(Path(whole.anchor), whole.parts[1:]))
+    if not matches:
+        raise _not_found(written, whole, layer)
+    if len(matches) == 1 and matches[0].name == whole.name and _is_plain_file(matches[0]):
+        return matches
+    files = [file for match in matches for file in finder.contents(match)]
+    chosen = [file for file in files if not suffixes or file.name.lower().endswith(suffixes)]
+    if not chosen:
+        holds = f"only {listed(file.name for file in files)}" if files else "no files"
+        remedy = f"Name a file that ends in {listed(suffixes, 20)}" if suffixes else "Name a file"
+        raise InputError(written, f"It holds {holds}", remedy)
+    return chosen
+
+
+def _absolute(written: str, folder: Path) -> Path:
+    """Backslashes part folders everywhere, so that a study from Windows runs on Linux."""
+    if not os.path.exists(folder / written):
+        written = os.path.expanduser(written.replace("\\", "/"))
+    return (folder / written).absolute()
+
+
+def _is_plain_file(path: Path) -> bool:
+    return path.is_file() and not is_archive(path)
 
 
 def _children(folder: Path) -> list[Path]:

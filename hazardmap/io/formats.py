@@ -1,4 +1,4 @@
-"""From a layer of the study to its sheets: which files, by which reader, and which rows."""
+"""From a data source to its raw tables: which files, by which reader, and which rows."""
 
 import gc
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from hazardmap.errors import InputError, try_each
 from hazardmap.io.archives import display_name, is_unpacked
 from hazardmap.io.delimited import read_delimited
 from hazardmap.io.files import choose_layer, find_files, side_cars
-from hazardmap.io.raw_table import Sheet
+from hazardmap.io.raw_table import RawTable
 from hazardmap.io.text import read_text
 from hazardmap.phrases import counted, header_key, listed
 from hazardmap.runtime.context import Context
@@ -45,19 +45,19 @@ def without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def read_sheets(layer: DataSource, context: Context, spatial: bool) -> list[Sheet]:
-    """The rows of each file that meet the layer's `where`; `spatial` asks for geometries too."""
+def read_raw_tables(layer: DataSource, context: Context, spatial: bool) -> list[RawTable]:
+    """The rows of each file that meet the source's `where`; `spatial` asks for geometries too."""
     if layer.data is None:
         files = _choose_files(layer, context)
         found = try_each(lambda file: _read_file(*file, layer, context, spatial), files)
-        sheets = [sheet for own in found for sheet in own]
+        raws = [raw for own in found for raw in own]
     else:
         from hazardmap.io.frames import read_frame
 
-        sheets = [read_frame(layer, spatial)]
-    limits.FEATURES.enforce(sum(map(len, sheets)), layer.label, "Split the study")
-    sheets = _with_common_headers(sheets)
-    return _filtered(sheets, layer, context) if (layer.where or "").strip() else sheets
+        raws = [read_frame(layer, spatial)]
+    limits.FEATURES.enforce(sum(map(len, raws)), layer.label, "Split the study")
+    raws = _with_common_headers(raws)
+    return _filtered(raws, layer, context) if (layer.where or "").strip() else raws
 
 
 def _choose_files(layer: DataSource, context: Context) -> list[tuple[Path, str | None]]:
@@ -88,7 +88,7 @@ def _whole_archive(path: Path, named: tuple[str, ...]) -> str | None:
 
 def _read_file(
     path: Path, wanted: str | None, layer: DataSource, context: Context, spatial: bool
-) -> list[Sheet]:
+) -> list[RawTable]:
     source, suffix = display_name(path, layer.folder), path.suffix.lower()
     if suffix in _WORKBOOKS:
         from hazardmap.io.workbook import read_workbook
@@ -101,40 +101,40 @@ def _read_file(
     if suffix in _NOT_READ:
         remedy = "Export the layer as a GeoPackage, or a table as CSV or .xlsx"
         raise InputError(source, f"A {suffix} file is not read as features or as a table", remedy)
-    sheet = read_delimited(path, source, layer.encoding, context.notes)
+    raw = read_delimited(path, source, layer.encoding, context.notes)
     if projection := side_cars(path).get(".prj"):
-        sheet = replace(sheet, crs=read_text(projection, source=f"{source} (its .prj)"))
-    return [sheet]
+        raw = replace(raw, crs=read_text(projection, source=f"{source} (its .prj)"))
+    return [raw]
 
 
-def _with_common_headers(sheets: list[Sheet]) -> list[Sheet]:
+def _with_common_headers(raws: list[RawTable]) -> list[RawTable]:
     """'NAME' in one file and 'Name' in the next are one column."""
     spellings: dict[str, str] = {}
     result = []
-    for sheet in sheets:
-        names, taken = {name: name for name in sheet.columns}, set(sheet.columns)
-        for name in sheet.columns:
+    for raw in raws:
+        names, taken = {name: name for name in raw.columns}, set(raw.columns)
+        for name in raw.columns:
             first = spellings.setdefault(header_key(name), name)
             if first not in taken:
                 names[name] = first
                 taken.add(first)
-        columns = {names[name]: cells for name, cells in sheet.columns.items()}
-        repeated = frozenset(names[name] for name in sheet.repeated)
-        result.append(replace(sheet, columns=columns, repeated=repeated))
+        columns = {names[name]: cells for name, cells in raw.columns.items()}
+        repeated = frozenset(names[name] for name in raw.repeated)
+        result.append(replace(raw, columns=columns, repeated=repeated))
     return result
 
 
-def _filtered(sheets: list[Sheet], layer: DataSource, context: Context) -> list[Sheet]:
+def _filtered(raws: list[RawTable], layer: DataSource, context: Context) -> list[RawTable]:
     from hazardmap.io.where import matching_rows
 
     where = layer.where or ""
-    columns = list(dict.fromkeys(name for sheet in sheets for name in sheet.columns))
-    kept = [sheet.keep(matching_rows(sheet, where, columns, context.notes)) for sheet in sheets]
-    before, after = sum(map(len, sheets)), sum(map(len, kept))
+    columns = list(dict.fromkeys(name for raw in raws for name in raw.columns))
+    kept = [raw.keep(matching_rows(raw, where, columns, context.notes)) for raw in raws]
+    before, after = sum(map(len, raws)), sum(map(len, kept))
     if before and not after:
         named = [name for name in columns if name.casefold() in where.casefold()]
         column = max(named, key=len, default="")
-        values = dict.fromkeys(cell for sheet in sheets for cell in sheet.stripped(column))
+        values = dict.fromkeys(cell for raw in raws for cell in raw.stripped(column))
         hint = f"; {column} holds {listed(map(repr, values), 8)}" if column else ""
         cause = f"`where` = {where!r} leaves nothing of {counted(before, 'row')}"
         raise InputError(layer.label, cause, f"Check the condition's spelling and case{hint}")
@@ -143,5 +143,5 @@ def _filtered(sheets: list[Sheet], layer: DataSource, context: Context) -> list[
 
 
 def subject(layer: DataSource) -> str:
-    """What a layer is called where `check` lists what was understood."""
+    """What a source is called where `check` lists what was understood."""
     return layer.key or layer.label

@@ -7,18 +7,18 @@ import pandas as pd
 import shapely
 
 from hazardmap.errors import InputError
-from hazardmap.io.raw_table import Cells, Sheet, number_text
+from hazardmap.io.raw_table import Cells, RawTable, number_text
 from hazardmap.phrases import listed
 from hazardmap.schema.base import DataSource
 
 
-def read_frame(source: DataSource, spatial: bool) -> Sheet:
+def read_frame(source: DataSource, spatial: bool) -> RawTable:
     """A copy of the rows of `source.data`; `spatial` asks for geometries too."""
     frame = _as_frame(source, spatial)
     columns, repeated = _attributes(frame)
     shapes = _geometry_column(frame, source.label) if spatial else None
     by_label = frame.index.is_unique
-    return Sheet(
+    return RawTable(
         source.label,
         "index label" if by_label else "position",
         frame.index.to_numpy(copy=True) if by_label else np.arange(len(frame)),

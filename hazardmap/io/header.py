@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hazardmap import limits
 from hazardmap.errors import InputError
 from hazardmap.io.numbers import NumberStyle, decimal_marks, is_number
-from hazardmap.io.raw_table import Cells, Sheet, unguarded
+from hazardmap.io.raw_table import Cells, RawTable, unguarded
 from hazardmap.io.text import UNDECODED
 from hazardmap.phrases import counted, header_key
 from hazardmap.runtime.notes import Notes
@@ -53,9 +53,9 @@ def find_header(rows: Rows) -> int | None:
     return next(wide)
 
 
-def build_sheet(
+def build_raw_table(
     rows: Rows, lines: NDArray[np.int64], source: str, unit: str, dot_is_decimal: bool, notes: Notes
-) -> Sheet:
+) -> RawTable:
     """The header and the rows below it. `lines` gives the place of each row in the file."""
     limits.FEATURES.enforce(len(rows), source, "Keep only the rows that you need")
     top = find_header(rows)
@@ -70,12 +70,14 @@ def build_sheet(
         wanted[at] = False
         notes.assume(f"{source}: {unit} {lines[at]} holds {what}, and is skipped.")
     body = list(compress(body, wanted))
-    places = Sheet(source, unit, lines[np.array(wanted, dtype=bool)], {})
+    places = RawTable(source, unit, lines[np.array(wanted, dtype=bool)], {})
     if set(map(len, body)) - {len(header)}:
         body = _evened(body, len(header), places, notes)
     columns, repeated = _columns(header, body)
     marks = decimal_marks(islice(chain.from_iterable(body), 2_000))
-    return Sheet(source, unit, places.lines, columns, NumberStyle(dot_is_decimal, marks), repeated)
+    return RawTable(
+        source, unit, places.lines, columns, NumberStyle(dot_is_decimal, marks), repeated
+    )
 
 
 def _filled(row: list[str]) -> int:
@@ -100,7 +102,7 @@ def _not_data(body: Rows, wanted: list[bool]) -> Iterator[tuple[int, str]]:
         yield filled[-1], "totals"
 
 
-def _evened(body: list[list[str]], width: int, places: Sheet, notes: Notes) -> list[list[str]]:
+def _evened(body: list[list[str]], width: int, places: RawTable, notes: Notes) -> list[list[str]]:
     if long := [at for at, row in enumerate(body) if _filled(row[width:])]:
         cause = f"A row has {counted(len(body[long[0]]), 'cell')}, but the header has only {width}"
         remedy = "Put quotes round any text or number that holds the delimiter, or add the header"

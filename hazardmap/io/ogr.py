@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from hazardmap import limits
 from hazardmap.errors import InputError
 from hazardmap.io.files import choose_layer, side_cars
-from hazardmap.io.raw_table import Cells, Sheet
+from hazardmap.io.raw_table import Cells, RawTable
 from hazardmap.io.screening import Screened, screen
 from hazardmap.io.text import UNDECODED, decode
 from hazardmap.runtime.context import Context
@@ -39,21 +39,21 @@ _OWN_TABLES = {"layer_styles", "qgis_projects", "route_points", "track_points"}
 
 def read_geodata(
     path: Path, source: str, wanted: str | None, layer: DataSource, context: Context, spatial: bool
-) -> list[Sheet]:
+) -> list[RawTable]:
     """One layer of the file; or of a KML file, all its folders."""
     screened = screen(path, source, layer.encoding, context)
     with _plain_path(screened.path) as path, _gdal(path, source, context):
         # GDAL would parse the whole of a GeoJSON file only to list its one layer.
         lone = "json" in path.suffix.lower() and not wanted
         found = [("", None)] if lone else pyogrio.list_layers(path).tolist()
-        sheets = []
+        raws = []
         for number in _choose(found, path, source, wanted, spatial):
             named = f"{source}, layer {found[number][0]}" if len(found) > 1 else source
-            sheets.append(_read_layer(path, number, named, screened, layer, spatial))
-    if screened.count is not None and not wanted and sum(map(len, sheets)) < screened.count:
-        cause = f"Only {sum(map(len, sheets)):,} of its {screened.count:,} features can be read"
+            raws.append(_read_layer(path, number, named, screened, layer, spatial))
+    if screened.count is not None and not wanted and sum(map(len, raws)) < screened.count:
+        cause = f"Only {sum(map(len, raws)):,} of its {screened.count:,} features can be read"
         raise InputError(source, cause, "Open it in QGIS, and export it as a GeoPackage")
-    return sheets
+    return raws
 
 
 def _choose(
@@ -81,7 +81,7 @@ def _has_rows(path: Path, name: str) -> bool:
 
 def _read_layer(
     path: Path, number: int, source: str, screened: Screened, layer: DataSource, spatial: bool
-) -> Sheet:
+) -> RawTable:
     options: dict[str, Any] = {"layer": number, **screened.options}
     if screened.raw_text:
         options["encoding"] = _BYTES
@@ -110,10 +110,10 @@ def _read_layer(
     if screened.raw_text:
         columns = _decoded(columns, screened.encoding, source)
     crs = None if _NO_CRS.match(meta["crs"] or "LOCAL_CS") else meta["crs"]
-    sheet = Sheet(source, "feature", np.arange(1, len(fids) + 1), columns, wkb=wkb, crs=crs)
+    raw = RawTable(source, "feature", np.arange(1, len(fids) + 1), columns, wkb=wkb, crs=crs)
     for name, exact in screened.exact.items():
-        columns[name] = [exact.get(row, cell) for row, cell in enumerate(sheet.stripped(name))]
-    return replace(sheet, columns=columns, crs_is_default=screened.crs_is_default)
+        columns[name] = [exact.get(row, cell) for row, cell in enumerate(raw.stripped(name))]
+    return replace(raw, columns=columns, crs_is_default=screened.crs_is_default)
 
 
 def _is_kml_data(name: str, values: NDArray[Any], layer: DataSource) -> bool:
@@ -206,6 +206,6 @@ def _gdal(path: Path, source: str, context: Context) -> Iterator[None]:
         except (*errors, pyogrio.errors.CRSError, ValueError, IndexError, OverflowError) as error:
             remedy = "Check that the file is whole, or export it again from QGIS as a GeoPackage"
             raise InputError(source, f"It cannot be read: {plain(error)}", remedy) from None
-    doubts = [plain(warning.message) for warning in caught or ()]
-    for doubt in [doubt for doubt in dict.fromkeys(doubts) if not _HARMLESS.search(doubt)][:3]:
-        context.notes.warn(f"{source}: GDAL reports: {doubt}")
+    reports = [plain(warning.message) for warning in caught or ()]
+    for report in [report for report in dict.fromkeys(reports) if not _HARMLESS.search(report)][:3]:
+        context.notes.warn(f"{source}: GDAL reports: {report}")

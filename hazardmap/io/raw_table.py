@@ -23,7 +23,7 @@ _GUARDED = re.compile(r"""'('*[=+\-@\t\r].*)|="(\d+)\"""", re.DOTALL)
 
 
 @dataclass(frozen=True)
-class Sheet:
+class RawTable:
     """Columns of equal length, with where each row stands in the user's file."""
 
     source: str
@@ -60,7 +60,7 @@ class Sheet:
         return replace(self, lines=self.lines[wanted], columns=columns, wkb=wkb)
 
     def stripped(self, column: str) -> list[str]:
-        """A column as text, which may be `UNDECODED`; empty where this sheet lacks it."""
+        """A column as text, which may be `UNDECODED`; empty where this table lacks it."""
         cells = self.columns.get(column)
         if cells is None:
             return [""] * len(self)

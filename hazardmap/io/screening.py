@@ -21,10 +21,15 @@ from hazardmap.runtime.context import Context
 
 _GAP = re.compile(r"[\s\x1e]*")
 _GEOMETRY = ("coordinates", "geometries")
+_SIGNATURES = {".gpkg": b"SQLite format 3", ".fgb": b"fgb", ".shp": b"\0\0\x27\x0a"}
+_REFERRING = re.compile(rb"<OGR\w+DataSource|<WFS_Capabilities|gdal_streamed_alg", re.IGNORECASE)
+_COPY_AGAIN = "Copy or export the file again"
+# A .dbf names its code page in one byte. These two say no more than 'that of the computer'.
+_VAGUE_CODE_PAGES = (0, 0x57)
 
 
 @dataclass
-class Survey:
+class _GeoJsonScan:
     """What a GeoJSON text holds, its geometries aside."""
 
     source: str
@@ -78,13 +83,6 @@ class Survey:
                 if type(value) is int and (name == "id" or abs(value) >= 2**53):
                     self.exact.setdefault(name, {})[self.count] = str(value)
         self.count += 1
-
-
-_SIGNATURES = {".gpkg": b"SQLite format 3", ".fgb": b"fgb", ".shp": b"\0\0\x27\x0a"}
-_REFERRING = re.compile(rb"<OGR\w+DataSource|<WFS_Capabilities|gdal_streamed_alg", re.IGNORECASE)
-_COPY_AGAIN = "Copy or export the file again"
-# A .dbf names its code page in one byte. These two say no more than 'that of the computer'.
-_VAGUE_CODE_PAGES = (0, 0x57)
 
 
 @dataclass(frozen=True)
@@ -163,15 +161,15 @@ def _code_page(content: bytes) -> str | None:
 
 def _screen_json(path: Path, source: str, encoding: str | None, context: Context) -> Screened:
     text = read_text(path, encoding, source=source)
-    survey = Survey(source)
-    survey.read(text)
+    scan = _GeoJsonScan(source)
+    scan.read(text)
     is_utf8 = not encoding and b"\0" not in _head(path, source)
     return Screened(
         path if is_utf8 else _write(path, text, context),
         {"DATE_AS_STRING": "YES"},
-        crs_is_default=not survey.states_crs,
-        count=survey.count,
-        exact=survey.exact,
+        crs_is_default=not scan.states_crs,
+        count=scan.count,
+        exact=scan.exact,
     )
 
 

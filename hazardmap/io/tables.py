@@ -1,4 +1,7 @@
-"""Tables: columns found in any case, cells kept exactly, errors that give the line."""
+"""Tables: columns found in any case, cells kept exactly, errors that give the line.
+
+Not pandas, which guesses types (the id 007 becomes 7) and forgets the line of a row.
+"""
 
 from collections.abc import Iterable, Sequence
 from itertools import chain
@@ -7,8 +10,8 @@ import numpy as np
 
 from hazardmap.arrays import Flags, Floats
 from hazardmap.errors import InputError, raise_all
-from hazardmap.io.formats import read_sheets, subject, without_collection
-from hazardmap.io.raw_table import Sheet
+from hazardmap.io.formats import read_raw_tables, subject, without_collection
+from hazardmap.io.raw_table import RawTable
 from hazardmap.phrases import header_key, listed, nearest
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
@@ -16,16 +19,16 @@ from hazardmap.schema.base import DataSource
 
 
 class Table:
-    """The rows of a layer's files, one after another."""
+    """The rows of a source's files, one after another."""
 
-    def __init__(self, sheets: Sequence[Sheet], source: str, notes: Notes) -> None:
-        self.sheets = tuple(sheets)
+    def __init__(self, raws: Sequence[RawTable], source: str, notes: Notes) -> None:
+        self.raws = tuple(raws)
         self.source = source
         self.notes = notes
-        self.columns = list(dict.fromkeys(name for sheet in sheets for name in sheet.columns))
+        self.columns = list(dict.fromkeys(name for raw in raws for name in raw.columns))
 
     def __len__(self) -> int:
-        return sum(map(len, self.sheets))
+        return sum(map(len, self.raws))
 
     def find(self, *names: str) -> str | None:
         """The column of the first name that has one, whatever its case, spaces and underscores."""
@@ -34,7 +37,7 @@ class Table:
             if not alike:
                 continue
             column = name if name in alike else alike[0]
-            if any(column in sheet.repeated for sheet in self.sheets) or (
+            if any(column in raw.repeated for raw in self.raws) or (
                 name not in alike and len(alike) > 1
             ):
                 cause = f"More than one column is called {name!r}"
@@ -59,12 +62,12 @@ class Table:
     def text(self, column: str) -> list[str]:
         """A column's cells without outer spaces; an empty or null cell is ''."""
         column = self.require(column)
-        return list(chain.from_iterable(sheet.text(column) for sheet in self.sheets))
+        return list(chain.from_iterable(raw.text(column) for raw in self.raws))
 
     def numbers(self, column: str, allow_empty: bool = False) -> Floats:
         """A column's finite numbers, with NaN for empty cells and 'NA' if those are allowed."""
         column = self.require(column)
-        parts = [self._numbers(sheet, column, allow_empty) for sheet in self.sheets]
+        parts = [self._numbers(raw, column, allow_empty) for raw in self.raws]
         return np.concatenate(parts)
 
     def place(self, row: int) -> str:
@@ -74,29 +77,29 @@ class Table:
     def places(self, rows: Iterable[int]) -> str:
         """Where several rows stand, such as 'towers.csv, lines 3, 8'."""
         chosen, start, found = np.fromiter(rows, np.int64), 0, []
-        for sheet in self.sheets:
-            own = chosen[(chosen >= start) & (chosen < start + len(sheet))] - start
-            found += [sheet.place(*own)] if len(own) else []
-            start += len(sheet)
+        for raw in self.raws:
+            own = chosen[(chosen >= start) & (chosen < start + len(raw))] - start
+            found += [raw.place(*own)] if len(own) else []
+            start += len(raw)
         return "; ".join(found[:3]) + ("; and other files" if len(found) > 3 else "")
 
     def keep(self, wanted: Flags) -> "Table":
         """Only the rows that are wanted, each still knowing its place."""
-        parts = np.split(wanted, np.cumsum([len(sheet) for sheet in self.sheets])[:-1])
-        sheets = [sheet.keep(part) for sheet, part in zip(self.sheets, parts, strict=True)]
-        return Table(sheets, self.source, self.notes)
+        parts = np.split(wanted, np.cumsum([len(raw) for raw in self.raws])[:-1])
+        raws = [raw.keep(part) for raw, part in zip(self.raws, parts, strict=True)]
+        return Table(raws, self.source, self.notes)
 
-    def _numbers(self, sheet: Sheet, column: str, allow_empty: bool) -> Floats:
-        numbers = sheet.numbers(column)
-        sheet.settle(column, numbers, self.notes)
+    def _numbers(self, raw: RawTable, column: str, allow_empty: bool) -> Floats:
+        numbers = raw.numbers(column)
+        raw.settle(column, numbers, self.notes)
         errors = []
         if rows := numbers.unreadable:
-            cause = f"{sheet.text(column)[rows[0]][:60]!r} in the column {column} is not a number"
-            errors.append(InputError(sheet.place(*rows), cause, "Write the number alone"))
+            cause = f"{raw.text(column)[rows[0]][:60]!r} in the column {column} is not a number"
+            errors.append(InputError(raw.place(*rows), cause, "Write the number alone"))
         empty = np.setdiff1d(np.flatnonzero(np.isnan(numbers.values)), rows)
         if len(empty) and not allow_empty:
             cause = f"The column {column} has no value"
-            errors.append(InputError(sheet.place(*empty), cause, "Fill it in, or remove the row"))
+            errors.append(InputError(raw.place(*empty), cause, "Fill it in, or remove the row"))
         raise_all(errors)
         return numbers.values
 
@@ -104,17 +107,17 @@ class Table:
 @without_collection()
 def read_table(layer: DataSource, context: Context) -> Table:
     """The rows of a CSV or a workbook, or the attributes of any vector file. There are some."""
-    table = join_sheets(read_sheets(layer, context, spatial=False), layer, context)
+    table = join_raw_tables(read_raw_tables(layer, context, spatial=False), layer, context)
     context.notes.describe(
         subject(layer), file=table.source, rows=f"{len(table):,}", columns=listed(table.columns, 12)
     )
     return table
 
 
-def join_sheets(sheets: Sequence[Sheet], layer: DataSource, context: Context) -> Table:
-    """The sheets of a layer as one table, which must not be empty."""
-    source = sheets[0].source if len(sheets) == 1 else layer.label
-    if not any(map(len, sheets)):
+def join_raw_tables(raws: Sequence[RawTable], layer: DataSource, context: Context) -> Table:
+    """The raw tables of a source as one table, which must not be empty."""
+    source = raws[0].source if len(raws) == 1 else layer.label
+    if not any(map(len, raws)):
         remedy = "Check that this is the right data, and that a table has rows below its header"
         raise InputError(source, "It has no rows", remedy)
-    return Table(sheets, source, context.notes)
+    return Table(raws, source, context.notes)

@@ -13,9 +13,9 @@ from hazardmap.io.coordinates import locate
 from hazardmap.io.crs import WGS84, crs_label, extent_text, parse_crs, to_lonlat
 from hazardmap.io.extents import lonlat_bounds
 from hazardmap.io.features import KINDS, Features, clean, from_wkb, reproject
-from hazardmap.io.formats import read_sheets, subject, without_collection
-from hazardmap.io.raw_table import Sheet
-from hazardmap.io.tables import Table, join_sheets
+from hazardmap.io.formats import read_raw_tables, subject, without_collection
+from hazardmap.io.raw_table import RawTable
+from hazardmap.io.tables import Table, join_raw_tables
 from hazardmap.phrases import counted, listed
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
@@ -26,11 +26,11 @@ _FAR_FROM_ORIGIN = 5
 
 @without_collection()
 def read_features(layer: DataSource, context: Context) -> Features:
-    """All the layer's features, at least one. Files in different CRSs are joined in WGS 84."""
+    """All the source's features, at least one. Files in different CRSs are joined in WGS 84."""
     notes = context.notes
-    table = join_sheets(read_sheets(layer, context, spatial=True), layer, context)
+    table = join_raw_tables(read_raw_tables(layer, context, spatial=True), layer, context)
     given = parse_crs(layer.crs, layer.source("crs") or table.source) if layer.crs else None
-    parts = try_each(lambda sheet: _place(sheet, layer, given, notes), filter(len, table.sheets))
+    parts = try_each(lambda raw: _place(raw, layer, given, notes), filter(len, table.raws))
     crs = parts[0][1] if all(own == parts[0][1] for _, own in parts) else WGS84
     geometries = np.concatenate([reproject(part, own, crs) for part, own in parts])
     geometries, counts = clean(geometries, table)
@@ -62,73 +62,73 @@ def _with_position(geometries: Geometries, table: Table) -> Flags:
 
 
 def _place(
-    sheet: Sheet, layer: DataSource, given: CRS | None, notes: Notes
+    raw: RawTable, layer: DataSource, given: CRS | None, notes: Notes
 ) -> tuple[Geometries, CRS]:
-    """The geometries of one sheet, and their CRS."""
-    crs = _stated_crs(sheet, given, notes)
-    if sheet.wkb is None:
-        geometries, crs = _from_columns(sheet, layer, crs, notes)
+    """The geometries of one raw table, and their CRS."""
+    crs = _stated_crs(raw, given, notes)
+    if raw.wkb is None:
+        geometries, crs = _from_columns(raw, layer, crs, notes)
     else:
-        geometries = from_wkb(sheet.wkb)
+        geometries = from_wkb(raw.wkb)
     if crs is None:
         hint = " (a shapefile keeps it in the .prj)" if layer.data is None else ""
-        raise _no_crs(sheet, layer, geometries, f"It has no CRS{hint}")
-    return _on_earth(geometries, crs, sheet), crs
+        raise _no_crs(raw, layer, geometries, f"It has no CRS{hint}")
+    return _on_earth(geometries, crs, raw), crs
 
 
 def _from_columns(
-    sheet: Sheet, layer: DataSource, crs: CRS | None, notes: Notes
+    raw: RawTable, layer: DataSource, crs: CRS | None, notes: Notes
 ) -> tuple[Geometries, CRS]:
-    located = locate(Table([sheet], sheet.source, notes), layer, crs)
+    located = locate(Table([raw], raw.source, notes), layer, crs)
     geometries, columns = located.geometries, located.columns
     notes.describe(subject(layer), coordinates=columns)
     if located.crs:
-        crs = _stated_crs(replace(sheet, crs=located.crs), crs, notes)
+        crs = _stated_crs(replace(raw, crs=located.crs), crs, notes)
     if located.are_degrees:
         if crs is not None and crs.is_projected and not _beyond_degrees(geometries).any():
-            notes.warn(f"{sheet.source}: {columns} hold degrees, so {crs.name} is not used.")
+            notes.warn(f"{raw.source}: {columns} hold degrees, so {crs.name} is not used.")
             crs = None
     elif crs is None:
         x, y = np.abs(shapely.get_coordinates(geometries)).T
         if layer.x and len(x) and ((x <= 90) & (y > 90) & (y <= 360)).all():
             cause = f"The columns {columns} look like latitude, then longitude"
             remedy = "Swap them with `x` and `y`; or if they are not degrees, set `crs`"
-            raise InputError(sheet.source, cause, remedy)
+            raise InputError(raw.source, cause, remedy)
         if _beyond_degrees(geometries).any():
-            raise _no_crs(sheet, layer, geometries, f"The CRS of {columns} is not known")
-        notes.assume(f"{sheet.source}: {columns} taken as degrees of WGS 84.")
+            raise _no_crs(raw, layer, geometries, f"The CRS of {columns} is not known")
+        notes.assume(f"{raw.source}: {columns} taken as degrees of WGS 84.")
     return geometries, crs or WGS84
 
 
-def _stated_crs(sheet: Sheet, given: CRS | None, notes: Notes) -> CRS | None:
-    if not sheet.crs or (given is not None and sheet.crs_is_default):
+def _stated_crs(raw: RawTable, given: CRS | None, notes: Notes) -> CRS | None:
+    if not raw.crs or (given is not None and raw.crs_is_default):
         return given
     try:
-        own = parse_crs(sheet.crs, sheet.source)
+        own = parse_crs(raw.crs, raw.source)
     except InputError:
         if given is None:
             raise
         return given
     if given is not None and not own.equals(given, ignore_axis_order=True):
         notes.warn(
-            f"{sheet.source}: the file declares {crs_label(own)}, which is used. "
+            f"{raw.source}: the file declares {crs_label(own)}, which is used. "
             f"`crs` ({given.name}) holds only for files that declare none."
         )
     return own
 
 
-def _no_crs(sheet: Sheet, layer: DataSource, geometries: Geometries, cause: str) -> InputError:
+def _no_crs(raw: RawTable, layer: DataSource, geometries: Geometries, cause: str) -> InputError:
     vertices = shapely.get_coordinates(geometries)
     if len(vertices):
         cause += f". Its first position is {vertices[0, 0]:.10g}, {vertices[0, 1]:.10g}"
     example = "EPSG:32643" if _beyond_degrees(geometries).any() else "EPSG:4326"
     if layer.data is None:
         remedy = f'Set `crs`, as in {{ path = "...", crs = "{example}" }}'
-    elif sheet.wkb is None:
+    elif raw.wkb is None:
         remedy = f'Set `crs`, as in {{"path": frame, "crs": "{example}"}}'
     else:
         remedy = f'Give it one, as in frame.set_crs("{example}")'
-    return InputError(sheet.source, cause, remedy)
+    return InputError(raw.source, cause, remedy)
 
 
 def _beyond_degrees(geometries: Geometries) -> Flags:
@@ -136,7 +136,7 @@ def _beyond_degrees(geometries: Geometries) -> Flags:
     return ((bounds > (360, 90.000001, 360, 90.000001)) & (bounds < 1e30)).any(axis=1)
 
 
-def _on_earth(geometries: Geometries, crs: CRS, sheet: Sheet) -> Geometries:
+def _on_earth(geometries: Geometries, crs: CRS, raw: RawTable) -> Geometries:
     """Refuse what the CRS cannot hold, and bring longitudes of 0 to 360 round to ±180."""
     vertices, owners = shapely.get_coordinates(geometries, return_index=True)
     x, y = vertices.T
@@ -150,7 +150,7 @@ def _on_earth(geometries: Geometries, crs: CRS, sheet: Sheet) -> Geometries:
             remedy = "Longitude and latitude seem to be swapped: set `x` and `y`, or mend the file"
         else:
             remedy = "Mend the coordinates, or their CRS with `crs` if the file declares none"
-        raise InputError(sheet.place(*np.unique(owners[off])), cause, remedy)
+        raise InputError(raw.place(*np.unique(owners[off])), cause, remedy)
     if in_degrees and (x > 180).any():
         past = shapely.bounds(geometries)[:, 0] > 180
         geometries[past] = shapely.transform(geometries[past], lambda xy: xy - (360, 0))

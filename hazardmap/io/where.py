@@ -1,6 +1,7 @@
-"""The `where` of a layer: one SQL condition, which means the same on every format.
+"""The `where` of a data source: one SQL condition, which means the same on every format.
 
-SQLite evaluates it, on a copy in memory of the columns that it names.
+SQLite evaluates it, on a copy in memory of the columns that it names. GDAL's own filter
+differs from driver to driver, and reaches neither our tables nor a DataFrame.
 """
 
 import re
@@ -14,7 +15,7 @@ import numpy as np
 
 from hazardmap.arrays import Flags
 from hazardmap.errors import InputError
-from hazardmap.io.raw_table import Sheet
+from hazardmap.io.raw_table import RawTable
 from hazardmap.phrases import listed, nearest
 from hazardmap.runtime.notes import Notes
 
@@ -32,24 +33,24 @@ _LINKS_AHEAD = _LINKS | {"NOT", "IN", "IS", "BETWEEN", "("}
 _REMEDY = "Write one condition, such as kv >= 220 AND \"owner name\" = 'North'"
 
 
-def matching_rows(sheet: Sheet, where: str, columns: Sequence[str], notes: Notes) -> Flags:
-    """Which rows meet the condition. `columns` are those of the whole layer."""
-    tokens = _tokens(where, sheet.source)
+def matching_rows(raw: RawTable, where: str, columns: Sequence[str], notes: Notes) -> Flags:
+    """Which rows meet the condition. `columns` are those of the whole source."""
+    tokens = _tokens(where, raw.source)
     slots: dict[tuple[str, str], str] = {}
     words = []
     for at, token in enumerate(tokens):
-        if column := _column(tokens, at, columns, sheet.source):
+        if column := _column(tokens, at, columns, raw.source):
             token = slots.setdefault((column, _usage(tokens, at)), f"c{len(slots)}")
         words.append("* 1.0 /" if token == "/" else token)  # In SQLite 1 / 2 is 0.
-    typed = {slot: _values(sheet, *use, notes) for use, slot in slots.items()}
-    wanted = np.zeros(len(sheet), dtype=bool)
+    typed = {slot: _values(raw, *use, notes) for use, slot in slots.items()}
+    wanted = np.zeros(len(raw), dtype=bool)
     try:
-        wanted[_select(" ".join(words), typed, len(sheet))] = True
+        wanted[_select(" ".join(words), typed, len(raw))] = True
     except (sqlite3.Error, ValueError, OverflowError) as error:
         names = {slot: column for (column, _), slot in slots.items()}
         reason = re.sub(r"\bc\d+\b", lambda slot: names.get(slot[0], slot[0]), str(error))
         cause = f"The condition `where` = {where!r} cannot be used: {reason}"
-        raise InputError(sheet.source, cause, _REMEDY) from None
+        raise InputError(raw.source, cause, _REMEDY) from None
     return wanted
 
 
@@ -99,25 +100,25 @@ def _usage(tokens: list[str], at: int) -> str:
     return "number" if any(numeric) else "any"
 
 
-def _values(sheet: Sheet, column: str, usage: str, notes: Notes) -> tuple[str, Iterable[object]]:
+def _values(raw: RawTable, column: str, usage: str, notes: Notes) -> tuple[str, Iterable[object]]:
     """The SQL type and the values of a column. An empty cell is NULL."""
-    cells = sheet.text(column)
+    cells = raw.text(column)
     as_text = "TEXT", [cell or None for cell in cells]
     if usage == "pattern":
         return as_text
     flags = {"true": 1, "false": 0, "": None}
     if usage != "string" and all(cell.lower() in flags for cell in cells):
         return "NUMERIC", [flags[cell.lower()] for cell in cells]
-    numbers = sheet.numbers(column)
-    stored_as_text = isinstance(sheet.columns.get(column), list)
+    numbers = raw.numbers(column)
+    stored_as_text = isinstance(raw.columns.get(column), list)
     if usage != "number" and stored_as_text:
         padded = any(re.match(r"0\d", cell) for cell in cells)
         if padded or numbers.unreadable or numbers.ambiguous or np.isnan(numbers.values).all():
             return as_text
-    sheet.settle(column, numbers, notes)
+    raw.settle(column, numbers, notes)
     if rows := numbers.unreadable:
         notes.warn(
-            f"{sheet.place(*rows)}: `where` compares {column} with a number, but it holds text "
+            f"{raw.place(*rows)}: `where` compares {column} with a number, but it holds text "
             f"such as {cells[rows[0]][:40]!r}. The comparison does not hold for such rows."
         )
     # Whole numbers go as text, which SQLite reads exactly even past a float's 15 digits.

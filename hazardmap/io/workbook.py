@@ -19,15 +19,15 @@ from hazardmap import limits
 from hazardmap.errors import InputError
 from hazardmap.io.archives import check_zip
 from hazardmap.io.files import choose_layer
-from hazardmap.io.header import SAMPLE_ROWS, build_sheet
-from hazardmap.io.raw_table import Sheet, number_text
+from hazardmap.io.header import SAMPLE_ROWS, build_raw_table
+from hazardmap.io.raw_table import RawTable, number_text
 from hazardmap.runtime.notes import Notes
 
 _LAST_ROW = 1_048_576
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
 
 
-def read_workbook(path: Path, source: str, wanted: str | None, notes: Notes) -> Sheet:
+def read_workbook(path: Path, source: str, wanted: str | None, notes: Notes) -> RawTable:
     """The one sheet that holds a table, or the one that is wanted."""
     try:
         with zipfile.ZipFile(path) as archive:
@@ -44,7 +44,7 @@ def read_workbook(path: Path, source: str, wanted: str | None, notes: Notes) -> 
         remedy = "Save it again as .xlsx with no password, or as CSV"
         raise InputError(source, cause, remedy) from None
     rows, lines = list(numbered.values()), np.array(list(numbered), dtype=np.int64)
-    return build_sheet(rows, lines, source, "row", True, notes)
+    return build_raw_table(rows, lines, source, "row", True, notes)
 
 
 def _read_rows(

@@ -13,8 +13,7 @@ from hazardmap.grid.tables import positions_of
 from hazardmap.inputs import SharedInputs
 from hazardmap.io.extents import require_overlap
 from hazardmap.io.features import Features
-from hazardmap.io.files import find_files
-from hazardmap.io.rasters.read import holds_rasters
+from hazardmap.io.rasters.read import is_raster
 from hazardmap.io.vectors import read_features
 from hazardmap.landslide.factors import DISTANCE_BREAKS, ELEVATION_BREAKS, SLOPE_BREAKS, Factor
 from hazardmap.landslide.inventory import Inventory, read_inventory
@@ -113,8 +112,7 @@ def _check_layers_alone(settings: Settings, context: Context) -> None:
         context.notes.attempt(read_features, layer, context)
     for layer in filter(None, (factor.classes or factor.values for factor in factors)):
         with context.notes.collecting():
-            files = find_files(layer, context)
-            if layer.field and not all(map(holds_rasters, files)):
+            if not is_raster(layer, context) and layer.field:
                 read_features(layer, context).table.require(layer.field)
 
 

@@ -1,4 +1,7 @@
-"""Results of costly steps, kept on disk under the digest of all that went into them."""
+"""Results of costly steps, kept on disk under the digest of all that went into them.
+
+Not joblib, which unpickles its entries and knows a file by its name, not its content.
+"""
 
 import json
 import os
@@ -15,6 +18,11 @@ from hazardmap.runtime.digest import code_digest, digest_of, file_digest
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+MOST_BYTES = 20 * 2**30
+_MANIFEST = "manifest.json"
+# Only folders named like this are ever removed, whatever the cache folder is set to.
+_ENTRY_NAME = re.compile(r"[a-z_-]+-[0-9a-f]{32}(\.\w+)?")
+_MAYBE_IN_USE_S = 6 * 3600
 
 
 class Checkpoint:
@@ -41,13 +49,6 @@ class Checkpoint:
             with self._path.open("ab", buffering=0) as file:
                 # The leading newline parts this record from a torn one before it.
                 file.write(b"\n" + digest_of(payload).encode() + b" " + payload)
-
-
-MOST_BYTES = 20 * 2**30
-_MANIFEST = "manifest.json"
-# Only folders named like this are ever removed, whatever the cache folder is set to.
-_ENTRY_NAME = re.compile(r"[a-z_-]+-[0-9a-f]{32}(\.\w+)?")
-_MAYBE_IN_USE_S = 6 * 3600
 
 
 def default_cache_folder() -> Path:
@@ -101,7 +102,7 @@ class Cache:
 
     def checkpoint(self, step: str, inputs: object) -> Checkpoint:
         """The records found so far for these inputs."""
-        return Checkpoint(self._entry(step, inputs) / "journal")
+        return Checkpoint(self._entry(step, inputs) / "checkpoint")
 
     def size_bytes(self) -> int:
         """The space that the entries take."""

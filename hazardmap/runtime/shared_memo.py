@@ -20,7 +20,7 @@ class SharedMemo:
 
     def __init__(self, folder: Path, width: int) -> None:
         folder.mkdir(exist_ok=True)
-        self._folder, self._layout = folder, f"<{width}d"
+        self._folder, self._row_format = folder, f"<{width}d"
 
     def once(self, key: bytes, work_out: Callable[[], Sequence[float]]) -> tuple[float, ...]:
         """The answer for `key`, from `work_out` unless some worker has found it."""
@@ -30,10 +30,12 @@ class SharedMemo:
             file.seek(0)
             known = file.read()
             if (end := known.find(digest)) >= 0:
-                return struct.unpack_from(self._layout, known, end - struct.calcsize(self._layout))
+                return struct.unpack_from(
+                    self._row_format, known, end - struct.calcsize(self._row_format)
+                )
             answer = tuple(map(float, work_out()))
             # The digest comes last, so a row that was cut short is never found.
-            file.write(struct.pack(self._layout, *answer) + digest)
+            file.write(struct.pack(self._row_format, *answer) + digest)
             return answer
 
 

@@ -16,6 +16,13 @@ from typing import Any, TypeVar
 from hazardmap.errors import HazardmapError
 from hazardmap.runtime.interpreter import executable_is_python
 
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+# The workers already fill the cores; BLAS threads on top of them only contend.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_TASKS_KEPT = 4
+_unpacked = threading.local()
+
 
 class Progress:
     """Reports nothing. Subclasses show what they are told."""
@@ -27,15 +34,6 @@ class Progress:
     def step(self, label: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
         """A step of `total` units, or of unknown length. Call the yielded function to advance."""
         yield lambda done: None
-
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-
-# The workers already fill the cores; BLAS threads on top of them only contend.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_TASKS_KEPT = 4
-_unpacked = threading.local()
 
 
 def available_cores() -> int:

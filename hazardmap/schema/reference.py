@@ -11,6 +11,8 @@ from pydantic.fields import FieldInfo
 
 from hazardmap.schema.base import DataSource, Section
 
+_TYPE_WORDS = {str: "text", int: "whole number", float: "number", bool: "true or false"}
+
 
 def alternatives(annotation: Any) -> Iterator[Any]:
     """The types that a key may have, without None and without their constraints."""
@@ -35,16 +37,6 @@ def sections_at(root: type[Section], path: Sequence[str | int]) -> list[type[Sec
     for part in path:
         kinds = [inner for kind in kinds for inner in _kinds_within(kind, part)]
     return [kind for kind in kinds if is_section(kind)]
-
-
-def _kinds_within(kind: Any, part: str | int) -> Iterator[Any]:
-    if is_section(kind) and part in kind.model_fields:
-        yield from alternatives(kind.model_fields[part].annotation)
-    elif get_origin(kind) in (dict, list):
-        yield from alternatives(get_args(kind)[-1])
-
-
-_TYPE_WORDS = {str: "text", int: "whole number", float: "number", bool: "true or false"}
 
 
 def with_other_keys(study: str, schemas: Mapping[str, type[Section]]) -> str:
@@ -72,6 +64,13 @@ def key_table(section: type[Section]) -> str:
         shown = default if default in ("", "required") else f"`{default}`"
         rows.append(f"| `{key}` | {kinds} | {shown} | {field.description or ''} |")
     return "\n".join(rows)
+
+
+def _kinds_within(kind: Any, part: str | int) -> Iterator[Any]:
+    if is_section(kind) and part in kind.model_fields:
+        yield from alternatives(kind.model_fields[part].annotation)
+    elif get_origin(kind) in (dict, list):
+        yield from alternatives(get_args(kind)[-1])
 
 
 def _comment(name: str, field: FieldInfo) -> str:

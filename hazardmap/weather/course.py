@@ -19,7 +19,7 @@ from hazardmap.io.dates import parse_times
 from hazardmap.io.delimited import parse_delimited
 from hazardmap.io.files import find_files
 from hazardmap.io.formats import SUFFIXES, subject
-from hazardmap.io.tables import Table, join_sheets, read_table
+from hazardmap.io.tables import Table, join_raw_tables, read_table
 from hazardmap.io.text import read_text
 from hazardmap.io.where import matching_rows
 from hazardmap.phrases import counted, folded, header_key, listed, nearest
@@ -125,11 +125,11 @@ def _read_archive(layer: TrackSource, context: Context) -> tuple[Table, str]:
         text = _flattened_hurdat(text)
     if layer.name and len(text) > _LARGE_TEXT:
         text = _lines_with(layer.name, text)
-    sheet = parse_delimited(text, source, context.notes)
+    raw = parse_delimited(text, source, context.notes)
     if layer.where:
-        sheet = sheet.keep(matching_rows(sheet, layer.where, list(sheet.columns), context.notes))
+        raw = raw.keep(matching_rows(raw, layer.where, list(raw.columns), context.notes))
     top = "\n".join(text[:50_000].split("\n")[:_TOP_LINES])
-    return join_sheets([sheet], layer, context), top
+    return join_raw_tables([raw], layer, context), top
 
 
 def _flattened_hurdat(text: str) -> str:
@@ -283,8 +283,8 @@ def _clock(table: Table, column: str) -> NDArray[np.timedelta64]:
 
 def _positions(table: Table, layer: TrackSource) -> Floats:
     crs = parse_crs(layer.crs, layer.source("crs")) if layer.crs else None
-    sheets = (Table([one], one.source, table.notes) for one in table.sheets if len(one))
-    points = np.concatenate([locate(sheet, layer, crs).geometries for sheet in sheets])
+    raws = (Table([one], one.source, table.notes) for one in table.raws if len(one))
+    points = np.concatenate([locate(raw, layer, crs).geometries for raw in raws])
     lon, lat = convert(shapely.get_x(points), shapely.get_y(points), crs or WGS84, WGS84)
     if (rows := np.flatnonzero(~((abs(lon) <= 360) & (abs(lat) <= 90)))).size:
         cause = f"Longitude {lon[rows[0]]:g}, latitude {lat[rows[0]]:g} is no place on Earth"

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from hazardmap.runtime import cache as cache_module
 from hazardmap.runtime.cache import Cache
 from hazardmap.runtime.context import open_context
 from hazardmap.runtime.digest import digest_of
@@ -52,7 +51,7 @@ def test_changed_content_of_the_same_size_and_time_is_not_served_stale(cache, st
 
 def test_new_code_computes_again(cache, step, monkeypatch):
     step.through(cache)
-    monkeypatch.setattr(cache_module, "code_digest", lambda: "another version")
+    monkeypatch.setattr("hazardmap.runtime.cache.code_digest", lambda: "another version")
     step.through(cache)
     assert step.runs == 2
 
@@ -83,11 +82,11 @@ def test_arrays_come_back_as_they_went_in(cache):
     np.testing.assert_array_equal(again["total"], [1.5, np.nan])
 
 
-def test_a_journal_goes_on_past_torn_and_damaged_records(cache):
+def test_a_checkpoint_goes_on_past_torn_and_damaged_records(cache):
     checkpoint = cache.checkpoint("outages", "case")
     for name, value in {"a": 1.5, "b": 2.5, "c": 3.5}.items():
         checkpoint.append({name: value})
-    (file,) = cache.root.rglob("journal")
+    (file,) = cache.root.rglob("checkpoint")
     file.write_bytes(file.read_bytes().replace(b"2.5", b"9.5")[:-3])
     checkpoint.append({"d": 4.5})
     assert cache.checkpoint("outages", "case").read() == {"a": 1.5, "d": 4.5}

@@ -17,7 +17,7 @@ def workers():
 
 
 def test_two_workers_that_ask_at_once_work_each_answer_out_once(tmp_path):
-    shared_memo, worked = SharedMemo(tmp_path / "ledger", 2), []
+    shared_memo, worked = SharedMemo(tmp_path / "memo", 2), []
 
     def slowly(number):
         worked.append(number)
@@ -33,7 +33,7 @@ def test_two_workers_that_ask_at_once_work_each_answer_out_once(tmp_path):
 
 
 def test_a_worker_that_dies_while_it_works_blocks_nobody(tmp_path, workers):
-    shared_memo = SharedMemo(tmp_path / "ledger", 1)
+    shared_memo = SharedMemo(tmp_path / "memo", 1)
     dying = partial(shared_memo.once, work_out=partial(os._exit, 1))
     with pytest.raises(HazardmapError, match="worker process died"):
         list(workers.on_processes(dying, [b"a", b"a"]))

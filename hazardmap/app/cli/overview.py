@@ -54,9 +54,9 @@ def show_run(finished: Finished) -> None:
 
 
 def _show_listing(listing: Listing) -> None:
-    from hazardmap.app.export.report.tables import table
+    from hazardmap.app.export.report.tables import printed_table
 
-    printed = table(listing)
+    printed = printed_table(listing)
     if not printed.rows:
         return
     columns = []

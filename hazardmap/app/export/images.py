@@ -11,7 +11,7 @@ from PIL import Image
 from rasterio.warp import Resampling, reproject
 
 from hazardmap.app.export.mercator import Box, Mercator
-from hazardmap.app.export.rasters import Overview
+from hazardmap.app.export.rasters import RasterPreview
 from hazardmap.app.export.symbols import displayed_style
 from hazardmap.arrays import Bytes
 from hazardmap.io.rasters.gdal import reading
@@ -23,7 +23,7 @@ _PALETTE_COLOURS = 256
 
 
 def raster_picture(
-    layer: RasterLayer, cells: Overview, mercator: Mercator, box: Box, size: tuple[int, int]
+    layer: RasterLayer, cells: RasterPreview, mercator: Mercator, box: Box, size: tuple[int, int]
 ) -> Image.Image:
     """The cells over `box`, in an image of this width and height that is clear elsewhere."""
     style, (width, height) = displayed_style(layer), size

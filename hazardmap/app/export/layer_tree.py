@@ -24,7 +24,7 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Atlas:
+class LayerTree:
     name: str
     groups: Sequence[Group]
     animations: Sequence[Animation]
@@ -33,7 +33,7 @@ class Atlas:
     """The extent to open on."""
 
 
-def arrange(result: StudyResult) -> Atlas | None:
+def arrange(result: StudyResult) -> LayerTree | None:
     """None for a study in which nothing has a place on Earth."""
     groups: list[Group] = []
     for analysis in result.analyses:
@@ -51,7 +51,7 @@ def arrange(result: StudyResult) -> Atlas | None:
     all_rasters = [layer for group in groups for layer in (*group.relief, *group.rasters)]
     all_vectors = [layer for group in groups for layer in group.vectors]
     animations = [one for analysis in result.analyses for one in analysis.animations]
-    return Atlas(result.name, groups, animations, *view_of(all_rasters, all_vectors))
+    return LayerTree(result.name, groups, animations, *view_of(all_rasters, all_vectors))
 
 
 def raster_file(analysis: str, layer: RasterLayer) -> str:

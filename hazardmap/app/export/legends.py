@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hazardmap.app.export.outlines import Kind, main_kind
-from hazardmap.app.export.rasters import Overview
+from hazardmap.app.export.rasters import RasterPreview
 from hazardmap.app.export.symbols import Symbology
 from hazardmap.app.export.wording import number
 from hazardmap.results.layers import VectorLayer
@@ -16,7 +16,7 @@ Legend = dict[str, Any]
 _MOST_ENTRIES = 16
 
 
-def raster_legend(style: RasterStyle, cells: Overview) -> Legend:
+def raster_legend(style: RasterStyle, cells: RasterPreview) -> Legend:
     """A bar of colours with values along it, or a list of classes."""
     if isinstance(style, Ramp):
         below = "≤ " if np.any(cells.values < style.low, where=cells.valid) else ""

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from hazardmap.app.export.rasters import read_overview
+from hazardmap.app.export.rasters import read_preview
 from hazardmap.arrays import Floats
 from hazardmap.raster.geodesy import mean_longitude, nearest_turn
 from hazardmap.results.layers import RasterLayer, VectorLayer
@@ -87,7 +87,7 @@ class Mercator:
 
 def view_of(rasters: Sequence[RasterLayer], vectors: Sequence[VectorLayer]) -> tuple[Mercator, Box]:
     """The extent that matters: the rasters' data, else the assets, else whatever there is."""
-    places = _stacked(read_overview(layer).outline(trimmed=True) for layer in rasters)
+    places = _stacked(read_preview(layer).outline(trimmed=True) for layer in rasters)
     if len(places):
         mercator = _facing(places)
         return mercator, mercator.box(places)

@@ -12,7 +12,7 @@ from rasterio.errors import NotGeoreferencedWarning
 from hazardmap.app.export.csv import write_column_types, write_csv
 from hazardmap.app.export.documents import write_json, write_summary
 from hazardmap.app.export.geopackage import write_geopackage
-from hazardmap.app.export.layer_tree import GEOPACKAGE, Atlas, arrange, raster_file
+from hazardmap.app.export.layer_tree import GEOPACKAGE, LayerTree, arrange, raster_file
 from hazardmap.app.export.qgis.project import write_project
 from hazardmap.app.export.qgis.styles import raster_style, style_document
 from hazardmap.app.export.report.page import report_charts, report_maps, write_report
@@ -29,29 +29,29 @@ def write_outputs(result: StudyResult, folder: Path, context: Context) -> None:
 
 
 def _write_all(result: StudyResult, folder: Path, context: Context) -> None:
-    atlas = arrange(result)
+    tree = arrange(result)
     # Threads of our own: the run's workers may be on other machines, and these files are not.
     pool = ThreadPoolExecutor(context.workers.count)
     try:
         charts = pool.submit(report_charts, result, context.cache)
-        jobs = [pool.submit(job) for job in _map_jobs(result, atlas, folder)] if atlas else []
+        jobs = [pool.submit(job) for job in _map_jobs(result, tree, folder)] if tree else []
         maps = pool.submit(report_maps, result)
         jobs += [pool.submit(_write_analysis, analysis, folder) for analysis in result.analyses]
         write_summary(result, folder / "summary.json")
-        write_report(result, folder / "report.html", charts.result(), maps.result(), bool(atlas))
+        write_report(result, folder / "report.html", charts.result(), maps.result(), bool(tree))
         for job in jobs:
             job.result()
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _map_jobs(result: StudyResult, atlas: Atlas, folder: Path) -> Iterator[Callable[[], None]]:
+def _map_jobs(result: StudyResult, tree: LayerTree, folder: Path) -> Iterator[Callable[[], None]]:
     from hazardmap.app.export.webmap.page import write_map
 
-    yield partial(write_map, atlas, folder / "map.html")
+    yield partial(write_map, tree, folder / "map.html")
     if layers := [layer for analysis in result.analyses for layer in analysis.vectors]:
         yield partial(write_geopackage, layers, folder / GEOPACKAGE)
-    yield partial(write_project, atlas, folder / "project.qgz")
+    yield partial(write_project, tree, folder / "project.qgz")
 
 
 def _write_analysis(analysis: AnalysisResult, folder: Path) -> None:

@@ -21,7 +21,7 @@ _EDGE_POINTS = 21
 
 
 @dataclass(frozen=True)
-class Overview:
+class RasterPreview:
     values: NDArray[Any]
     valid: Flags
     crs: str
@@ -44,7 +44,7 @@ class Overview:
         return places[np.isfinite(places).all(axis=1)]
 
 
-def read_overview(layer: RasterLayer, most_cells: float = _SKETCH_CELLS) -> Overview:
+def read_preview(layer: RasterLayer, most_cells: float = _SKETCH_CELLS) -> RasterPreview:
     """The finest level that has no more than this many cells."""
     with reading(layer.title), rasterio.open(layer.path) as source:
         width, height = source.width, source.height
@@ -57,7 +57,7 @@ def read_overview(layer: RasterLayer, most_cells: float = _SKETCH_CELLS) -> Over
         a, b, c, d, e, f = tuple(source.transform)[:6]
         across, down = width / shape[1], height / shape[0]
         placing = Affine(a * across, b * down, c, d * across, e * down, f)
-        return Overview(values, valid, source.crs.to_wkt(), placing, step, width * height)
+        return RasterPreview(values, valid, source.crs.to_wkt(), placing, step, width * height)
 
 
 def _bulk(counts: NDArray[Any]) -> tuple[float, float]:

@@ -23,62 +23,7 @@ _NOT_CODE = re.compile(
 _BRACKET = re.compile(r"[][(){}]")
 _BRACKET_OR_END = re.compile(r"[][(){};,\n]")
 _CLOSING = {"[": "]", "(": ")", "{": "}"}
-
-
-@dataclass(frozen=True)
-class Statement:
-    text: str
-    line: int
-
-
-def split_statements(text: str, source: str) -> Iterator[Statement]:
-    """The statements of `text`, each with the line that it starts on."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace(CONTINUED, " ")
-    code = _NOT_CODE.sub(_blank, _without_block_comments(text)) + "\n"
-    start, line = 0, 1
-    while start < len(code):
-        end = _end_of_statement(code, start, f"{source}, line {line}")
-        if statement := code[start:end].strip():
-            yield Statement(statement, line)
-        line += code.count("\n", start, end + 1) + code.count(CONTINUED, start, end)
-        start = end + 1
-
-
-def _blank(match: re.Match[str]) -> str:
-    first = match[0][0]
-    return CONTINUED if first == "." else "" if first in "%#" else '""'
-
-
-def _without_block_comments(text: str) -> str:
-    if "%{" not in text:
-        return text
-    kept, depth = [], 0
-    for line in text.split("\n"):
-        depth += line.strip() == "%{"
-        kept.append("" if depth else line)
-        depth -= depth > 0 and line.strip() == "%}"
-    return "\n".join(kept)
-
-
-def _end_of_statement(code: str, position: int, place: str) -> int:
-    awaited: list[str] = []
-    while found := (_BRACKET if awaited else _BRACKET_OR_END).search(code, position):
-        sign, position = found[0], found.end()
-        if sign in _CLOSING:
-            awaited.append(_CLOSING[sign])
-        elif sign in ";,\n":
-            return found.start()
-        elif not awaited or awaited.pop() != sign:
-            break
-    raise InputError(
-        place,
-        "The brackets of the statement that starts here do not match",
-        "Close each table with ]; and check that the file is not cut short",
-    )
-
-
 NAME = r"[A-Za-z]\w*(?:\.[A-Za-z]\w*)*"
-
 _TOKEN = re.compile(
     rf"(?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|{NAME}|\[[^][]*\]|\.[*/^]|\S", re.ASCII
 )
@@ -100,6 +45,25 @@ _OPERATORS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "/": np.divide,
     "^": np.power,
 }
+
+
+@dataclass(frozen=True)
+class Statement:
+    text: str
+    line: int
+
+
+def split_statements(text: str, source: str) -> Iterator[Statement]:
+    """The statements of `text`, each with the line that it starts on."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace(CONTINUED, " ")
+    code = _NOT_CODE.sub(_blank, _without_block_comments(text)) + "\n"
+    start, line = 0, 1
+    while start < len(code):
+        end = _end_of_statement(code, start, f"{source}, line {line}")
+        if statement := code[start:end].strip():
+            yield Statement(statement, line)
+        line += code.count("\n", start, end + 1) + code.count(CONTINUED, start, end)
+        start = end + 1
 
 
 class NotUnderstood(Exception):
@@ -214,6 +178,39 @@ class _Parser:
         if len(set(chosen.tolist())) < len(chosen):
             raise NotUnderstood("it names a row or a column twice")
         return chosen
+
+
+def _blank(match: re.Match[str]) -> str:
+    first = match[0][0]
+    return CONTINUED if first == "." else "" if first in "%#" else '""'
+
+
+def _without_block_comments(text: str) -> str:
+    if "%{" not in text:
+        return text
+    kept, depth = [], 0
+    for line in text.split("\n"):
+        depth += line.strip() == "%{"
+        kept.append("" if depth else line)
+        depth -= depth > 0 and line.strip() == "%}"
+    return "\n".join(kept)
+
+
+def _end_of_statement(code: str, position: int, place: str) -> int:
+    awaited: list[str] = []
+    while found := (_BRACKET if awaited else _BRACKET_OR_END).search(code, position):
+        sign, position = found[0], found.end()
+        if sign in _CLOSING:
+            awaited.append(_CLOSING[sign])
+        elif sign in ";,\n":
+            return found.start()
+        elif not awaited or awaited.pop() != sign:
+            break
+    raise InputError(
+        place,
+        "The brackets of the statement that starts here do not match",
+        "Close each table with ]; and check that the file is not cut short",
+    )
 
 
 def _positions(numbers: Floats, size: int) -> Indices:

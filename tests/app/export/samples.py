@@ -43,7 +43,7 @@ STEPS = Graded("Risk (MW)", "risk", colours=(GREEN, RED), breaks=[10])
 def write_raster(path, values, crs="EPSG:4326", transform=None, nodata=None):
     transform = transform or Affine(1 / values.shape[1], 0, 10, 0, -0.5 / values.shape[0], 60.5)
     height, width = values.shape
-    layout = {"width": width, "height": height, "count": 1, "dtype": values.dtype}
+    profile = {"width": width, "height": height, "count": 1, "dtype": values.dtype}
     with rasterio.open(
         path,
         "w",
@@ -52,7 +52,7 @@ def write_raster(path, values, crs="EPSG:4326", transform=None, nodata=None):
         transform=transform,
         nodata=nodata,
         resampling="nearest",
-        **layout,
+        **profile,
     ) as file:
         file.write(values, 1)
     return path

@@ -7,9 +7,6 @@ import pytest
 import shapely
 from PIL import Image
 
-from hazardmap.app.export.webmap import features as packing
-from hazardmap.app.export.webmap import page as assembly
-from hazardmap.app.export.webmap import page as overlays
 from hazardmap.results.layers import VectorLayer
 from hazardmap.results.styles import UNKNOWN_COLOUR, Plain, rgb
 from tests.app.export.samples import (
@@ -196,10 +193,10 @@ def test_a_feature_with_no_position_is_listed(visit, tmp_path):
 
 
 def test_what_is_left_out_is_said(visit, tmp_path, monkeypatch):
-    monkeypatch.setattr(assembly, "MOST_BYTES", 400_000)
-    monkeypatch.setattr(overlays, "_MOST_PIXELS", 2500)
-    monkeypatch.setattr(packing, "_MOST_VERTICES", 100)
-    monkeypatch.setattr(packing, "_MOST_ANIMATED_VALUES", 4)
+    monkeypatch.setattr("hazardmap.app.export.webmap.page.MOST_BYTES", 400_000)
+    monkeypatch.setattr("hazardmap.app.export.webmap.page._MOST_PIXELS", 2500)
+    monkeypatch.setattr("hazardmap.app.export.webmap.features._MOST_VERTICES", 100)
+    monkeypatch.setattr("hazardmap.app.export.webmap.features._MOST_ANIMATED_VALUES", 4)
     random = np.random.default_rng(0)
     places = random.uniform((10, 60), (11, 60.5), (20_000, 2))
     order = np.arange(20_000, 0, -1)

@@ -10,10 +10,10 @@ import numpy as np
 import pyproj
 import shapely
 
-from hazardmap.app.export.layer_tree import GEOPACKAGE, Atlas, Group, raster_file
+from hazardmap.app.export.layer_tree import GEOPACKAGE, Group, LayerTree, raster_file
 from hazardmap.app.export.outlines import Kind
 from hazardmap.app.export.qgis.styles import document, node, raster_style, vector_style
-from hazardmap.app.export.rasters import read_overview
+from hazardmap.app.export.rasters import read_preview
 from hazardmap.io.crs import WGS84, transformer
 from hazardmap.results.layers import RasterLayer, VectorLayer
 
@@ -30,18 +30,18 @@ class _Entry:
     leaf: Element
 
 
-def write_project(atlas: Atlas, path: Path) -> None:
+def write_project(tree: LayerTree, path: Path) -> None:
     """The files that it refers to lie beside it."""
-    relief = [_raster(group, layer) for group in atlas.groups for layer in group.relief]
+    relief = [_raster(group, layer) for group in tree.groups for layer in group.relief]
     # Later analyses lie above the first, whose rasters would hide them.
     branches = [
-        (group.title, group.opens, list(_entries(group))[::-1]) for group in atlas.groups[::-1]
+        (group.title, group.opens, list(_entries(group))[::-1]) for group in tree.groups[::-1]
     ]
     branches = [branch for branch in (*branches, ("Terrain", True, relief)) if branch[2]]
-    crs = _project_crs(atlas)
-    extent = _extent(atlas, crs)
+    crs = _project_crs(tree)
+    extent = _extent(tree, crs)
     text = document(
-        node("title", atlas.name),
+        node("title", tree.name),
         node("projectCrs", _crs(crs)),
         node("layer-tree-group", *(_branch(*branch) for branch in branches)),
         node(
@@ -58,7 +58,7 @@ def write_project(atlas: Atlas, path: Path) -> None:
             node("Measure", node("Ellipsoid", "EPSG:7030", type="QString")),
         ),
         node("ProjectViewSettings", node("DefaultViewExtent", _crs(crs), **extent)),
-        projectname=atlas.name,
+        projectname=tree.name,
     )
     member = zipfile.ZipInfo(path.with_suffix(".qgs").name)  # dated 1980, whenever it is written
     member.external_attr = 0o644 << 16
@@ -136,21 +136,21 @@ def _crs(crs: pyproj.CRS) -> Element:
 
 
 def _raster_crs(layer: RasterLayer) -> pyproj.CRS:
-    return pyproj.CRS(read_overview(layer).crs)
+    return pyproj.CRS(read_preview(layer).crs)
 
 
-def _project_crs(atlas: Atlas) -> pyproj.CRS:
+def _project_crs(tree: LayerTree) -> pyproj.CRS:
     """The rasters' own, unless it is in degrees, which would squash the map."""
-    for group in atlas.groups:
+    for group in tree.groups:
         for layer in (*group.rasters, *group.relief):
             if (crs := _raster_crs(layer)).is_projected:
                 return crs
-    (_, west), (_, east) = atlas.box.corners()
+    (_, west), (_, east) = tree.box.corners()
     return pyproj.CRS(_PACIFIC_MERCATOR if west < -180 or east > 180 else _WEB_MERCATOR)
 
 
-def _extent(atlas: Atlas, crs: pyproj.CRS) -> dict[str, float]:
-    (south, west), (north, east) = atlas.box.corners()
+def _extent(tree: LayerTree, crs: pyproj.CRS) -> dict[str, float]:
+    (south, west), (north, east) = tree.box.corners()
     lon, lat = np.meshgrid(np.linspace(west, east, 5), np.linspace(south, north, 5))
     x, y = transformer(WGS84, crs).transform(lon, lat)
     edges = {"xmin": x.min(), "ymin": y.min(), "xmax": x.max(), "ymax": y.max()}

@@ -16,6 +16,12 @@ from hazardmap.results.styles import Categories, Plain, Ramp, rgb
 _DOCTYPE = "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n"
 _OLDEST_QGIS = "3.22.0"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+# The width of a marker on the ground in metres, and its least and most on the screen in mm.
+_DOT, _SQUARE, _BACKDROP_DOT = (300, 0.5, 1.6), (1200, 1.0, 2.2), (100, 0.35, 1.0)
+_LINE_MM, _OUTLINE_MM = 0.5, 0.12
+_BACKDROP_OPACITY = 0.7
+_DEEPEST_SHADE = 0.9
+"""Deeper than on the web map, since here it only shows through the rasters above it."""
 
 
 def node(tag: str, /, *content: Element | str, **attributes: object) -> Element:
@@ -34,14 +40,6 @@ def document(*content: Element, **attributes: object) -> str:
     root = node("qgis", *content, version=_OLDEST_QGIS, **attributes)
     indent(root)
     return _DOCTYPE + _NOT_XML.sub("\ufffd", tostring(root, encoding="unicode")) + "\n"
-
-
-# The width of a marker on the ground in metres, and its least and most on the screen in mm.
-_DOT, _SQUARE, _BACKDROP_DOT = (300, 0.5, 1.6), (1200, 1.0, 2.2), (100, 0.35, 1.0)
-_LINE_MM, _OUTLINE_MM = 0.5, 0.12
-_BACKDROP_OPACITY = 0.7
-_DEEPEST_SHADE = 0.9
-"""Deeper than on the web map, since here it only shows through the rasters above it."""
 
 
 def style_document(style: Sequence[Element]) -> str:

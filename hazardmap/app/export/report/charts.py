@@ -52,6 +52,9 @@ _SETTINGS: dict[Any, Any] = {
     "ytick.major.pad": 5,
 }
 _settings_in_use = threading.Lock()
+_AXIS_MARGIN = 38
+_ROW, _GROUPED_BAR = 18, 9
+_MOST_MARKERS = 120
 
 
 @contextmanager
@@ -95,11 +98,6 @@ class Canvas:
         body = re.sub(r"@(\d+)@", lambda found: escape(self._texts[int(found[1])]), body)
         body = re.sub(r"(<text [^>]*)>([^<]+)", _with_length, body)
         return f'<svg class="chart" {view}>{body}'
-
-
-_AXIS_MARGIN = 38
-_ROW, _GROUPED_BAR = 18, 9
-_MOST_MARKERS = 120
 
 
 def draw_charts(charts: Sequence[tuple[Bars | Curves, int]]) -> list[str]:

@@ -14,7 +14,7 @@ from hazardmap.app.export.images import data_url, raster_picture
 from hazardmap.app.export.legends import Legend, raster_legend, vector_legend
 from hazardmap.app.export.mercator import Box, Mercator, in_drawing_order, view_of
 from hazardmap.app.export.outlines import Kind, Outlines, outlines, point_spacing
-from hazardmap.app.export.rasters import read_overview
+from hazardmap.app.export.rasters import read_preview
 from hazardmap.app.export.symbols import Symbol, is_sparse, symbolise
 from hazardmap.app.export.wording import distance
 from hazardmap.arrays import Indices
@@ -83,8 +83,8 @@ def _ground(
     relief, colours = Image.new("RGB", size, _PAPER), Image.new("RGB", size, "white")
     legends = []
     for layer in rasters:
-        views = mercator.box(read_overview(layer).outline()).area / box.area
-        cells = read_overview(layer, 2 * size[0] * size[1] * min(max(views, 1), _MOST_VIEWS))
+        views = mercator.box(read_preview(layer).outline()).area / box.area
+        cells = read_preview(layer, 2 * size[0] * size[1] * min(max(views, 1), _MOST_VIEWS))
         picture = raster_picture(layer, cells, mercator, box, size).convert("RGBA")
         (relief if layer.relief else colours).paste(picture, mask=picture)
         if not layer.relief:

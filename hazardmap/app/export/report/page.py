@@ -13,7 +13,7 @@ from hazardmap.app.export.legends import Legend
 from hazardmap.app.export.pages import write_page
 from hazardmap.app.export.report.maps import MapPanel, map_panel
 from hazardmap.app.export.report.sizes import MOST_BARS, column_count, floats, lay_out, series_look
-from hazardmap.app.export.report.tables import setting_rows, table
+from hazardmap.app.export.report.tables import printed_table, setting_rows
 from hazardmap.results.analysis import StudyResult
 from hazardmap.results.report import Bars, Block, Curves, Figure, Heading, Listing, MapView, Series
 from hazardmap.runtime.cache import Cache
@@ -104,7 +104,7 @@ def write_report(
             "name": analysis.name,
             "title": analysis.title,
             "findings": analysis.findings,
-            "top": [table(listing) for listing in analysis.top],
+            "top": [printed_table(listing) for listing in analysis.top],
             "blocks": [_prepared(block, drawn, numbers) for block in analysis.report],
         }
         for analysis in result.analyses
@@ -123,7 +123,7 @@ def _panels(result: StudyResult) -> Iterator[tuple[Bars | Curves | MapView, int]
 def _prepared(block: Block, drawn: Iterator[object], numbers: Iterator[int]) -> tuple[str, Any]:
     """The name of the template's macro for a block, and what to give it."""
     if isinstance(block, Listing):
-        return "table", table(block)
+        return "table", printed_table(block)
     if not isinstance(block, Figure):
         return "heading" if isinstance(block, Heading) else "paragraph", block
     panels = [panel for panel in islice(drawn, len(block.panels)) if panel]

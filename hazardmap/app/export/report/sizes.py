@@ -13,6 +13,15 @@ from hazardmap.results.report import Bars, Curves, Figure, MapView, Series
 from hazardmap.results.styles import SERIES_COLOURS
 
 MOST_BARS = 40
+FONT_SIZE = 11
+# In ems, near to those of the usual sans-serif fonts.
+_LETTER_WIDTHS = {
+    **dict.fromkeys("ijlI.,:;'|!/ ", 0.29),
+    **dict.fromkeys("frt()[]-", 0.35),
+    **dict.fromkeys("mwMW%@…—", 0.88),
+}
+_PAGE_WIDTH, _GAP = 760, 24
+_LEAST_PLOT, _LONGEST_LABEL = 170, 300
 
 
 def series_look(place: int, series: Series) -> tuple[str, bool]:
@@ -25,17 +34,6 @@ def floats(values: ArrayLike) -> Floats:
     """With NaN for whatever cannot be drawn."""
     numbers = as_floats(pd.Series(values))
     return np.where(np.isfinite(numbers), numbers, np.nan)
-
-
-FONT_SIZE = 11
-# In ems, near to those of the usual sans-serif fonts.
-_LETTER_WIDTHS = {
-    **dict.fromkeys("ijlI.,:;'|!/ ", 0.29),
-    **dict.fromkeys("frt()[]-", 0.35),
-    **dict.fromkeys("mwMW%@…—", 0.88),
-}
-_PAGE_WIDTH, _GAP = 760, 24
-_LEAST_PLOT, _LONGEST_LABEL = 170, 300
 
 
 def column_count(figure: Figure) -> int:

@@ -15,7 +15,7 @@ _NAMES = ("id", "line")
 
 
 @dataclass(frozen=True)
-class Table:
+class PrintedTable:
     caption: str
     headings: list[str]
     numeric: list[bool]
@@ -23,7 +23,7 @@ class Table:
     """None where a value is unknown."""
 
 
-def table(listing: Listing) -> Table:
+def printed_table(listing: Listing) -> PrintedTable:
     """A listing as it is printed."""
     columns = [listing.rows[name].infer_objects() for name in listing.columns]
     rows = list(zip(*map(_cells, columns), strict=True))
@@ -31,7 +31,7 @@ def table(listing: Listing) -> Table:
         _holds_figures(column) if place and column.name not in _NAMES else is_quantity(column)
         for place, column in enumerate(columns)
     ]
-    return Table(listing.caption, list(listing.columns.values()), numeric, rows)
+    return PrintedTable(listing.caption, list(listing.columns.values()), numeric, rows)
 
 
 def setting_rows(settings: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

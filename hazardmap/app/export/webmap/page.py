@@ -12,11 +12,11 @@ from markupsafe import Markup
 from xstatic.pkg import leaflet
 
 from hazardmap.app.export.images import data_url, raster_picture
-from hazardmap.app.export.layer_tree import Atlas
+from hazardmap.app.export.layer_tree import LayerTree
 from hazardmap.app.export.legends import raster_legend
 from hazardmap.app.export.mercator import Mercator
 from hazardmap.app.export.pages import write_page
-from hazardmap.app.export.rasters import read_overview
+from hazardmap.app.export.rasters import read_preview
 from hazardmap.app.export.webmap.features import UNIT_M, pack_all, script_json
 from hazardmap.app.export.wording import distance
 from hazardmap.results.layers import RasterLayer
@@ -26,6 +26,15 @@ _PIXELS_PER_FEATURE = 30
 _LONGEST_SIDE = 8192
 # A small raster gets several pixels to a cell, so that the edges of its cells stay in place.
 _PIXELS_PER_CELL = 16
+MOST_BYTES = 24_000_000
+_PAGE_BYTES = 300_000
+_MOST_ZOOM = 19
+# These need no key, and answer a page that was opened as a file.
+_BASE_MAPS = {
+    "Light (online)": "Esri.WorldGrayCanvas",
+    "Topographic (online)": "OpenTopoMap",
+    "Satellite (online)": "Esri.WorldImagery",
+}
 
 
 @dataclass(frozen=True)
@@ -47,8 +56,51 @@ def make_overlays(
     ]
 
 
+def write_map(tree: LayerTree, path: Path) -> None:
+    """Users' text reaches the page only as JSON, never through Folium's own templates."""
+    groups = list(enumerate(tree.groups))
+    rasters = [(at, one) for at, group in groups for one in (*group.relief, *group.rasters)]
+    vectors = [(at, one) for at, group in groups for one in group.vectors]
+    features = sum(len(layer.features) for _, layer in vectors)
+    overlays = make_overlays([layer for _, layer in rasters], tree.mercator, features)
+    packed = pack_all(
+        [layer for _, layer in vectors],
+        tree.animations,
+        tree.mercator,
+        room=MOST_BYTES - _PAGE_BYTES - sum(len(one.data["image"]) for one in overlays),
+    )
+    omissions = [omission for one in packed for omission in one.omissions]
+    if coarse := [one.coarse_m for one in overlays if one.coarse_m]:
+        sizes = (distance(float(f"{metres:.2g}")) for metres in (min(coarse), max(coarse)))
+        size = " to ".join(dict.fromkeys(sizes))
+        omissions.append(f"Rasters are shown in cells of about {size}. The GeoTIFFs are finer.")
+    layers = [
+        *(
+            (group, "raster", script_json(one.data))
+            for (group, _), one in zip(rasters, overlays, strict=True)
+        ),
+        *((group, "vector", one.json) for (group, _), one in zip(vectors, packed, strict=True)),
+    ]
+    study = {
+        "groups": [{"title": one.title, "opens": one.opens} for one in tree.groups],
+        "corners": tree.box.corners(),
+        "unit": UNIT_M,
+    }
+    write_page(
+        "webmap/map.html",
+        path,
+        name=tree.name,
+        study=Markup(script_json(study)),
+        layers=[(group, kind, Markup(data)) for group, kind, data in layers],
+        omissions=omissions,
+        leaflet_css=Markup(_leaflet("leaflet.css")),
+        leaflet_js=Markup(_leaflet("leaflet.js")),
+        folium=_folium_parts(),
+    )
+
+
 def _overlay(layer: RasterLayer, mercator: Mercator, most_pixels: int) -> Overlay:
-    cells = read_overview(layer, 2 * most_pixels)
+    cells = read_preview(layer, 2 * most_pixels)
     box = mercator.box(cells.outline())
     pixels = min(most_pixels, cells.values.size * (_PIXELS_PER_CELL if cells.step == 1 else 1.5))
     side = max(math.sqrt(box.area / pixels), max(box.width, box.height) / _LONGEST_SIDE)
@@ -65,60 +117,6 @@ def _overlay(layer: RasterLayer, mercator: Mercator, most_pixels: int) -> Overla
     own = math.sqrt(box.area / cells.full_cells)
     shown = max(own * cells.step, side)
     return Overlay(data, shown * box.ground_scale if shown > 1.1 * own else None)
-
-
-MOST_BYTES = 24_000_000
-_PAGE_BYTES = 300_000
-_MOST_ZOOM = 19
-# These need no key, and answer a page that was opened as a file.
-_BASE_MAPS = {
-    "Light (online)": "Esri.WorldGrayCanvas",
-    "Topographic (online)": "OpenTopoMap",
-    "Satellite (online)": "Esri.WorldImagery",
-}
-
-
-def write_map(atlas: Atlas, path: Path) -> None:
-    """Users' text reaches the page only as JSON, never through Folium's own templates."""
-    groups = list(enumerate(atlas.groups))
-    rasters = [(at, one) for at, group in groups for one in (*group.relief, *group.rasters)]
-    vectors = [(at, one) for at, group in groups for one in group.vectors]
-    features = sum(len(layer.features) for _, layer in vectors)
-    overlays = make_overlays([layer for _, layer in rasters], atlas.mercator, features)
-    packed = pack_all(
-        [layer for _, layer in vectors],
-        atlas.animations,
-        atlas.mercator,
-        room=MOST_BYTES - _PAGE_BYTES - sum(len(one.data["image"]) for one in overlays),
-    )
-    omissions = [omission for one in packed for omission in one.omissions]
-    if coarse := [one.coarse_m for one in overlays if one.coarse_m]:
-        sizes = (distance(float(f"{metres:.2g}")) for metres in (min(coarse), max(coarse)))
-        size = " to ".join(dict.fromkeys(sizes))
-        omissions.append(f"Rasters are shown in cells of about {size}. The GeoTIFFs are finer.")
-    layers = [
-        *(
-            (group, "raster", script_json(one.data))
-            for (group, _), one in zip(rasters, overlays, strict=True)
-        ),
-        *((group, "vector", one.json) for (group, _), one in zip(vectors, packed, strict=True)),
-    ]
-    study = {
-        "groups": [{"title": one.title, "opens": one.opens} for one in atlas.groups],
-        "corners": atlas.box.corners(),
-        "unit": UNIT_M,
-    }
-    write_page(
-        "webmap/map.html",
-        path,
-        name=atlas.name,
-        study=Markup(script_json(study)),
-        layers=[(group, kind, Markup(data)) for group, kind, data in layers],
-        omissions=omissions,
-        leaflet_css=Markup(_leaflet("leaflet.css")),
-        leaflet_js=Markup(_leaflet("leaflet.js")),
-        folium=_folium_parts(),
-    )
 
 
 def _leaflet(name: str) -> str:

@@ -1,4 +1,4 @@
-"""Transformers as pi sections, per unit on 1 MVA, after pandapower's T model."""
+"""Lines, transformers and other branches as pi sections, per unit on 1 MVA."""
 
 from dataclasses import dataclass, replace
 
@@ -12,10 +12,11 @@ from hazardmap.runtime.notes import Notes
 
 # pandapower gives a switch with an impedance twice as much resistance as reactance.
 _SWITCH_PHASOR = (2 + 1j) / 5**0.5
+_SIDES = ("hv", "mv", "lv")
 
 
 @dataclass(frozen=True, eq=False)
-class Links:
+class PiSections:
     """Branches with a tap at the start. One value may stand for all the rows."""
 
     id: Names
@@ -33,7 +34,7 @@ class Links:
     is_switch: ArrayLike = False
 
 
-def lines(net: Net) -> Links:
+def lines(net: Net) -> PiSections:
     """A line that is open at one end, or ends at a bus that is out, is charged from the other."""
     table = net["line"]
     (start, start_on), (end, end_on) = (net.at_buses(table, f"{e}_bus") for e in ("from", "to"))
@@ -43,20 +44,20 @@ def lines(net: Net) -> Links:
     series = table.numbers("r_ohm_per_km") + 1j * table.numbers("x_ohm_per_km")
     susceptance = 2e-9 * np.pi * net.setting("f_hz") * table.numbers("c_nf_per_km", 0)
     half = (1e-6 * table.numbers("g_us_per_km", 0) + 1j * susceptance) * length * parallel / 2
-    return Links(
+    return PiSections(
         table.ids("{}"),
         start,
         end,
-        start_on & closed_at(net, table, "l", start),
-        end_on & closed_at(net, table, "l", end),
+        start_on & _closed_at(net, table, "l", start),
+        end_on & _closed_at(net, table, "l", end),
         series * length / parallel / kv**2,
-        rating(table, 3**0.5 * kv * table.numbers("max_i_ka", np.inf) * parallel),
+        _rating(table, 3**0.5 * kv * table.numbers("max_i_ka", np.inf) * parallel),
         half * kv**2,
         half * kv**2,
     )
 
 
-def impedances(net: Net) -> Links:
+def impedances(net: Net) -> PiSections:
     """The table `impedance`, in per unit on each row's own power."""
     table = net["impedance"]
     (start, start_on), (end, end_on) = (net.at_buses(table, f"{e}_bus") for e in ("from", "to"))
@@ -71,11 +72,11 @@ def impedances(net: Net) -> Links:
         (table.numbers(f"g{e}_pu", 0) + 1j * table.numbers(f"b{e}_pu", 0)) * power for e in "ft"
     )
     kv, ids = net["bus"].positive("vn_kv"), table.ids("impedance {}")
-    links = Links(ids, start, end, on, on, forth / power, np.inf, at_start, at_end)
+    links = PiSections(ids, start, end, on, on, forth / power, np.inf, at_start, at_end)
     return replace(links, is_transformer=kv[start] != kv[end])
 
 
-def couplers(net: Net) -> Links:
+def couplers(net: Net) -> PiSections:
     """Switches between two buses. Each is a branch, so that every bus keeps its id."""
     table, buses = net["switch"], net["bus"]
     kinds = table.texts("et")
@@ -86,35 +87,16 @@ def couplers(net: Net) -> Links:
     on = table.flags("closed", True)[chosen] & in_service[start] & in_service[end]
     impedance = table.numbers("z_ohm", 0)[chosen].clip(0) / buses.positive("vn_kv")[start] ** 2
     ids = table.ids("switch {}")[chosen]
-    return Links(ids, start, end, on, on, impedance * _SWITCH_PHASOR, is_switch=True)
+    return PiSections(ids, start, end, on, on, impedance * _SWITCH_PHASOR, is_switch=True)
 
 
-def ward_branches(net: Net, behind: Indices) -> Links:
+def ward_branches(net: Net, behind: Indices) -> PiSections:
     """The impedance between each extended ward and the source `behind` it."""
     table = net["xward"]
     bus, on = net.at_buses(table)
     impedance = table.numbers("r_ohm") + 1j * table.numbers("x_ohm")
     impedance /= net["bus"].positive("vn_kv")[bus] ** 2
-    return Links(table.ids("xward {}"), bus, behind, on, on, impedance, is_switch=True)
-
-
-def closed_at(net: Net, table: Elements, kind: str, bus: Indices) -> Flags:
-    """Whether each element of `table` has no open switch at its `bus`."""
-    switches = net["switch"]
-    opened = (switches.texts("et") == kind) & ~switches.flags("closed", True)
-    element = switches.rows_in(table, "element", opened)
-    closed = np.ones(len(table), bool)
-    closed[element[bus[element] == switches.rows_in(net["bus"], "bus", opened)]] = False
-    return closed
-
-
-def rating(table: Elements, rated_mva: Floats) -> Floats:
-    """The rated power, derated by `df` and `max_loading_percent`; 0 means no limit."""
-    share = table.positive("df", 1) * table.numbers("max_loading_percent", 100) / 100
-    return np.where((share > 0) & (rated_mva > 0), share * rated_mva, np.inf)
-
-
-_SIDES = ("hv", "mv", "lv")
+    return PiSections(table.ids("xward {}"), bus, behind, on, on, impedance, is_switch=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +107,7 @@ class _Side:
     """The winding's voltage at its tap, over that of its bus."""
 
 
-def two_winding(net: Net) -> Links:
+def two_winding(net: Net) -> PiSections:
     """The table `trafo`."""
     table, kv = net["trafo"], net["bus"].positive("vn_kv")
     (high, high_on), (low, low_on) = (net.at_buses(table, f"{side}_bus") for side in ("hv", "lv"))
@@ -136,7 +118,7 @@ def two_winding(net: Net) -> Links:
         voltage = table.positive(f"vn_{side}_kv") / kv[bus] + 0j
         for changer in ("tap", "tap2"):
             voltage *= np.where(table.texts(f"{changer}_side") == side, _tap(table, changer), 1)
-        sides.append(_Side(bus, on & closed_at(net, table, "t", bus), voltage))
+        sides.append(_Side(bus, on & _closed_at(net, table, "t", bus), voltage))
     power, parallel = table.positive("sn_mva"), table.positive("parallel", 1)
     impedance = _short_circuit(table, "") / power / parallel
     high_part = impedance.real * table.numbers("leakage_resistance_ratio_hv", 0.5)
@@ -144,10 +126,10 @@ def two_winding(net: Net) -> Links:
     legs = (high_part, impedance - high_part, _magnetising(table, power) * parallel)
     shift = table.numbers("shift_degree", 0)
     links = _pi_section(table.ids("trafo {}"), sides[0], sides[1], legs, shift)
-    return replace(links, rating_mva=rating(table, power * parallel))
+    return replace(links, rating_mva=_rating(table, power * parallel))
 
 
-def three_winding(net: Net, star: Indices, notes: Notes) -> list[Links]:
+def three_winding(net: Net, star: Indices, notes: Notes) -> list[PiSections]:
     """The table `trafo3w`, as three branches that meet at the buses `star`."""
     table, kv = net["trafo3w"], net["bus"].positive("vn_kv")
     on = table.flags("in_service", True)
@@ -167,26 +149,42 @@ def three_winding(net: Net, star: Indices, notes: Notes) -> list[Links]:
         bus, bus_on = net.at_buses(table, f"{side}_bus")
         tapped = np.where(table.texts("tap_side") == side, tap, 1)
         voltage = table.positive(f"vn_{side}_kv") / kv[bus] * np.where(at_star, 1, tapped)
-        outer = _Side(bus, bus_on & closed_at(net, table, "t3", bus), voltage)
+        outer = _Side(bus, bus_on & _closed_at(net, table, "t3", bus), voltage)
         inner = _Side(star, bus_on, star_voltage / np.where(at_star, tapped, 1))
         half = (pairs[number] + pairs[number - 1] - pairs[number - 2]) / 4
         legs = (half, half, _magnetising(table, power[side]) * (losses == side))
         start, end = (outer, inner) if side == "hv" else (inner, outer)
         shift = np.zeros(len(table)) if side == "hv" else table.numbers(f"shift_{side}_degree", 0)
         links = _pi_section(table.ids(f"trafo3w {{}} {side}"), start, end, legs, shift)
-        windings.append(replace(links, rating_mva=rating(table, power[side])))
+        windings.append(replace(links, rating_mva=_rating(table, power[side])))
     return windings
+
+
+def _closed_at(net: Net, table: Elements, kind: str, bus: Indices) -> Flags:
+    """Whether each element of `table` has no open switch at its `bus`."""
+    switches = net["switch"]
+    opened = (switches.texts("et") == kind) & ~switches.flags("closed", True)
+    element = switches.rows_in(table, "element", opened)
+    closed = np.ones(len(table), bool)
+    closed[element[bus[element] == switches.rows_in(net["bus"], "bus", opened)]] = False
+    return closed
+
+
+def _rating(table: Elements, rated_mva: Floats) -> Floats:
+    """The rated power, derated by `df` and `max_loading_percent`; 0 means no limit."""
+    share = table.positive("df", 1) * table.numbers("max_loading_percent", 100) / 100
+    return np.where((share > 0) & (rated_mva > 0), share * rated_mva, np.inf)
 
 
 def _pi_section(
     ids: Names, start: _Side, end: _Side, legs: tuple[Complexes, ...], shift_deg: Floats
-) -> Links:
+) -> PiSections:
     """From a T of two impedances and the admittance between them, seen from the end's bus."""
     first, second, middle = legs
     series, scale = first + second + first * second * middle, np.abs(end.voltage) ** 2
     across = np.divide(middle, series, out=np.zeros_like(middle), where=series != 0) / scale
     ratio = start.voltage / end.voltage
-    return Links(
+    return PiSections(
         ids,
         start.bus,
         end.bus,
