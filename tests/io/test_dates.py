@@ -1,6 +1,6 @@
 import pytest
 
-from hazardmap.io.dates import parse_times
+from hazardmap.io.dates import parse_times, read_time
 from hazardmap.io.tables import read_table
 from tests.io.samples import refusal, text_layer
 
@@ -76,3 +76,8 @@ def test_what_is_no_date(times, cell):
 def test_several_offsets_come_onto_one_clock(times):
     found = times("2024-03-31 00:30+01:00", "2024-03-31 01:30+01:00", "2024-03-31 03:30+02:00")
     assert [time[11:16] for time in found] == ["00:30", "01:30", "02:30"]
+
+
+@pytest.mark.parametrize(("short", "year"), [(68, 2068), (69, 1969)])
+def test_two_digit_years_turn_between_68_and_69(short, year):
+    assert read_time(f"14 Mar {short}").times["dmy"].year == year

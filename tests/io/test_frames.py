@@ -134,3 +134,8 @@ def test_settings_are_compared_and_copied_without_touching_the_object(towers):
     assert digest_of(given(towers).model_dump()) != digest_of(given(towers.copy()).model_dump())
     assert DataSource.model_validate(given(towers).model_dump()).data is towers
     assert copy.deepcopy(given(towers)).data is towers
+
+
+def test_infinity_is_no_number_and_no_gap(context):
+    table = read_table(given(pd.DataFrame({"mw": [1, np.inf]})), context)
+    assert "label 1: 'inf' in the column mw" in refusal(table.numbers, "mw", allow_empty=True)
