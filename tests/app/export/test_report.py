@@ -15,7 +15,7 @@ from hazardmap.app.export.report import charts
 from hazardmap.app.export.report.maps import map_panel
 from hazardmap.app.export.report.page import chart_panels
 from hazardmap.app.export.report.sizes import lay_out
-from hazardmap.app.export.report.tables import setting_rows, table
+from hazardmap.app.export.report.tables import printed_table, setting_rows
 from hazardmap.results.layers import RasterLayer
 from hazardmap.results.report import Bars, Curves, Figure, Listing, MapView, Series
 from hazardmap.results.styles import SERIES_COLOURS, Ramp, rgb
@@ -155,7 +155,7 @@ def test_columns_line_up_but_never_round_to_zero():
     rows = pd.DataFrame(
         {"id": [12345, 2], "a": [12.34, 5.0], "b": [500, 0.002], "c": [1.0, np.nan]}
     )
-    shown = table(Listing("", rows, {name: name for name in rows}))
+    shown = printed_table(Listing("", rows, {name: name for name in rows}))
     assert shown.rows == [("12345", "12.3", "500", "1"), ("2", "5.0", "0.002", None)]
     assert shown.numeric == [False, True, True, True]
 
