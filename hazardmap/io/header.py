@@ -66,8 +66,11 @@ def build_raw_table(
         notes.assume(f"{source}: {unit} {lines[top]} is the header; what is above it is skipped.")
     lines = lines[top + 1 :]
     wanted = [row != header and bool("".join(row).strip()) for row in body]
+    units: dict[str, str] = {}
     for at, what in _not_data(body, wanted):
         wanted[at] = False
+        if what == "units":
+            units = dict(zip(map(str.strip, header), map(str.strip, body[at]), strict=False))
         notes.assume(f"{source}: {unit} {lines[at]} holds {what}, and is skipped.")
     body = list(compress(body, wanted))
     places = RawTable(source, unit, lines[np.array(wanted, dtype=bool)], {})
@@ -75,9 +78,8 @@ def build_raw_table(
         body = _evened(body, len(header), places, notes)
     columns, repeated = _columns(header, body)
     marks = decimal_marks(islice(chain.from_iterable(body), 2_000))
-    return RawTable(
-        source, unit, places.lines, columns, NumberStyle(dot_is_decimal, marks), repeated
-    )
+    style = NumberStyle(dot_is_decimal, marks)
+    return RawTable(source, unit, places.lines, columns, style, repeated, units=units)
 
 
 def _filled(row: list[str]) -> int:

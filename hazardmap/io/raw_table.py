@@ -38,6 +38,8 @@ class RawTable:
     crs: str | None = None
     crs_is_default: bool = False
     """The format implies `crs`, and the file itself does not state it."""
+    units: dict[str, str] = field(default_factory=dict)
+    """By column, where the file has a row of units."""
 
     def __len__(self) -> int:
         return len(self.lines)
