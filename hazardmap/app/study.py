@@ -109,7 +109,7 @@ class Study:
             name: table.model_dump(mode="json", exclude_none=True)
             for name, table in self.tables.items()
         }
-        return {**self.heading.model_dump(), "name": self.name, **dumped}
+        return {**self.heading.model_dump(exclude_none=True), "name": self.name, **dumped}
 
 
 def schema_of(table: str) -> type[Section]:

@@ -1,5 +1,6 @@
 """The tables that analyses share: the heading, `[terrain]` and `[grid]`."""
 
+import re
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -11,6 +12,34 @@ FORMAT = 1
 Compression = Literal["deflate", "lzw", "zstd", "none"]
 
 
+class TileService(Section):
+    """Map tiles in Web Mercator, as QGIS takes them under XYZ Tiles."""
+
+    url: str = Field(description="The address of a tile, with `{z}`, `{x}` and `{y}` or `{-y}`")
+    credit: str = Field("", description="The notice that the provider asks for, as plain text")
+    max_zoom: int = Field(18, ge=0, le=24, description="The last zoom level that has tiles")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_short_form(cls, value: object) -> object:
+        return {"url": value} if isinstance(value, str) else value
+
+    @field_validator("url")
+    @classmethod
+    def _is_template(cls, url: str) -> str:
+        if not re.fullmatch(r"https?://[\w.-]+(:\d+)?/[^\x00-\x20]+", url):
+            raise ValueError(
+                "This is no plain web address. Start it with https:// or http:// and the server's "
+                "name, with no password, space or {s}"
+            )
+        if sorted(re.findall("{[^{}]*}|[{}]", url.replace("{-y}", "{y}"))) != ["{x}", "{y}", "{z}"]:
+            raise ValueError(
+                "The address needs {z}, {x} and {y} once each, and no other braces. Write it as "
+                "https://tiles.example.com/{z}/{x}/{y}.png"
+            )
+        return url
+
+
 class StudyHeader(Section):
     """What holds for the whole study."""
 
@@ -19,6 +48,9 @@ class StudyHeader(Section):
     seed: int = Field(0, ge=0, description="Fixes every random draw")
     compression: Compression = Field(
         "deflate", description="The codec of the rasters; zstd is quicker, but needs a newer reader"
+    )
+    base_map: TileService | None = Field(
+        None, description="Your own tile service for the maps: its `url`, or a table"
     )
 
     @field_validator("format")

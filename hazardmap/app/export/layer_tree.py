@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from hazardmap.app.export.base_maps import BaseMap, own_base_map
 from hazardmap.app.export.mercator import Box, Mercator, in_drawing_order, view_of
 from hazardmap.results.analysis import StudyResult
 from hazardmap.results.layers import Animation, RasterLayer, VectorLayer
@@ -31,6 +32,8 @@ class LayerTree:
     mercator: Mercator
     box: Box
     """The extent to open on."""
+    base_map: BaseMap | None
+    """The study's own."""
 
 
 def arrange(result: StudyResult) -> LayerTree | None:
@@ -51,7 +54,8 @@ def arrange(result: StudyResult) -> LayerTree | None:
     all_rasters = [layer for group in groups for layer in (*group.relief, *group.rasters)]
     all_vectors = [layer for group in groups for layer in group.vectors]
     animations = [one for analysis in result.analyses for one in analysis.animations]
-    return LayerTree(result.name, groups, animations, *view_of(all_rasters, all_vectors))
+    mercator, box = view_of(all_rasters, all_vectors)
+    return LayerTree(result.name, groups, animations, mercator, box, own_base_map(result.settings))
 
 
 def raster_file(analysis: str, layer: RasterLayer) -> str:

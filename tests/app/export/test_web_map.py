@@ -176,8 +176,8 @@ def test_the_slider_moves_the_centre_and_recolours_the_lines(page):
 def test_a_base_map_is_asked_for_only_when_chosen(page, visit):
     assert page.locator("img.leaflet-tile").count() == 0
     with page.expect_event("requestfailed") as refused:
-        page.select_option("#base", "Topographic (online)")
-    assert "opentopomap" in refused.value.url
+        page.select_option("#base", label="Relief (NASA, online)")
+    assert "gibs.earthdata.nasa.gov" in refused.value.url
     page.close()
     visit.requests.clear()
 

@@ -4,12 +4,14 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import quote
 from xml.etree.ElementTree import Element
 
 import numpy as np
 import pyproj
 import shapely
 
+from hazardmap.app.export.base_maps import BaseMap
 from hazardmap.app.export.layer_tree import GEOPACKAGE, Group, LayerTree, raster_file
 from hazardmap.app.export.outlines import Kind
 from hazardmap.app.export.qgis.styles import document, node, raster_style, vector_style
@@ -37,7 +39,9 @@ def write_project(tree: LayerTree, path: Path) -> None:
     branches = [
         (group.title, group.opens, list(_entries(group))[::-1]) for group in tree.groups[::-1]
     ]
-    branches = [branch for branch in (*branches, ("Terrain", True, relief)) if branch[2]]
+    tiles = [_tiles(tree.base_map)] if tree.base_map else []
+    beneath = [("Terrain", True, relief), ("Base map", True, tiles)]
+    branches = [branch for branch in (*branches, *beneath) if branch[2]]
     crs = _project_crs(tree)
     extent = _extent(tree, crs)
     text = document(
@@ -95,6 +99,21 @@ def _raster(group: Group, layer: RasterLayer) -> _Entry:
     entry.definition.set("type", "raster")
     if layer.relief:
         entry.leaf.set("expanded", "0")  # its legend tells nothing
+    return entry
+
+
+def _tiles(base_map: BaseMap) -> _Entry:
+    """Switched off, so that opening the project fetches nothing."""
+    source = f"type=xyz&url={quote(base_map.url, safe=':/')}&zmax={base_map.max_zoom}&zmin=0"
+    content = [
+        node("provider", "wms"),
+        node("srs", _crs(pyproj.CRS(_WEB_MERCATOR))),
+        node("attribution", base_map.credit),
+        node("pipe", node("rasterrenderer", type="singlebandcolordata", band=1, opacity=1)),
+    ]
+    # QGIS replaces an id of ten letters or fewer.
+    entry = _entry("tiles_base_map", base_map.title, source, False, content)
+    entry.definition.set("type", "raster")
     return entry
 
 

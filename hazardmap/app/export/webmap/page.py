@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import folium
 from markupsafe import Markup
 from xstatic.pkg import leaflet
 
+from hazardmap.app.export.base_maps import public_base_maps
 from hazardmap.app.export.images import data_url, raster_picture
 from hazardmap.app.export.layer_tree import LayerTree
 from hazardmap.app.export.legends import raster_legend
@@ -29,12 +30,6 @@ _PIXELS_PER_CELL = 16
 MOST_BYTES = 24_000_000
 _PAGE_BYTES = 300_000
 _MOST_ZOOM = 19
-# These need no key, and answer a page that was opened as a file.
-_BASE_MAPS = {
-    "Light (online)": "Esri.WorldGrayCanvas",
-    "Topographic (online)": "OpenTopoMap",
-    "Satellite (online)": "Esri.WorldImagery",
-}
 
 
 @dataclass(frozen=True)
@@ -81,10 +76,12 @@ def write_map(tree: LayerTree, path: Path) -> None:
         ),
         *((group, "vector", one.json) for (group, _), one in zip(vectors, packed, strict=True)),
     ]
+    base_maps = (tree.base_map, *public_base_maps(tree.box.corners()))
     study = {
         "groups": [{"title": one.title, "opens": one.opens} for one in tree.groups],
         "corners": tree.box.corners(),
         "unit": UNIT_M,
+        "baseMaps": [asdict(one) for one in base_maps if one],
     }
     write_page(
         "webmap/map.html",
@@ -126,19 +123,13 @@ def _leaflet(name: str) -> str:
 
 
 def _folium_parts() -> dict[str, Any]:
-    """The map and its base maps, under fixed names in place of Folium's random ones."""
+    """The map, under a fixed name in place of Folium's random one."""
     base = folium.Map(tiles=None, zoom_snap=0.25, zoom_delta=1, maxZoom=_MOST_ZOOM)
     base._id, base.default_js, base.default_css = "main", [], []
-    base_maps = {}
-    for place, (title, provider) in enumerate(_BASE_MAPS.items()):
-        tiles = folium.TileLayer(provider, show=False, max_zoom=_MOST_ZOOM)
-        tiles._id = str(place)
-        base_maps[title] = tiles.add_to(base).get_name()
     figure: Any = base.get_root()
     figure.render()
     return {
         "html": Markup(figure.html.render()),
         "script": Markup(figure.script.render()),
         "map": base.get_name(),
-        "base_maps": base_maps,
     }

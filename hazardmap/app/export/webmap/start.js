@@ -1,8 +1,8 @@
 // Reads the data in the page and sets the map going.
 "use strict";
 
-function start(map, baseMaps) {
-  const { groups, corners, unit } = JSON.parse(byId("study").textContent);
+function start(map) {
+  const { groups, corners, unit, baseMaps } = JSON.parse(byId("study").textContent);
   const read = (kind, make) =>
     Array.from(document.querySelectorAll(`script[data-kind=${kind}]`), (script, order) =>
       make(JSON.parse(script.textContent), groups[script.dataset.group], order));

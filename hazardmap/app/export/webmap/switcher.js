@@ -52,10 +52,14 @@ function startOpacity(scene) {
 // Nothing is fetched until one is chosen.
 function startBaseMaps(map, baseMaps) {
   const choice = byId("base");
-  choice.append(...Object.keys(baseMaps).map((title) => new Option(title, title)));
+  const layers = baseMaps.map(({ url, credit, max_zoom }) => {
+    const attribution = element("span", {}, credit).innerHTML; // Leaflet takes it for HTML
+    return L.tileLayer(url, { attribution, maxNativeZoom: max_zoom, maxZoom: map.getMaxZoom() });
+  });
+  choice.append(...baseMaps.map(({ title }, place) => new Option(title, place)));
   choice.onchange = () => {
-    for (const tiles of Object.values(baseMaps)) tiles.remove();
-    baseMaps[choice.value]?.addTo(map);
+    for (const tiles of layers) tiles.remove();
+    layers[choice.value]?.addTo(map);
     map.getContainer().classList.toggle("based", choice.value !== "");
   };
 }
