@@ -22,15 +22,13 @@ class WindTrack(TrackSource):
     radius: str | None = Field(None, description="A column of the wind field's outer radius")
     diameter: str | None = Field(None, description="A column of its diameter, in place of `radius`")
     size_unit: Literal["km", "nmi", "mi"] | None = Field(
-        None, description="The unit of `radius` or `diameter`"
+        None, description="The unit of `radius` or `diameter`, unless the file states it"
     )
 
     @model_validator(mode="after")
     def _one_size(self) -> Self:
         if self.radius and self.diameter:
             raise ValueError("`radius` and `diameter` both give the size. Keep one of them")
-        if (self.radius or self.diameter) and not self.size_unit:
-            raise ValueError("The storm's size has no unit. Set size_unit to 'km', 'nmi' or 'mi'")
         return self
 
 

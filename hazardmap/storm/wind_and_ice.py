@@ -1,6 +1,5 @@
 """One storm's wind and ice fields, from the study's keys or from a recorded track."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,22 +7,16 @@ import numpy as np
 from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 from hazardmap.grid.grid import Grid
-from hazardmap.io.formats import subject
 from hazardmap.phrases import counted, listed
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.storm.equations import EYE_DEPTH, peak_for
+from hazardmap.storm.recorded import recorded_radius, recorded_wind
 from hazardmap.storm.settings import Ice, Load, Storm, Wind, WindTrack
 from hazardmap.weather.course import Recording, load_track, read_recording
 from hazardmap.weather.overhead_network import OverheadLines
 from hazardmap.weather.track import Track
 
-_METRES_PER_SECOND = {"kt": 1852 / 3600, "m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}
-_METRES = {"km": 1000.0, "nmi": 1852.0, "mi": 1609.344}
-_UNIT_WORDS = {"kt": "kts?|kn|knots?", "m/s": "m/?s|mps", "km/h": "km/?h|kph", "mph": "mph"}
-_WIND_NAMES = ("wind", "usa_wind", "wmo_wind", "max_wind", "maximum_wind", "vmax", "wind_speed")
-_STRONGEST_MS = 110
-"""Beyond any storm on record."""
 _PAPER_WIND_WEIGHT = 0.1
 
 
@@ -96,85 +89,19 @@ def read_weather(
     return Weather(name, track, storm.duration_h or track.duration_h, wind, ice)
 
 
-def _recorded_wind(layer: WindTrack, recording: Recording, notes: Notes) -> TimeSeries:
-    """The strongest wind over time, in m/s."""
-    table = recording.table
-    column = table.require(layer.wind) if layer.wind else _wind_column(recording)
-    stated = _stated_unit(column) or _stated_unit(recording.unit_cell(column))
-    if layer.wind_unit and stated and stated != layer.wind_unit:
-        cause = f"It is {layer.wind_unit!r}, but {table.source} has {column} in {stated}"
-        raise InputError(layer.source("wind_unit"), cause, "Correct it, or leave it out")
-    if not (unit := layer.wind_unit or stated):
-        cause = f"{table.source} does not state the unit of the column {column}"
-        remedy = "Set it to 'kt', 'm/s', 'km/h' or 'mph'. HURDAT2 and IBTrACS are in knots"
-        raise InputError(layer.source("wind_unit"), cause, remedy)
-    winds = recording.values(column) * _METRES_PER_SECOND[unit]
-    known = _filled(winds, recording, column, notes)
-    if known is None:
-        cause = f"The column {column} has no wind for this storm"
-        raise InputError(table.source, cause, "Name another with `wind`, or give wind.peak_ms")
-    if (strongest := known.values.max()) > _STRONGEST_MS:
-        raise InputError(
-            table.places(np.flatnonzero(winds[recording.fix_of_row] > _STRONGEST_MS)),
-            f"A wind of {strongest / _METRES_PER_SECOND[unit]:g} {unit} is beyond any on record",
-            "Correct the value or wind_unit",
-        )
-    notes.describe(subject(layer), wind=f"{column} in {unit}, up to {strongest:.1f} m/s")
-    return known
-
-
 def _wind_radius(
     wind: Wind, layer: WindTrack | None, recording: Recording | None, notes: Notes
 ) -> TimeSeries:
     """The field's radius over time, in metres: from the track, or else from the study."""
-    if layer and recording and layer.size_unit and (column := layer.radius or layer.diameter):
-        if re.search("rmw|max", column.lower()):
-            notes.warn(
-                f"{column} looks like the radius of the strongest wind. The field's outer radius "
-                "is needed, which is about 8 times that."
-            )
-        metres = _METRES[layer.size_unit] / (2 if layer.diameter else 1)
-        sizes = recording.values(column, zero_is_missing=True) * metres
-        if known := _filled(sizes, recording, column, notes):
-            return known
+    if layer and recording and (column := layer.radius or layer.diameter):
+        if known := recorded_radius(layer, column, recording, notes):
+            return TimeSeries(*known)
         cause = f"The column {column} has no size for this storm"
         if wind.radius_km is None:
             raise InputError(recording.table.source, cause, "Give wind.radius_km")
         notes.warn(f"{recording.table.source}: {cause}, so wind.radius_km is used.")
     assert wind.radius_km
     return TimeSeries.steady(wind.radius_km * 1000)
-
-
-def _wind_column(recording: Recording) -> str:
-    """The first of the usual columns that has a wind for this storm."""
-    table, units = recording.table, "|".join(_UNIT_WORDS.values())
-    usual = [
-        column
-        for name in _WIND_NAMES
-        for column in table.columns
-        if re.fullmatch(rf"{name.replace('_', '[ _]?')}(?:[\W_]+(?:{units})\W*)?", column.lower())
-    ]
-    if not usual:
-        cause = f"No winds were found among the columns {listed(table.columns, 20)}"
-        raise InputError(table.source, cause, "Name their column with `wind`, or give wind.peak_ms")
-    return next((one for one in usual if not np.isnan(recording.values(one)).all()), usual[0])
-
-
-def _stated_unit(text: str) -> str | None:
-    ends = {unit: rf"(?:^|[\s_(\[])(?:{words})\W*$" for unit, words in _UNIT_WORDS.items()}
-    return next((unit for unit, end in ends.items() if re.search(end, text.lower())), None)
-
-
-def _filled(values: Floats, recording: Recording, column: str, notes: Notes) -> TimeSeries | None:
-    missing = np.isnan(values)
-    if missing.all():
-        return None
-    if missing.any():
-        notes.assume(
-            f"{recording.table.places(np.flatnonzero(missing[recording.fix_of_row]))}: {column} "
-            "has no value, and is taken from the times before and after."
-        )
-    return TimeSeries(recording.hours[~missing], values[~missing])
 
 
 def _weights(wind: Wind | None, ice: Ice | None, notes: Notes) -> tuple[float, float]:
@@ -209,8 +136,8 @@ def _wind_height(
     assert recording
     if wind.peak_ms is not None or wind.eye_ms is not None:
         notes.assume(f"{recording.table.source} gives the winds: peak_ms and eye_ms are not used.")
-    top = _recorded_wind(layer, recording, notes)
-    return TimeSeries(top.hours, peak_for(top.values) * wind.gust_factor), EYE_DEPTH
+    hours, winds = recorded_wind(layer, recording, notes)
+    return TimeSeries(hours, peak_for(winds) * wind.gust_factor), EYE_DEPTH
 
 
 def _design(load: Load, key: str, grid: Grid, lines: OverheadLines, notes: Notes) -> Floats:

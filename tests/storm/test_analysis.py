@@ -276,7 +276,7 @@ def test_hurdat2_and_ibtracs_state_their_own_unit(run, tmp_path, context):
         ("wind_kt", {"wind_unit": "m/s"}, "has wind_kt in kt"),
         ("wind", {"wind_unit": "m/s"}, "line 3: A wind of 150 m/s is beyond"),
         ("speed", {"wind_unit": "kt"}, "No winds were found"),
-        ("wind", {"radius": "wind"}, "size_unit"),
+        ("wind_mph", {"radius": "wind_mph"}, "size_unit"),
     ],
 )
 def test_doubtful_recorded_winds_are_refused(run, tmp_path, header, keys, message):

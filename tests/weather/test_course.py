@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hazardmap.errors import InputError
-from hazardmap.weather import course
+from hazardmap.weather import archive
 from hazardmap.weather.course import read_recording
 from hazardmap.weather.settings import TrackSource
 from tests.weather.samples import HURDAT2, IBTRACS
@@ -36,8 +36,9 @@ def test_ibtracs_with_its_units_a_spur_and_a_season_that_starts_in_december(read
 
 
 def test_a_large_file_is_cut_down_before_it_is_parsed(read, monkeypatch):
-    monkeypatch.setattr(course, "_LARGE_TEXT", 0)
-    monkeypatch.setattr(course, "_TOP_LINES", 2)
+    monkeypatch.setattr(archive, "_LARGE_TEXT", 0)
+    monkeypatch.setattr(archive, "_TOP_LINES", 2)
+    monkeypatch.setattr(archive, "_NEIGHBOURS", 0)
     recording = read(IBTRACS + "a,row,of,another,storm" + ",x" * 20, name="2030050s10150")
     assert recording.table.places([0, 1]).endswith("lines 9, 10")
 
@@ -98,7 +99,7 @@ def test_duration_cuts_the_track_short(read):
     [
         ("hour,lon,lat\n0,0,0\n6,1,0\n6,5,0\n", "lines 3, 4: At one time .* 445 km apart"),
         ("hour,lon,lat\n0,0,0\n", "two times or more"),
-        ("hour,lon,lat\n0,0,0\n6,-999,-999\n", "line 3: .* no place on Earth"),
+        ("hour,lon,lat\n0,0,0\n6,400,95\n", "line 3: .* no place on Earth"),
         ("hour,lon,lat\n0,0,0\n6,,\n", "line 3: The position is missing"),
         ("lon,lat\n0,0\n1,0\n", "No times were found"),
         ("year,month,day,hour,lon,lat\n2030,2,30,0,0,0\n", "line 2: .* day 30 is no date"),
