@@ -84,23 +84,34 @@ class TerrainSettings(Section):
         return [value] if type(value) in (int, float) else value
 
 
-class SubstationSource(DataSource):
+class AssetSource(DataSource):
+    keep: list[str] = Field(
+        [], description="Columns to carry into the results, besides the name and the voltage"
+    )
+
+    @field_validator("keep", mode="before")
+    @classmethod
+    def _one_column(cls, value: object) -> object:
+        return [value] if isinstance(value, str) else value
+
+
+class SubstationSource(AssetSource):
     buses: str | None = Field(None, description="The column that lists each substation's buses")
 
 
-class PlantSource(DataSource):
+class PlantSource(AssetSource):
     generators: str | None = Field(
         None, description="The column that lists each plant's generators, by row from 1"
     )
 
 
-class LineSource(DataSource):
+class LineSource(AssetSource):
     branch: str | None = Field(
         None, description="The column that lists each line's branches, by row from 1"
     )
 
 
-class TowerSource(DataSource):
+class TowerSource(AssetSource):
     line: str | None = Field(None, description="The column that lists the lines on each tower")
 
 

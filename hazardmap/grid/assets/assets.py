@@ -8,18 +8,10 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from hazardmap.arrays import Floats, Indices
-from hazardmap.io.tables import Table
+from hazardmap.arrays import Floats
+from hazardmap.grid.assets.carried import Origin, carried_columns
 
 Kind = Literal["line", "tower", "site"]
-
-
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """A table of the user's, and the asset that each of its rows went into."""
-
-    table: Table
-    asset_of_row: Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +26,8 @@ class Assets:
     towers: GeoDataFrame
     """`id`, `line` as text, `lines` as a tuple of ids, `assumed`."""
     sites: GeoDataFrame
-    """`id`, `kind`, `members` (the ids that make up `id`), `outage`."""
+    """`id`, `kind`, `members` (the ids that make up `id`), `outage`, and `outline`: the
+    site's polygons, None for a point. Across 180° their longitudes run on past it."""
     line_towers: pd.DataFrame
     """`line` and `tower` as row positions, and `chainage_m`: the towers along each line."""
     origins: Mapping[Kind, Sequence[Origin]]
@@ -45,10 +38,20 @@ class Assets:
         NaN where the cell is empty or the asset is from no layer. Where several rows make one
         asset, `combine` picks among their values. It is an error if the layers lack the column.
         """
-        table = {"line": self.lines, "tower": self.towers, "site": self.sites}[kind]
-        values = np.full(len(table), np.nan)
+        values = np.full(len(self._table(kind)), np.nan)
         origins = self.origins[kind]
         for origin in [one for one in origins if one.table.find(column)] or origins:
             found = origin.table.numbers(origin.table.require(column), allow_empty=True)
             combine.at(values, origin.asset_of_row, found)
         return values
+
+    def carried(self, kind: Kind) -> pd.DataFrame:
+        """The user's columns for the results, row for row with `lines`, `towers` or `sites`.
+
+        `name` and `voltage`, where the layer has them and they are not the id, and then what
+        `keep` lists. A cell is null where it is empty or the asset is from no layer.
+        """
+        return carried_columns(self.origins[kind], self._table(kind)["id"])
+
+    def _table(self, kind: Kind) -> GeoDataFrame:
+        return {"line": self.lines, "tower": self.towers, "site": self.sites}[kind]

@@ -10,10 +10,11 @@ from scipy.spatial import KDTree
 
 from hazardmap.arrays import Floats, Geometries, Indices
 from hazardmap.errors import InputError
-from hazardmap.grid.assets.assets import Origin
+from hazardmap.grid.assets.carried import Origin
 from hazardmap.grid.assets.linking import Linker
 from hazardmap.grid.assets.records import Records
 from hazardmap.grid.assets.sites import Elements, listed_or
+from hazardmap.grid.assets.voltages import VOLTAGE_COLUMNS
 from hazardmap.grid.ids import IdIndex
 from hazardmap.io.cases.case import Case
 from hazardmap.phrases import counted, listed
@@ -21,7 +22,6 @@ from hazardmap.raster.geodesy import earth_centred
 from hazardmap.raster.routes import Routes, straight_lines, unwrapped
 from hazardmap.runtime.notes import Notes
 
-_VOLTAGE_COLUMNS = ("voltage", "voltage_kv", "kv")
 _LONGEST_LINE_M = 1_500_000
 _NEIGHBOURS = 8
 
@@ -65,11 +65,11 @@ def lines_from_layer(
             if cells:  # One piece with a faulty list leaves the whole line unlinked.
                 earlier = named.get(at, own)
                 named[at] = earlier | own if earlier and own else frozenset()
-        voltages = records.cells(records.table.find(*_VOLTAGE_COLUMNS))
+        voltages = records.cells(records.table.find(*VOLTAGE_COLUMNS))
         branches = linker.link(ids, records.geometries, line, voltages, named, notes)
     if len(ids) < len(line):
         notes.describe(records.subject, pieces=f"{len(line):,}, in {counted(len(ids), 'line')}")
-    origin = Origin(records.table, line[records.record_of_row])
+    origin = records.origin(line)
     parts, record = shapely.get_parts(records.geometries, return_index=True)
     return LinkedLines(ids, _merged(parts, line[record]), [False] * len(ids), branches, (origin,))
 

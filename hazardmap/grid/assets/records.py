@@ -1,12 +1,15 @@
 """The rows of an asset layer, with its repeats sorted out."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
 from hazardmap.arrays import Floats, Geometries, Indices
+from hazardmap.errors import try_each
+from hazardmap.grid.assets.carried import Origin
 from hazardmap.grid.ids import in_id_order
 from hazardmap.io.tables import Table
 from hazardmap.io.vectors import read_features
@@ -16,6 +19,7 @@ from hazardmap.raster.routes import unwrapped
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.schema.base import DataSource
+from hazardmap.schema.tables import AssetSource
 
 Cells = tuple[str, ...]
 
@@ -30,6 +34,11 @@ class Records:
     geometries: Geometries
     table: Table
     record_of_row: Indices
+    keep: Sequence[str] = ()
+
+    def origin(self, asset_of_record: Indices) -> Origin:
+        """The layer's table, as the origin of the assets that its records went into."""
+        return Origin(self.table, asset_of_record[self.record_of_row], self.keep)
 
     def cells(self, column: str | None) -> list[Cells]:
         """What the rows of each record hold in `column`; nothing without a column."""
@@ -81,8 +90,10 @@ def read_records(layer: DataSource, context: Context, dimension: int | None = No
             f"{counted(len(twice), 'feature')} ({listed(kept[record] for record in twice)}). "
             "Each counts once."
         )
+    table, keep = features.table, layer.keep if isinstance(layer, AssetSource) else ()
+    try_each(table.text, keep)
     return Records(
-        features.source, features.subject, kept, geometries[first], features.table, record_of_row
+        table.source, features.subject, kept, geometries[first], table, record_of_row, keep
     )
 
 

@@ -8,8 +8,8 @@ import shapely
 from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Floats, Geometries
-from hazardmap.grid.assets.assets import Origin
 from hazardmap.grid.assets.buses import buses_near
+from hazardmap.grid.assets.carried import Origin
 from hazardmap.grid.assets.chains import SAME_PLACE_M
 from hazardmap.grid.assets.records import Cells, Records, centres
 from hazardmap.grid.ids import SEPARATOR, IdIndex, in_id_order
@@ -123,14 +123,21 @@ def site_table(
         members=names,
         outage=[Outage(buses=lost) if lost else None for lost in buses]
         + [Outage(generators=lost) if lost else None for lost in plants.elements],
+        outline=[_outline(substations.geometries[group]) for group in groups]
+        + [_outline(own) for own in plants.geometries[:, None]],
     )
     site_of = (labels, len(groups) + np.arange(len(plants.ids)))
     origins = [
-        Origin(places.records.table, sites[places.records.record_of_row])
+        places.records.origin(sites)
         for places, sites in zip((substations, plants), site_of, strict=True)
         if places.records
     ]
     return table, origins
+
+
+def _outline(geometries: Geometries) -> shapely.Geometry | None:
+    polygons = geometries[shapely.get_dimensions(geometries) == 2]
+    return shapely.union_all(polygons) if len(polygons) else None
 
 
 def _middle(points: Floats) -> int:

@@ -8,7 +8,7 @@ import shapely
 
 from hazardmap.arrays import Floats, Indices, runs
 from hazardmap.errors import InputError
-from hazardmap.grid.assets.assets import Origin
+from hazardmap.grid.assets.carried import Origin
 from hazardmap.grid.assets.lines import LinkedLines
 from hazardmap.grid.assets.records import Cells, Records
 from hazardmap.grid.ids import IdIndex, in_id_order
@@ -127,7 +127,7 @@ def given_towers(
         np.append(tower[kept], far_tower),
         np.append(line[kept], far_line),
         np.append(chainage[kept], far_chainage),
-        (Origin(records.table, records.record_of_row),),
+        (records.origin(np.arange(len(points))),),
     )
 
 
