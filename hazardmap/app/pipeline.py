@@ -29,11 +29,20 @@ class Finished:
     files: Mapping[str, Path]
 
 
-def check(path: Path) -> Notes:
-    """Read every input of a study and compute nothing. The notes hold all that is wrong."""
+def check(path: Path, links: Path | None = None) -> Notes:
+    """Read every input of a study and compute nothing. The notes hold all that is wrong.
+
+    `links` is a GeoPackage to write the lines' links to.
+    """
     study = load_study(path)
     with open_context(seed=study.heading.seed, cache=False) as context:
-        _prepare(study, None, _shared_inputs(study, context), context)
+        shared = _shared_inputs(study, context)
+        _prepare(study, None, shared, context)
+        if links:
+            from hazardmap.app.export.links import write_links
+
+            with context.notes.collecting():
+                write_links(shared.grid(), links, context.notes)
         return context.notes
 
 

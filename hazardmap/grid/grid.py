@@ -11,6 +11,7 @@ from hazardmap.errors import InputError
 from hazardmap.grid.assets.assets import Assets
 from hazardmap.grid.assets.build import build_assets, read_asset_layers
 from hazardmap.grid.assets.buses import read_bus_positions
+from hazardmap.grid.assets.review import read_corrections
 from hazardmap.grid.consequences import Consequences, PendingShed, parse_mw_table
 from hazardmap.grid.contingency import ContingencyAnalysis
 from hazardmap.grid.curtailment import contingency_analysis
@@ -70,11 +71,13 @@ def load_grid(settings: GridSettings, context: Context) -> Grid:
     layers = problems.attempt(read_asset_layers, settings, context)
     own = settings.curtailment
     table = problems.attempt(read_table, own, context) if own else None
+    links = problems.attempt(read_corrections, settings.links, context) if settings.links else None
     problems.raise_errors()
-    if settings.buses and not case:
-        notes.warn("grid.buses is not used, since the study has no grid.case.")
+    for key in ("buses", "links"):
+        if getattr(settings, key) and not case:
+            notes.warn(f"grid.{key} is not used, since the study has no grid.case.")
 
-    assets = build_assets(settings, layers or {}, case, positions, notes)
+    assets = build_assets(settings, layers or {}, links if case else None, case, positions, notes)
     line_outages = _line_outages(assets, None if settings.lines else case)
     ids = _ids_by_kind(assets, line_outages, case)
     given = {} if table is None else parse_mw_table(table, ids, notes)
@@ -153,6 +156,12 @@ def _report(
         unknown = np.array([not (loss.outage or loss.given) for loss in losses])[of_row]
         if names := table["id"][unknown].tolist():
             notes.describe("grid", **{f"unlinked_{kind}s": listed(names, 50)})
+        if assets.review and kind == "line":
+            assets.review.diagnose(table["id"].tolist(), unknown.tolist(), notes)
+            continue
+        if assets.review and kind == "tower":  # The diagnosis of lines speaks for their towers.
+            names = table["id"][unknown & (table["line"] == "")].tolist()
+        if names:
             notes.warn(
                 f"The load lost with {len(names):,} of {counted(len(table), kind)} is unknown "
                 f"(`unlinked`): {listed(names)}. {_remedy(kind, settings)}."
@@ -164,6 +173,6 @@ def _remedy(kind: str, settings: GridSettings) -> str:
         return "Each needs a line, named in its `line` column or within snap_m, whose MW are known"
     if not settings.case:
         return "Add rows to the curtailment table"
-    key = {"line": "branch", "substation": "buses", "plant": "generators"}[kind]
+    key = {"substation": "buses", "plant": "generators"}[kind]
     otherwise = "raise snap_m" if settings.buses else "give grid.buses"
     return f"Name a column with the `{key}` key of grid.{kind}s, or {otherwise}"

@@ -8,14 +8,17 @@ import re
 import sqlite3
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
+from dataclasses import replace
 from fnmatch import translate
 from functools import lru_cache
 
 import numpy as np
 
-from hazardmap.arrays import Flags
+from hazardmap.arrays import Flags, Indices
 from hazardmap.errors import InputError
-from hazardmap.io.raw_table import RawTable
+from hazardmap.io.numbers import is_number
+from hazardmap.io.raw_table import Cells, RawTable
+from hazardmap.io.voltages import is_unknown, is_voltage
 from hazardmap.phrases import listed, nearest
 from hazardmap.runtime.notes import Notes
 
@@ -30,6 +33,8 @@ _KEYWORDS = re.compile(
 _NOT_A_CONDITION = {";", "--", "/*", "SELECT", "WITH", "VALUES"}
 _LINKS = {"=", "==", "<>", "!=", "<", "<=", ">", ">=", "+", "-", "*", "/", "%"}
 _LINKS_AHEAD = _LINKS | {"NOT", "IN", "IS", "BETWEEN", "("}
+_ORDERING = {"<", "<=", ">", ">=", "BETWEEN"}
+_MOST_IN_A_CELL = 12
 _REMEDY = "Write one condition, such as kv >= 220 AND \"owner name\" = 'North'"
 
 
@@ -42,10 +47,17 @@ def matching_rows(raw: RawTable, where: str, columns: Sequence[str], notes: Note
         if column := _column(tokens, at, columns, raw.source):
             token = slots.setdefault((column, _usage(tokens, at)), f"c{len(slots)}")
         words.append("* 1.0 /" if token == "/" else token)  # In SQLite 1 / 2 is 0.
-    typed = {slot: _values(raw, *use, notes) for use, slot in slots.items()}
+    row, single = _one_value_a_row(raw, [column for column, use in slots if use == "number"])
+    names_a_code = any(is_unknown(token) for token in tokens if re.match(r"-|\d", token))
+    typed = {}
+    for (column, use), slot in slots.items():
+        own = single if use == "number" else _repeated(raw, row)
+        if use == "number" and is_voltage(column) and not names_a_code:
+            own = _without_codes(own, column, notes)
+        typed[slot] = _values(own, column, use, notes)
     wanted = np.zeros(len(raw), dtype=bool)
     try:
-        wanted[_select(" ".join(words), typed, len(raw))] = True
+        wanted[row[_select(" ".join(words), typed, len(row))]] = True
     except (sqlite3.Error, ValueError, OverflowError) as error:
         names = {slot: column for (column, _), slot in slots.items()}
         reason = re.sub(r"\bc\d+\b", lambda slot: names.get(slot[0], slot[0]), str(error))
@@ -94,10 +106,64 @@ def _usage(tokens: list[str], at: int) -> str:
     behind = tokens[at - 2] if at >= 2 and tokens[at - 1] in _LINKS else ""
     if ahead.upper() in ("LIKE", "GLOB", "||"):
         return "pattern"
+    after = tokens[at + 1].upper() if at + 1 < len(tokens) else ""
+    if (
+        after in _ORDERING
+        and re.fullmatch(r"'[1-9]\d*'", ahead)
+        and is_voltage(tokens[at].strip('"'))
+    ):
+        return "number"  # OpenStreetMap's voltages are text, in which '20000' > '110000'.
     if ahead.startswith("'") or behind.startswith("'"):
         return "string"
     numeric = (re.match(r"\.?\d|(?i:true|false)$", token) for token in (ahead, behind))
     return "number" if any(numeric) else "any"
+
+
+def _one_value_a_row(raw: RawTable, columns: Sequence[str]) -> tuple[Indices, RawTable]:
+    """A row whose cell lists numbers, as `380000;110000` does, is tried once with each of them."""
+    row, single = np.arange(len(raw)), raw
+    for column in columns:
+        cells = single.stripped(column)
+        items = {cell: _listed_numbers(cell, is_voltage(column)) for cell in set(cells)}
+        if any(own != [cell] for cell, own in items.items()):
+            again = np.repeat(np.arange(len(cells)), [len(items[cell]) for cell in cells])
+            row, single = row[again], _repeated(single, again)
+            values = [item for cell in cells for item in items[cell]]
+            single = replace(single, columns=single.columns | {column: values})
+    return row, single
+
+
+def _listed_numbers(cell: str, are_voltages: bool) -> list[str]:
+    """Voltages are also written as `220/110 kV`."""
+    if not (are_voltages or ";" in cell or "|" in cell):
+        return [cell]
+    text = re.sub(r"(?i)\s*kv\b", "", cell).replace("/", ";") if are_voltages else cell
+    numbers = [item for item in map(str.strip, re.split("[;|]", text)) if is_number(item)]
+    return numbers if 0 < len(numbers) <= _MOST_IN_A_CELL else [cell]
+
+
+def _repeated(raw: RawTable, row: Indices) -> RawTable:
+    if len(row) == len(raw):
+        return raw
+    columns: dict[str, Cells] = {
+        name: [cells[at] for at in row] if isinstance(cells, list) else cells[row]
+        for name, cells in raw.columns.items()
+    }
+    return replace(raw, lines=raw.lines[row], columns=columns, wkb=None)
+
+
+def _without_codes(raw: RawTable, column: str, notes: Notes) -> RawTable:
+    """A code for an unknown voltage is neither above nor below any number."""
+    cells = raw.stripped(column)
+    codes = set(filter(is_unknown, set(cells))) - {""}
+    if not (rows := [row for row, cell in enumerate(cells) if cell in codes]):
+        return raw
+    notes.warn(
+        f"{raw.place(*rows)}: {cells[rows[0]]!r} in the column {column} means an unknown voltage. "
+        "No comparison in `where` holds for such rows."
+    )
+    known = ["" if cell in codes else cell for cell in cells]
+    return replace(raw, columns=raw.columns | {column: known})
 
 
 def _values(raw: RawTable, column: str, usage: str, notes: Notes) -> tuple[str, Iterable[object]]:

@@ -36,14 +36,18 @@ class LineList:
     def of(cls, grid: Grid) -> "LineList":
         """The lines of the layer; without one, the case's branches that are lines in service."""
         ids = grid.assets.lines["id"].tolist()
+        of_branch: dict[str, int] = {}
         if grid.case and not grid.settings.lines:
             branches = grid.case.branches
             is_line = branches.in_service & branches.is_line
+            for line, outage in enumerate(grid.assets.lines["outage"]):
+                for branch in outage.branches if outage else ():  # It may go by its towers' name.
+                    is_line[branch], of_branch[_key(branches.id[branch])] = False, line
             ids = list(dict.fromkeys([*ids, *branches.id[is_line].tolist()]))
         keys = list(map(_key, ids))
         times = Counter(keys)
         by_key = {key: position for position, key in enumerate(keys) if times[key] == 1}
-        return cls(ids, len(ids), IdIndex(ids), by_key)
+        return cls(ids, len(ids), IdIndex(ids), of_branch | by_key)
 
     def position(self, name: str) -> int:
         """Of a line, whatever its case and spacing. One that is not known is added."""

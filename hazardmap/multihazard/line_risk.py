@@ -11,6 +11,7 @@ from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 from hazardmap.grid import ranking
 from hazardmap.grid.assets.assets import Assets
+from hazardmap.grid.assets.carried import with_carried
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.ids import id_order
 from hazardmap.grid.tables import positions_of
@@ -65,7 +66,8 @@ def assess_lines(
     table = _rank_lines(
         known.lines, probability.loc[:, rated], stakes[rated], demand_mw, known.grid
     )
-    table = table.assign(**record).sort_values("rank", kind="stable", ignore_index=True)
+    table = with_carried(table.assign(**record), known.grid.assets.carried("line"))
+    table = table.sort_values("rank", kind="stable", ignore_index=True)
     return LineRisk(table, prior_years, probability.columns[~rated].tolist(), demand_mw)
 
 

@@ -50,9 +50,9 @@ def read_candidates(layer: DataSource, inputs: SharedInputs, context: Context) -
             geometries=records.geometries[is_route],
             record_of_row=np.arange(is_route.sum()),
         )
-        lines = lines_from_layer(pieces, None, None, context.notes)
+        lines = lines_from_layer(pieces, context.notes)
         routes = Routes(lines.geometries)
-        towers = spaced_towers(lines, routes, grid.span_m, grid.source("span_m"))
+        towers = spaced_towers(lines, grid.span_m, grid.source("span_m"))
         ids, geometries = lines.ids + ids, np.append(lines.geometries, geometries)
         points = np.vstack([towers.points, sites])
         owner = np.append(towers.line, len(lines.ids) + owner)

@@ -9,6 +9,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Indices
+from hazardmap.grid.assets.carried import carried_together, with_carried
 from hazardmap.io.cases.case import Case
 from hazardmap.io.crs import WGS84
 from hazardmap.resilience.indices import SYSTEMS, VariantResult, estimate, interval_columns
@@ -44,6 +45,9 @@ def line_table(result: VariantResult, grid: OverheadNetwork) -> GeoDataFrame:
     table = table.sort_values(order, ascending=False, kind="stable")
     ranks = (table.groupby("system").cumcount() + 1).astype("Int64")
     table.insert(0, "rank", ranks.where(exposed[table.index]))
+    own = np.flatnonzero(edges.feeder < 0)
+    carried = carried_together(grid.lines.carried, _lines_of(edges.branch[own], grid))
+    table = with_carried(table, carried.set_axis(own))
     geometry = table.pop("geometry").to_numpy(object)
     return GeoDataFrame(table, geometry=geometry, crs=WGS84)
 
@@ -79,12 +83,16 @@ def _feeder_names(branches: Indices, case: Case, feeder: str) -> dict[str, Any]:
     return {"id": ids, "system": SYSTEMS[1], "feeder": feeder, "assumed": True, "geometry": None}
 
 
+def _lines_of(branches: Indices, grid: OverheadNetwork) -> list[list[int]]:
+    pieces = defaultdict(list)
+    for line, branch in grid.lines.links.tolist():
+        pieces[branch].append(line)
+    return [pieces[branch] for branch in branches.tolist()]
+
+
 def _transmission_names(branches: Indices, grid: OverheadNetwork) -> dict[str, Any]:
     """A branch goes by its lines' ids, and by its own as well where it shares them with another."""
-    lines, pieces = grid.lines, defaultdict(list)
-    for line, branch in lines.links.tolist():
-        pieces[branch].append(line)
-    own = [pieces[branch] for branch in branches.tolist()]
+    lines, own = grid.lines, _lines_of(branches, grid)
     names = [" + ".join(lines.ids[line] for line in some) for some in own]
     uses = Counter(names)
     return {

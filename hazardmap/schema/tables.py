@@ -109,6 +109,9 @@ class LineSource(AssetSource):
     branch: str | None = Field(
         None, description="The column that lists each line's branches, by row from 1"
     )
+    buried: str | bool | None = Field(
+        None, description="An SQL condition for buried routes; by default what the columns say"
+    )
 
 
 class TowerSource(AssetSource):
@@ -130,6 +133,9 @@ class GridSettings(Section):
     )
     towers: Literal["vertices"] | TowerSource | None = Field(
         None, description="Points, or 'vertices' for those of the lines; by default every `span_m`"
+    )
+    links: DataSource | None = Field(
+        None, description="Your corrections, in the layer that `check --links` writes"
     )
     span_m: float = Field(350, gt=0, description="Tower spacing where no towers are given")
     snap_m: float = Field(

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import shapely
+from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Flags, Floats, Geometries, Indices, runs
 from hazardmap.errors import InputError
@@ -76,12 +78,16 @@ class OverheadLines:
 
     ids: list[str]
     geometries: Geometries
-    """None where a line is `sheltered` or has no known place."""
+    """None where a line is within one yard or has no known place."""
+    overhead: Geometries
+    """The parts of those that are not buried."""
     assumed: Flags
     sheltered: Flags
-    """True for a transformer or a switch within one yard, which the weather does not reach."""
+    """Out of the weather's reach: a buried cable, or a transformer or switch within one yard."""
     links: Indices
     """Rows of a line and a branch that it carries, in order."""
+    carried: pd.DataFrame
+    """The user's own columns, for the rows of `Assets.lines`."""
 
     @property
     def unplaced(self) -> Flags:
@@ -145,7 +151,10 @@ def overhead_network(
     lines = _overhead_lines(
         grid, case, positions, settings.snap_m if yard_m is None else yard_m, notes
     )
-    spans = cut_spans(lines.geometries, settings.span_m, settings.source("span_m"))
+    spans = cut_spans(lines.overhead, settings.span_m, settings.source("span_m"))
+    if not len(spans) and grid.assets.lines["buried_km"].any():
+        cause = f"Every line is buried, so [{analysis}] has nothing to strike"
+        raise InputError(settings.source("lines"), cause, "Check `where` and `buried`")
     if not len(spans):
         raise InputError(
             settings.source("buses"),
@@ -183,20 +192,42 @@ def _overhead_lines(
     start, end = positions[branches.from_bus[rest]], positions[branches.to_bus[rest]]
     apart_m = chord_m(start, end)
     in_yard = ~branches.is_line[rest]
-    sheltered = in_yard & ~(apart_m > yard_m)
-    drawn = ~sheltered & ~np.isnan(apart_m)
+    left_out = grid.assets.filtered_out
+    is_left_out = np.isin(rest, list(left_out))
+    is_cable = np.isin(rest, [branch for branch, buried in left_out.items() if buried])
+    sheltered = is_cable | (in_yard & ~(apart_m > yard_m))
+    drawn = ~sheltered & ~is_left_out & ~np.isnan(apart_m)
     geometries = np.full(len(rest), None)
     geometries[drawn] = straight_lines(start[drawn], end[drawn])
     if len(given) or drawn.any():
-        _note_routes(branches.id[rest], drawn, in_yard, notes)
+        own = ~is_left_out
+        _note_routes(branches.id[rest[own]], drawn[own], in_yard[own], notes)
+    _note_gaps(given, branches.id[rest[is_left_out & ~sheltered]], drawn, notes)
+    overhead = given["overhead"].to_numpy(object)
     prefix = "branch " if grid.settings.lines else ""
     return OverheadLines(
         ids=[*given["id"], *(prefix + name for name in branches.id[rest].tolist())],
         geometries=np.concatenate([given.geometry.to_numpy(), geometries]),
+        overhead=np.concatenate([overhead, geometries]),
         assumed=np.concatenate([given["assumed"].to_numpy(bool), drawn]),
-        sheltered=np.concatenate([np.zeros(len(given), bool), sheltered]),
+        sheltered=np.concatenate([shapely.is_missing(overhead), sheltered]),
         links=np.array([*links, *enumerate(rest.tolist(), len(given))], np.intp).reshape(-1, 2),
+        carried=grid.assets.carried("line"),
     )
+
+
+def _note_gaps(given: GeoDataFrame, left_out: np.ndarray, drawn: Flags, notes: Notes) -> None:
+    if len(left_out):
+        notes.warn(
+            f"The weather is not assessed on {these(left_out, 'branch')} whose route `where` "
+            "leaves out of grid.lines."
+        )
+    is_linked = given["outage"].notna()
+    if not is_linked.all() and (drawn.any() or given["assumed"][is_linked].any()):
+        notes.warn(
+            f"{these(given['id'][~is_linked], 'unlinked line')} may be listed twice: along the "
+            "route, and as a branch that is drawn straight. Only the branch counts for its buses."
+        )
 
 
 def _note_routes(ids: np.ndarray, drawn: Flags, in_yard: Flags, notes: Notes) -> None:

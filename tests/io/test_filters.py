@@ -47,8 +47,9 @@ def test_conditions(kept, where, expected):
     assert kept(where) == expected
 
 
-def test_text_is_not_larger_than_every_number(kept, context):
-    assert kept("voltage > 300000") == ["8"]
+def test_text_is_not_larger_than_every_number(tmp_path, context):
+    layer = text_layer(tmp_path, "id,voltage\n7,400000\n8,high\n", where="voltage > 300000")
+    assert read_table(layer, context).text("id") == ["7"]
     assert "line 3" in context.notes.warnings[0]
 
 
@@ -70,3 +71,24 @@ def test_text_is_not_larger_than_every_number(kept, context):
 )
 def test_refusals(kept, where, expected):
     assert expected in refusal(kept, where)
+
+
+VOLTAGES = "id,Voltage,n\na,380;110,1\nb,20,2;5\nc,220/66 kV,3\nd,-999999,4\ne,9999,5\nf,,6\n"
+
+
+@pytest.mark.parametrize(
+    ("where", "expected"),
+    [
+        ("voltage >= 110", "ac"),
+        ("voltage >= '110'", "ac"),
+        ("voltage < 100", "bc"),
+        ("voltage > 110 AND voltage < 380", "c"),
+        ("voltage IN (110, 66) OR n = 5", "abce"),
+        ("voltage = 110 AND voltage LIKE '380;%'", "a"),
+        ("voltage = -999999", "d"),
+    ],
+)
+def test_a_cell_may_list_voltages_or_a_code_for_none(tmp_path, context, where, expected):
+    table = read_table(text_layer(tmp_path, VOLTAGES, where=where), context)
+    assert "".join(table.text("id")) == expected
+    assert any("unknown voltage" in text for text in context.notes.warnings) == ("-" not in where)

@@ -83,12 +83,17 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folde
 
 
 @app.command()
-def check(study: Study) -> None:
+def check(
+    study: Study,
+    links: Annotated[
+        Path | None, _option("--links", "FILE", "Write the lines' links to this new GeoPackage.")
+    ] = None,
+) -> None:
     """Read every input and list all problems; compute nothing."""
     from hazardmap.app.cli.overview import show_check
     from hazardmap.app.pipeline import check as check_study
 
-    show_check(check_study(study))
+    show_check(check_study(study, links))
 
 
 @app.command()

@@ -10,6 +10,7 @@ from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Floats
 from hazardmap.grid.assets.carried import Origin, carried_columns
+from hazardmap.grid.assets.review import LinkReview
 
 Kind = Literal["line", "tower", "site"]
 
@@ -22,7 +23,8 @@ class Assets:
     """
 
     lines: GeoDataFrame
-    """`id`, `assumed`, `outage` (None where unknown), `length_km`."""
+    """`id`, `assumed`, `outage` (None where unknown), `length_km`, `buried_km`, and `overhead`:
+    the part that is not buried, None if all is."""
     towers: GeoDataFrame
     """`id`, `line` as text, `lines` as a tuple of ids, `assumed`."""
     sites: GeoDataFrame
@@ -31,6 +33,10 @@ class Assets:
     line_towers: pd.DataFrame
     """`line` and `tower` as row positions, and `chainage_m`: the towers along each line."""
     origins: Mapping[Kind, Sequence[Origin]]
+    review: LinkReview | None
+    """None without a case."""
+    filtered_out: Mapping[int, bool]
+    """The branches whose routes the layer's `where` leaves out, and whether each is buried."""
 
     def numbers(self, kind: Kind, column: str, combine: np.ufunc = np.fmax) -> Floats:
         """One of the user's own columns, row for row with `lines`, `towers` or `sites`.

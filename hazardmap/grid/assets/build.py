@@ -1,54 +1,39 @@
 """Make the assets from whatever the study gives."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from hazardmap.arrays import Floats, Geometries
-from hazardmap.errors import try_each
+from hazardmap.arrays import Floats
+from hazardmap.errors import InputError, try_each
 from hazardmap.grid.assets import buses, sites
 from hazardmap.grid.assets.assets import Assets
-from hazardmap.grid.assets.lines import (
-    NO_LINES,
-    LinkedLines,
-    lines_from_case,
-    lines_from_layer,
-    through_towers,
-)
+from hazardmap.grid.assets.buried import buried_rows
+from hazardmap.grid.assets.line_maker import LineMaker
+from hazardmap.grid.assets.lines import NO_LINES, LinkedLines, lines_from_case
 from hazardmap.grid.assets.linking import Linker
-from hazardmap.grid.assets.records import Records, read_records
-from hazardmap.grid.assets.towers import (
-    Towers,
-    given_towers,
-    named_lines,
-    spaced_towers,
-    tower_points,
-    vertex_towers,
-)
-from hazardmap.grid.ids import SEPARATOR, IdIndex
+from hazardmap.grid.assets.records import AssetRecords, read_records
+from hazardmap.grid.assets.review import Corrections, LinkReview
+from hazardmap.grid.assets.towers import Towers, spaced_towers, vertex_towers
+from hazardmap.grid.ids import SEPARATOR
 from hazardmap.grid.outage import Outage
 from hazardmap.grid.tables import geo_table
 from hazardmap.io.cases.case import Case
+from hazardmap.io.tables import Table
 from hazardmap.phrases import counted, listed
 from hazardmap.raster.routes import Routes
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.schema.base import DataSource
-from hazardmap.schema.tables import GridSettings
+from hazardmap.schema.tables import GridSettings, LineSource
 
 _LINK_KEYS = {"substations": "buses", "plants": "generators", "lines": "branch", "towers": "line"}
 _DIMENSIONS = {"towers": 0, "lines": 1}
-
-
-@dataclass(frozen=True, eq=False)
-class AssetRecords:
-    """A layer as read, with the column that links it, if any."""
-
-    records: Records
-    column: str | None
 
 
 def read_asset_layers(settings: GridSettings, context: Context) -> dict[str, AssetRecords]:
@@ -58,15 +43,35 @@ def read_asset_layers(settings: GridSettings, context: Context) -> dict[str, Ass
         layer = getattr(settings, key)
         records = read_records(layer, context, _DIMENSIONS.get(key))
         column = getattr(layer, _LINK_KEYS[key])
-        return key, AssetRecords(records, column and records.table.require(column))
+        column = column and records.table.require(column)
+        if key != "lines":
+            return key, AssetRecords(records, column)
+        buried = buried_rows(records.table, layer.buried, context.notes)
+        matters = (layer.where or "").strip() and (settings.case or settings.towers)
+        rest = _filtered_out(layer, column, context) if matters else None
+        return key, AssetRecords(records, column, buried, rest)
 
     given = [key for key in _LINK_KEYS if isinstance(getattr(settings, key), DataSource)]
     return dict(try_each(read, given))
 
 
+def _filtered_out(layer: LineSource, column: str | None, context: Context) -> AssetRecords | None:
+    """The lines that `where` leaves out, if any. Their faults are of no concern to the user."""
+    quiet = replace(context, notes=Notes())
+    with suppress(InputError):
+        rest = layer.model_copy(update={"where": f"({layer.where}) IS NOT TRUE", "keep": []})
+        records = read_records(rest, quiet, _DIMENSIONS["lines"])
+        if (shapely.get_dimensions(records.geometries) == 1).all():
+            return AssetRecords(
+                records, column, buried_rows(records.table, layer.buried, quiet.notes)
+            )
+    return None
+
+
 def build_assets(
     settings: GridSettings,
     layers: dict[str, AssetRecords],
+    corrected: Table | None,
     case: Case | None,
     positions: Floats,
     notes: Notes,
@@ -82,24 +87,29 @@ def build_assets(
         buses.place_across_transformers(positions, case, notes)
     substations, plants = _places(layers, case, positions, settings.snap_m, notes)
     linker = Linker(case, positions, substations, settings.snap_m) if case else None
+    corrections = Corrections(corrected, settings.links.id if settings.links else None, notes)
+    maker = LineMaker(settings, linker, corrections, notes)
     if layer := layers.get("lines"):
-        lines = lines_from_layer(layer.records, layer.column, linker, notes)
+        lines = maker.from_layer(layer)
     else:
         lines = lines_from_case(case, positions, notes) if case else NO_LINES
     if layer := layers.get("towers"):
-        lines, routes, towers = _given_towers(layer, lines, linker, settings, notes)
+        lines, towers = maker.with_towers(layer, lines)
     else:
-        routes = Routes(lines.geometries)
-        towers = _made_towers(lines, routes, settings, notes)
+        towers = _made_towers(lines, settings, notes)
+    line_table = _line_table(lines, notes)
+    corrections.report(line_table)
     site_table, site_origins = sites.site_table(substations, plants, notes)
     order = np.lexsort((towers.tower, towers.chainage_m, towers.line))
     line_towers = {"line": towers.line, "tower": towers.tower, "chainage_m": towers.chainage_m}
     return Assets(
-        _line_table(lines, routes),
+        line_table,
         _tower_table(towers, lines),
         site_table,
         pd.DataFrame({name: values[order] for name, values in line_towers.items()}),
         {"line": lines.origins, "tower": towers.origins, "site": site_origins},
+        LinkReview.of(lines.links, lines.geometries, linker) if linker else None,
+        maker.filtered_out,
     )
 
 
@@ -124,77 +134,36 @@ def _places(
     return places
 
 
-def _made_towers(
-    lines: LinkedLines, routes: Routes, settings: GridSettings, notes: Notes
-) -> Towers:
+def _made_towers(lines: LinkedLines, settings: GridSettings, notes: Notes) -> Towers:
     if settings.towers == "vertices":
-        return vertex_towers(lines, routes)
-    if lines.ids:
+        return vertex_towers(lines)
+    if not shapely.is_missing(lines.overhead).all():
         notes.assume(
             f"Towers stand evenly, at most {settings.span_m:g} m apart (span_m), "
             "since the study gives none."
         )
-    return spaced_towers(lines, routes, settings.span_m, settings.source("span_m"))
+    return spaced_towers(lines, settings.span_m, settings.source("span_m"))
 
 
-def _given_towers(
-    layer: AssetRecords,
-    lines: LinkedLines,
-    linker: Linker | None,
-    settings: GridSettings,
-    notes: Notes,
-) -> tuple[LinkedLines, Routes, Towers]:
-    records, points = layer.records, tower_points(layer.records)
-    tower, line, new = named_lines(records.cells(layer.column), lines.ids)
-    if new:
-        on_new = line >= len(lines.ids)
-        geometries = through_towers(line[on_new] - len(lines.ids), points[tower[on_new]])
-        lines += _new_lines(new, geometries, linker, settings, notes)
-    routes = Routes(lines.geometries)
-    towers = given_towers(records, points, (tower, line), lines, routes, settings.snap_m, notes)
-    if len(bare := np.flatnonzero(np.bincount(towers.line, minlength=len(lines.ids)) == 0)):
-        notes.warn(
-            f"{records.source}: no tower stands on {counted(len(bare), 'line')}, whose landslide "
-            f"hazard is thus unknown: {listed(lines.ids[at] for at in bare)}."
+def _line_table(lines: LinkedLines, notes: Notes) -> GeoDataFrame:
+    length_m = Routes(lines.geometries).length_m
+    buried_m = (length_m - Routes(lines.overhead).length_m).round(3)
+    if cables := list(compress(lines.ids, buried_m > 0)):
+        notes.describe(
+            "grid", buried=f"{counted(len(cables), 'line')}, {buried_m.sum() / 1000:,.1f} km"
         )
-    return lines, routes, towers
-
-
-def _new_lines(
-    ids: list[str],
-    geometries: Geometries,
-    linker: Linker | None,
-    settings: GridSettings,
-    notes: Notes,
-) -> LinkedLines:
-    """Lines that only their towers tell of."""
-    branches: list[frozenset[int]] = [frozenset()] * len(ids)
-    if settings.lines:
-        notes.warn(
-            f"Towers name {counted(len(ids), 'line')} that grid.lines lacks: {listed(ids)}. "
-            "Each is drawn through its towers, and is not linked to the case."
+        notes.assume(
+            "Where a line is buried it has no towers and does not fail in wind or ice, and its "
+            f"landslide hazard is unknown: {listed(cables)}."
         )
-    else:
-        notes.assume(f"Lines that only towers name are drawn through them: {listed(ids)}.")
-    if linker and not settings.lines:
-        branches = linker.link(ids, geometries, np.arange(len(ids)), [()] * len(ids), {}, notes)
-        index = IdIndex(linker.case.branches.id)
-        for line, name in enumerate(ids):
-            if (branch := index.find(name)) is not None:
-                branches[line] = frozenset({branch})
-                notes.assume(
-                    "A tower's line that has the id of a branch of the case is that branch."
-                )
-    return LinkedLines(ids, geometries, [True] * len(ids), branches)
-
-
-def _line_table(lines: LinkedLines, routes: Routes) -> GeoDataFrame:
     return geo_table(
         lines.geometries,
         id=lines.ids,
         assumed=np.array(lines.assumed, bool),
-        outage=[Outage(branches=lost) if lost else None for lost in lines.branches],
-        length_km=routes.length_m / 1000,
+        outage=[Outage(branches=link.branches) if link.branches else None for link in lines.links],
+        length_km=length_m / 1000,
+        buried_km=buried_m / 1000,
+        overhead=lines.overhead.tolist(),
     )
 
 

@@ -4,16 +4,19 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from hazardmap.arrays import Floats, Indices
 from hazardmap.errors import InputError
-from hazardmap.grid.assets.voltages import VOLTAGE_COLUMNS, is_unknown
 from hazardmap.grid.ids import SEPARATOR, in_id_order
 from hazardmap.io.tables import Table
+from hazardmap.io.voltages import VOLTAGE_COLUMNS, is_unknown
 from hazardmap.phrases import header_key
+
+Frame = TypeVar("Frame", bound=pd.DataFrame)
 
 _NAME_COLUMNS = (
     *("name", "line_name", "tower_name", "substation_name", "plant_name", "asset_name"),
@@ -62,6 +65,25 @@ def carried_columns(origins: Sequence[Origin], ids: pd.Series) -> pd.DataFrame:
     return table
 
 
+def with_carried(table: Frame, carried: pd.DataFrame) -> Frame:
+    """The user's columns after ours, by index. One that is named like ours gets `user_` first."""
+    taken = {"fid", "geom", "geometry", *(str(name).casefold() for name in table.columns)}
+    names = {name: f"user_{name}" for name in carried.columns if name.casefold() in taken}
+    return table.assign(**carried.rename(columns=names).reindex(table.index))
+
+
+def carried_together(carried: pd.DataFrame, groups: Sequence[Sequence[int]]) -> pd.DataFrame:
+    """A row for each group of assets, which are joined as the pieces of one asset are."""
+    group = np.repeat(np.arange(len(groups)), [len(own) for own in groups])
+    rows = carried.reindex([asset for own in groups for asset in own])
+    columns = {}
+    for label, values in rows.items():
+        text = values.astype(str).where(values.notna(), "").tolist()
+        numbers = None if values.dtype == object else values.to_numpy(float, na_value=np.nan)
+        columns[label] = _joined([_Column(group, text, numbers)], len(groups), str(label))
+    return pd.DataFrame(columns, index=range(len(groups)))
+
+
 def _unasked(origin: Origin) -> dict[str, _Column]:
     """A column that nobody asked for is no reason to refuse a layer."""
     columns = {}
@@ -85,9 +107,9 @@ def _read(origin: Origin, column: str, label: str) -> _Column:
 
 def _numbers(table: Table, column: str) -> Floats | None:
     parts = []
-    for sheet in table.sheets:
-        cells, numbers = set(sheet.text(column)), sheet.numbers(column)
-        is_text = isinstance(sheet.columns.get(column), list) and sheet.unit not in _UNTYPED
+    for raw in table.raws:
+        cells, numbers = set(raw.text(column)), raw.numbers(column)
+        is_text = isinstance(raw.columns.get(column), list) and raw.unit not in _UNTYPED
         if is_text or numbers.unreadable or numbers.ambiguous or any(map(_CODE.match, cells)):
             return None
         parts.append(numbers.values)

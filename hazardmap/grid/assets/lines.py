@@ -1,77 +1,103 @@
-"""Lines: from a layer, drawn from the case, or drawn through the towers that name them."""
+"""Lines: from a layer, or drawn from the case."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import minimum_spanning_tree
-from scipy.spatial import KDTree
 
-from hazardmap.arrays import Floats, Geometries, Indices
+from hazardmap.arrays import Flags, Floats, Geometries, Indices
 from hazardmap.errors import InputError
 from hazardmap.grid.assets.carried import Origin
-from hazardmap.grid.assets.linking import Linker
+from hazardmap.grid.assets.linking import Drawing, Link, Linker, Reason
 from hazardmap.grid.assets.records import Records
-from hazardmap.grid.assets.sites import Elements, listed_or
-from hazardmap.grid.assets.voltages import VOLTAGE_COLUMNS
-from hazardmap.grid.ids import IdIndex
+from hazardmap.grid.assets.sites import listed_or
 from hazardmap.io.cases.case import Case
+from hazardmap.io.voltages import VOLTAGE_COLUMNS
 from hazardmap.phrases import counted, listed
-from hazardmap.raster.geodesy import earth_centred
 from hazardmap.raster.routes import Routes, straight_lines, unwrapped
 from hazardmap.runtime.notes import Notes
 
 _LONGEST_LINE_M = 1_500_000
-_NEIGHBOURS = 8
+_OVERLAP = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class LinkedLines:
-    """Lines, each with its branches; none if unknown."""
+    """Lines, each with its link to the case."""
 
     ids: list[str]
     geometries: Geometries
+    overhead: Geometries
+    """The part of each that is not buried; None if all is."""
     assumed: list[bool]
-    branches: list[Elements]
+    links: list[Link]
     origins: tuple[Origin, ...] = ()
 
     def __add__(self, other: "LinkedLines") -> "LinkedLines":
         return LinkedLines(
             self.ids + other.ids,
             np.concatenate([self.geometries, other.geometries]),
+            np.concatenate([self.overhead, other.overhead]),
             self.assumed + other.assumed,
-            self.branches + other.branches,
+            self.links + other.links,
             self.origins,
         )
 
+    def only(self, wanted: Flags) -> "LinkedLines":
+        """Some of the lines, which then are from no layer."""
+        return LinkedLines(
+            list(compress(self.ids, wanted)),
+            self.geometries[wanted],
+            self.overhead[wanted],
+            list(compress(self.assumed, wanted)),
+            list(compress(self.links, wanted)),
+        )
 
-NO_LINES = LinkedLines([], np.empty(0, object), [], [])
+
+def assumed_lines(ids: list[str], geometries: Geometries, links: list[Link]) -> LinkedLines:
+    """Overhead lines whose routes are guessed."""
+    return LinkedLines(ids, geometries, geometries, [True] * len(ids), links)
 
 
-def lines_from_layer(
-    records: Records, column: str | None, linker: Linker | None, notes: Notes
-) -> LinkedLines:
-    """The lines of a layer. Pieces that share an id are one line."""
+NO_LINES = assumed_lines([], np.empty(0, object), [])
+
+
+def lines_from_layer(records: Records, notes: Notes, buried: Flags | None = None) -> LinkedLines:
+    """The lines of a layer, not yet linked. Pieces that share an id are one line.
+
+    `buried` goes by the layer's rows.
+    """
     _require_lines(records)
-    number = {name: line for line, name in enumerate(dict.fromkeys(records.ids))}
-    ids, line = list(number), np.array([number[name] for name in records.ids], np.intp)
-    branches: list[Elements] = [frozenset()] * len(ids)
-    if linker:
-        lists, index = records.cells(column), IdIndex(linker.case.branches.id)
-        given = listed_or([frozenset()] * len(line), records, lists, index, "branch", notes)
-        named: dict[int, Elements] = {}
-        for at, own, cells in zip(line.tolist(), given, lists, strict=True):
-            if cells:  # One piece with a faulty list leaves the whole line unlinked.
-                earlier = named.get(at, own)
-                named[at] = earlier | own if earlier and own else frozenset()
-        voltages = records.cells(records.table.find(*VOLTAGE_COLUMNS))
-        branches = linker.link(ids, records.geometries, line, voltages, named, notes)
+    ids, line = _numbered(records.ids)
     if len(ids) < len(line):
         notes.describe(records.subject, pieces=f"{len(line):,}, in {counted(len(ids), 'line')}")
-    origin = records.origin(line)
     parts, record = shapely.get_parts(records.geometries, return_index=True)
-    return LinkedLines(ids, _merged(parts, line[record]), [False] * len(ids), branches, (origin,))
+    geometries = overhead = merged(parts, line[record])
+    if buried is not None and buried.any():
+        above = np.isin(record, records.record_of_row[~buried])
+        some, owner = np.unique(line[record[above]], return_inverse=True)
+        overhead = np.full(len(ids), None)
+        overhead[some] = merged(parts[above], owner) if len(some) else []
+    links = [Link()] * len(ids)
+    return LinkedLines(
+        ids, geometries, overhead, [False] * len(ids), links, (records.origin(line),)
+    )
+
+
+def drawing_of(records: Records, column: str | None, linker: Linker, notes: Notes) -> Drawing:
+    """A layer's pieces of line, with the branches that its `column` lists."""
+    ids, line = _numbered(records.ids)
+    lists = records.cells(column)
+    given = listed_or([frozenset()] * len(line), records, lists, linker.index, "branch", notes)
+    named: dict[int, Link] = {}
+    for at, own, cells in zip(line.tolist(), given, lists, strict=True):
+        if cells:  # One piece with a faulty list leaves the whole line unlinked.
+            earlier = named[at].branches if at in named else own
+            named[at] = Link.listed(earlier | own if earlier and own else frozenset())
+    voltages = records.cells(records.table.find(*VOLTAGE_COLUMNS))
+    return Drawing(len(ids), records.geometries, line, voltages, named)
 
 
 def lines_from_case(case: Case, positions: Floats, notes: Notes) -> LinkedLines:
@@ -94,34 +120,25 @@ def lines_from_case(case: Case, positions: Floats, notes: Notes) -> LinkedLines:
             f"The buses of {counted(len(long), 'branch')} are over "
             f"{_LONGEST_LINE_M / 1000:,.0f} km apart: {listed(long)}. Check their positions."
         )
-    own = [frozenset({branch}) for branch in drawn.tolist()]
-    return LinkedLines(branches.id[drawn].tolist(), geometries, [True] * len(drawn), own)
+    links = [Link(frozenset({branch}), Reason.DRAWN) for branch in drawn.tolist()]
+    return assumed_lines(branches.id[drawn].tolist(), geometries, links)
 
 
-def through_towers(line: Indices, points: Floats) -> Geometries:
-    """For each line, from 0, the shortest tree that joins its towers."""
-    count = len(line)
-    # A fourth coordinate keeps the towers of other lines out of reach.
-    apart = np.column_stack([earth_centred(*points.T), 1e8 * line])
-    distance, other = KDTree(apart, balanced_tree=False).query(
-        apart, _NEIGHBOURS, distance_upper_bound=2e7
-    )
-    tower, rank = np.nonzero(other < count)
-    edges = (tower.astype(np.int32), other[tower, rank].astype(np.int32))
-    tree = minimum_spanning_tree(coo_array((distance[tower, rank] + 1, edges), (count, count)))
-    alone = np.flatnonzero(np.bincount(line)[line] == 1)
-    spans = np.vstack([np.column_stack(tree.nonzero()), np.column_stack([alone, alone])])
-    spans = spans[np.argsort(line[spans[:, 0]], kind="stable")]
-    return _merged(shapely.linestrings(points[spans]), line[spans[:, 0]])
-
-
-def _merged(parts: Geometries, line: Indices) -> Geometries:
-    """The parts of each line as one geometry, joined where they meet."""
+def merged(parts: Geometries, line: Indices) -> Geometries:
+    """The parts of each line as one, joined where they meet and single where they overlap."""
     whole = unwrapped(shapely.multilinestrings(parts, indices=line))
-    merged = shapely.get_geometry(whole, 0)
+    result = shapely.get_geometry(whole, 0)
     several = (shapely.get_num_geometries(whole) > 1) & (shapely.length(whole) > 0)
-    merged[several] = shapely.line_merge(whole[several])
-    return merged
+    joined = whole[several]
+    once = shapely.union_all(joined[:, None], axis=1)
+    overlaps = shapely.length(once) < (1 - _OVERLAP) * shapely.length(joined)
+    result[several] = shapely.line_merge(np.where(overlaps, once, joined))
+    return result
+
+
+def _numbered(ids: Sequence[str]) -> tuple[list[str], Indices]:
+    number = {name: line for line, name in enumerate(dict.fromkeys(ids))}
+    return list(number), np.array([number[name] for name in ids], np.intp)
 
 
 def _require_lines(records: Records) -> None:

@@ -1,8 +1,9 @@
 """Which branches of the case each line of a layer stands for."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum
 
 import numpy as np
 import shapely
@@ -20,51 +21,107 @@ from hazardmap.grid.assets.chains import (
 )
 from hazardmap.grid.assets.records import Cells
 from hazardmap.grid.assets.sites import Elements, Places
+from hazardmap.grid.ids import IdIndex
 from hazardmap.io.cases.case import Case
-from hazardmap.phrases import counted, listed
+from hazardmap.io.voltages import kilovolts
+from hazardmap.raster.geodesy import chord_m
 from hazardmap.raster.routes import Routes, near_features
-from hazardmap.runtime.notes import Notes
 
 _Claim = tuple[frozenset[int], Elements]
 """The lines along a chain, and the branches that it may be."""
 
 # One level goes by several names, such as 220 and 230 kV, or 380 and 400 kV.
 _SAME_LEVEL = 0.1
-_WARNINGS = {
-    "in_doubt": "A line is taken to end at a bus that it may only pass, for {}. Its MW may be "
-    "those of the wrong branch. Lower snap_m, or list the branches in a `branch` column.",
-    "through_buses": "A line runs through a bus without ending there, so all the branches along it "
-    "are lost together, for {}. Split it at its substations to rank each stretch by itself.",
-}
+
+
+class Reason(Enum):
+    """Why a line has the branches that it has, or none."""
+
+    DRAWN = "drawn from its branch"
+    LISTED = "listed in its layer"
+    CORRECTED = "set in grid.links"
+    ENDS = "ends at the branch's buses"
+    IN_ORDER = "parallel lines, paired in the order of their ids"
+    PASSING = "taken to end at a bus that it may only pass"
+    THROUGH = "runs through a bus, so all the branches along it are lost together"
+    UNPAIRED = "cannot be paired with the branches between its buses, so all are lost together"
+    SHARED = "shares one branch with parallel lines, and takes all of it"
+    SHORT = "its last tower is up to a span beyond snap_m from the bus"
+    NO_BUS = "no bus within snap_m of an end"
+    NO_BRANCH = "no line of the case joins the buses at its ends"
+    OTHER_VOLTAGE = "the branch between its buses has another voltage"
+    NO_POSITIONS = "the buses have no positions"
+    UNKNOWN_BRANCH = "lists a branch that the case lacks"
+    NOT_IN_LAYER = "named only by towers, and not in grid.lines"
+    SET_ASIDE = "set to none in grid.links"
+
+
+DOUBTFUL = (Reason.UNPAIRED, Reason.SHARED, Reason.THROUGH, Reason.PASSING, Reason.SHORT)
+
+
+@dataclass(frozen=True)
+class Link:
+    """The branches that are lost with a line; none if unknown."""
+
+    branches: Elements = frozenset()
+    reason: Reason = Reason.NO_BUS
+    has_voltage: bool = False
+    """Of a line that found no branch: only those of its own voltage were tried."""
+
+    @classmethod
+    def listed(cls, branches: Elements) -> "Link":
+        """As a layer gives it, where a faulty list has no branches."""
+        return cls(branches, Reason.LISTED if branches else Reason.UNKNOWN_BRANCH)
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """The pieces of `count` lines, and the links that are settled already."""
+
+    count: int
+    geometries: Geometries
+    line: Indices
+    voltages: list[Cells]
+    named: Mapping[int, Link]
+
+    def __add__(self, other: "Drawing") -> "Drawing":
+        return Drawing(
+            self.count + other.count,
+            np.concatenate([self.geometries, other.geometries]),
+            np.append(self.line, other.line + self.count),
+            self.voltages + other.voltages,
+            {**self.named, **{self.count + at: link for at, link in other.named.items()}},
+        )
 
 
 class Linker:
     """Finds branches from where lines end."""
 
     def __init__(self, case: Case, positions: Floats, substations: Places, snap_m: float) -> None:
-        self.case = case
-        self._positions, self._substations, self._snap_m = positions, substations, snap_m
-        branches = case.branches
-        self._kv: list[float] = case.buses.base_kv[branches.from_bus].tolist()
+        self.case, self.positions, self.snap_m = case, positions, snap_m
+        self.index = IdIndex(case.branches.id)
+        self._substations, branches = substations, case.branches
+        ends = np.column_stack([branches.from_bus, branches.to_bus])
+        # A reduced case folds a line and the transformer at its end into one long branch.
+        self.has_route = branches.is_line | (chord_m(*positions[ends.T]) > snap_m)
+        self._ends: list[list[int]] = ends.tolist()
+        self._kv: list[list[float]] = case.buses.base_kv[ends].tolist()
         self._between: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-        self._ends = list(zip(branches.from_bus.tolist(), branches.to_bus.tolist(), strict=True))
-        for branch in np.flatnonzero(branches.is_line).tolist():
+        for branch in np.flatnonzero(self.has_route).tolist():
             start, end = self._ends[branch]
             self._between[start][end].append(branch)
             self._between[end][start].append(branch)
 
-    def link(
-        self,
-        ids: Sequence[str],
-        geometries: Geometries,
-        line: Indices,
-        voltages: Sequence[Cells],
-        named: Mapping[int, Elements],
-        notes: Notes,
-    ) -> list[Elements]:
-        """The branches of each line, from the `geometries` of its pieces unless it is `named`."""
-        if len(named) == len(ids):
-            return [named[at] for at in range(len(ids))]
+    def widened(self, by_m: float) -> "Linker":
+        """One that reaches farther for a bus."""
+        return Linker(self.case, self.positions, self._substations, self.snap_m + by_m)
+
+    def link(self, drawing: Drawing) -> list[Link]:
+        """The branches of each line, from where its pieces lie unless it is named."""
+        if len(drawing.named) == drawing.count:
+            return [drawing.named[at] for at in range(drawing.count)]
+        geometries, line, voltages = drawing.geometries, drawing.line, drawing.voltages
+        named = {at: link.branches for at, link in drawing.named.items()}
         parts, owner = shapely.get_parts(geometries, return_index=True)
         ends = shapely.get_point(parts[:, None], [0, -1]).ravel()
         levels = self._levels(voltages)
@@ -75,36 +132,46 @@ class Linker:
             shapely.get_coordinates(ends),
             self._buses_at(ends),
         )
-        chains, doubtful = find_chains(pieces, self._match, self._snap_m)
+        chains, doubtful = find_chains(pieces, self._match, self.snap_m)
         claims = [_claim(chain, pieces) for chain in chains]
         settled = set(named).union(*(lines for lines, _ in claims))
         left = np.flatnonzero(~np.isin(pieces.line, list(settled)))
         taken = [branches for _, branches in claims] + list(named.values())
         through = self._through_buses(parts, pieces, left, taken) if len(left) else []
-        uncertain = {
-            "in_doubt": set(pieces.line[list(doubtful)].tolist()) - named.keys(),
-            "through_buses": {at for lines, _ in through for at in lines},
-        }
-        for reason, lines in uncertain.items():
-            if names := [ids[at] for at in sorted(lines)]:
-                notes.describe("grid", **{f"lines_{reason}": listed(names, 50)})
-                notes.warn(
-                    _WARNINGS[reason].format(f"{counted(len(names), 'line')}: {listed(names)}")
-                )
-        return _pair_lines(claims + through, named, ids, self.case, notes)
+        doubts = dict.fromkeys(pieces.line[list(doubtful)].tolist(), Reason.PASSING)
+        doubts |= {at: Reason.THROUGH for lines, _ in through for at in lines}
+        lost, shared = _pair_lines(claims + through, named, drawing.count, self.case)
+        with_voltage = set(line[[bool(own) for own in levels]].tolist())
+
+        def link(at: int) -> Link:
+            if not lost[at]:
+                return Link(has_voltage=at in with_voltage)
+            return Link(lost[at], doubts.get(at) or shared.get(at, Reason.ENDS))
+
+        return [drawing.named.get(at) or link(at) for at in range(drawing.count)]
+
+    def link_again(self, drawing: Drawing, first: Sequence[Link]) -> list[Link]:
+        """Let the lines that `first` left without a branch try for those that are still free."""
+        settled = {at: link for at, link in enumerate(first) if link.reason is not Reason.NO_BUS}
+        taken = frozenset().union(*(link.branches for link in first))
+        second = self.link(replace(drawing, named={**drawing.named, **settled}))
+        return [
+            first[at] if at < len(first) and link.branches & taken else link
+            for at, link in enumerate(second)
+        ]
 
     def _through_buses(
         self, parts: Geometries, whole: Pieces, left: Indices, taken: Sequence[Elements]
     ) -> list[_Claim]:
         """Cut the parts that are `left`. A line counts if all of it then finds free branches."""
-        owner, length_m, ends = _cut_at_buses(Routes(parts[left]), self._positions, self._snap_m)
+        owner, length_m, ends = _cut_at_buses(Routes(parts[left]), self.positions, self.snap_m)
         voltages = [whole.voltages[part] for part in left[owner].tolist()]
         near = self._buses_at(shapely.points(ends))
         pieces = Pieces(whole.line[left[owner]], length_m, voltages, ends, near)
         uses = Counter(branch for branches in taken for branch in branches)
         chains = [
             chain
-            for chain in find_chains(pieces, self._match, self._snap_m)[0]
+            for chain in find_chains(pieces, self._match, self.snap_m)[0]
             if min(uses[branch] for branch in chain.match.branches) < len(chain.match.branches)
         ]
         while True:
@@ -117,19 +184,20 @@ class Linker:
 
     def _levels(self, voltages: Sequence[Cells]) -> list[Voltages]:
         """Voltages count only where the layer and the case have a level in common."""
-        parsed = {cells: _kilovolts(cells) for cells in set(voltages)}
+        parsed = {cells: kilovolts(cells) for cells in set(voltages)}
         in_layer = {kv for levels in parsed.values() for kv in levels or ()}
-        usable = any(_same_level(kv, level) for level in set(self._kv) for kv in in_layer)
+        in_case = {level for both in self._kv for level in both}
+        usable = any(_same_level(kv, level) for level in in_case for kv in in_layer)
         return [parsed[cells] if usable else None for cells in voltages]
 
     def _buses_at(self, ends: Geometries) -> list[NearBuses]:
         """The buses within reach of each end, and those of a substation within reach."""
-        near = buses_near(self._positions, ends, self._snap_m)
+        near = buses_near(self.positions, ends, self.snap_m)
         places = self._substations
-        found = near_features(shapely.get_coordinates(ends), places.geometries, self._snap_m)
+        found = near_features(shapely.get_coordinates(ends), places.geometries, self.snap_m)
         for end, place, distance in zip(*(column.tolist() for column in found), strict=True):
             for bus in places.elements[place]:
-                near[end].setdefault(bus, self._snap_m + distance)
+                near[end].setdefault(bus, self.snap_m + distance)
         return near
 
     def _match(self, first: NearBuses, second: NearBuses, voltages: Voltages) -> list[Match]:
@@ -147,7 +215,11 @@ class Linker:
 
     def _at_level(self, misses: dict[int, float], kv: float | None) -> Match | None:
         """The branches of one level whose buses are not clearly farther than another's."""
-        fit = [b for b in misses if kv is None or not self._kv[b] or _same_level(kv, self._kv[b])]
+        fit = [
+            branch
+            for branch in misses
+            if kv is None or any(not own or _same_level(kv, own) for own in self._kv[branch])
+        ]
         if not fit:
             return None
         least = min(misses[branch] for branch in fit)
@@ -175,38 +247,23 @@ def _cut_at_buses(
 
 
 def _pair_lines(
-    chains: Sequence[_Claim],
-    named: Mapping[int, Elements],
-    ids: Sequence[str],
-    case: Case,
-    notes: Notes,
-) -> list[Elements]:
-    """The branches of each line: those `named`, else one each of parallel ones, else all."""
+    chains: Sequence[_Claim], named: Mapping[int, Elements], count: int, case: Case
+) -> tuple[list[Elements], dict[int, Reason]]:
+    """The branches of each line that is not `named`: one each of parallel ones, else all."""
     rivals: dict[Elements, list[frozenset[int]]] = defaultdict(list)
     for lines, branches in chains:
         rivals[branches].append(lines)
-    lost: list[Elements] = [frozenset()] * len(ids)
-    paired, unsure = set(), set()
+    lost: list[Elements] = [frozenset()] * count
+    reasons: dict[int, Reason] = {}
     for branches, claims in rivals.items():
         for lines, share, in_order in _shares(branches, claims, named, case):
             for line in lines - named.keys():
                 lost[line] |= share
                 if in_order:
-                    paired.add(line)
+                    reasons.setdefault(line, Reason.IN_ORDER)
                 elif len(share) > 1 or len(claims) > len(branches):
-                    unsure.add(line)
-    if paired:
-        notes.assume(
-            "Parallel lines take one each of the branches between their buses, in the order of "
-            f"their ids: {listed(ids[line] for line in sorted(paired))}."
-        )
-    if unsure:
-        notes.warn(
-            "Lines and branches between the same buses cannot be paired, so all those branches "
-            f"are lost with each of {counted(len(unsure), 'line')}: "
-            f"{listed(ids[line] for line in sorted(unsure))}. List them in a `branch` column."
-        )
-    return [named.get(line, branches) for line, branches in enumerate(lost)]
+                    reasons[line] = Reason.UNPAIRED if len(share) > 1 else Reason.SHARED
+    return lost, reasons
 
 
 def _shares(
@@ -230,12 +287,6 @@ def _shares(
 
 def _claim(chain: Chain, pieces: Pieces) -> _Claim:
     return frozenset(pieces.line[list(chain.pieces)].tolist()), chain.match.branches
-
-
-def _kilovolts(cells: Cells) -> Voltages:
-    """OpenStreetMap gives volts; other layers give kV."""
-    values = map(float, re.findall(r"\d{1,9}(?:\.\d+)?", " ".join(cells)))
-    return frozenset(value / 1000 if value > 1200 else value for value in values if value) or None
 
 
 def _same_level(first_kv: float, second_kv: float) -> bool:

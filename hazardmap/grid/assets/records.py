@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from hazardmap.arrays import Floats, Geometries, Indices
+from hazardmap.arrays import Flags, Floats, Geometries, Indices
 from hazardmap.errors import try_each
 from hazardmap.grid.assets.carried import Origin
 from hazardmap.grid.ids import in_id_order
@@ -61,6 +61,17 @@ class Records:
                 f"{self.source}: features in different places share {counted(len(repeated), 'id')}"
                 f" ({listed(repeated)}). Each is kept as an asset of its own."
             )
+
+
+@dataclass(frozen=True, eq=False)
+class AssetRecords:
+    """A layer as read, with the column that links it, if any."""
+
+    records: Records
+    column: str | None
+    buried: Flags | None = None
+    """For each row of a layer of lines."""
+    filtered_out: "AssetRecords | None" = None
 
 
 def read_records(layer: DataSource, context: Context, dimension: int | None = None) -> Records:

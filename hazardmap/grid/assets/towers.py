@@ -1,17 +1,15 @@
 """Towers: from a layer, at the vertices of lines, or evenly spaced."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
-from hazardmap.arrays import Floats, Indices, runs
+from hazardmap.arrays import Flags, Floats, Indices, runs
 from hazardmap.errors import InputError
 from hazardmap.grid.assets.carried import Origin
 from hazardmap.grid.assets.lines import LinkedLines
-from hazardmap.grid.assets.records import Cells, Records
-from hazardmap.grid.ids import IdIndex, in_id_order
+from hazardmap.grid.assets.records import Records
 from hazardmap.limits import TOWERS
 from hazardmap.phrases import counted, listed
 from hazardmap.raster.geodesy import chord_m, wrapped
@@ -36,23 +34,27 @@ class Towers:
     origins: tuple[Origin, ...] = ()
 
 
-def spaced_towers(lines: LinkedLines, routes: Routes, span_m: float, source: str) -> Towers:
+def spaced_towers(lines: LinkedLines, span_m: float, source: str) -> Towers:
     """A tower in the middle of each of a line's equal stretches of at most `span_m`.
 
     None stands on a line's end, so that lines which meet do not count that ground twice.
     """
+    routes = Routes(lines.overhead)
     with np.errstate(over="ignore"):
         counts = np.maximum(np.ceil(np.round(routes.length_m, 3) / span_m), 1)
+        counts[shapely.is_missing(lines.overhead)] = 0
         TOWERS.enforce(counts.sum(), source, "Raise span_m, which is in metres")
     line, number = runs(counts.astype(np.intp))
-    chainage = (number + 0.5) * (routes.length_m / counts)[line]
+    chainage = (number + 0.5) * (routes.length_m[line] / counts[line])
     ids, points = _made_ids(lines, line, number), routes.points_at(line, chainage)
-    return Towers(ids, points, True, np.arange(len(line)), line, chainage)
+    return Towers(
+        ids, points, True, np.arange(len(line)), line, _past_cables(lines, points, line, chainage)
+    )
 
 
-def vertex_towers(lines: LinkedLines, routes: Routes) -> Towers:
+def vertex_towers(lines: LinkedLines) -> Towers:
     """A tower at each vertex. One that lines share is one tower, named after the first."""
-    points, line = shapely.get_coordinates(lines.geometries, return_index=True)
+    points, line = shapely.get_coordinates(lines.overhead, return_index=True)
     points[:, 0] = wrapped(points[:, 0])
     cells = np.round(points / _SAME_VERTEX_DEG).astype(np.int64)
     turn = round(360 / _SAME_VERTEX_DEG)
@@ -64,8 +66,18 @@ def vertex_towers(lines: LinkedLines, routes: Routes) -> Towers:
     once = np.unique(tower * len(lines.ids) + line, return_index=True)[1]
     number = np.arange(len(line)) - np.searchsorted(line, line)
     ids = _made_ids(lines, line[kept], number[kept])
-    chainage = routes.vertex_chainage_m[once]
+    chainage = _past_cables(lines, points, line, Routes(lines.overhead).vertex_chainage_m)[once]
     return Towers(ids, points[kept], False, tower[once], line[once], chainage)
+
+
+def _past_cables(lines: LinkedLines, points: Floats, line: Indices, chainage_m: Floats) -> Floats:
+    """Chainage along the overhead part of each line, as chainage along all of it."""
+    partly = (shapely.length(lines.overhead) < shapely.length(lines.geometries))[line]
+    if partly.any():
+        chainage_m = chainage_m.copy()
+        whole = Routes(lines.geometries)
+        chainage_m[partly] = _projected(points[partly], line[partly], lines, whole)
+    return chainage_m
 
 
 def tower_points(records: Records) -> Floats:
@@ -79,34 +91,22 @@ def tower_points(records: Records) -> Floats:
     return records.centres()
 
 
-def named_lines(cells: Sequence[Cells], ids: Sequence[str]) -> tuple[Indices, Indices, list[str]]:
-    """Tower and line for each line that a tower names, and the lines that are new, after `ids`."""
-    index = IdIndex(ids)
-    names = {own: [name for cell in own for name in index.split(cell)] for own in set(cells)}
-    found = {name: index.find(name) for own in names.values() for name in own}
-    new = in_id_order(name for name, line in found.items() if line is None)
-    found.update({name: line for line, name in enumerate(new, len(ids))})
-    lines = {own: list({found[name] for name in names[own]}) for own in names}
-    tower = np.repeat(np.arange(len(cells)), [len(lines[own]) for own in cells])
-    return tower, np.array([line for own in cells for line in lines[own]], np.intp), new
-
-
 def given_towers(
     records: Records,
     points: Floats,
     named: tuple[Indices, Indices],
+    unnamed: Flags,
     lines: LinkedLines,
-    routes: Routes,
     snap_m: float,
     notes: Notes,
 ) -> Towers:
-    """The towers of a layer. One that names no line carries the nearest within `snap_m`."""
-    count = len(lines.ids)
-    tower, line, distance, chainage = routes.near(points, snap_m)
+    """The towers of a layer. An `unnamed` one carries the nearest overhead line in reach."""
+    count, routes = len(lines.ids), Routes(lines.geometries)
+    tower, line, distance, chainage = Routes(lines.overhead).near(points, snap_m)
+    chainage = _past_cables(lines, points[tower], line, chainage)
     nearest = np.full(len(points), np.inf)
     np.minimum.at(nearest, tower, distance)
     wanted, seen = named[0] * count + named[1], tower * count + line
-    unnamed = np.bincount(named[0], minlength=len(points)) == 0
     snapped = unnamed[tower] & (distance <= nearest[tower] + _SAME_TOWER_M)
     kept = snapped | np.isin(seen, wanted, assume_unique=True)
     far = ~np.isin(wanted, seen, assume_unique=True)

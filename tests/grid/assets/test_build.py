@@ -81,7 +81,9 @@ def shared_grid(shared, name, context):
 def test_openstreetmap_repeats_count_once(shared, context):
     assets = shared_grid(shared, "noto.toml", context).assets
     assert (len(assets.lines), len(assets.sites)) == (2171, 266)
-    assert len(assets.towers) == len(assets.lines.get_coordinates().drop_duplicates())
+    overhead = assets.lines[assets.lines["buried_km"] == 0]
+    assert len(overhead) == 2171 - 6  # The file has 7 rows of power=cable, one of them a repeat.
+    assert len(assets.towers) == len(overhead.get_coordinates().drop_duplicates())
 
 
 def test_lines_drawn_from_a_real_case_link_back_to_their_branches(shared, context, tmp_path):

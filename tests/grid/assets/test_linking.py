@@ -33,7 +33,7 @@ def test_as_many_lines_as_branches_take_one_each(study_anywhere):
 @pytest.mark.parametrize("names", ["a", "abc"])
 def test_any_other_number_of_lines_takes_all_with_a_warning(study, names):
     assert linked(study.case(), [(n, NORTH) for n in names]) == {n: [1, 2] for n in names}
-    assert study.warned("cannot be paired")
+    assert study.warned("Cannot be paired")
 
 
 def test_listed_branches_come_first_and_leave_the_rest(study):
@@ -144,7 +144,7 @@ def test_substations_that_list_their_buses_stand_in_for_positions(study):
 def test_a_line_that_runs_through_buses_loses_each_branch_along_it(study_anywhere):
     rows = [("a", [(80, 0), (10_000, 30), (15_000, 900), THREE, BUSES[5]])]
     assert linked(study_anywhere.case(), rows) == {"a": [1, 2, 3, 5]}
-    assert study_anywhere.warned("runs through a bus", ": a.")
+    assert study_anywhere.warned("Runs through a bus", ": a.")
 
 
 def test_a_line_may_run_through_a_tee(study):
