@@ -13,6 +13,7 @@ NAMES = (
     "terrain",
     "hazard_map",
     "curtailment",
+    "curtailment_optima",
     "california_ac",
     "scaling",
     "web_map",

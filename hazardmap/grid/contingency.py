@@ -3,13 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
+from hazardmap.grid.intact import IntactCase
 from hazardmap.grid.opf.contingency_solver import ContingencyResult, ContingencySolver
 from hazardmap.grid.opf.network import PerUnitCase
-from hazardmap.grid.outage import EXACT_STATUSES, SOLVE_STATUSES, Outage, Shed, SolveStatus
+from hazardmap.grid.outage import SOLVE_STATUSES, Outage, Shed, SolveStatus
 from hazardmap.io.cases.case import Case
 from hazardmap.runtime.cache import Checkpoint
 from hazardmap.runtime.context import Context
@@ -21,21 +21,11 @@ _SECONDS_PER_BUS = {"dc": 3e-7, "ac": 2e-5}
 _WORTH_WORKERS_S, _BATCH_S, _MOST_IN_BATCH = 2.0, 3.0, 128
 
 
-@dataclass(frozen=True)
-class IntactCase:
-    """How the case fares with no outage. Every outage is measured from this."""
-
-    model: str
-    is_exact: bool
-    """False where it was solved only by relaxing a limit, or not at all."""
-    shed_mw: float | None
-    demand_mw: float
-
-
 class ContingencyAnalysis:
     """The outages of one case under one model, `ac` or `dc`.
 
-    Nothing is computed until asked, so the diagnostics of the intact case go to a callback.
+    Nothing is computed until asked, so diagnostics go to callbacks: the intact case, and the
+    outages whose split by bus is not the fairest.
     """
 
     def __init__(
@@ -44,9 +34,11 @@ class ContingencyAnalysis:
         model: str,
         context: Context,
         on_intact: Callable[[IntactCase], None] | None = None,
+        on_unfair_splits: Callable[[Sequence[Outage]], None] | None = None,
     ) -> None:
         self._case, self.model, self._context = case, model, context
-        self._on_intact = on_intact
+        self._on_intact, self._on_unfair_splits = on_intact, on_unfair_splits
+        self._intact: IntactCase | None = None
         self._asked: dict[str, SolveStatus] = {}
         self.demand_mw = case.demand_mw
 
@@ -56,12 +48,27 @@ class ContingencyAnalysis:
             return []
         names = [_name(outage) for outage in outages]
         distinct = dict(zip(names, outages, strict=True))
-        self._check_intact()
+        self.intact()
         new = {name: one for name, one in distinct.items() if not self._is_known(name, split)}
         self._solve_batches(new, split)
         sheds = {name: self._shed(self._results[name], split) for name in distinct}
         self._asked.update((name, self._results[name].solve_status) for name in distinct)
+        unfair = [one for name, one in distinct.items() if not self._results[name].is_fair]
+        if split and unfair and self._on_unfair_splits:
+            self._on_unfair_splits(unfair)
         return [sheds[name] for name in names]
+
+    def intact(self) -> IntactCase:
+        """The case with no outage, which is solved and reported when first asked for."""
+        if self._intact is None:
+            if _INTACT not in self._results:
+                self._keep({_INTACT: self._solver.intact()})
+            status, shed_mw, *_ = self._results[_INTACT]
+            unsolved_mw = self._solver.unsolved_mw() if status in ("left to DC", "failed") else 0
+            self._intact = IntactCase(self.model, status, shed_mw, self.demand_mw, unsolved_mw)
+            if self._on_intact:
+                self._on_intact(self._intact)
+        return self._intact
 
     @property
     def counts(self) -> dict[str, int]:
@@ -104,15 +111,6 @@ class ContingencyAnalysis:
         self._results.update(results)
         self._checkpoint.append(results)
 
-    def _check_intact(self) -> None:
-        if _INTACT not in self._results:
-            self._keep({_INTACT: self._solver.intact()})
-        solve_status, shed_mw, _ = self._results[_INTACT]
-        if self._on_intact:
-            self._on_intact(
-                IntactCase(self.model, solve_status in EXACT_STATUSES, shed_mw, self.demand_mw)
-            )
-
     def _solve_batches(self, outages: dict[str, Outage], split: bool) -> None:
         if not outages:
             return
@@ -132,6 +130,8 @@ class ContingencyAnalysis:
 
     def _rough_seconds(self, outage: Outage) -> float:
         effort = 1 if outage.is_one_branch else 5
+        if self.intact().shed_mw:
+            effort = 20  # little can then be proved
         return _SECONDS_PER_BUS[self.model] * (len(self._case.buses) + 200) * effort
 
     def _shed(self, result: ContingencyResult, split: bool) -> Shed:

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from hazardmap.errors import InputError, try_each
-from hazardmap.grid.contingency import ContingencyAnalysis, IntactCase
+from hazardmap.grid.contingency import ContingencyAnalysis
 from hazardmap.grid.ids import IdIndex
 from hazardmap.grid.outage import Outage
+from hazardmap.grid.outage_warnings import warn_of_intact, warn_of_splits
 from hazardmap.io.cases.case import Case
 from hazardmap.phrases import counted, folded, listed
 from hazardmap.runtime.context import Context
-from hazardmap.runtime.notes import Notes
 from hazardmap.schema.base import DataSource
 
 _ALL_OF_A_KIND = {"branches": "branch", "buses": "bus"}
@@ -26,7 +26,8 @@ _SPELT_OUT = {
 
 def contingency_analysis(case: Case, model: str, context: Context) -> ContingencyAnalysis:
     """An analysis that warns, when it first solves, if the case has trouble with no outage."""
-    return ContingencyAnalysis(case, model, context, partial(_warn_of_intact, context.notes))
+    reports = partial(warn_of_intact, case, context), partial(warn_of_splits, case, context.notes)
+    return ContingencyAnalysis(case, model, context, *reports)
 
 
 def load_shed_columns(
@@ -59,22 +60,6 @@ def outage_summary(analysis: ContingencyAnalysis) -> str:
     counts = analysis.counts
     ways = ", ".join(f"{count:,} {_SPELT_OUT.get(way, way)}" for way, count in counts.items())
     return f"{counted(sum(counts.values()), analysis.model.upper() + ' outage')}: {ways or 'none'}"
-
-
-def _warn_of_intact(notes: Notes, intact: IntactCase) -> None:
-    model = intact.model.upper()
-    if not intact.is_exact:
-        notes.warn(
-            f"Even with no outage, the case has no {model} solution within its limits. The MW "
-            "that this affects are approximate (status `relaxed`) or unknown (`failed`). Check the "
-            "case's ratings, voltage limits, shunts and DC lines."
-        )
-    if intact.shed_mw:
-        notes.warn(
-            f"With no outage, the case already sheds {intact.shed_mw:,g} of its "
-            f"{intact.demand_mw:,g} MW in the {model} model. Each outage reports only the load "
-            "that it cuts on top of that."
-        )
 
 
 def _outages_asked(

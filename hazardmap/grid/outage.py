@@ -49,6 +49,8 @@ class OpfSolution:
     solve_status: SolveStatus
     is_split: bool = True
     """False where only the sum of `shed` means anything."""
+    is_fair: bool = True
+    """False where the second stage failed, so that the split is one of several."""
 
 
 @dataclass(frozen=True)

@@ -78,6 +78,7 @@ def test_the_intact_warning_also_comes_from_the_cache(context, settled):
     case = make_case([0, 100], [(0, 70)], [(0, 1)])
     for _ in range(2):
         context.notes.warnings.clear()
+        context.notes.alarms.clear()
         contingency_analysis(case, "dc", context).solve([lose([0])])
         assert "already sheds 30 of its 100 MW" in context.notes.warnings[0]
     assert len(settled) == 1

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,16 +11,12 @@ from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.grid.opf.ac_equations import AcEquations, AcPoint, flat_point
 from hazardmap.grid.opf.ac_power_flow import AcPowerFlow, elimination_ranks
 from hazardmap.grid.opf.contingency_solver import ContingencySolver, one_thread
-from hazardmap.grid.opf.interior_point import InteriorPointSolver
 from hazardmap.grid.opf.ipopt import IpoptSolver
+from hazardmap.grid.opf.multistart import SOLVER_NOISE, eased, fairest_shed, least_shed
 from hazardmap.grid.opf.network import PerUnitCase, PerUnitNetwork
-from hazardmap.grid.outage import SOLVE_STATUSES, OpfSolution, Outage, SolveStatus
-
-_CAUTIOUS_GAP = 0.1
+from hazardmap.grid.outage import SOLVE_STATUSES, OpfSolution, Outage
 
 _LEFT_TO_DC = SOLVE_STATUSES.index("left to DC")
-# Two solves of one optimum can differ by this much, in per unit.
-_SOLVER_NOISE = 1e-4
 
 
 class AcSolution(NamedTuple):
@@ -29,6 +25,8 @@ class AcSolution(NamedTuple):
     status_codes: Indices
     """For each bus, the place in `SOLVE_STATUSES` of the way that its island was solved."""
     is_split: bool
+    is_fair: Flags
+    """For each bus, False where the second stage failed in its island."""
 
 
 class AcOpf:
@@ -41,6 +39,7 @@ class AcOpf:
         """The solution for each island `among` these buses. The others shed nothing."""
         network = self._case.after(outage)
         shed, status_codes, is_split = network.demand * among, np.zeros(len(network), np.intp), True
+        is_fair = np.ones(len(network), dtype=bool)
         for buses in _live_groups(network):
             if among[buses].any():
                 solution = self._solve_group(network, buses, split)
@@ -49,7 +48,8 @@ class AcOpf:
                     SOLVE_STATUSES.index(solution.solve_status),
                 )
                 is_split &= solution.is_split
-        return AcSolution(shed, status_codes, is_split)
+                is_fair[buses] = solution.is_fair
+        return AcSolution(shed, status_codes, is_split, is_fair)
 
     @cached_property
     def _ranks(self) -> Indices:
@@ -63,17 +63,14 @@ class AcOpf:
             witness = AcPowerFlow(equations, ranks).solve(served)
             if witness and equations.is_feasible(witness):
                 return OpfSolution(np.zeros(len(network)), "proved")
-        for solve_status, nlp, found in _attempts(equations, ranks, start):
-            if found is None:
-                continue
-            least = found.shed(network)
-            if not split or not least.any():
-                return OpfSolution(least, solve_status, is_split=not least.any())
-            fair = (nlp.fairest() or found).shed(network)
-            return OpfSolution(
-                fair * least.sum() / fair.sum() if fair.any() else least, solve_status
-            )
-        return OpfSolution(network.demand, "left to DC")
+        if (optimum := least_shed(equations, ranks, start)) is None:
+            return OpfSolution(network.demand, "left to DC")
+        least = optimum.point.shed(network)
+        if not split or not least.any():
+            return OpfSolution(least, optimum.solve_status, is_split=not least.any())
+        if (fair := fairest_shed(network, optimum)) is None:
+            return OpfSolution(least, optimum.solve_status, is_fair=False)
+        return OpfSolution(fair, optimum.solve_status)
 
 
 class AcContingencySolver(ContingencySolver):
@@ -92,8 +89,16 @@ class AcContingencySolver(ContingencySolver):
         return AcOpf(self._case, start)
 
     def _intact(self) -> OpfSolution:
-        intact = AcSolution(self._prepared["shed"], self._prepared["status_codes"], is_split=True)
-        return self._completed(intact, Outage(), intact.status_codes == _LEFT_TO_DC)
+        intact = self._before(np.ones(len(self._case.intact), dtype=bool))
+        return self._completed(intact, Outage(), self._unsolved())
+
+    def _unsolved(self) -> Flags:
+        return np.equal(self._prepared["status_codes"], _LEFT_TO_DC)
+
+    def _before(self, among: Flags) -> AcSolution:
+        """The intact case's solution for the islands `among` these buses."""
+        shed, codes, is_fair = (self._prepared[key] for key in ("shed", "status_codes", "is_fair"))
+        return AcSolution(shed * among, codes * among, True, is_fair | ~among)
 
     def _solve_each(
         self, outages: Sequence[Outage], split: bool
@@ -101,26 +106,26 @@ class AcContingencySolver(ContingencySolver):
         for outage in outages:
             among = self._case.affected(outage)
             after = self._ac.solve(outage, among, split)
-            before = AcSolution(
-                self._prepared["shed"] * among, self._prepared["status_codes"] * among, True
-            )
+            before = self._before(among)
             unsolved = after.status_codes == _LEFT_TO_DC
             solution = self._completed(after, outage, unsolved)
             # What DC says of an outage is measured from what DC says of the intact case.
             intact = self._completed(
                 before, Outage(), unsolved | (before.status_codes == _LEFT_TO_DC)
             )
-            if intact.shed.any() and solution.shed.sum() < intact.shed.sum() + _SOLVER_NOISE:
+            if intact.shed.any() and solution.shed.sum() < intact.shed.sum() + SOLVER_NOISE:
                 solution = OpfSolution(intact.shed, solution.solve_status)
             yield solution, intact
 
     def _completed(self, ac: AcSolution, outage: Outage, from_dc: Flags) -> OpfSolution:
         shed, solve_status = ac.shed, SOLVE_STATUSES[ac.status_codes.max()]
+        is_fair = bool(ac.is_fair[~from_dc].all())
         if from_dc.any():
             dc = self._dc_intact if outage == Outage() else self._dc.solve(outage, split=True)
             shed = np.where(from_dc, dc.shed, shed)
+            is_fair &= dc.is_fair
             solve_status = "failed" if dc.solve_status == "failed" else solve_status
-        return OpfSolution(shed, solve_status, ac.is_split)
+        return OpfSolution(shed, solve_status, ac.is_split, is_fair)
 
 
 def solve_intact(case: PerUnitCase) -> dict[str, Any]:
@@ -129,7 +134,7 @@ def solve_intact(case: PerUnitCase) -> dict[str, Any]:
         start = light_point(case.intact)
         everywhere = np.ones(len(case.intact), dtype=bool)
         intact = AcOpf(case, start).solve(Outage(), everywhere, split=True)
-    return vars(start) | {"shed": intact.shed, "status_codes": intact.status_codes}
+    return vars(start) | intact._asdict()
 
 
 def light_point(network: PerUnitNetwork) -> AcPoint:
@@ -137,32 +142,12 @@ def light_point(network: PerUnitNetwork) -> AcPoint:
     whole = flat_point(network, cut=0)
     for buses in _live_groups(network):
         part = network.part(buses)
-        found = IpoptSolver(part).lightly_loaded(flat_point(part, cut=0))
-        for name, values in vars(found).items() if found else ():
+        flat = eased(part, flat_point(part, cut=0))
+        found = IpoptSolver(part).lightly_loaded(flat) or flat
+        for name, values in vars(found).items():
             rows = network.dc_lines.within(buses) if name == "transfer" else buses
             getattr(whole, name)[rows] = values
     return whole
-
-
-class _NlpSolver(Protocol):
-    def fairest(self) -> AcPoint | None: ...
-
-
-def _attempts(
-    equations: AcEquations, ranks: Indices, start: AcPoint
-) -> Iterator[tuple[SolveStatus, _NlpSolver, AcPoint | None]]:
-    """The ways to solve a network, from the quickest to the most forgiving."""
-    network = equations.network
-    flat, quick = flat_point(network, cut=0.5), InteriorPointSolver(equations, ranks)
-    yield "solved", quick, quick.least_shed(start)
-    yield "solved", quick, quick.least_shed(flat, _CAUTIOUS_GAP)
-    relaxations: list[tuple[SolveStatus, PerUnitNetwork]] = [("solved", network)]
-    if network.buses.shunt.any() or len(network.dc_lines.closed):
-        relaxations.append(("shunts off", network.with_idle_dc_lines()))
-    for solve_status, allowed in relaxations:
-        nlp = IpoptSolver(allowed, shunts_may_switch=solve_status == "shunts off")
-        yield solve_status, nlp, nlp.least_shed(start)
-        yield solve_status, nlp, nlp.least_shed(flat, cautious=True)
 
 
 def _live_groups(network: PerUnitNetwork) -> list[Flags]:

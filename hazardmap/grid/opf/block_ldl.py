@@ -10,6 +10,7 @@ from hazardmap.arrays import Floats, Indices
 from hazardmap.runtime.compiled import compiled
 
 SIDE = 4
+_TINY = 1e-30
 
 
 class BlockSolver:
@@ -29,10 +30,13 @@ class BlockSolver:
         self._slots = np.select([row > column, row == column], [lower, row], -1)
         self._factors = np.empty((len(cells) + count, SIDE, SIDE))
 
-    def factorise(self, diagonal: Floats, across: Floats) -> None:
-        """Both arrays are (4, 4, blocks). A singular matrix gives solutions that are not finite."""
+    def factorise(self, diagonal: Floats, across: Floats) -> int:
+        """Returns the number of negative eigenvalues. Both arrays are (4, 4, blocks).
+
+        A singular matrix gives solutions that are not finite.
+        """
         _gather(self._factors, self._place, diagonal, self._slots, across)
-        _factorise(self._factors, self._starts, self._rows)
+        return _factorise(self._factors, self._starts, self._rows)
 
     def solve(self, right: Floats) -> Floats:
         """The solution for a right-hand side of (4, buses)."""
@@ -68,11 +72,12 @@ def _gather(
 
 
 @compiled
-def _factorise(blocks: Floats, starts: Indices, rows: Indices) -> None:
-    """Leaves the inverse of D on the diagonal, and L below it."""
-    count = len(starts) - 1
+def _factorise(blocks: Floats, starts: Indices, rows: Indices) -> int:
+    """Leaves the inverse of D on the diagonal and L below it. Counts D's negative eigenvalues."""
+    count, negatives = len(starts) - 1, 0
     work, scaled = np.empty((SIDE, 2 * SIDE)), np.empty((SIDE, SIDE))
     for pivot in range(count):
+        negatives += _count_negatives(blocks[pivot], scaled)
         _invert(blocks[pivot], work)
         for entry in range(starts[pivot], starts[pivot + 1]):
             row = rows[entry]
@@ -87,6 +92,30 @@ def _factorise(blocks: Floats, starts: Indices, rows: Indices) -> None:
             for i in range(SIDE):
                 for j in range(SIDE):
                     blocks[count + entry, i, j] = scaled[i, j]
+    return negatives
+
+
+@compiled
+def _count_negatives(block: Floats, work: Floats) -> int:
+    """Symmetric elimination leaves as many negative pivots as there are negative eigenvalues."""
+    for i in range(SIDE):
+        for j in range(SIDE):
+            work[i, j] = (block[i, j] + block[j, i]) / 2
+    negatives, done = 0, 0
+    for _ in range(SIDE):
+        best = -1
+        for i in range(SIDE):
+            if not done >> i & 1 and (best < 0 or abs(work[i, i]) > abs(work[best, best])):
+                best = i
+        done |= 1 << best
+        pivot = work[best, best] or _TINY
+        negatives += int(pivot < 0)
+        for i in range(SIDE):
+            if not done >> i & 1:
+                factor = work[i, best] / pivot
+                for j in range(SIDE):
+                    work[i, j] -= factor * work[best, j]
+    return negatives
 
 
 @compiled

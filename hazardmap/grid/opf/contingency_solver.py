@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from hazardmap.arrays import Floats
+from hazardmap.arrays import Flags, Floats
 from hazardmap.grid.opf.dc_opf import DcOpf, light_dispatch
 from hazardmap.grid.opf.network import TOLERANCE, PerUnitCase
 from hazardmap.grid.outage import EXACT_STATUSES, SOLVE_STATUSES, OpfSolution, Outage, SolveStatus
@@ -22,6 +22,8 @@ class ContingencyResult(NamedTuple):
     curtailed_mw: float | None
     by_bus: list[tuple[int, float]] | None
     """None where the split was not worked out."""
+    is_fair: bool = True
+    """False where the split is one of several, since the second stage failed."""
 
 
 def one_thread() -> Any:
@@ -53,6 +55,13 @@ class ContingencySolver:
         return ContingencyResult(
             solution.solve_status, None if solution.solve_status == "failed" else mw, None
         )
+
+    def unsolved_mw(self) -> float:
+        """The load of the intact case's islands that have no solution in this model."""
+        return float(self._case.intact.demand[self._unsolved()].sum() * self._case.base_mva)
+
+    def _unsolved(self) -> Flags:
+        return np.full(len(self._case.intact), self._dc_intact.solve_status == "failed")
 
     @cached_property
     def _dc(self) -> DcOpf:
@@ -86,7 +95,8 @@ class ContingencySolver:
             increase = (solution.shed - intact.shed).clip(0)
             shares = _apportion(steps, _without_traces(increase, self._case.intact.demand))
             by_bus = [(bus, share / self._steps_per_mw) for bus, share in shares]
-        return ContingencyResult(solve_status, steps / self._steps_per_mw, by_bus)
+        is_fair = solution.is_fair and intact.is_fair
+        return ContingencyResult(solve_status, steps / self._steps_per_mw, by_bus, is_fair)
 
     def _steps(self, per_unit: float) -> int:
         # Rounding twice keeps the last bit of a sum from deciding an exact half.

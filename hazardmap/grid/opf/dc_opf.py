@@ -92,11 +92,19 @@ class DcOpf:
                 return OpfSolution(dark, solve_status)
             if not split:
                 return OpfSolution(dark + shed, solve_status, is_split=False)
-            fair = lp.fairest(shed)
-            return OpfSolution(
-                dark + (shed if fair is None else fair * shed.sum() / fair.sum()), solve_status
-            )
+            if (fair := lp.fairest(shed)) is None:
+                return OpfSolution(dark + shed, solve_status, is_fair=False)
+            return OpfSolution(dark + fair * shed.sum() / fair.sum(), solve_status)
         return OpfSolution(network.demand, "failed")
+
+    def bottlenecks(self) -> Indices:
+        """The branches whose ratings make the intact case shed, the most telling first."""
+        network = self._case.intact
+        if self._intact_flow is None or self._intact is not None:
+            return np.empty(0, np.intp)
+        start = _rebalanced_dispatch(network, self._start)
+        lp = _DcLp(network.with_idle_dc_lines(), self._intact_flow, start)
+        return np.empty(0, np.intp) if lp.least_shed() is None else lp.bottlenecks()
 
     @cached_property
     def _intact_flow(self) -> DcPowerFlow | None:
@@ -171,6 +179,7 @@ class _DcLp:
                 (network.supply, dc_lines.max_p),
             )
         )
+        self._watched = np.empty(0, np.intp)
         self._moves = len(self._up)
         self._rows = np.empty((0, self._moves + len(self._loads)))
         self._limits = np.empty((2, 0))
@@ -218,8 +227,16 @@ class _DcLp:
             if not self._watch_overloads(found):
                 return self._shed(found)
 
+    def bottlenecks(self) -> Indices:
+        """After `least_shed`, the branches whose ratings have a price, by price times rating."""
+        prices = np.abs(self._highs.getSolution().row_dual)[len(self._rows) - len(self._watched) :]
+        worth = (prices * self._network.branches.rating[self._watched]).round(6)
+        order = np.lexsort((self._watched, -worth))
+        return self._watched[order[prices[order] > 10 * _MOVE_COST]]
+
     def _watch(self, branches: Indices) -> None:
         """Add the ratings of these branches."""
+        self._watched = np.r_[self._watched, branches]
         rating, flows = self._unwatched[branches], self._start_flows[branches]
         self._add_rows(self._flow.ptdf(branches), -rating - flows, rating - flows)
         self._unwatched[branches] = np.inf

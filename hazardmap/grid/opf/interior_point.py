@@ -2,7 +2,7 @@
 
 It is written here because it is 2 to 5 times as fast as Ipopt on a grid's equations.
 
-It has none of Ipopt's safeguards and may well not converge, in which case Ipopt takes over.
+It has few of Ipopt's safeguards and may well not converge, in which case Ipopt takes over.
 A point is returned only if it is feasible and either sheds nothing or meets the conditions
 of an optimum.
 
@@ -34,6 +34,7 @@ _FIRST_GAP, _SECOND_STAGE_GAP, _LAST_GAP = 1e-3, 1e-6, 1e-8
 _GRADIENT_TOLERANCE = 1e-4
 _TO_THE_BOUNDARY = 0.995
 _FIRST_DAMPING, _MOST_DAMPING = 1e-6, 1e-1
+_LEAST_CORRECTION, _MOST_CORRECTION = 1e-5, 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ class InteriorPointSolver:
 
     def __init__(self, equations: AcEquations, ranks: Indices) -> None:
         self._index = _VariableIndex(equations, ranks)
-        self._last: _Iterate | None = None
+        self._optima: dict[AcPoint, _Iterate] = {}
 
     def least_shed(self, start: AcPoint, gap: float = _FIRST_GAP) -> AcPoint | None:
         """A local optimum, or None if none is found from this start."""
@@ -66,16 +67,15 @@ class InteriorPointSolver:
         slack = np.maximum(abs(limits), spans.clip(max=10) / 100)
         return self._converge(replace(first, slack=slack, dual=gap / slack), 0)
 
-    def fairest(self) -> AcPoint | None:
-        """The second stage, which goes on from the point that `least_shed` found."""
-        if (last := self._last) is None:
-            return None
+    def fairest(self, optimum: AcPoint) -> AcPoint | None:
+        """The second stage, which goes on from a point that `least_shed` found."""
+        last = self._optima[optimum]
         # Backing away from the binding limits leaves room to move along them.
         slack = np.where(last.slack < last.dual, _SECOND_STAGE_GAP / last.dual, last.slack)
         return self._converge(replace(last, slack=slack, dual=_SECOND_STAGE_GAP / slack), FAIRNESS)
 
     def _converge(self, at: _Iterate, fairness: float) -> AcPoint | None:
-        damping = _FIRST_DAMPING
+        damping, correction = _FIRST_DAMPING, 0.0
         with np.errstate(all="ignore"):  # divergence shows as a mismatch that is not finite
             for _ in range(_MOST_STEPS + len(at.angle) // _BUSES_PER_FURTHER_STEP):
                 local, gap = _Linearised(self._index, at, fairness), _gap(at)
@@ -83,11 +83,11 @@ class InteriorPointSolver:
                     break
                 if gap < 2 * _LAST_GAP:
                     if self._is_optimal(local, at):
-                        self._last = at
+                        self._optima[local.point] = at
                         return local.point
                     # What is left is a drift among equally good points, which spoils the balance.
                     damping = min(3 * damping, _MOST_DAMPING)
-                local.factorise(damping)
+                correction = _factorise_convex(local, damping, correction)
                 at = _advanced(local, at, gap)
         return None
 
@@ -204,8 +204,11 @@ class _Linearised:
         )
         return by_angle, by_bounded
 
-    def factorise(self, damping: float) -> None:
-        """Prepare for `step`. Damping shortens steps where the objective is flat."""
+    def factorise(self, damping: float) -> bool:
+        """Prepare for `step`, and say whether that heads for a minimum.
+
+        Damping shortens steps where the objective is flat.
+        """
         index, at, flows = self._index, self._at, self._flows
         equations, count, size = index.equations, len(at.angle), len(at.bounded)
         barrier = at.dual / self._padded_slack
@@ -235,7 +238,8 @@ class _Linearised:
         branches[2:, 1] = flows.by_far.real, flows.by_far.imag
         branches[:2, 2:] = _other_end(branches[2:, :2]).swapaxes(0, 1)
         across[2, 2, ends:] = np.tile(self._give[index.dc_line_controls], 2)
-        index.solver.factorise(np.array(diagonal), across)
+        # Each price brings one negative eigenvalue. Any more are directions that curve down.
+        return index.solver.factorise(np.array(diagonal), across) <= 2 * count
 
     def step(self, aim: Floats, bend: Floats) -> tuple[_Iterate, Floats]:
         """Newton's step towards slack · dual = `aim`, and how it bends the squared loadings.
@@ -305,6 +309,19 @@ class _Linearised:
 def _other_end(by_end: Floats) -> Floats:
     half = by_end.shape[-1] // 2
     return np.concatenate([by_end[..., half:], by_end[..., :half]], axis=-1)
+
+
+def _factorise_convex(local: _Linearised, damping: float, last: float) -> float:
+    """Add damping until no direction curves down, or Newton's step may head for a saddle point.
+
+    This is Ipopt's inertia correction. Returns the amount to begin from next time.
+    """
+    if local.factorise(damping):
+        return last / 3
+    correction = max(last / 3, _LEAST_CORRECTION)
+    while not local.factorise(damping + correction) and correction < _MOST_CORRECTION:
+        correction *= 6
+    return correction
 
 
 def _advanced(local: _Linearised, at: _Iterate, gap: float) -> _Iterate:

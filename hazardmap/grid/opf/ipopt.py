@@ -8,7 +8,7 @@ differentiating the whole would take seconds.
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import casadi
@@ -122,19 +122,17 @@ class IpoptSolver:
         self._rated = np.flatnonzero(np.isfinite(network.branches.rating))
         self._row_count = 2 * len(network) + 2 * len(self._rated)
         self._cost = self._vector(cut=_SHED_COST * network.demand)
-        self._problem: Any = None
-        self._last: dict[str, Any] = {}
+        self._optima: dict[AcPoint, dict[str, Any]] = {}
 
     def least_shed(self, start: AcPoint, cautious: bool = False) -> AcPoint | None:
         """A local optimum, or None if Ipopt finds none from this start."""
-        self._problem = self._problem or self._build(stressed=False)
         none, options = np.zeros(self._size), _CAUTIOUS if cautious else {}
         return self._solve(self._problem, [self._cost, none, none], options, x0=self._guess(start))
 
-    def fairest(self) -> AcPoint | None:
-        """The second stage, which goes on from the point that `least_shed` found."""
+    def fairest(self, optimum: AcPoint) -> AcPoint | None:
+        """The second stage, which goes on from an optimum that this or another solver found."""
         objective = [self._cost, FAIRNESS * self._cost, np.zeros(self._size)]
-        warm = {f"{name}0": self._last[name] for name in ("x", "lam_x", "lam_g")}
+        warm = self._optima.get(optimum) or {"x0": self._guess(optimum)}
         return self._solve(self._problem, objective, _WARM, **warm) or self._solve(
             self._problem, objective, {"tol": _WARM["tol"]}, x0=warm["x0"]
         )
@@ -152,6 +150,10 @@ class IpoptSolver:
         return self._solve(
             self._build(stressed=True), [cost, weight, aim], _CENTRED, x0=self._guess(start)
         )
+
+    @cached_property
+    def _problem(self) -> Any:
+        return self._build(stressed=False)
 
     def _vector(self, **by_owner: Floats) -> Floats:
         vector = np.zeros(self._size)
@@ -184,8 +186,9 @@ class IpoptSolver:
             raise KeyboardInterrupt
         if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
             return None
-        self._last = found
-        return self._point(found["x"].full().ravel())
+        point = self._point(found["x"].full().ravel())
+        self._optima[point] = {f"{name}0": found[name] for name in ("x", "lam_x", "lam_g")}
+        return point
 
     def _point(self, x: Floats) -> AcPoint:
         *by_bus, dc_lines, _ = self._kinds.values()
