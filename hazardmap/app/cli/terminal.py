@@ -1,6 +1,7 @@
 """Text and progress bars on the terminal. Printing never ends a run."""
 
 import io
+import math
 import os
 import re
 import shutil
@@ -99,22 +100,32 @@ def _new_bars() -> Any:
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
         console=Console(stderr=True),
         transient=True,
+        speed_estimate_period=math.inf,  # outages differ too much for a recent rate to tell
     )
 
 
 def _logger(label: str, total: int | None) -> Callable[[int], None]:
-    last, reached = time.monotonic(), 0
+    began = last = time.monotonic()
+    reached = 0
 
     def advance(done: int) -> None:
         nonlocal last, reached
         reached += done
-        if total and time.monotonic() - last >= _LOG_EVERY_S:
-            last = time.monotonic()
-            tell(f"{label}: {reached / total:.0%}")
+        now = time.monotonic()
+        if total and 0 < reached < total and now - last >= _LOG_EVERY_S:
+            last, left = now, _duration((now - began) * (total - reached) / reached)
+            tell(f"{label}: {reached:,} of {total:,} ({reached / total:.0%}), about {left} left")
 
     return advance
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{math.ceil(seconds)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 90 * 60 else f"{seconds / 3600:.1f} h"
 
 
 def _print(text: str, stream: TextIO) -> None:
