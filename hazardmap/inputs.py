@@ -8,6 +8,7 @@ from hazardmap.schema.tables import GridSettings, TerrainSettings
 
 if TYPE_CHECKING:
     from hazardmap.grid.grid import Grid
+    from hazardmap.grid.intact import IntactCase
     from hazardmap.raster.surface import Surface
 
 
@@ -25,6 +26,7 @@ class SharedInputs:
         self._context = context
         self._surface: Surface | None = None
         self._grid: Grid | None = None
+        self._intact: IntactCase | None = None
 
     def surface(self) -> "Surface":
         """The DEM tiles as one surface."""
@@ -36,15 +38,30 @@ class SharedInputs:
             self._surface = open_surface(self._terrain_settings, self._context)
         return self._surface
 
-    def grid(self) -> "Grid":
-        """The power grid: without a case or assets where the study has none."""
+    def grid(self, model: str | None = None) -> "Grid":
+        """The power grid: without a case or assets where the study has none.
+
+        The intact case is solved now, so that a broken one is found before any long work. An
+        analysis that does not solve in the study's model names the nearest `model` to its own.
+        """
+        from hazardmap.grid.curtailment import contingency_analysis
         from hazardmap.grid.grid import load_grid
 
         if isinstance(self._grid_settings, InputError):
             raise self._grid_settings
         if self._grid is None:
             self._grid = load_grid(self._grid_settings, self._context)
+        case, analysis = self._grid.case, self._grid.curtailment
+        if case and analysis and not model:
+            self._intact = analysis.intact()
+        elif case and model and not self._intact:
+            self._intact = contingency_analysis(case, model, self._context).intact()
         return self._grid
+
+    @property
+    def has_broken_case(self) -> bool:
+        """Whether an analysis asked for a case that cannot serve its load."""
+        return self._intact is not None and self._intact.is_broken
 
     def outages_solved(self) -> str | None:
         """How the outages of all analyses were settled, if there were any."""

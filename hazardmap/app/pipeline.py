@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -19,6 +20,8 @@ from hazardmap.runtime.digest import versions
 from hazardmap.runtime.notes import Notes
 from hazardmap.schema.tables import GridSettings
 
+_MEGAWATTS = re.compile(r"\b[kMG]Wh?\b")
+
 
 @dataclass(frozen=True)
 class Finished:
@@ -30,7 +33,7 @@ class Finished:
 
 
 def check(path: Path, links: Path | None = None) -> Notes:
-    """Read every input of a study and compute nothing. The notes hold all that is wrong.
+    """Read every input of a study and solve its intact case. The notes hold all that is wrong.
 
     `links` is a GeoPackage to write the lines' links to.
     """
@@ -78,6 +81,8 @@ def run_study(given: StudyInput, out: Path, only: str | None = None, **services:
         context.workers.close()
         if outages := shared.outages_solved():
             context.progress.say(outages)
+        if shared.has_broken_case:
+            results = {name: _without_megawatts(one) for name, one in results.items()}
         result = _gather(study, results, checksums, context.notes)
         with context.progress.step("Writing the results"):
             from hazardmap.app.export.outputs import write_outputs
@@ -114,6 +119,13 @@ def _prepare(
             name: notes.attempt(analysis_of(name).prepare, settings, inputs, context)
             for name, settings in analyses.items()
         }
+
+
+def _without_megawatts(result: AnalysisResult) -> AnalysisResult:
+    """The result with no top list and no finding that quotes MW. Its tables stay as they are."""
+    findings = [text for text in result.findings if not _MEGAWATTS.search(text)]
+    held = "The findings on lost load are held back until the case is mended."
+    return replace(result, findings=[held, *findings], top=[])
 
 
 def _gather(

@@ -63,7 +63,7 @@ def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepa
     """Read the grid, the feeders and the track of every case."""
     notes = context.notes
     cases = {name: notes.attempt(settings.with_case, name) for name in settings.cases}
-    grid = overhead_network(inputs.grid(), notes, "resilience", yard_m=math.inf)
+    grid = overhead_network(inputs.grid("dc"), notes, "resilience", yard_m=math.inf)
     base = prepare_variant(BASE, settings, grid, context)
     others = [
         notes.attempt(prepare_variant, name, changed, grid, context, base) if changed else None

@@ -89,7 +89,7 @@ def check(
         Path | None, _option("--links", "FILE", "Write the lines' links to this new GeoPackage.")
     ] = None,
 ) -> None:
-    """Read every input and list all problems; compute nothing."""
+    """Read every input and list all problems; solve only the intact case."""
     from hazardmap.app.cli.overview import show_check
     from hazardmap.app.pipeline import check as check_study
 
