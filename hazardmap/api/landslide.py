@@ -16,7 +16,7 @@ from hazardmap.grid.grid import load_grid
 from hazardmap.inputs import SharedInputs
 from hazardmap.landslide import ranking
 from hazardmap.landslide.hazard_map import HazardMap, make_hazard_map
-from hazardmap.landslide.preparation import Prepared, check_assets, prepare
+from hazardmap.landslide.preparation import Prepared, check_assets, prepare_map
 from hazardmap.landslide.report.diagnostics import warn_of_map, warn_of_ranking
 from hazardmap.landslide.settings import Settings
 from hazardmap.runtime.cache import Cache
@@ -43,8 +43,14 @@ class HazardRaster(Raster):
 
     @property
     def classes(self) -> Raster:
-        """1 safe, 2 medium, 3 hazardous."""
+        """1 safe, 2 medium, 3 hazardous, 4 no evidence."""
         return Raster._of_file(self._map.classes.path, self._owner)
+
+    @property
+    def hit_chance(self) -> Raster | None:
+        """The chance that a cell is hit; None but for the footprint model."""
+        path = self._map.chance_raster
+        return Raster._of_file(path, self._owner) if path else None
 
 
 @dataclass(frozen=True)
@@ -63,6 +69,7 @@ class Ranking:
     towers: GeoDataFrame
     lines: GeoDataFrame
     substations: GeoDataFrame
+    survey: GeoDataFrame
 
     def __repr__(self) -> str:
         sizes = " ".join(f"{name}={len(table)}" for name, table in vars(self).items())
@@ -75,15 +82,17 @@ class LandslideModel:
     Parameters
     ----------
     method
-        "regression", "logistic" or "forest"; or a scikit-learn classifier with `predict_proba`.
-        A classifier is copied, and sees the factors and the shape of the ground as numbers from 0
-        to 1.
+        "auto", which is the best that the landslides allow; "regression", "logistic", "forest" or
+        "footprint"; or a scikit-learn classifier with `predict_proba`. A classifier is copied, and
+        sees the factors and the shape of the ground as numbers from 0 to 1.
     thresholds
         Where `medium` and `hazardous` begin, or "auto" to find them from the landslides.
     radius_m
         An asset's hazard is the mean over a disc of this radius.
     stable_distance_m
         Ground this far from every landslide counts as stable.
+    evidence_m
+        With no `surveyed_area`, ground this near a landslide counts as searched.
     block_m
         The side of a validation block.
     seed
@@ -115,6 +124,7 @@ class LandslideModel:
         thresholds: Sequence[float] | Literal["auto"] | None = None,
         radius_m: float | None = None,
         stable_distance_m: float | None = None,
+        evidence_m: float | None = None,
         block_m: float | None = None,
         seed: int = 0,
     ) -> None:
@@ -123,6 +133,7 @@ class LandslideModel:
             "thresholds": thresholds,
             "radius_m": radius_m,
             "stable_distance_m": stable_distance_m,
+            "evidence_m": evidence_m,
             "block_m": block_m,
         }
         checked(Settings, self._options)
@@ -154,7 +165,7 @@ class LandslideModel:
             column}`, `{"classes": raster}`, `{"values": raster}` or `{"distance_to": layer}`. The
             last two may have `"breaks"`.
         surveyed_area
-            Polygons of the ground that was searched for landslides.
+            Polygons of the ground that was searched for landslides, or "all".
         """
         if landslides is None:
             raise InputError("landslides", "There are none to fit to", "Give points or polygons")
@@ -162,7 +173,7 @@ class LandslideModel:
         settings, folder = checked(Settings, self._options | inputs), TemporaryFolder()
         with library_call(self._seed) as shared:
             context = _kept_in(folder, shared)
-            prepared = prepare(settings, _terrain_alone(dem, context), context)
+            prepared = prepare_map(settings, _terrain_alone(dem, context), context)
             self._fit = prepared, _mapped(prepared, folder, context)
         return self
 
@@ -171,7 +182,8 @@ class LandslideModel:
     ) -> HazardRaster:
         """The hazard index, on the ground of the fit or on other ground.
 
-        It is a `Raster` that also has `thresholds`, `radius_m`, and `classes` as a `Raster`.
+        It is a `Raster` that also has `thresholds`, `radius_m`, and the rasters `classes` and
+        `hit_chance`.
 
         Parameters
         ----------
@@ -184,9 +196,13 @@ class LandslideModel:
         settings = checked(Settings, {"factors": factors, "radius_m": self._options["radius_m"]})
         with library_call(self._seed) as shared:
             context = _kept_in(own._owner, shared)
-            prepared = prepare(settings, _terrain_alone(dem, context), context, own._map.saved)
-            same = _ground_of(prepared) == _ground_of(fitted)
-            return own if same else _mapped(prepared, own._owner, context)
+            prepared = prepare_map(settings, _terrain_alone(dem, context), context, own._map.saved)
+            if _ground_of(prepared) == _ground_of(fitted):
+                context.notes.warnings.clear()  # `fit` gave those that hold
+                return own
+            if prepared.surface.fingerprint == fitted.surface.fingerprint:
+                prepared = replace(prepared, inventory=fitted.inventory, evidence=fitted.evidence)
+            return _mapped(prepared, own._owner, context)
 
     @property
     def validation_(self) -> ValidationScores:
@@ -240,7 +256,8 @@ def rank_assets(
 
     Returns
     -------
-    An object with the GeoDataFrames `towers`, `lines` and `substations`.
+    An object with the GeoDataFrames `towers`, `lines` and `substations`, and `survey` for the
+    steep sites with no evidence.
 
     Examples
     --------
@@ -269,7 +286,7 @@ def rank_assets(
         context.notes.raise_errors()
         ranked = ranking.rank_assets(hazard._map, grid, context)
         warn_of_ranking(ranked, hazard._map, context.notes)
-    tables = (ranked.towers, ranked.lines, ranked.sites)
+    tables = (ranked.towers, ranked.lines, ranked.sites, ranked.survey)
     return Ranking(*(table.reset_index(drop=True) for table in tables))
 
 
@@ -285,7 +302,7 @@ def _terrain_alone(dem: object, context: Context) -> SharedInputs:
 
 def _mapped(prepared: Prepared, folder: TemporaryFolder, context: Context) -> HazardRaster:
     found = make_hazard_map(prepared, context)
-    warn_of_map(found, prepared.settings, context.notes)
+    warn_of_map(found, context.notes)
     raster = HazardRaster._of_file(found.raster, folder)
     raster._map, raster._seed = found, context.seed
     return raster

@@ -135,6 +135,10 @@ def check_study(given: Mapping[str, Any], path: Path | None) -> Study:
     errors += [
         unknown_key(_source(path, key), str(key), known) for key in given if key not in known
     ]
+    if set(given) & set(TABLES) == set(
+        SHARED_TABLES
+    ):  # the ground and a grid give a list to survey
+        given = {**given, "landslide": {}}
     tables = {}
     for name in TABLES:
         if name in given:
@@ -154,10 +158,14 @@ def _missing_tables(path: Path | None, tables: Mapping[str, Any]) -> list[InputE
         return [
             InputError(_source(path), "The study asks for no analysis", f"Add one of {choices}")
         ]
-    return [
-        InputError(_source(path, name), f"This builds on [{needed}]", f"Add a [{needed}] table")
-        for name in present
-        if tables[name]
-        for needed in tables[name].needs()
-        if needed not in tables
-    ]
+    errors = []
+    for name in filter(tables.get, present):
+        for needed in tables[name].needs():
+            source, cause = _source(path, name), f"This builds on [{needed}]"
+            if needed not in tables:
+                errors.append(InputError(source, cause, f"Add a [{needed}] table"))
+            elif why_not := tables[needed] and tables[needed].why_not_built_on():
+                errors.append(
+                    InputError(source, f"{cause}. {why_not}", f"Add one, or drop [{name}]")
+                )
+    return errors

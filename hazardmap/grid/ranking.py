@@ -11,8 +11,8 @@ from hazardmap.arrays import Bytes, Flags, Floats, Indices
 
 Thresholds = tuple[float, float]
 
-HAZARD_CLASSES = ("not assessed", "safe", "medium", "hazardous")
-NOT_ASSESSED, SAFE, MEDIUM, HAZARDOUS = range(4)
+HAZARD_CLASSES = ("not assessed", "safe", "medium", "hazardous", "no evidence")
+NOT_ASSESSED, SAFE, MEDIUM, HAZARDOUS, NO_EVIDENCE = range(5)
 LEAST_COVERAGE = 0.25
 """An asset with data on less of its disc than this is not assessed."""
 

@@ -1,11 +1,18 @@
-"""The landslide analysis: a hazard map, and the assets ranked on it."""
+"""The landslide analysis: a hazard map and the assets ranked on it, or else a list to survey."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from geopandas import GeoDataFrame
+
+from hazardmap.arrays import Floats
 from hazardmap.landslide.hazard_map import HazardMap, make_hazard_map
-from hazardmap.landslide.preparation import Prepared, prepare
+from hazardmap.landslide.preparation import Prepared, Unmapped, prepare
 from hazardmap.landslide.ranking import RankedAssets, rank_assets
+from hazardmap.landslide.rasters.site import STEEP_DEG
+from hazardmap.landslide.rasters.terrain import Terrain, map_terrain
+from hazardmap.landslide.sites import asset_places, site_measures
+from hazardmap.landslide.survey import survey_list
 from hazardmap.results.analysis import AnalysisResult
 from hazardmap.runtime.context import Context
 
@@ -14,14 +21,28 @@ __all__ = ["prepare", "run"]
 
 @dataclass(frozen=True)
 class LandslideRisk:
-    prepared: Prepared
     hazard: HazardMap
     assets: RankedAssets
 
 
+@dataclass(frozen=True)
+class SurveyOnly:
+    """All that the terrain alone can say."""
+
+    terrain: Terrain
+    survey: GeoDataFrame
+    steepness_deg: Floats
+    """Of every tower and site; NaN off the DEM."""
+
+
 def run(
-    prepared: Prepared, context: Context, earlier: Mapping[str, AnalysisResult]
-) -> LandslideRisk:
+    prepared: Prepared | Unmapped, context: Context, earlier: Mapping[str, AnalysisResult]
+) -> LandslideRisk | SurveyOnly:
     """Map the hazard, and rank the assets."""
+    if isinstance(prepared, Unmapped):
+        surface, grid = prepared.surface, prepared.grid
+        steepness = site_measures(surface, asset_places(grid), context)["steepness_deg"].to_numpy()
+        survey = survey_list(grid, steepness, steepness >= STEEP_DEG)
+        return SurveyOnly(map_terrain(surface, context), survey, steepness)
     hazard = make_hazard_map(prepared, context)
-    return LandslideRisk(prepared, hazard, rank_assets(hazard, prepared.grid, context))
+    return LandslideRisk(hazard, rank_assets(hazard, prepared.grid, context))

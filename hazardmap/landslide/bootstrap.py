@@ -1,14 +1,16 @@
 """A block bootstrap: how far hazard and rank move when the model is fitted to resampled ground."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from hazardmap.arrays import Floats, Singles
+from hazardmap.arrays import Flags, Floats, Singles
 from hazardmap.landslide.exposure import DECIMALS, Places
-from hazardmap.landslide.fitting import refit
+from hazardmap.landslide.fitting import Fitted, Fitter
 from hazardmap.landslide.hazard_map import HazardMap
-from hazardmap.landslide.probes import disc_differences
+from hazardmap.landslide.models.base import Model
+from hazardmap.landslide.probes import probe_means
 from hazardmap.landslide.risk import KINDS, Ranker
 from hazardmap.runtime.context import Context
 
@@ -28,17 +30,16 @@ class Intervals:
 
 
 def bootstrap_intervals(
-    ranker: Ranker, towers: Floats, sites: Floats, shifts: Singles, context: Context
+    ranker: Ranker, fitted: Floats, shifts: Singles, context: Context
 ) -> dict[str, Intervals]:
     """`shifts` has a row for each refit, and a column for each tower and then each site."""
-    own = ranker.rank(towers, sites)
+    own = ranker.rank(fitted)
     hazard = {kind: np.empty((len(shifts), len(own[kind].rank)), np.float32) for kind in KINDS}
     ranks = {kind: np.empty_like(hazard[kind]) for kind in KINDS}
     exposed = {kind: np.zeros_like(own[kind].exposed) for kind in KINDS}
     with context.progress.step("Ranking with each refit", len(shifts)) as advance:
         for number, shift in enumerate(shifts):
-            moved = (np.concatenate([towers, sites]) + shift).round(DECIMALS)
-            for kind, standing in ranker.rank(moved[: len(towers)], moved[len(towers) :]).items():
+            for kind, standing in ranker.rank((fitted + shift).round(DECIMALS)).items():
                 hazard[kind][number], ranks[kind][number] = standing.hazard, standing.rank
                 exposed[kind] |= standing.exposed
             advance(1)
@@ -77,13 +78,26 @@ def refit_shifts(hazard: HazardMap, at: Places, own: Floats, context: Context) -
     known = (at[0][assessed], at[1][assessed])
 
     def compute() -> dict[str, Singles]:
-        stack, others = hazard.stack, refit(hazard.training, fitted, context)
-        return {
-            "shifts": disc_differences(stack, hazard.model, others, known, hazard.radius_m, context)
-        }
+        stack, others = hazard.stack, refit(fitted, context)
+        return {"shifts": probe_means(stack, others, known, hazard.radius_m, context, hazard.model)}
 
-    key = (fitted.fingerprint, known, hazard.radius_m)
+    key = (fitted.fitter.fingerprint, known, hazard.radius_m)
     found = context.cache.arrays("refits", key, compute)["shifts"]
     moves = np.zeros((len(found), len(own)), np.float32)
     moves[:, assessed] = found
     return moves
+
+
+def refit(fitted: Fitted, context: Context) -> list[Model]:
+    """Models fitted to blocks that are drawn with replacement."""
+    streams = [context.random(f"refit {number}") for number in range(fitted.model.method.refits)]
+    task = partial(_refit_once, fitted.fitter, fitted.far)
+    return list(context.workers.on_threads(task, streams, "Refitting on resampled blocks"))
+
+
+def _refit_once(fitter: Fitter, far: Flags, random: np.random.Generator) -> Model:
+    count = fitter.training.block_count
+    while True:  # five blocks or more hold landslides, so a draw without any is rare
+        repeats = np.bincount(random.integers(count, size=count), minlength=count)
+        if fitter.can_fit(chosen := fitter.training.select(repeats)):
+            return fitter.fit(chosen, random, rough=True, far=far).model

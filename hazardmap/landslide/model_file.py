@@ -16,7 +16,7 @@ from hazardmap.io.files import single_file
 from hazardmap.io.text import read_text
 from hazardmap.landslide.factors import Factor
 from hazardmap.landslide.models.base import ClassTable, Model, method_named
-from hazardmap.landslide.models.schema import FactorEntry
+from hazardmap.landslide.models.schema import Calibration, FactorEntry
 from hazardmap.landslide.settings import MethodName
 from hazardmap.phrases import listed
 from hazardmap.runtime.context import Context
@@ -35,6 +35,8 @@ class SavedModel:
     asset_thresholds: Thresholds | None = None
     radius_m: float | None = None
     cell_size_m: float | None = None
+    flat_is_safe: bool = False
+    calibration: Calibration | None = None
 
 
 def model_document(saved: SavedModel) -> dict[str, Any]:
@@ -47,6 +49,8 @@ def model_document(saved: SavedModel) -> dict[str, Any]:
         "asset_thresholds": saved.asset_thresholds and list(saved.asset_thresholds),
         "radius_m": saved.radius_m,
         "cell_size_m": saved.cell_size_m,
+        "flat_is_safe": saved.flat_is_safe or None,
+        "hit_chance": saved.calibration and saved.calibration.model_dump(),
         "factors": {t.factor.name: _factor_entry(t) for t in model.tables},
         **model.entries(),
     }
@@ -83,6 +87,8 @@ def parse_model(text: str, source: str) -> SavedModel:
         _pair(file.asset_thresholds),
         file.radius_m,
         file.cell_size_m,
+        file.flat_is_safe,
+        file.hit_chance,
     )
 
 

@@ -15,14 +15,20 @@ from hazardmap.io.extents import require_overlap
 from hazardmap.io.features import Features
 from hazardmap.io.rasters.read import is_raster
 from hazardmap.io.vectors import read_features
+from hazardmap.landslide.audit import Flaw, audit
+from hazardmap.landslide.events import read_events
+from hazardmap.landslide.evidence import HIT, Evidence, map_evidence
 from hazardmap.landslide.factors import DISTANCE_BREAKS, ELEVATION_BREAKS, SLOPE_BREAKS, Factor
+from hazardmap.landslide.failures import Failures, read_failures
 from hazardmap.landslide.inventory import Inventory, read_inventory
 from hazardmap.landslide.model_file import SavedModel, read_model
 from hazardmap.landslide.models.base import Method, method_named
 from hazardmap.landslide.models.classifier import classifier_method
 from hazardmap.landslide.rasters.stack import FactorMap, SlopeField
+from hazardmap.landslide.rasters.surroundings import surroundings_of
 from hazardmap.landslide.settings import Kind, Settings
 from hazardmap.landslide.training import SpatialBlocks
+from hazardmap.landslide.validation import FOLDS, LEAST_LANDSLIDES
 from hazardmap.phrases import counted, listed
 from hazardmap.raster.distance import DistanceField
 from hazardmap.raster.geobox import GeoBox
@@ -46,6 +52,15 @@ _DEFAULT_BREAKS = {
 }
 _SOURCE_KEYS = {"classes": "classes", "distance": "distance_to", "values": "values"}
 _CELL_SIZE_TOLERANCE = 1.5
+_PAPER_RADIUS_M, _AUTO_RADIUS_M = 1000.0, 100.0
+
+
+@dataclass(frozen=True)
+class Unmapped:
+    """The inputs of a study with nothing to make a hazard map from."""
+
+    surface: Surface
+    grid: Grid
 
 
 @dataclass(frozen=True)
@@ -54,61 +69,193 @@ class Prepared:
     surface: Surface
     grid: Grid
     inventory: Inventory
-    surveyed: CellValues | None
+    evidence: Evidence
+    flaws: list[Flaw]
     maps: list[FactorMap]
+    blocks: SpatialBlocks
     saved: SavedModel | None
+    method: Method
+    failures: Failures | None
 
     @property
-    def method(self) -> Method:
-        if self.saved:
-            return self.saved.model.method
-        method = self.settings.method
-        return method_named(method) if isinstance(method, str) else classifier_method(method)
+    def flat_is_safe(self) -> bool:
+        """Whether a flat site is never exposed, whatever its hazard."""
+        is_saved_so = bool(self.saved and self.saved.flat_is_safe)
+        return self.settings.method == "auto" or self.method.footprint or is_saved_so
+
+    @property
+    def radius_m(self) -> float:
+        """Of the discs over which assets take the mean."""
+        if self.method.footprint:
+            return 0.0
+        if self.settings.radius_m is not None:
+            return self.settings.radius_m
+        if self.flat_is_safe and self.saved and self.saved.radius_m is not None:
+            return self.saved.radius_m
+        return _AUTO_RADIUS_M if self.flat_is_safe else _PAPER_RADIUS_M
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the inventory can carry the map."""
+        return not any(flaw.undoes_map for flaw in self.flaws)
 
 
-def prepare(
-    settings: Settings, inputs: SharedInputs, context: Context, saved: SavedModel | None = None
-) -> Prepared:
-    """Every input, or all that is wrong with them. `saved` stands in for the key `model`."""
+def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepared | Unmapped:
+    """Every input, or all that is wrong with them."""
+    if settings.inventory or settings.model:
+        return prepare_map(settings, inputs, context)
     notes = context.notes
     surface, grid = notes.attempt(inputs.surface), notes.attempt(inputs.grid)
-    if settings.model:
-        saved = notes.attempt(read_model, settings.model, context)
-    elif not (settings.inventory or saved):
-        cause = "There is nothing to make a hazard map from"
-        remedy = "Add inventory = past landslides, or model = a saved model.json"
+    if grid and grid.assets.towers.empty and grid.assets.sites.empty:
+        cause = "There is nothing to make a hazard map from, and no asset to survey"
+        remedy = "Add inventory = past landslides, model = a saved model.json, or a [grid]"
         notes.error(InputError(settings.source(), cause, remedy))
+    if grid and surface:
+        check_assets(grid, surface.geobox, context)
+    notes.raise_errors()
+    assert surface is not None
+    assert grid is not None
+    notes.describe("landslide", result="a list of sites to survey, since there is no inventory")
+    return Unmapped(surface, grid)
+
+
+def prepare_map(
+    settings: Settings, inputs: SharedInputs, context: Context, saved: SavedModel | None = None
+) -> Prepared:
+    """The same, with an inventory or a model. `saved` stands in for the key `model`."""
+    notes = context.notes
+    surface, grid = notes.attempt(inputs.surface), notes.attempt(inputs.grid)
+    saved = notes.attempt(read_model, settings.model, context) if settings.model else saved
     if saved:
         saved = notes.attempt(_checked_model, saved, settings, context)
     if surface is None:
         _check_layers_alone(settings, context)
         notes.raise_errors()
     assert surface is not None
-    geobox = surface.geobox
-    area = settings.surveyed_area
-    surveyed = notes.attempt(_surveyed, area, geobox, context) if area else None
-    inventory = Inventory()
+    geobox, area = surface.geobox, settings.surveyed_area
+    mask = notes.attempt(_surveyed, area, geobox, context) if isinstance(area, DataSource) else None
+    inventory, failures = Inventory(), None
     if settings.inventory:
         with notes.collecting():
-            inventory = read_inventory(settings.inventory, surface, surveyed, context)
+            inventory = read_inventory(settings.inventory, surface, mask, context)
     maps = _factor_maps(settings, saved, surface, context)
-    notes.attempt(check_radius, settings.radius_m, geobox, settings.source("radius_m"))
-    if settings.block_m:
-        notes.attempt(_check_blocks, settings.block_m, geobox, settings.source("block_m"))
+    _check_sizes(settings, saved, geobox, notes)
     if grid:
         check_assets(grid, geobox, context)
-    if saved and saved.cell_size_m:
-        _compare_cell_sizes(saved.cell_size_m, geobox.cell_size_m, notes)
+        if settings.failures:
+            failures = notes.attempt(read_failures, settings.failures, grid, context)
     notes.raise_errors()
     assert grid is not None
-    return Prepared(settings, surface, grid, inventory, surveyed, maps, saved)
+    searched = mask if isinstance(area, DataSource) else area
+    evidence = map_evidence(
+        surroundings_of(surface, context), inventory, searched, settings.evidence_m, context
+    )
+    flaws = audit(inventory, evidence, geobox, settings.inventory) if settings.inventory else []
+    blocks = _blocks(settings, evidence, geobox)
+    method = saved.model.method if saved else _method(settings, inventory, evidence, blocks, geobox)
+    prepared = Prepared(
+        settings, surface, grid, inventory, evidence, flaws, maps, blocks, saved, method, failures
+    )
+    _report(prepared, notes)
+    return prepared
+
+
+def _check_sizes(
+    settings: Settings, saved: SavedModel | None, geobox: GeoBox, notes: Notes
+) -> None:
+    if settings.method not in ("auto", "footprint") or settings.radius_m:
+        radius_m = _PAPER_RADIUS_M if settings.radius_m is None else settings.radius_m
+        notes.attempt(check_radius, radius_m, geobox, settings.source("radius_m"))
+    if settings.block_m:
+        notes.attempt(_check_blocks, settings.block_m, geobox, settings.source("block_m"))
+    if saved and saved.cell_size_m:
+        _compare_cell_sizes(saved.cell_size_m, geobox.cell_size_m, notes)
+
+
+def _blocks(settings: Settings, evidence: Evidence, geobox: GeoBox) -> SpatialBlocks:
+    if not evidence.flags.nonzero:
+        raise InputError("terrain.area", "No cell inside it has a height", "Check it, and `nodata`")
+    if settings.block_m:
+        return SpatialBlocks.of(geobox, settings.block_m)
+    return SpatialBlocks.suiting(geobox, evidence.surveyed_cells)
+
+
+def _method(
+    settings: Settings,
+    inventory: Inventory,
+    evidence: Evidence,
+    blocks: SpatialBlocks,
+    geobox: GeoBox,
+) -> Method:
+    asked, used = settings.method, inventory.used
+    if not isinstance(asked, str):
+        return classifier_method(asked)
+    if asked not in ("auto", "footprint"):
+        return method_named(asked)
+    in_blocks = np.unique(blocks.at(*geobox.cells_at(inventory.lon[used], inventory.lat[used])))
+    is_enough = used.sum() >= LEAST_LANDSLIDES and len(in_blocks) >= FOLDS
+    if inventory.has_outlines and is_enough and 0 < evidence.km2(HIT) < 0.9 * evidence.km2():
+        return method_named("footprint")
+    if asked == "footprint":
+        cause = f"The footprint model cannot be fitted, since {_why_no_footprint(inventory)}"
+        raise InputError(settings.source("method"), cause, 'Set method = "auto"')
+    return method_named("forest")
+
+
+def _why_no_footprint(inventory: Inventory) -> str:
+    if inventory.has_outlines:
+        return (
+            f"it needs {LEAST_LANDSLIDES} landslides in {FOLDS} validation blocks, with other "
+            "ground between them"
+        )
+    if not inventory.outlined:
+        return "the landslides are not polygons"
+    return f"only {inventory.outlined:,} of the {inventory.used.sum():,} landslides are polygons"
+
+
+def _report(prepared: Prepared, notes: Notes) -> None:
+    """What undoes the map comes first."""
+    settings, evidence, saved = prepared.settings, prepared.evidence, prepared.saved
+    if grave := [flaw for flaw in prepared.flaws if flaw.undoes_map]:
+        lead = "show where this map holds" if saved else "carry a hazard map"
+        causes = " ".join(f"{flaw.cause}. {flaw.remedy}." for flaw in grave)
+        notes.alarm(f"The inventory cannot {lead}, so spend nothing on this ranking. {causes}")
+    for flaw in prepared.flaws:
+        if not flaw.undoes_map:
+            notes.warn(f"{flaw.cause}. {flaw.remedy}.")
+    notes.describe("landslide", method=prepared.method.name)
+    if not math.isnan(evidence.share):
+        notes.describe("landslide", evidence=f"{evidence.share:.0%} of the steep ground")
+    if evidence.basis == "nothing":
+        notes.warn(
+            "With no inventory, nothing shows that the saved model holds here. Steep ground that "
+            "it calls safe is left so, and may not be."
+        )
+    if settings.method == "auto" and not saved and not prepared.method.footprint:
+        notes.warn(
+            f"There is no chance of a hit, since {_why_no_footprint(prepared.inventory)}. The "
+            "forest maps where landslides are recorded, and not how far they run out."
+        )
+    if prepared.method.footprint and settings.radius_m:
+        notes.warn("radius_m is not used: the footprint model reads an asset's own cell.")
+    own_pair = saved and saved.asset_thresholds not in (None, saved.thresholds)
+    other_discs = saved and saved.radius_m not in (None, prepared.radius_m)
+    if saved and own_pair and other_discs and uses_saved_thresholds(settings):
+        notes.warn(
+            f"The saved model's thresholds for assets are for discs of {saved.radius_m:g} m, "
+            f"and radius_m is {prepared.radius_m:g}. Use that radius, or set `thresholds`."
+        )
 
 
 def _check_layers_alone(settings: Settings, context: Context) -> None:
     """Without a DEM the layers can still be found and read, so that all faults show at once."""
     factors = settings.factors.values()
-    vectors = [settings.inventory, settings.surveyed_area, *(f.distance_to for f in factors)]
-    for layer in filter(None, vectors):
+    vectors = [settings.surveyed_area, *(f.distance_to for f in factors)]
+    if settings.inventory:
+        context.notes.attempt(read_events, settings.inventory, context)
+    for layer in vectors:
+        if not isinstance(layer, DataSource):
+            continue
         context.notes.attempt(read_features, layer, context)
     for layer in filter(None, (factor.classes or factor.values for factor in factors)):
         with context.notes.collecting():
@@ -141,9 +288,8 @@ def _checked_model(saved: SavedModel, settings: Settings, context: Context) -> S
             context.notes.warn(f"The factor {name} is not used: the saved model has none so named.")
         elif own.breaks and tuple(own.breaks) != factors[name].breaks:
             context.notes.warn(f"The breaks of {name} are not used: the saved model has its own.")
-    if "method" in settings.model_fields_set and settings.method != (
-        name := saved.model.method.name
-    ):
+    name = saved.model.method.name
+    if "method" in settings.model_fields_set and settings.method not in ("auto", name):
         context.notes.warn(f"`method` is not used: the saved model's is {name}.")
     return saved
 
@@ -267,9 +413,3 @@ def _check_thresholds(settings: Settings, saved: SavedModel, notes: Notes) -> No
         return
     if settings.thresholds:
         notes.warn("`auto` needs an inventory, so the saved model's thresholds are used.")
-    has_own_pair = saved.asset_thresholds not in (None, saved.thresholds)
-    if has_own_pair and saved.radius_m not in (None, settings.radius_m):
-        notes.warn(
-            f"The saved model's thresholds for assets are for discs of {saved.radius_m:g} m, "
-            f"and radius_m is {settings.radius_m:g}. Use that radius, or set `thresholds`."
-        )

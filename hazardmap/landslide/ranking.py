@@ -1,8 +1,7 @@
 """The ranked tables of towers, lines and substations."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,22 +10,30 @@ from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 
 from hazardmap.arrays import Flags, Floats, Indices
+from hazardmap.grid.assets.assets import Kind
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.outage import Shed
-from hazardmap.grid.ranking import HAZARD_CLASSES, LEAST_COVERAGE, Thresholds, hazard_classes
-from hazardmap.grid.tables import positions_of
-from hazardmap.landslide.bootstrap import COLUMNS, TOP, Intervals, bootstrap_intervals, refit_shifts
+from hazardmap.grid.ranking import (
+    HAZARD_CLASSES,
+    LEAST_COVERAGE,
+    NO_EVIDENCE,
+    Thresholds,
+    hazard_classes,
+)
+from hazardmap.landslide.backtest import backtest
+from hazardmap.landslide.bootstrap import COLUMNS, Intervals, bootstrap_intervals, refit_shifts
 from hazardmap.landslide.exposure import (
     DECIMALS,
-    Places,
     disc_hazard,
     disc_parts,
     part_columns,
 )
 from hazardmap.landslide.hazard_map import HazardMap
-from hazardmap.landslide.risk import KINDS, Ranker, Standing
+from hazardmap.landslide.rasters.site import Site
+from hazardmap.landslide.risk import Ranker, Standing
+from hazardmap.landslide.sites import Sites, asset_places, measure_sites
+from hazardmap.landslide.survey import survey_list
 from hazardmap.phrases import listed, megawatts
-from hazardmap.raster.zonal import zonal_means
 from hazardmap.runtime.context import Context
 
 Sheds = Sequence[Shed | None]
@@ -39,143 +46,154 @@ _LINE_COLUMNS = (
     "rank id towers hazardous_towers total_hazard hazard max_tower_hazard assessed_share "
     "curtailed_mw risk status assumed"
 )
-FLAT_DEG = 2
-_WHOLE_NUMBERS = ("rank", "rank_best", "rank_worst", "hazardous_towers")
+_SITE_COLUMNS = ("hit_chance", *Site._fields, "nearest_landslide_m", "no_evidence_towers")
+_NOUNS: dict[str, Kind] = {"towers": "tower", "lines": "line", "sites": "site"}
+_WHOLE_NUMBERS = ("rank", "rank_best", "rank_worst", "hazardous_towers", "no_evidence_towers")
 
 
 @dataclass(frozen=True)
 class RankedAssets:
-    """Tables in the order of rank, with the index of the grid's own."""
+    """Tables in the order of rank. The first three have the index of the grid's own."""
 
     towers: GeoDataFrame
     lines: GeoDataFrame
     sites: GeoDataFrame
     buses: pd.DataFrame
+    survey: GeoDataFrame
+    """The towers and sites with no evidence."""
+    failures: GeoDataFrame | None
+    counted_hazard: Floats
+    """Of the towers and then the sites, in the grid's order; 0 for one that is never exposed."""
+    carried: Mapping[str, Sequence[str]]
+    """The user's own columns in each of the first three."""
     has_consequences: bool
     resampled: bool
-    on_flat_ground: list[str]
-    """Those of the top exposed towers and sites around which there is hardly any slope."""
     unsolved: int
     """How many assets a refit made exposed, though their outage was not solved."""
 
 
 def rank_assets(hazard: HazardMap, grid: Grid, context: Context) -> RankedAssets:
     """Hazard, consequence, risk and rank of every asset, and how firm they are."""
-    assets, radius_m = grid.assets, hazard.radius_m
-    lon, lat = np.vstack([positions_of(assets.towers), positions_of(assets.sites)]).T.copy()
-    points = _point_columns(hazard, (lon, lat), radius_m, context)
-    towers, sites = points[: len(assets.towers)], points[len(assets.towers) :]
-    own = (towers["hazard"].to_numpy(), sites["hazard"].to_numpy())
-    ranker = Ranker.solving(grid, *own, hazard.thresholds.assets)
-    standings = ranker.rank(*own)
-    moves = refit_shifts(hazard, (lon, lat), points["hazard"].to_numpy(), context)
-    spread = bootstrap_intervals(ranker, *own, moves, context) if moves is not None else {}
+    assets, sites = grid.assets, measure_sites(hazard, grid, context)
+    points = _point_columns(hazard, grid, sites, context)
+    own, never_exposed = points["hazard"].to_numpy(), sites.flat & hazard.prepared.flat_is_safe
+    ranker = Ranker.solving(grid, own, hazard.thresholds.assets, never_exposed, sites.unsearched)
+    standings = ranker.rank(own)
+    no_evidence = np.concatenate([standings[kind].no_evidence for kind in ("towers", "sites")])
+    points["hazard_class"] = _class_names(ranker.counted(own), no_evidence, ranker.thresholds)
+    moves = refit_shifts(hazard, sites.places, own, context)
+    spread = bootstrap_intervals(ranker, own, moves, context) if moves is not None else {}
+    towers, others = points[: len(assets.towers)], points[len(assets.towers) :]
     described = {
         "towers": {"line": assets.towers["line"], **towers, "assumed": assets.towers["assumed"]},
-        "lines": _line_columns(ranker, towers) | {"assumed": assets.lines["assumed"]},
-        "sites": {"kind": assets.sites["kind"], **sites},
+        "lines": _line_columns(ranker, standings, points) | {"assumed": assets.lines["assumed"]},
+        "sites": {"kind": assets.sites["kind"], **others},
     }
-    tables = {}
-    for kind in KINDS:
-        outcome = _outcome(standings[kind], ranker, kind, grid, spread.get(kind))
-        tables[kind] = _table(getattr(assets, kind), described[kind], outcome, ranker.by_id[kind])
-    unsolved = sum(each.unsolved for each in spread.values())
+    tables, carried = {}, {}
+    for kind, noun in _NOUNS.items():
+        columns = described[kind] | _outcome(standings[kind], ranker, kind, grid, spread.get(kind))
+        users = _renamed(assets.carried(noun), columns)
+        tables[kind] = _table(getattr(assets, kind), columns | users, ranker.by_id[kind])
+        carried[kind] = list(users)
+    failures = hazard.prepared.failures
     return RankedAssets(
         **tables,
         buses=_bus_table(ranker.sheds, tables, grid),
+        survey=survey_list(grid, points["steepness_deg"].to_numpy(), no_evidence),
+        failures=backtest(failures, hazard, ranker, sites, own, context) if failures else None,
+        counted_hazard=ranker.counted(own),
+        carried=carried,
         has_consequences=ranker.has_consequences,
         resampled=bool(spread),
-        on_flat_ground=_on_flat_ground(
-            [tables["towers"], tables["sites"]], hazard, radius_m, context
-        ),
-        unsolved=unsolved,
+        unsolved=sum(each.unsolved for each in spread.values()),
     )
 
 
-def _point_columns(
-    hazard: HazardMap, at: Places, radius_m: float, context: Context
-) -> pd.DataFrame:
-    zonal = disc_hazard(hazard.raster, at, radius_m, context)
-    assessed = zonal.coverage >= LEAST_COVERAGE
-    mean = np.where(assessed, zonal.mean, np.nan)
+def _point_columns(hazard: HazardMap, grid: Grid, sites: Sites, context: Context) -> pd.DataFrame:
+    discs = disc_hazard(hazard.raster, sites.places, hazard.radius_m, context)
+    assessed = discs.coverage >= LEAST_COVERAGE
+    mean, (lon, lat) = np.where(assessed, discs.mean, np.nan), asset_places(grid)
     columns = {
-        "lon": at[0],
-        "lat": at[1],
+        "lon": lon,
+        "lat": lat,
         "hazard": mean,
-        "hazard_class": _class_names(mean, hazard.thresholds.assets),
-        "coverage": zonal.coverage,
+        "hazard_class": "",
+        "coverage": discs.coverage,
     }
-    for name, values in disc_parts(hazard.field, at, radius_m, context).items():
+    for name, values in disc_parts(hazard.field, sites.places, hazard.radius_m, context).items():
         columns[name] = np.where(assessed, values, np.nan)
-    return pd.DataFrame(columns)
+    chance = hazard.calibration.chance(mean) if hazard.calibration else np.nan
+    return pd.DataFrame({**columns, "hit_chance": chance, **sites.measures})
 
 
-def _on_flat_ground(
-    tables: list[GeoDataFrame], hazard: HazardMap, radius_m: float, context: Context
-) -> list[str]:
-    tops = [table.head(TOP) for table in tables]
-    exposed = [top[top["hazard"] >= hazard.thresholds.assets[0]] for top in tops]
-    if not (ids := [name for top in exposed for name in top["id"]]):
-        return []
-    lon, lat = np.vstack([positions_of(top) for top in exposed]).T
-    slopes = zonal_means(hazard.terrain.slope_file, lon, lat, radius_m, context).mean
-    return list(compress(ids, slopes < FLAT_DEG))
-
-
-def _line_columns(ranker: Ranker, towers: pd.DataFrame) -> dict[str, Any]:
-    hazard = towers["hazard"].to_numpy()
+def _line_columns(
+    ranker: Ranker, standings: Mapping[str, Standing], points: pd.DataFrame
+) -> dict[str, Any]:
+    hazard, standing = points["hazard"].to_numpy(), standings["lines"]
     lines = ranker.line_hazard(hazard)
 
     def total(column: str, chosen: Flags) -> Floats:
-        values = np.where(chosen, towers[column], 0)[ranker.tower_on_line]
-        return np.bincount(ranker.line_of_tower, values, len(lines.total)).astype(np.float64)
+        return ranker.along_lines(np.where(chosen, points[column], 0))
 
-    unknown, blank = np.isnan(lines.total), np.where(lines.assessed_share > 0, 0, np.nan)
+    unknown, blank = np.isnan(standing.hazard), np.where(lines.assessed_share > 0, 0, np.nan)
     extrapolated = total("extrapolated_share", ~np.isnan(hazard))
+    highest = np.where(unknown, np.nan, lines.highest)
     columns = {
         "towers": lines.towers,
         "hazardous_towers": lines.hazardous_towers + blank,
-        "total_hazard": lines.total,
-        "hazard": lines.relative,
+        "total_hazard": np.where(standing.no_evidence, 0, lines.total),
+        "hazard": standing.hazard,
         "max_tower_hazard": lines.highest,
         "assessed_share": lines.assessed_share,
-        "hazard_class": _class_names(np.where(unknown, np.nan, lines.highest), ranker.thresholds),
+        "hazard_class": _class_names(
+            highest, standing.no_evidence & ~lines.exposed, ranker.thresholds
+        ),
         "extrapolated_share": extrapolated / (lines.assessed_share * lines.towers + blank),
     }
-    for name in part_columns(towers.columns):
-        parts = total(name, hazard > ranker.thresholds[1])
+    for name in part_columns(points.columns):
+        parts = total(name, ranker.counted(hazard) > ranker.thresholds[1])
         columns[f"total_{name}"] = np.where(unknown, np.nan, parts.round(DECIMALS))
+    columns["no_evidence_towers"] = ranker.along_lines(standings["towers"].no_evidence)
     return columns
 
 
-def _class_names(hazard: Floats, thresholds: Thresholds) -> NDArray[Any]:
-    return np.array(HAZARD_CLASSES, object)[hazard_classes(hazard, thresholds)]
+def _class_names(hazard: Floats, no_evidence: Flags, thresholds: Thresholds) -> NDArray[Any]:
+    classes = np.where(no_evidence, NO_EVIDENCE, hazard_classes(hazard, thresholds))
+    return np.array(HAZARD_CLASSES, object)[classes]
+
+
+def _renamed(carried: pd.DataFrame, ours: Iterable[str]) -> dict[str, pd.Series]:
+    """The user's columns. One that is named like ours, or like a part, gets `user_` before it."""
+    taken = {"id", "fid", "geom", "geometry", *map(str.casefold, ours)}
+    return {
+        f"user_{name}" if name.casefold() in taken or part_columns([name]) else name: values
+        for name, values in carried.items()
+    }
 
 
 def _outcome(
     standing: Standing, ranker: Ranker, kind: str, grid: Grid, spread: Intervals | None
 ) -> dict[str, Any]:
-    known = zip(ranker.sheds[kind], standing.exposed.tolist(), strict=True)
+    known = zip(ranker.sheds[kind], standing.matters.tolist(), strict=True)
     sheds = [shed if exposed else None for shed, exposed in known]
     unsolved = np.where(np.isnan(standing.hazard), "not assessed", "safe").tolist()
+    status = [shed.status if shed else why for shed, why in zip(sheds, unsolved, strict=True)]
     unknown = dict.fromkeys(COLUMNS, np.full(len(sheds), np.nan))
     return {
         "rank": standing.rank,
-        "curtailed_mw": np.where(standing.exposed, ranker.curtailed_mw[kind], np.nan),
+        "curtailed_mw": np.where(standing.matters, ranker.curtailed_mw[kind], np.nan),
         "risk": standing.risk,
-        "status": [shed.status if shed else why for shed, why in zip(sheds, unsolved, strict=True)],
+        "status": np.where(standing.no_evidence, "no evidence", np.array(status, object)),
         "solved_by": [shed.solved_by if shed else "" for shed in sheds],
         "buses_losing_load": _bus_texts(sheds, grid),
         **(spread.columns if spread else unknown),
     }
 
 
-def _table(
-    assets: GeoDataFrame, described: Mapping[str, Any], outcome: Mapping[str, Any], by_id: Indices
-) -> GeoDataFrame:
-    columns = {"id": assets["id"], **described, **outcome}
+def _table(assets: GeoDataFrame, given: Mapping[str, Any], by_id: Indices) -> GeoDataFrame:
+    columns = {"id": assets["id"], **given}
     table = pd.DataFrame({name: _column(name, columns[name]) for name in _in_order(list(columns))})
-    order = by_id[np.argsort(outcome["rank"][by_id], kind="stable")]
+    order = by_id[np.argsort(given["rank"][by_id], kind="stable")]
     return GeoDataFrame(table, geometry=assets.geometry.values, crs=assets.crs).iloc[order]
 
 
@@ -184,14 +202,17 @@ def _column(name: str, values: Any) -> Any:
         return pd.array(values, "Int64")
     if isinstance(values, list):
         return np.array(values, object)
-    return values.to_numpy() if isinstance(values, pd.Series) else values
+    return values.array if isinstance(values, pd.Series) else values
 
 
 def _in_order(names: list[str]) -> list[str]:
-    """The columns that say what and how bad come first, then those that say why."""
-    leading = _POINT_COLUMNS if "lon" in names else _LINE_COLUMNS
+    """What and how bad come first, then why, then the site and the user's own columns."""
+    leading = _POINT_COLUMNS if "hit_chance" in names else _LINE_COLUMNS
     first = [name for name in leading.split() if name in names]
-    return first + [name for name in names if name not in first]
+    others = [name for name in names if name not in first]
+    # Programs may count on the places of the older columns.
+    end = others.index(COLUMNS[-1]) + 1
+    return first + sorted(others[:end], key=_SITE_COLUMNS.__contains__) + others[end:]
 
 
 def _bus_texts(sheds: Sheds, grid: Grid) -> list[str]:

@@ -1,13 +1,14 @@
 """Risk and rank of every asset, for any hazard at the towers and sites."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pandas import DataFrame
 
-from hazardmap.arrays import Flags, Floats, Indices
+from hazardmap.arrays import Flags, Floats, Indices, add_up
 from hazardmap.grid import ranking
 from hazardmap.grid.grid import Grid
 from hazardmap.grid.ids import id_order
@@ -26,6 +27,12 @@ class Standing:
     rank: Floats
     exposed: Flags
     """Its hazard is high enough for its outage to matter."""
+    no_evidence: Flags
+    """It would carry no risk, but nothing shows that anyone looked there."""
+
+    @property
+    def matters(self) -> Flags:
+        return self.exposed | self.no_evidence
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,9 @@ class Ranker:
     """Holds what does not depend on the hazard. Each mapping goes by `KINDS`."""
 
     thresholds: Thresholds
+    never_exposed: Flags
+    unsearched: Flags
+    """Both for the towers, then the sites."""
     tower_on_line: Indices
     line_of_tower: Indices
     by_id: dict[str, Indices]
@@ -43,48 +53,77 @@ class Ranker:
     """The study has a case or a table of MW."""
 
     @classmethod
-    def solving(cls, grid: Grid, towers: Floats, sites: Floats, thresholds: Thresholds) -> Self:
+    def solving(
+        cls,
+        grid: Grid,
+        hazard: Floats,
+        thresholds: Thresholds,
+        never_exposed: Flags,
+        unsearched: Flags,
+    ) -> Self:
         """Solve the outages that a ranking on this hazard needs, and no others."""
-        frames = {kind: getattr(grid.assets, kind) for kind in KINDS}
-        line_towers = grid.assets.line_towers[["tower", "line"]].drop_duplicates()
-        tower, line = (line_towers[column].to_numpy(np.intp) for column in ("tower", "line"))
-        exposed = {
-            "towers": towers >= thresholds[0],
-            "lines": ranking.line_hazard(
-                towers[tower], line, len(frames["lines"]), thresholds
-            ).exposed,
-            "sites": sites >= thresholds[0],
-        }
-        sheds = {kind: _solve(grid, frames[kind], np.flatnonzero(exposed[kind])) for kind in KINDS}
-        by_id = {kind: id_order(frames[kind]["id"]) for kind in KINDS}
-        _share_sheds(frames["towers"]["lines"].tolist(), sheds["towers"])
-        curtailed_mw = {kind: _mw(sheds[kind]) for kind in KINDS}
+        tables = {kind: getattr(grid.assets, kind) for kind in KINDS}
+        pairs = grid.assets.line_towers[["tower", "line"]].drop_duplicates()
+        tower, line = (pairs[column].to_numpy(np.intp) for column in ("tower", "line"))
+        by_id = {kind: id_order(tables[kind]["id"]) for kind in KINDS}
+        unknown = {kind: np.full(len(tables[kind]), np.nan) for kind in KINDS}
         has_consequences = bool(grid.settings.case or grid.settings.curtailment)
-        return cls(thresholds, tower, line, by_id, sheds, curtailed_mw, has_consequences)
+        rules = (thresholds, never_exposed, unsearched)
+        unsolved = cls(*rules, tower, line, by_id, {}, unknown, has_consequences)
+        sheds = {
+            kind: solve_rows(grid, tables[kind], np.flatnonzero(standing.matters))
+            for kind, standing in unsolved.rank(hazard).items()
+        }
+        _share_sheds(tables["towers"]["lines"].tolist(), sheds["towers"])
+        return replace(
+            unsolved, sheds=sheds, curtailed_mw={k: megawatts_of(sheds[k]) for k in KINDS}
+        )
 
-    def line_hazard(self, towers: Floats) -> LineHazard:
+    def counted(self, hazard: Floats) -> Floats:
+        """The hazard of the towers and sites, or 0 for one that is never exposed."""
+        nothing = min(0.0, self.thresholds[0] - 1e-6)
+        return np.where(self.never_exposed & ~np.isnan(hazard), nothing, hazard)
+
+    def line_hazard(self, hazard: Floats) -> LineHazard:
         """What the towers of each line add up to."""
-        hazard, count = towers[self.tower_on_line], len(self.by_id["lines"])
-        return ranking.line_hazard(hazard, self.line_of_tower, count, self.thresholds)
+        along, count = self.counted(hazard)[self.tower_on_line], len(self.by_id["lines"])
+        return ranking.line_hazard(along, self.line_of_tower, count, self.thresholds)
 
-    def rank(self, towers: Floats, sites: Floats) -> dict[str, Standing]:
+    def along_lines(self, of_towers: NDArray[Any]) -> Floats:
+        """The sum over each line's towers."""
+        return add_up(self.line_of_tower, of_towers[self.tower_on_line], len(self.by_id["lines"]))
+
+    def rank(self, hazard: Floats) -> dict[str, Standing]:
         """Every asset's standing. An exposed asset whose outage was not solved has no risk."""
-        lines = self.line_hazard(towers)
-        risk = ranking.line_risk(lines, self.curtailed_mw["lines"])
-        ranks = ranking.line_ranks(risk, lines, self.by_id["lines"])
+        count = len(self.by_id["towers"])
+        towers = self._rank_points("towers", hazard, slice(count))
         return {
-            "towers": self._rank_points("towers", towers),
-            "lines": Standing(lines.relative, risk, ranks, lines.exposed),
-            "sites": self._rank_points("sites", sites),
+            "towers": towers,
+            "lines": self._rank_lines(hazard, towers.no_evidence),
+            "sites": self._rank_points("sites", hazard, slice(count, None)),
         }
 
-    def _rank_points(self, kind: str, hazard: Floats) -> Standing:
-        risk = ranking.point_risk(hazard, self.curtailed_mw[kind], self.thresholds)
-        ranks = ranking.ranks(risk, hazard, self.by_id[kind])
-        return Standing(hazard, risk, ranks, hazard >= self.thresholds[0])
+    def _rank_points(self, kind: str, hazard: Floats, own: slice) -> Standing:
+        counted, lower = self.counted(hazard)[own], self.thresholds[0]
+        no_evidence = self.unsearched[own] & (counted < lower)
+        risk = ranking.point_risk(counted, self.curtailed_mw[kind], self.thresholds)
+        risk[no_evidence] = np.nan
+        ranks = ranking.ranks(risk, counted, self.by_id[kind])
+        return Standing(hazard[own], risk, ranks, counted >= lower, no_evidence)
+
+    def _rank_lines(self, hazard: Floats, towers_with_no_evidence: Flags) -> Standing:
+        lines = self.line_hazard(hazard)
+        no_evidence = (self.along_lines(towers_with_no_evidence) > 0) & (
+            lines.hazardous_towers == 0
+        )
+        lines = replace(lines, relative=np.where(no_evidence, 0, lines.relative))
+        risk = np.where(no_evidence, np.nan, ranking.line_risk(lines, self.curtailed_mw["lines"]))
+        ranks = ranking.line_ranks(risk, lines, self.by_id["lines"])
+        return Standing(lines.relative, risk, ranks, lines.exposed, no_evidence)
 
 
-def _solve(grid: Grid, assets: DataFrame, rows: Indices) -> list[Shed | None]:
+def solve_rows(grid: Grid, assets: DataFrame, rows: Indices) -> list[Shed | None]:
+    """The load shed with these rows of a table of assets, and None for the others."""
     sheds: list[Shed | None] = [None] * len(assets)
     if len(rows):
         for row, shed in zip(rows.tolist(), grid.consequences(assets.iloc[rows]), strict=True):
@@ -98,5 +137,6 @@ def _share_sheds(carried: Sequence[tuple[str, ...]], sheds: list[Shed | None]) -
     sheds[:] = map(solved.get, carried)
 
 
-def _mw(sheds: Sequence[Shed | None]) -> Floats:
+def megawatts_of(sheds: Sequence[Shed | None]) -> Floats:
+    """NaN where it is not known."""
     return np.array([shed.curtailed_mw if shed else np.nan for shed in sheds], np.float64)

@@ -10,7 +10,7 @@ from hazardmap import limits
 from hazardmap.schema.base import AnalysisSection, DataSource, Section
 
 Kind = Literal["slope", "elevation", "distance", "values", "classes"]
-MethodName = Literal["regression", "logistic", "forest"]
+MethodName = Literal["regression", "logistic", "forest", "footprint"]
 TERRAIN_FACTORS: tuple[Kind, ...] = ("slope", "elevation")
 
 
@@ -88,11 +88,22 @@ class FactorSettings(Section):
 class Settings(AnalysisSection):
     """Landslide hazard, and the risk that it poses to towers, lines and substations."""
 
-    inventory: DataSource | None = Field(None, description="Past landslides, as points or polygons")
-    surveyed_area: DataSource | None = Field(
-        None, description="Polygons of the ground that was searched for landslides; default: all"
+    inventory: DataSource | None = Field(
+        None,
+        description="Past landslides, best as polygons; with none you get a list to survey",
     )
-    method: MethodName = Field("regression", description="The model to fit")
+    surveyed_area: Literal["all"] | DataSource | None = Field(
+        None, description="Polygons of the ground that was searched for landslides, or 'all'"
+    )
+    evidence_m: float = Field(
+        2000,
+        gt=0,
+        le=1_000_000,
+        description="With no surveyed_area, ground this near a landslide counts as searched",
+    )
+    method: Literal["auto"] | MethodName = Field(
+        "regression", description="The model to fit; 'auto' is the best that the inventory allows"
+    )
     model: DataSource | None = Field(
         None, description="A saved model.json to apply in place of a fit"
     )
@@ -104,11 +115,17 @@ class Settings(AnalysisSection):
         description="Where medium and hazardous begin, or 'auto'; by default [0.3, 0.5] for the "
         "regression, 'auto' for other methods, and a saved model's own",
     )
-    radius_m: float = Field(
-        1000, ge=0, description="An asset's hazard is the mean over a disc of this radius"
+    radius_m: float | None = Field(
+        None,
+        ge=0,
+        description="An asset's hazard is the mean over this radius; by default 1,000, "
+        "but 100 under 'auto' and none for the footprint",
     )
     block_m: float | None = Field(
         None, gt=0, description="The side of a validation block; by default from the area's size"
+    )
+    failures: DataSource | None = Field(
+        None, description="Your own assets that landslides damaged, by id or position, as a test"
     )
     factors: dict[str, FactorSettings] = Field(
         {}, description="Further factors under any name; slope and elevation are always factors"
@@ -154,6 +171,11 @@ class Settings(AnalysisSection):
             if (other := taken.setdefault(name.casefold(), name)) != name:
                 raise ValueError(f"{name!r} differs from {other!r} only in case. Rename it")
         return factors
+
+    def why_not_built_on(self) -> str | None:
+        if self.inventory or self.model:
+            return None
+        return "With no inventory and no model, it gives a list to survey and no ranking"
 
     def factor(self, name: str) -> FactorSettings:
         """A factor's keys; slope and elevation need have none."""

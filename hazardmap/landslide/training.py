@@ -4,9 +4,9 @@ Each is kept by validation block, so that any choice of blocks can be fitted wit
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,14 +14,16 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from hazardmap import limits
-from hazardmap.arrays import Counts, Flags, Floats, Indices
+from hazardmap.arrays import Counts, Flags, Floats, Indices, Singles
+from hazardmap.landslide.evidence import EVIDENCE, HIT, Evidence
 from hazardmap.landslide.factors import Factor
 from hazardmap.landslide.rasters.codes import (
+    NINE_CELLS,
     UNITS_PER_CELL,
-    CodeRaster,
     Codes,
     Units,
     area_units,
+    codes_at,
     span,
     to_km2,
 )
@@ -35,6 +37,7 @@ from hazardmap.runtime.digest import digest_of
 _BLOCKS_ACROSS = 8
 _POINTS_PER_LANDSLIDE = 20
 _LEAST_POINTS, _MOST_POINTS = 40_000, 500_000
+_MOST_FOOTPRINT_POINTS, _HIT_POINTS = 60_000, 20_000
 _UNSURVEYED = -1
 
 
@@ -73,21 +76,58 @@ class SpatialBlocks:
 
 @dataclass(frozen=True)
 class Points:
-    """Cells on surveyed ground."""
+    """Cells on surveyed ground. The last axis of each array runs over them."""
 
     codes: Codes
     fine_slope: Codes
+    flags: Codes
+    """Those of `evidence`."""
     block: Indices
+    row: Indices
+    col: Indices
     lon: Floats
     lat: Floats
+    around: Codes
+    """For a footprint model, the codes of the nine cells that each is scored by; else none."""
+    around_on_ground: Flags
 
     def __len__(self) -> int:
         return len(self.block)
+
+    def __getitem__(self, chosen: Any) -> "Points":
+        return Points(*(np.ascontiguousarray(each[..., chosen]) for each in vars(self).values()))
+
+    def __add__(self, others: "Points") -> "Points":
+        pairs = zip(vars(self).values(), vars(others).values(), strict=True)
+        return Points(*(np.concatenate(pair, axis=-1) for pair in pairs))
 
     @property
     def xyz(self) -> Floats:
         """Rows of Earth-centred metres."""
         return earth_centred(self.lon, self.lat)
+
+    def scores(self, hazard: Callable[[Codes], Singles]) -> Singles:
+        """What the map of a model's `hazard` holds at these cells."""
+        known = self.around_on_ground
+        if not len(known):
+            return hazard(self.codes)
+        nine = hazard(self.around.reshape(len(self.around), known.size)).reshape(known.shape)
+        return (nine * known).sum(axis=0) / known.sum(axis=0, dtype=np.float32)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """How many times each block and each sample counts in a fit; 0 leaves it out."""
+
+    blocks: Counts
+    landslides: Counts
+    ground: Counts
+    hits: Counts
+
+    def without(self, landslides: Flags, ground: Flags, hits: Flags) -> "Selection":
+        return Selection(
+            self.blocks, self.landslides * ~landslides, self.ground * ~ground, self.hits * ~hits
+        )
 
 
 @dataclass(frozen=True)
@@ -96,74 +136,86 @@ class TrainingData:
     landslides: Points
     ground: Points
     """Random cells, each as likely as it is large."""
-    block_m: float
-    block_count: int
+    hits: Points
+    """Random cells among those that a landslide polygon hit."""
+    blocks: SpatialBlocks
+    block_numbers: Indices
+    """Of the blocks with surveyed ground. Elsewhere a block is its position in this list."""
     patches: tuple[Indices, Indices, Floats]
     """Block, class and km² of all ground. Classes count on from one factor to the next."""
     fingerprint: str
 
-    def events(self, repeats: Counts) -> list[Floats]:
-        """The landslides in each class of each factor, with each block counted `repeats` times."""
-        weights = repeats[self.landslides.block]
+    @property
+    def block_m(self) -> float:
+        return self.blocks.side_m
+
+    @property
+    def block_count(self) -> int:
+        return len(self.block_numbers)
+
+    def select(self, repeats: Counts | Flags) -> Selection:
+        """Each block so many times."""
+        repeats, samples = repeats.astype(np.int64), (self.landslides, self.ground, self.hits)
+        return Selection(repeats, *(repeats[each.block] for each in samples))
+
+    @cached_property
+    def whole(self) -> Selection:
+        return self.select(np.ones(self.block_count, np.int64))
+
+    def events(self, chosen: Selection | None = None) -> list[Floats]:
+        """The landslides in each class of each factor."""
+        weights = (chosen or self.whole).landslides
         rows = zip(self.factors, self.landslides.codes, strict=False)
         return [np.bincount(codes, weights, f.count).astype(np.float64) for f, codes in rows]
 
-    def area_km2(self, repeats: Counts, unsurveyed: bool = False) -> list[Floats]:
+    def area_km2(self, chosen: Selection | None = None, unsurveyed: bool = False) -> list[Floats]:
         """The same for surveyed ground, or for all ground."""
         block, code, km2 = self.patches
         ends = np.cumsum([factor.count for factor in self.factors])
-        weights = np.append(repeats, unsurveyed)[block]
+        weights = np.append((chosen or self.whole).blocks, unsurveyed)[block]
         return np.split(np.bincount(code, km2 * weights, ends[-1]), ends[:-1])
-
-    @property
-    def once(self) -> Counts:
-        """The `repeats` that count every block once."""
-        return np.ones(self.block_count, np.int64)
 
 
 def collect_training_data(
     stack: Stack,
-    surveyed: CodeRaster | None,
+    evidence: Evidence,
     blocks: SpatialBlocks,
     landslides: tuple[Floats, Floats],
+    footprint: bool,
     context: Context,
 ) -> TrainingData:
     """Measure and sample the rasters. `landslides` are longitudes and latitudes."""
-    ground = _Sampler(stack, surveyed, blocks)
-    key = digest_of(stack.fingerprint, surveyed and surveyed.fingerprint, blocks)
-    patches = context.cache.arrays("class-areas", key, partial(_measure, ground, context))
-    key = digest_of(key, landslides, context.seed)
+    sampler = _Sampler(stack, evidence, blocks, footprint)
+    surveyed = evidence.flags.fingerprint if evidence.basis == "polygons" else None
+    key = digest_of(stack.fingerprint, surveyed, blocks)
+    patches = context.cache.arrays("class-areas", key, partial(_measure, sampler, context))
+    key = digest_of(key, evidence.flags.fingerprint, landslides, footprint, context.seed)
     is_surveyed = patches["block"] != _UNSURVEYED
     cells = patches["units"][is_surveyed].sum(dtype=float) / len(stack.factors) / UNITS_PER_CELL
     drawn = context.cache.arrays(
-        "samples", key, lambda: _sample(ground, cells, landslides, context)
+        "samples", key, lambda: _sample(sampler, cells, landslides, context)
     )
-    # Only blocks with surveyed ground keep a number.
-    used = np.unique(patches["block"][is_surveyed])
-    drawn["block"] = np.searchsorted(used, drawn["block"])
+    used, kinds = np.unique(patches["block"][is_surveyed]), drawn.pop("kind")
+    points = replace(Points(**drawn), block=np.searchsorted(used, drawn["block"]))
     block = np.where(is_surveyed, np.searchsorted(used, patches["block"]), _UNSURVEYED)
-    count = len(landslides[0])
-    return TrainingData(
-        stack.factors,
-        Points(**{name: values[..., :count].copy() for name, values in drawn.items()}),
-        Points(**{name: values[..., count:].copy() for name, values in drawn.items()}),
-        blocks.side_m,
-        len(used),
-        (block, patches["code"], to_km2(patches["units"], stack.geobox)),
-        key,
-    )
+    areas = (block, patches["code"], to_km2(patches["units"], stack.geobox))
+    slid, ground, hits = (points[kinds == kind] for kind in range(3))
+    return TrainingData(stack.factors, slid, ground, hits, blocks, used, areas, key)
 
 
 @dataclass(frozen=True)
 class _Sampler:
     stack: Stack
-    surveyed: CodeRaster | None
+    evidence: Evidence
     blocks: SpatialBlocks
+    footprint: bool
 
     def status(self, window: Window) -> Codes:
         """0 off the ground, 1 on it, 2 where it was surveyed."""
         status = (self.stack.fine_slope.read(window) > 0).view(np.uint8)
-        return status + (status * self.surveyed.read(window) if self.surveyed else status)
+        if self.evidence.basis != "polygons":
+            return 2 * status
+        return status + (self.evidence.flags.read(window) & EVIDENCE > 0)
 
     def measure(self, window: Window) -> tuple[Indices, Indices, Units]:
         """Block, class and area of the patches in a window."""
@@ -182,21 +234,23 @@ class _Sampler:
         local, code = np.nonzero(sums)
         return np.append(numbers, _UNSURVEYED)[local], code, sums[local, code]
 
-    def draw(self, salt: int, chance: float, window: Window) -> Indices:
+    def draw(self, salt: int, chance: float, hits: bool, window: Window) -> Indices:
         """The numbers of the cells that are drawn, counted row by row through the geobox."""
         geobox = self.stack.geobox
         first = window.row_off * geobox.width + window.col_off
-        units = area_units(geobox, window)
-        chosen = _chosen(self.status(window), units, first, geobox.width, salt, chance)
+        open_to_it = (
+            self.evidence.flags.read(window) & HIT > 0 if hits else self.status(window) == 2
+        )
+        chosen = _chosen(open_to_it, area_units(geobox, window), first, geobox.width, salt, chance)
         rows, cols = np.divmod(np.flatnonzero(chosen), window.width)
         return first + rows * geobox.width + cols
 
 
-def _measure(ground: _Sampler, context: Context) -> Mapping[str, NDArray[Any]]:
-    windows = ground.stack.geobox.blocks(context.block_cells)
-    found = context.workers.on_threads(ground.measure, windows, "Measuring the classes")
+def _measure(sampler: _Sampler, context: Context) -> Mapping[str, NDArray[Any]]:
+    windows = sampler.stack.geobox.blocks(context.block_cells)
+    found = context.workers.on_threads(sampler.measure, windows, "Measuring the classes")
     block, code, units = map(np.concatenate, zip(*found, strict=True))
-    classes = sum(factor.count for factor in ground.stack.factors)
+    classes = sum(factor.count for factor in sampler.stack.factors)
     patches, patch = np.unique(block * classes + code, return_inverse=True)
     total = np.zeros(len(patches), np.int64)
     np.add.at(total, patch, units)
@@ -204,21 +258,45 @@ def _measure(ground: _Sampler, context: Context) -> Mapping[str, NDArray[Any]]:
 
 
 def _sample(
-    ground: _Sampler, cells: float, landslides: tuple[Floats, Floats], context: Context
+    sampler: _Sampler, cells: float, landslides: tuple[Floats, Floats], context: Context
 ) -> Mapping[str, NDArray[Any]]:
-    """The fields of `Points`: the landslides first, then the random cells."""
-    geobox = ground.stack.geobox
-    wanted = min(max(_POINTS_PER_LANDSLIDE * len(landslides[0]), _LEAST_POINTS), _MOST_POINTS)
-    salt = int(context.random("ground").integers(2**62))
-    chance = wanted / cells / UNITS_PER_CELL if cells else math.inf
-    task, windows = partial(ground.draw, salt, chance), geobox.blocks(context.block_cells)
-    numbers = np.concatenate(list(context.workers.on_threads(task, windows, "Drawing samples")))
-    drawn = np.divmod(np.sort(numbers), geobox.width)
-    rows, cols = np.concatenate([geobox.cells_at(*landslides), drawn], axis=1)
+    """The fields of `Points`, and `kind`: 0 for landslides, 1 for random ground and 2 for hits."""
+    stack, geobox, side = sampler.stack, sampler.stack.geobox, context.block_cells
+    most = _MOST_FOOTPRINT_POINTS if sampler.footprint else _MOST_POINTS
+    wanted = min(max(_POINTS_PER_LANDSLIDE * len(landslides[0]), _LEAST_POINTS), most)
+    hit_cells = sampler.evidence.km2(HIT) * 1e6 / geobox.cell_size_m**2
+    ground = _draw(sampler, "ground", wanted, cells, context)
+    hits = _draw(sampler, "hits", _HIT_POINTS, hit_cells, context)
+    drawn = np.divmod(np.concatenate([ground, hits]), geobox.width)
+    row, col = np.concatenate([geobox.cells_at(*landslides), drawn], axis=1)
     lon, lat = np.concatenate([landslides, geobox.lonlat(*drawn)], axis=1)
-    codes, fine_slope = ground.stack.at(rows, cols, context.block_cells)
-    block = ground.blocks.at(rows, cols)
-    return {"codes": codes, "fine_slope": fine_slope, "block": block, "lon": lon, "lat": lat}
+    down, across = NINE_CELLS[:, :, None] if sampler.footprint else np.zeros((2, 1, 1), np.intp)
+    codes, fine_slope = stack.at((row + down).ravel(), (col + across).ravel(), side)
+    codes, fine_slope = codes.reshape(len(codes), len(down), -1), fine_slope.reshape(len(down), -1)
+    middle, nine = len(down) // 2, slice(None if sampler.footprint else 0)
+    return {
+        "kind": np.repeat(range(3), [len(landslides[0]), len(ground), len(hits)]),
+        "codes": codes[:, middle],
+        "fine_slope": fine_slope[middle],
+        "flags": codes_at([sampler.evidence.flags], geobox, row, col, side)[0],
+        "block": sampler.blocks.at(row, col),
+        "row": row,
+        "col": col,
+        "lon": lon,
+        "lat": lat,
+        "around": codes[:, nine],
+        "around_on_ground": fine_slope[nine] > 0,
+    }
+
+
+def _draw(sampler: _Sampler, purpose: str, wanted: int, cells: float, context: Context) -> Indices:
+    """About `wanted` of so many cells, in the order of their numbers."""
+    if not cells:
+        return np.empty(0, np.intp)
+    salt, chance = int(context.random(purpose).integers(2**62)), wanted / cells / UNITS_PER_CELL
+    task = partial(sampler.draw, salt, chance, purpose == "hits")
+    windows = sampler.stack.geobox.blocks(context.block_cells)
+    return np.sort(np.concatenate([*context.workers.on_threads(task, windows, "Drawing samples")]))
 
 
 @compiled
@@ -244,16 +322,16 @@ def _tally(
 
 @compiled
 def _chosen(
-    status: Codes, units: Units, first: int, stride: int, salt: int, chance: float
+    allowed: Flags, units: Units, first: int, stride: int, salt: int, chance: float
 ) -> Flags:
     """Each cell's lot comes from its number alone, by SplitMix64, whatever block it is in."""
-    chosen = np.empty(status.shape, np.bool_)
+    chosen = np.empty(allowed.shape, np.bool_)
     step = 1 if units.shape[1] > 1 else 0
-    for row in range(status.shape[0]):
-        for col in range(status.shape[1]):
+    for row in range(allowed.shape[0]):
+        for col in range(allowed.shape[1]):
             bits = np.uint64(salt + first + row * stride + col) * np.uint64(0x9E3779B97F4A7C15)
             bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
             bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
             lot = np.int64(bits >> np.uint64(11)) * 2.0**-53
-            chosen[row, col] = (lot < chance * units[row, col * step]) & (status[row, col] == 2)
+            chosen[row, col] = (lot < chance * units[row, col * step]) & allowed[row, col]
     return chosen

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hazardmap.arrays import Floats, Indices
-from hazardmap.grid.ranking import HAZARD_CLASSES, Thresholds, hazard_classes
+from hazardmap.grid.ranking import HAZARDOUS, Thresholds, hazard_classes
 from hazardmap.landslide.models.base import Model
 from hazardmap.landslide.training import TrainingData
 
@@ -112,12 +112,12 @@ def score_folds(training: TrainingData, models: Sequence[Model], folds: Indices)
     """Score each fold's landslides and ground with the model that was fitted without them."""
     by_model, by_slope = [], []
     for fold, model in enumerate(models):
-        held_out = [(p, folds[p.block] == fold) for p in (training.landslides, training.ground)]
-        by_model.append(Scores(*(model.hazard(p.codes.compress(m, axis=1)) for p, m in held_out)))
-        by_slope.append(Scores(*(points.fine_slope[mask] for points, mask in held_out)))
+        held_out = [p[folds[p.block] == fold] for p in (training.landslides, training.ground)]
+        by_model.append(Scores(*(points.scores(model.hazard) for points in held_out)))
+        by_slope.append(Scores(*(points.fine_slope for points in held_out)))
     return Validation(by_model, by_slope)
 
 
 def _shares(hazard: NDArray[Any], thresholds: Thresholds) -> Floats:
-    counts = np.bincount(hazard_classes(hazard, thresholds), minlength=len(HAZARD_CLASSES))
+    counts = np.bincount(hazard_classes(hazard, thresholds), minlength=HAZARDOUS + 1)
     return counts[1:] / len(hazard)

@@ -94,3 +94,9 @@ def _transformer(source: str, target: str) -> Transformer | None:
     if source == target or CRS(source).equals(target, ignore_axis_order=True):
         return None
     return transformer(CRS(source), CRS(target))
+
+
+def conformal_plane(lon: Floats, lat: Floats) -> CRS:
+    """A plane in metres around some places, on which what is nearest stays nearest."""
+    centre = f"+lon_0={mean_longitude(lon):.2f} +lat_0={np.mean(lat):.2f}"
+    return CRS(f"+proj=stere {centre} +datum=WGS84")

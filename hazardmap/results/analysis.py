@@ -1,6 +1,6 @@
 """All that one analysis produced."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,7 +19,8 @@ class RankedHazard:
     """A hazard map and the assets ranked on it, which the pipeline hands to later analyses.
 
     The tables have the columns of their CSVs. Their index is that of the same asset in the
-    grid's `Assets`, so the two can be joined.
+    grid's `Assets`, so the two can be joined. Where a flat site is never exposed, its `hazard` here
+    is 0.
     """
 
     raster: Path
@@ -31,6 +32,12 @@ class RankedHazard:
     sites: "GeoDataFrame"
     relief: Sequence[RasterLayer]
     """Shading to draw maps on."""
+    classes: Path
+    """The raster of positions in `HAZARD_CLASSES`."""
+    inside_share: float | None
+    """The share of the hits that lie inside a polygon. None where there is no `hit_chance`."""
+    landslide_rate: Callable[[Floats], Floats | None]
+    """The relative density of held-out landslides where assets have these hazards, if known."""
 
     @property
     def tower_hazard(self) -> Floats:

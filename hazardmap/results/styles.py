@@ -12,6 +12,7 @@ BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PINK, SKY, YELLOW, BLACK = "#cc79a7", "#56b4e9", "#f0e442", "#000000"
 SERIES_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PINK, SKY, BLACK, YELLOW)
 UNKNOWN_COLOUR = "#8c8c8c"
+NO_EVIDENCE_COLOUR = "#5f9ea0"
 
 # ColorBrewer ramps that run from light to dark, so that their order survives without colour.
 HAZARD_RAMP = ("#ffffd4", "#fed98e", "#fe9929", "#d95f0e", "#993404")

@@ -62,6 +62,10 @@ class AnalysisSection(Section):
         """The analyses whose results this one builds on."""
         return ()
 
+    def why_not_built_on(self) -> str | None:
+        """Why no other analysis can build on this one, if none can."""
+        return None
+
 
 class _InMemory(str):
     """Stands in `path` for the caller's object, and carries it through dumps and copies."""

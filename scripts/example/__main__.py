@@ -16,8 +16,8 @@ ROOT = Path(__file__).resolve().parents[2]
 
 heights = mountains.make_heights()
 mountains.write_tiles(heights, ROOT / "rasters")
-ground.write_ground(heights, ROOT)
 power_grid.write_grid(heights, ROOT / "vectors")
+ground.write_ground(heights, ROOT)
 reinforcement.write_reinforcement(ROOT)
 multihazard.write_multihazard(ROOT)
 storm.write_storm(ROOT)

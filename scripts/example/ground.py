@@ -12,6 +12,7 @@ from scipy import ndimage
 from scripts.example import island
 
 LANDSLIDES = 900
+STOP_DEG = 9
 # How readily each fails, relative to the others.
 ROCKS = {"Alluvium": 0.4, "Sandstone": 1.0, "Shale": 2.6, "Granite": 0.35, "Volcanic tuff": 1.8}
 SOILS = {1: 0.6, 2: 1.0, 3: 2.2, 4: 0.5}
@@ -39,7 +40,10 @@ def write_ground(heights: np.ndarray, root: Path) -> None:
         # Storms and quakes that no factor map shows: a real inventory is never fully explained.
         * np.exp(0.5 * island.noise("triggers", 5))
     )
-    _write_landslides(odds, root / "vectors/landslides.gpkg")
+    years = island.random("years").integers(1990, 2025, LANDSLIDES)
+    outlines = _landslides(odds, heights, "landslides")
+    island.write_layer(root / "vectors/landslides.gpkg", outlines, year=years)
+    _write_failures(_landslides(odds, heights, "later landslides"), root)
 
 
 def _rocks(heights: np.ndarray) -> np.ndarray:
@@ -85,9 +89,34 @@ def _write_soil(soils: np.ndarray, path: Path) -> None:
         raster.set_band_description(1, "Synthetic soil: 1 sand, 2 loam, 3 clay, 4 bare rock")
 
 
-def _write_landslides(odds: np.ndarray, path: Path) -> None:
-    generator = island.random("landslides")
+def _write_failures(later: np.ndarray, root: Path) -> None:
+    """The towers that a second set of landslides, which is in no inventory, runs into."""
+    towers = gpd.read_file(root / "vectors/towers.gpkg").to_crs(island.CRS)
+    is_hit = towers.dwithin(shapely.union_all(later), 15)
+    towers.loc[is_hit, ["tag"]].to_csv(root / "vectors/failures.csv", index=False)
+
+
+def _landslides(odds: np.ndarray, heights: np.ndarray, purpose: str) -> np.ndarray:
+    """Polygons that start by the odds, and run downhill."""
+    generator = island.random(purpose)
     cells = generator.choice(odds.size, LANDSLIDES, replace=False, p=odds.ravel() / odds.sum())
-    rows, columns = np.unravel_index(cells, odds.shape) + generator.random((2, LANDSLIDES))
-    points = shapely.points(*np.round(island.TRANSFORM * (columns, rows)))
-    island.write_layer(path, points, year=generator.integers(1990, 2025, LANDSLIDES))
+    starts = np.column_stack(np.unravel_index(cells, odds.shape))
+    steps = 1 + generator.geometric(0.25, LANDSLIDES)
+    tracks = []
+    for start, most in zip(starts, steps, strict=True):
+        rows, columns = (_run_out(heights, start, most) + generator.uniform(0.2, 0.8, 2)).T
+        tracks.append(shapely.LineString(np.column_stack(island.TRANSFORM * (columns, rows))))
+    outlines = shapely.buffer(tracks, generator.uniform(15, 40, LANDSLIDES), quad_segs=2)
+    return shapely.set_precision(shapely.simplify(outlines, 5), 1)
+
+
+def _run_out(heights: np.ndarray, start: np.ndarray, most_steps: int) -> np.ndarray:
+    """Cells down the steepest way, until the ground flattens."""
+    cells, neighbours = [start], np.delete(np.indices((3, 3)).reshape(2, 9).T - 1, 4, axis=0)
+    for step in range(most_steps):
+        drops = heights[*cells[-1]] - heights[*(cells[-1] + neighbours).T]
+        falls = drops / np.hypot(*neighbours.T) / island.CELL_M
+        if step and falls.max() < np.tan(np.radians(STOP_DEG)):
+            break
+        cells.append(cells[-1] + neighbours[falls.argmax()])
+    return np.array(cells)

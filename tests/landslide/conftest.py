@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from hazardmap.landslide.models import forest
+from hazardmap.landslide.models import footprint, forest
 from tests.landslide.studies import analyse, hills
 
 
@@ -13,6 +13,7 @@ def _small_forests():
         patch.setattr(forest, "_TREES", 25)
         patch.setattr(forest, "_ROUGH_TREES", 6)
         patch.setattr(forest, "METHOD", replace(forest.METHOD, refits=12))
+        patch.setattr(footprint, "METHOD", replace(footprint.METHOD, refits=6))
         yield
 
 

@@ -1,13 +1,16 @@
 """Small synthetic studies, and a way to analyse them without writing the outputs."""
 
 import json
+import pickle
 from dataclasses import dataclass
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import rasterio
 import shapely
+from numpy.testing import assert_array_equal
 from rasterio.transform import Affine
 from scipy.ndimage import gaussian_filter
 
@@ -16,6 +19,7 @@ from hazardmap.inputs import SharedInputs
 from hazardmap.io.toml import read_toml
 from hazardmap.landslide import analysis, report
 from hazardmap.runtime.context import open_context
+from hazardmap.runtime.workers import Workers
 from hazardmap.schema.tables import GridSettings
 
 # True to scale at its origin, so that a cell's size on the ground is its size on the map.
@@ -65,7 +69,7 @@ class Outcome:
         return str(path)
 
 
-def analyse(study, grid=None, seed=0, only_prepare=False, services=None, **changes):
+def analyse(study, grid=None, seed=0, only_prepare=False, services=None, then=None, **changes):
     """Run the analysis. `changes` replace keys of [landslide], and None removes one."""
     given = read_toml(study)
     merged = given["landslide"] | changes
@@ -84,6 +88,8 @@ def analyse(study, grid=None, seed=0, only_prepare=False, services=None, **chang
         if only_prepare:
             return Outcome(None, context.notes, {})
         result = report.present(analysis.run(prepared, context, {}), context)
+        if then:  # which may need the working files
+            return then(result)
         return Outcome(result, context.notes, {r.name: read(r.path) for r in result.rasters})
 
 
@@ -163,3 +169,23 @@ def hills(folder, shape=(120, 150), landslides=200, shuffle=0):
         substations = { path = "sites.gpkg", id = "id", buses = "bus" }
         """,
     )
+
+
+def assert_same(one, other):
+    for name, raster in one.rasters.items():
+        assert_array_equal(other.rasters[name], raster)
+    for name, table in one.result.tables.items():
+        pd.testing.assert_frame_equal(other.result.tables[name], table, check_exact=True)
+    assert other.result.documents == one.result.documents
+    assert other.summary == one.summary
+    assert other.notes.warnings == one.notes.warnings
+
+
+def through_pickle(monkeypatch):
+    """Have every task, item and result make the journey that a cluster would ask of it."""
+
+    def on_threads(self, task, items, label=None):
+        task, items = pickle.loads(pickle.dumps((task, items)))
+        return (pickle.loads(pickle.dumps(task(item))) for item in items)
+
+    monkeypatch.setattr(Workers, "on_threads", on_threads)

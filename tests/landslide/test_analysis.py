@@ -1,8 +1,6 @@
-import pickle
 import shutil
 
 import numpy as np
-import pandas as pd
 import pytest
 import shapely
 from numpy.testing import assert_allclose, assert_array_equal
@@ -11,21 +9,17 @@ from hazardmap.app.pipeline import run_study
 from hazardmap.errors import InputError
 from hazardmap.landslide import bootstrap
 from hazardmap.landslide.model_file import SavedModel, model_document
-from hazardmap.runtime.workers import Workers
 from tests.landslide import studies
-from tests.landslide.studies import analyse, centres, columns_box, write_layer
+from tests.landslide.studies import (
+    analyse,
+    assert_same,
+    centres,
+    columns_box,
+    through_pickle,
+    write_layer,
+)
 
 METHODS = ["regression", "logistic", "forest"]
-
-
-def assert_same(one, other):
-    for name, raster in one.rasters.items():
-        assert_array_equal(other.rasters[name], raster)
-    for name, table in one.result.tables.items():
-        pd.testing.assert_frame_equal(other.result.tables[name], table, check_exact=True)
-    assert other.result.documents == one.result.documents
-    assert other.summary == one.summary
-    assert other.notes.warnings == one.notes.warnings
 
 
 @pytest.fixture
@@ -46,12 +40,8 @@ def test_files_do_not_depend_on_block_size_or_workers(hills_study, tmp_path):
 def test_a_forest_does_not_depend_on_block_size_and_its_tasks_can_be_sent_away(
     by_method, hills_study, monkeypatch
 ):
-    def through_pickle(self, task, items, label=None):
-        task, items = pickle.loads(pickle.dumps((task, items)))
-        return (pickle.loads(pickle.dumps(task(item))) for item in items)
-
     expected = by_method("forest")
-    monkeypatch.setattr(Workers, "on_threads", through_pickle)
+    through_pickle(monkeypatch)
     assert_same(expected, analyse(hills_study, method="forest", services={"block_cells": 53}))
 
 
@@ -234,4 +224,4 @@ def test_breaks_in_kilometres_are_doubted(hills_study):
 
 
 def test_assets_on_hills_are_not_said_to_stand_on_flat_ground(by_method):
-    assert not any("slopes by under" in text for text in by_method("regression").result.findings)
+    assert not any("flat ground" in text for text in by_method("regression").result.findings)

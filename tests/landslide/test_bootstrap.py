@@ -11,11 +11,11 @@ def test_intervals_leave_out_a_twentieth_of_the_refits_on_each_side(hills_study,
     before = analyse(hills_study, **settings).result.tables["towers"]
     moved = before.iloc[40]
 
-    def differences(stack, model, others, places, radius_m, context):
+    def differences(stack, models, places, *_):
         is_moved = (places[0] == moved["lon"]) & (places[1] == moved["lat"])
         return np.outer(np.linspace(-0.1, 0.1, 101), is_moved).astype(np.float32)
 
-    monkeypatch.setattr(bootstrap, "disc_differences", differences)
+    monkeypatch.setattr(bootstrap, "probe_means", differences)
     row = analyse(hills_study, **settings).table("towers").loc[moved["id"]]
     low, high = moved["hazard"] - 0.09, moved["hazard"] + 0.09
     assert (row["hazard_low"], row["hazard_high"]) == pytest.approx((low, high), abs=2e-6)

@@ -13,6 +13,8 @@ elevation are the same everywhere and together act as an intercept. Least square
 A disc of 120 m is a cell and its four neighbours.
 """
 
+import contextlib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,6 +22,7 @@ import shapely
 from numpy.testing import assert_allclose
 
 import hazardmap
+from hazardmap.io.toml import read_toml
 from tests.landslide import studies
 from tests.landslide.studies import analyse, centres, columns_box, write_layer
 
@@ -101,7 +104,9 @@ def test_summary(results):
     assert (summary["events_used"], summary["events_off_dem"]) == (8, 1)
     assert (summary["stable_samples"], summary["stable_samples_from"]) == (16, "far ground")
     assert summary["weights"]["rock"] == pytest.approx(1 / 175, rel=1e-5)
-    assert summary["class_area_km2"] == pytest.approx({"safe": 6, "medium": 4, "hazardous": 2})
+    assert summary["class_area_km2"] == pytest.approx(
+        {"safe": 6, "medium": 4, "hazardous": 2, "no evidence": 0}
+    )
     assert summary["auc"] is None
     assert "only 8" in summary["not_validated_because"]
     spread = {r["hazard"]: (r["landslides"], r["stable"]) for r in summary["hazard_of_samples"]}
@@ -174,7 +179,8 @@ def test_findings_say_where_to_look_and_what_is_unknown(study):
         "Look first at line L1 (2 hazardous towers, 40 MW at stake), tower a1 (hazard 1.19, 40 MW "
         "at stake) and substation S3 (hazard 1.19, 30 MW at stake)."
     )
-    assert "slopes by under 2° around 9 top assets (a1, a2," in flat
+    assert "9 of the 9 exposed assets stand on flat ground" in flat
+    assert 'Set method = "auto"' in flat
     assert "4 of the 23 assets is unknown: 2 with too little hazard data and 2 exposed" in unknown
     assert "DC model" in model
 
@@ -255,3 +261,16 @@ def test_an_asset_needs_data_on_a_quarter_of_its_disc(study):
     towers = outcome.table("towers")
     assert towers["coverage"].tolist() == pytest.approx([11 / 29, 5 / 29], abs=1e-6)
     assert towers["status"].tolist() == ["unlinked", "not assessed"]
+
+
+def test_under_auto_a_flat_site_keeps_its_hazard_and_is_never_exposed_or_bought(study, tmp_path):
+    given = read_toml(study)
+    given["landslide"] |= {"method": "auto", "thresholds": [0.01, 0.02]}
+    with contextlib.chdir(study.parent):
+        results = hazardmap.run(given | {"reinforcement": {"budget": 9, "tower_cost": 1}}, tmp_path)
+    towers = results.layers["towers"].dropna(subset="hazard")
+    assert towers["hazard"].max() > 0.3
+    assert (set(towers["status"]), set(towers["hazard_class"])) == ({"safe"}, {"safe"})
+    assert set(results.layers["lines"]["status"]) == {"safe", "not assessed"}
+    assert set(studies.read(results.files["landslide/hazard_class.tif"]).ravel()) == {1}
+    assert results.tables["reinforcement/plan"].empty

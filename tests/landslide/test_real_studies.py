@@ -1,5 +1,7 @@
 """Real data, against values that were computed apart from this project."""
 
+import re
+
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -31,3 +33,26 @@ def test_a_partial_survey_and_no_case(shared):
     towers = outcome.table("towers")
     assert set(towers["status"]) == {"unlinked", "safe", "not assessed"}
     assert towers["hazard"].dropna().is_monotonic_decreasing
+
+
+def test_the_tower_test_on_balakot(shared):
+    """With the quick tests' small forests. `python -m benchmarks accuracy` has the full ones."""
+    summary = analyse(shared / "studies/balakot.toml", method="auto").summary
+    test, km2 = summary["tower_test"], summary["class_area_km2"]
+    assert (test["auc"], test["auc_paper"]) == pytest.approx((0.80, 0.70), abs=0.015)
+    assert test["top_tenth_share"] == pytest.approx(0.44, abs=0.02)
+    assert test["chances_over_hits"] == pytest.approx(1, abs=0.2)
+    assert summary["evidence_share"] == pytest.approx(0.99, abs=0.01)
+    assert km2["no evidence"] < 0.05 * sum(km2.values())
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("kanto", "Under 1% of the steep ground"), ("khimti", "location_accuracy says that 3")],
+)
+def test_poor_inventories_are_refused_their_praise(name, words, shared):
+    outcome = analyse(shared / "studies" / f"{name}.toml", grid={})
+    assert words in outcome.result.findings[0]
+    assert not any(re.search(r"\b(good|fair)\b", text) for text in outcome.result.findings)
+    steep = outcome.rasters["hazard_class"][outcome.rasters["slope"] > 25]
+    assert (steep == 1).mean() < (0.01 if name == "kanto" else 0.1)

@@ -82,9 +82,13 @@ def test_warns_of_another_cell_size(plane):
 def test_a_saved_model_gives_the_same_map_and_ranks(method, by_method, hills_study, tmp_path):
     fitted = by_method(method)
     applied = analyse(hills_study, model=fitted.save_model(tmp_path / "m.json"), inventory=None)
-    for name in ("hazard", "hazard_class"):
-        assert_array_equal(applied.rasters[name], fitted.rasters[name])
-    assert applied.table("towers")["risk"].equals(fitted.table("towers")["risk"])
+    assert_array_equal(applied.rasters["hazard"], fitted.rasters["hazard"])
+    # Without the landslides it cannot tell where people looked, and says so.
+    classes = fitted.rasters["hazard_class"]
+    assert_array_equal(applied.rasters["hazard_class"], np.where(classes == 4, 1, classes))
+    assert applied.warning("nothing shows that the saved model holds here")
+    risk = fitted.table("towers")["risk"].fillna(0).sort_index()
+    assert applied.table("towers")["risk"].sort_index().equals(risk)
     assert applied.result.documents == fitted.result.documents
 
 

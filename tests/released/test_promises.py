@@ -1,9 +1,12 @@
 """What users have written or stored keeps working. Add to the files here; never change them."""
 
 import re
+import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from typer.main import get_command
 
 import hazardmap
@@ -37,16 +40,29 @@ def test_no_public_name_goes_and_none_comes_unnoticed():
     assert set(public_names()) == set((HERE / "names.txt").read_text().splitlines())
 
 
-def test_a_study_of_format_1_opens(tmp_path):
+@pytest.fixture
+def format1(tmp_path):
+    """The example as it was released. Its other inputs are still today's."""
     study = write_example(tmp_path)
-    study.write_bytes((HERE / "format1/study.toml").read_bytes())
-    assert check(study).errors == []
+    shutil.copyfile(HERE / "format1/study.toml", study)
+    shutil.copyfile(HERE / "format1/landslides.gpkg", tmp_path / "vectors/landslides.gpkg")
+    return study
 
 
-def test_a_model_of_format_1_gives_the_hazard_that_it_gave_when_saved(tmp_path):
-    study = write_example(tmp_path)
-    text = (HERE / "format1/study.toml").read_text("utf-8")
+def assert_released_hazard(study):
+    towers = hazardmap.run(study, study.parent / "out", only="landslide").layers["towers"]
+    released = pd.read_csv(HERE / "format1/tower_hazard.csv", index_col="id")["hazard"]
+    assert_allclose(towers.set_index("id")["hazard"][released.index], released, atol=1e-5)
+    return towers
+
+
+def test_a_study_of_format_1_opens_and_gives_its_hazard_in_its_columns(format1):
+    assert check(format1).errors == []
+    columns = (HERE / "format1/tower_columns.txt").read_text().split()
+    assert list(assert_released_hazard(format1).columns[: len(columns)]) == columns
+
+
+def test_a_model_of_format_1_gives_the_hazard_that_it_gave_when_saved(format1):
     model = f"[landslide]\nmodel = '{HERE / 'format1/model.json'}'"
-    study.write_text(text.replace("[landslide]", model), "utf-8")
-    towers = hazardmap.run(study, tmp_path / "out", only="landslide").layers["towers"]
-    assert towers.set_index("id").loc["L16-056", "hazard"] == pytest.approx(0.982406, abs=1e-5)
+    format1.write_text(format1.read_text("utf-8").replace("[landslide]", model), "utf-8")
+    assert_released_hazard(format1)

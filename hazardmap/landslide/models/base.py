@@ -72,7 +72,7 @@ class Method:
     description: str
     """A sentence for the report."""
     fit: "Callable[[Method, Samples, np.random.Generator, bool], Model]"
-    """The flag asks for a rough fit, as one of many in the bootstrap."""
+    """The flag asks for a rough fit, as one of many."""
     load: "Callable[[Method, tuple[ClassTable, ...], Any], Model] | None" = None
     """Makes a model from a checked `file`. Without it, models are neither saved nor cached."""
     file: type[ModelFile] = ModelFile
@@ -85,6 +85,8 @@ class Method:
     memorises: bool = False
     """It knows its own landslides, so only held-out scores count. It is also slow to apply."""
     refits: int = 100
+    footprint: bool = False
+    """It learns the cells that polygons hit. Its map is a mean of 3 × 3 cells, with no discs."""
 
     @property
     def measure_names(self) -> list[str]:

@@ -2,9 +2,11 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from hazardmap import limits
+from hazardmap.arrays import Floats
 from hazardmap.landslide.settings import (
     TERRAIN_FACTORS,
     Kind,
@@ -71,6 +73,24 @@ class FactorEntry(Section):
             )
 
 
+class Calibration(Section):
+    """The chance P of a hit, from a score s: logit P = intercept + slope × logit s."""
+
+    intercept: Weight
+    slope: Weight
+    inside_share: float = Field(ge=0, le=1, description="The share of hits inside a polygon")
+
+    def chance(self, scores: Floats) -> Floats:
+        """NaN stays NaN."""
+        return 0.5 + 0.5 * np.tanh(0.5 * (self.intercept + self.slope * score_logit(scores)))
+
+
+def score_logit(scores: Floats) -> Floats:
+    """Of scores that are first kept from 0 and 1."""
+    kept = np.clip(scores, 0.001, 0.999)
+    return np.log(kept / (1 - kept))
+
+
 class ModelFile(Section):
     """The keys that all methods share."""
 
@@ -80,6 +100,8 @@ class ModelFile(Section):
     asset_thresholds: Pair | None = Field(None, description="The same for means over discs")
     radius_m: float | None = Field(None, ge=0, description="The radius of those discs")
     cell_size_m: float | None = Field(None, gt=0, description="The cell size of the fit's DEM")
+    flat_is_safe: bool = Field(False, description="A flat site is never exposed")
+    hit_chance: Calibration | None = Field(None, description="From a score to a chance")
     factors: dict[str, FactorEntry] = Field(
         min_length=1, max_length=limits.FACTORS.most + 2, description="Each factor by its name"
     )

@@ -25,6 +25,8 @@ Units = NDArray[np.int64]
 UNITS_PER_CELL = 2**22
 Codes = NDArray[np.unsignedinteger[Any]]
 _UNIFORM = -1
+NINE_CELLS = np.indices((3, 3)).reshape(2, 9) - 1
+"""The steps down and across to a cell and its neighbours."""
 
 
 def area_units(geobox: GeoBox, window: Window) -> Units:
@@ -130,6 +132,18 @@ def enclosing(rows: Indices, cols: Indices) -> tuple[Window, Indices]:
     top, left = int(rows.min()), int(cols.min())
     window = Window(left, top, int(cols.max()) - left + 1, int(rows.max()) - top + 1)
     return window, (rows - top) * window.width + cols - left
+
+
+def codes_at(
+    layers: Sequence[CodeRaster], geobox: GeoBox, rows: Indices, cols: Indices, side: int
+) -> Codes:
+    """A row for each layer and a column for each cell; 0 for a cell outside the geobox."""
+    codes = np.zeros((len(layers), len(rows)), np.result_type(*(each.dtype for each in layers)))
+    for group in group_by_block(geobox, rows, cols, side):
+        window, flat = enclosing(rows[group], cols[group])
+        for picked, layer in zip(codes, layers, strict=True):
+            picked[group] = layer.read(window).take(flat)
+    return codes
 
 
 def cached_codes(

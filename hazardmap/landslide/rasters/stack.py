@@ -23,8 +23,7 @@ from hazardmap.landslide.rasters.codes import (
     Measures,
     cached_codes,
     code_type,
-    enclosing,
-    group_by_block,
+    codes_at,
 )
 from hazardmap.landslide.rasters.terrain import Subsample, Terrain
 from hazardmap.raster.geobox import GeoBox
@@ -63,12 +62,7 @@ class Stack:
 
     def at(self, rows: Indices, cols: Indices, side: int) -> tuple[Codes, Codes]:
         """The codes and the fine slope of any cells, read in blocks of this side."""
-        layers = (self.fine_slope, *self.layers)
-        codes = np.zeros((len(layers), len(rows)), np.result_type(*(each.dtype for each in layers)))
-        for group in group_by_block(self.geobox, rows, cols, side):
-            window, flat = enclosing(rows[group], cols[group])
-            for picked, layer in zip(codes, layers, strict=True):
-                picked[group] = layer.read(window).take(flat)
+        codes = codes_at((self.fine_slope, *self.layers), self.geobox, rows, cols, side)
         return codes[1:], codes[0].astype(np.uint8)
 
 
@@ -108,12 +102,6 @@ def build_stack(
     return Stack(surface.geobox, tuple(f for f, _ in coded), tuple(layers), terrain.fine_slope)
 
 
-def code_mask(mask: CellValues, geobox: GeoBox, context: Context) -> CodeRaster:
-    """1 inside some polygons, 0 outside."""
-    key = digest_of("mask", geobox.fingerprint, mask.fingerprint)
-    return cached_codes(partial(_mask_block, mask), 1, key, "surveyed area", geobox, context)[0]
-
-
 def _code_factor(
     source: FactorMap, geobox: GeoBox, terrain: Terrain, context: Context
 ) -> tuple[Factor, CodeRaster]:
@@ -141,10 +129,6 @@ def _factor_block(factor: Factor, field: CellValues, window: Window) -> Codes:
         unmapped = np.isnan(values)
     np.copyto(codes, factor.count - 1, where=unmapped)
     return codes[None]
-
-
-def _mask_block(mask: CellValues, window: Window) -> Codes:
-    return mask.read(window).astype(np.uint8)[None]
 
 
 def _quantiles(

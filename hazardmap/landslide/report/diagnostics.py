@@ -11,7 +11,6 @@ from hazardmap.landslide.fitting import LEAST_FAR_SHARE, Fitted
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.ranking import RankedAssets
 from hazardmap.landslide.rasters.codes import Codes
-from hazardmap.landslide.settings import Settings
 from hazardmap.landslide.training import TrainingData
 from hazardmap.landslide.validation import FOLDS, LEAST_LANDSLIDES
 from hazardmap.phrases import amount, counted, listed
@@ -27,16 +26,17 @@ _SAME_CLASSES, _SAME_ORDER = 0.8, 0.9
 _POINTS_COMPARED = 40_000
 
 
-def warn_of_map(hazard: HazardMap, settings: Settings, notes: Notes) -> None:
+def warn_of_map(hazard: HazardMap, notes: Notes) -> None:
     """Warn about the factors, the fit and its validation."""
     if hazard.fitted and hazard.model.weights.get("slope", 0) > 0:
         _check_steep_ground(hazard, notes)
     _warn_of_maps(hazard.training, notes)
     _check_extrapolation(hazard, notes)
     if hazard.fitted:
-        _check_classes(hazard.training, notes)
+        if not hazard.model.method.footprint:  # which hardly leans on a single class
+            _check_classes(hazard.training, notes)
         _check_repeats(hazard.training, notes)
-        _check_fit(hazard, hazard.fitted, settings, notes)
+        _check_fit(hazard, hazard.fitted, notes)
         _check_memory(hazard, notes)
     lower = hazard.thresholds.cells[0]
     if hazard.scores and (missed := np.mean(hazard.scores.landslides < lower)) > 0.5:
@@ -69,7 +69,7 @@ def warn_of_ranking(assets: RankedAssets, hazard: HazardMap, notes: Notes) -> No
         advice = "" if hazard.thresholds.origin == "auto" else ' Try thresholds = "auto".'
         notes.warn(
             f"No asset passes the lower threshold of {lower:g}; the highest hazard is "
-            f"{known.max():.3f}. All are `safe`, and ranked by hazard alone.{advice}"
+            f"{known.max():.3f}. They are ranked by hazard alone.{advice}"
         )
 
 
@@ -103,7 +103,7 @@ def association(first: Codes, second: Codes) -> float:
 def _check_steep_ground(hazard: HazardMap, notes: Notes) -> None:
     """Cliffs are rare, so the steepest class may have no landslides by chance alone."""
     training, slope = hazard.training, hazard.training.factors[0]
-    events, km2 = training.events(training.once)[0], training.area_km2(training.once)[0]
+    events, km2 = training.events()[0], training.area_km2()[0]
     last = int(np.flatnonzero(events)[-1])
     steeper_km2 = km2[last + 1 :].sum()
     if last and 0 < steeper_km2 * events[last] / km2[last] < _LEAST_EXPECTED:
@@ -117,7 +117,7 @@ def _check_steep_ground(hazard: HazardMap, notes: Notes) -> None:
 
 
 def _warn_of_maps(training: TrainingData, notes: Notes) -> None:
-    for factor, km2 in zip(training.factors, training.area_km2(training.once, True), strict=True):
+    for factor, km2 in zip(training.factors, training.area_km2(unsurveyed=True), strict=True):
         if np.count_nonzero(km2) == 1:
             notes.warn(
                 f"All the ground is in one class of {factor.name}, {factor.labels[km2.argmax()]}, "
@@ -146,8 +146,8 @@ def _check_classes(training: TrainingData, notes: Notes) -> None:
     unproven, few, small = [], [], []
     tables = zip(
         training.factors,
-        training.events(training.once),
-        training.area_km2(training.once),
+        training.events(),
+        training.area_km2(),
         strict=True,
     )
     for factor, events, km2 in tables:
@@ -187,10 +187,11 @@ def _check_repeats(training: TrainingData, notes: Notes) -> None:
             )
 
 
-def _check_fit(hazard: HazardMap, fitted: Fitted, settings: Settings, notes: Notes) -> None:
-    if fitted.far.mean() < LEAST_FAR_SHARE:
+def _check_fit(hazard: HazardMap, fitted: Fitted, notes: Notes) -> None:
+    distance_m = fitted.fitter.stable_distance_m
+    if fitted.far.mean() < LEAST_FAR_SHARE and not hazard.prepared.flat_is_safe:
         notes.warn(
-            f"Under a tenth of the surveyed ground is more than {settings.stable_distance_m:g} m "
+            f"Under a tenth of the surveyed ground is more than {distance_m:g} m "
             "(stable_distance_m) from every landslide, so the stable samples were drawn from the "
             "whole surveyed area."
         )

@@ -4,11 +4,15 @@ from typing import Any
 
 import pandas as pd
 
+from hazardmap.grid.ranking import HAZARD_CLASSES, HAZARDOUS, MEDIUM
 from hazardmap.landslide.bootstrap import TOP
 from hazardmap.landslide.hazard_map import HazardMap
-from hazardmap.landslide.ranking import FLAT_DEG, RankedAssets
+from hazardmap.landslide.ranking import RankedAssets
+from hazardmap.landslide.rasters.site import FLAT_DEG
 from hazardmap.landslide.report.diagnostics import WEAK_AUC, why_not_validated
-from hazardmap.phrases import amount, counted, megawatts, these, with_and
+from hazardmap.landslide.report.survey_section import survey_listing
+from hazardmap.landslide.tower_test import TOP_SHARE
+from hazardmap.phrases import amount, counted, listed, megawatts, these, with_and
 from hazardmap.results.report import Listing
 
 _ROWS_SHOWN = 5
@@ -19,36 +23,46 @@ _GRADES = ((0.8, "good"), (0.7, "fair"), (WEAK_AUC, "weak"), (0, "little better 
 
 def findings(hazard: HazardMap, assets: RankedAssets) -> list[str]:
     """A few sentences, the most useful first."""
+    if not hazard.prepared.is_sound:  # nothing may then sound like advice on spending
+        sentences = [_to_survey(assets), _flat_ground(assets), _extent(hazard)]
+        return [*filter(None, [*sentences, _caught(assets), _trust(hazard)])]
     sentences = [
         _look_first(assets),
-        _flat_ground(hazard, assets),
+        _flat_ground(assets),
         _towers_ahead_of_their_line(hazard, assets),
         _unknowns(assets),
+        _to_survey(assets),
         _guesswork(assets),
         _extent(hazard),
         _trust(hazard),
+        _caught(assets),
         _firmness(assets),
         _flow_model(assets),
     ]
     return [sentence for sentence in sentences if sentence]
 
 
-def top_listings(assets: RankedAssets) -> list[Listing]:
-    """The first rows of each ranking."""
-    tail = {"hazard": "Hazard"}
+def top_listings(hazard: HazardMap, assets: RankedAssets) -> list[Listing]:
+    """The first rows of each ranking; or the sites to survey, if the ranking is worth nothing."""
+    if not hazard.prepared.is_sound:
+        return survey_listing(assets.survey, _ROWS_SHOWN)
+    tail = {"hazard": "Hazard"} | ({"hit_chance": "Chance of a hit"} if hazard.calibration else {})
     if assets.has_consequences:
         tail |= {"curtailed_mw": "Load lost (MW)", "risk": "Risk"}
     tail["status"] = "Status"
     kinds = (
-        ("lines", assets.lines, {"id": "Line", "hazardous_towers": "Hazardous towers"}),
-        ("towers", assets.towers, {"id": "Tower", "line": "Line"}),
-        ("substations and plants", assets.sites, {"id": "Name", "kind": "Kind"}),
+        ("lines", assets.lines, "Line", {"hazardous_towers": "Hazardous towers"}),
+        ("towers", assets.towers, "Tower", {"line": "Line"}),
+        ("substations and plants", assets.sites, "Site", {"kind": "Kind"}),
     )
-    return [
-        Listing(f"Top {name}", rows, {"rank": "Rank", **columns, **tail})
-        for name, table, columns in kinds
-        if len(rows := ranked(table, _ROWS_SHOWN))
-    ]
+    listings = []
+    for title, table, noun, own in kinds:
+        rows, columns = ranked(table, _ROWS_SHOWN), {"rank": "Rank", "id": noun, "name": "Name"}
+        known = {
+            k: text for k, text in (columns | own | tail).items() if k in rows and rows[k].count()
+        }
+        listings += [Listing(f"Top {title}", rows, known)] if len(rows) else []
+    return listings
 
 
 def ranked(table: pd.DataFrame, most: int) -> pd.DataFrame:
@@ -64,9 +78,10 @@ def _look_first(assets: RankedAssets) -> str:
     firsts = {kind: rows.iloc[0] for kind, t in tables.items() if len(rows := ranked(t, 1))}
     if not firsts:
         return "No asset could be assessed: there is too little hazard data around them."
-    exposed = {kind: row for kind, row in firsts.items() if row["status"] != "safe"}
+    known = {kind: t[~t["status"].isin(["safe", "no evidence"])] for kind, t in tables.items()}
+    exposed = {kind: rows.iloc[0] for kind, t in known.items() if len(rows := ranked(t, 1))}
     if not exposed:
-        return "No assessed asset reaches the lower hazard threshold, so none carries any risk."
+        return "No assessed asset reaches the lower hazard threshold."
     if at_risk := {kind: row for kind, row in exposed.items() if row["risk"] > 0}:
         return f"Look first at {with_and([_name(*first) for first in at_risk.items()])}."
     names = with_and([_name(*first) for first in exposed.items()])
@@ -80,23 +95,54 @@ def _look_first(assets: RankedAssets) -> str:
 
 def _name(kind: str, row: Any) -> str:
     loss = f", {megawatts(row['curtailed_mw'])} at stake" if row["risk"] > 0 else ""
+    name = f'{row["id"]} "{row["name"]}"' if pd.notna(row.get("name")) else row["id"]
     if kind == "line":
-        return f"line {row['id']} ({counted(row['hazardous_towers'], 'hazardous tower')}{loss})"
+        return f"line {name} ({counted(row['hazardous_towers'], 'hazardous tower')}{loss})"
     made_up = ", position assumed" if row.get("assumed") else ""
-    return f"{row.get('kind', kind)} {row['id']} (hazard {row['hazard']:.2f}{loss}{made_up})"
-
-
-def _flat_ground(hazard: HazardMap, assets: RankedAssets) -> str:
-    if not assets.on_flat_ground:
-        return ""
-    advice = (
-        'The regression adds the factors up; try method = "logistic", in which they multiply.'
-        if hazard.fitted and hazard.model.method.name == "regression"
-        else "Look at the place before you spend."
+    chance = row["hit_chance"]
+    threat = (
+        f"hazard {row['hazard']:.2f}"
+        if pd.isna(chance)
+        else f"{amount(100 * chance, 2)}% chance of a hit"
     )
+    return f"{row.get('kind', kind)} {name} ({threat}{loss}{made_up})"
+
+
+def _flat_ground(assets: RankedAssets) -> str:
+    classes, tables = HAZARD_CLASSES[MEDIUM : HAZARDOUS + 1], (assets.towers, assets.sites)
+    exposed = [table[table["hazard_class"].isin(classes)] for table in tables]
+    flat = [name for table in exposed for name in table["id"][table["steepness_deg"] < FLAT_DEG]]
+    if not flat:
+        return ""
     return (
-        f"Take care: the ground slopes by under {FLAT_DEG}° around "
-        f"{these(assets.on_flat_ground, 'top asset')}, so other factors make that hazard. {advice}"
+        f"Take care: {len(flat):,} of the {counted(sum(map(len, exposed)), 'exposed asset')} stand "
+        f"on flat ground, with no slope of {FLAT_DEG}° within 2 km above them ({listed(flat)}). "
+        'Set method = "auto", under which such a site is never exposed.'
+    )
+
+
+def _to_survey(assets: RankedAssets) -> str:
+    if assets.survey.empty:
+        return ""
+    first = assets.survey.iloc[0]
+    return (
+        f"There is no evidence either way for {counted(len(assets.survey), 'steep site')}, whose "
+        f"risk is unknown. survey.csv lists them for a crew, starting at {first['kind']} "
+        f"{first['id']} ({first['steepness_deg']:.0f}°)."
+    )
+
+
+def _caught(assets: RankedAssets) -> str:
+    if assets.failures is None:
+        return ""
+    ahead, total = assets.failures["share_ahead"].dropna(), len(assets.failures)
+    if ahead.empty:
+        return "None of your failures could be ranked: they have no hazard data around them."
+    others = f" The other {total - len(ahead):,} could not be ranked." if len(ahead) < total else ""
+    return (
+        f"Of {counted(len(ahead), 'past failure')}, {(ahead <= TOP_SHARE).sum():,} stood in the "
+        f"top tenth by hazard, where chance would put {amount(TOP_SHARE * len(ahead), 2)}. The "
+        f"middle one had {ahead.median():.0%} of the assets ahead, against 50% by chance.{others}"
     )
 
 
@@ -147,14 +193,21 @@ def _guesswork(assets: RankedAssets) -> str:
 
 def _extent(hazard: HazardMap) -> str:
     km2 = hazard.classes.area_km2
-    _, medium, hazardous = km2 / km2.sum()
+    _, medium, hazardous, no_evidence = km2 / km2.sum()
     basis = (
         counted(len(hazard.training.landslides), "landslide") if hazard.fitted else "a saved model"
     )
+    unknown = (
+        f" Another {no_evidence:.0%} is steep with no evidence." if no_evidence >= 0.005 else ""
+    )
+    meaning = (
+        "A chance of a hit holds for a period or an event like the inventory's, and is not yearly."
+        if hazard.calibration
+        else "The hazard is a relative index, not a yearly probability."
+    )
     return (
         f"Of the {amount(km2.sum())} km² mapped, {hazardous:.0%} is hazardous and "
-        f"{medium:.0%} medium, going by {basis}. The hazard is a relative index, not a yearly "
-        "probability."
+        f"{medium:.0%} medium, going by {basis}.{unknown} {meaning}"
     )
 
 
@@ -172,7 +225,19 @@ def _trust(hazard: HazardMap) -> str:
             f"The map could not be validated, so treat it as a sketch: {why_not_validated(hazard)}."
         )
     auc, slope = validation.aucs.mean(), validation.slope_aucs.mean()
-    grade = next(word for least, word in _GRADES if auc >= least)
+    if not hazard.prepared.is_sound:
+        return (
+            f"The AUC of {auc:.2f} only shows that the model finds places like those in the "
+            "inventory. It is no measure of the hazard."
+        )
+    if test := hazard.tower_test:
+        return (
+            f"For made-up towers on ground left out of the fit, the map is {_grade(test.own.auc)}: "
+            f"the top tenth took {test.own.top_tenth_share:.0%} of the hits (AUC "
+            f"{test.own.auc:.2f}), against {test.paper.top_tenth_share:.0%} by the paper's method "
+            f"(AUC {test.paper.auc:.2f}) and 10% by chance."
+        )
+    grade = _grade(auc)
     beside = "against" if validation.beats_slope else "not clearly better than the"
     landslides, ground = validation.class_shares(hazard.thresholds.cells)
     return (
@@ -194,3 +259,7 @@ def _firmness(assets: RankedAssets) -> str:
                 "the refits on resampled ground."
             )
     return ""
+
+
+def _grade(auc: float) -> str:
+    return next(word for least, word in _GRADES if auc >= least)

@@ -54,7 +54,8 @@ def overview_section(hazard: HazardMap, layers: Layers) -> Iterator[Block]:
         MapView("Hazard", [layers.relief, layers.hazard], shown),
         MapView("Hazard classes", [layers.relief, layers.classes], landslides),
     ]
-    yield Figure("The hazard index and its three classes.", panels, columns=1 if shown else 2)
+    panels = panels[::-1] if layers.classes.visible else panels
+    yield Figure("The hazard index and its classes.", panels, columns=1 if shown else 2)
 
 
 def validation_section(hazard: HazardMap) -> Iterator[Block]:
@@ -76,6 +77,12 @@ def validation_section(hazard: HazardMap) -> Iterator[Block]:
         "a held-out landslide scores above a random place in the same blocks: 0.5 is chance, and "
         "1 is perfect. An inventory that follows roads or towns teaches any model that bias too."
     )
+    if not hazard.prepared.is_sound:
+        yield Paragraph(
+            "These scores only show that the model finds places like those in this inventory, "
+            "which cannot carry the map. They say nothing of the hazard.",
+            caution=True,
+        )
     curves.append(Series("Held-out landslides", mean_curve(validation.model), CURVE_SHARES))
     success = Curves("Success rate", *axes, curves, diagonal=True)
     caption = (
@@ -129,8 +136,8 @@ def _validation_tables(validation: Validation, hazard: HazardMap) -> Iterator[Li
     km2 = hazard.classes.area_km2
     shares = {
         "Class": HAZARD_CLASSES[1:],
-        "Held-out landslides": _percent(landslides),
-        "Held-out ground": _percent(ground),
+        "Held-out landslides": [*_percent(landslides), ""],
+        "Held-out ground": [*_percent(ground), ""],
         "The whole map": _percent(km2 / km2.sum()),
     }
     for caption, table in (("AUC by fold", folds), ("What each hazard class holds", shares)):

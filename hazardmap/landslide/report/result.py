@@ -1,60 +1,84 @@
 """Put the analysis's result together."""
 
-from hazardmap.landslide.analysis import LandslideRisk
+from functools import partial
+
+import numpy as np
+
+from hazardmap.landslide.analysis import LandslideRisk, SurveyOnly
+from hazardmap.landslide.hazard_map import HazardMap, landslide_rate
 from hazardmap.landslide.model_file import model_document
+from hazardmap.landslide.ranking import RankedAssets
 from hazardmap.landslide.report.asset_section import asset_section
 from hazardmap.landslide.report.diagnostics import warn_of_map, warn_of_ranking
 from hazardmap.landslide.report.factor_maps import factor_maps
 from hazardmap.landslide.report.findings import findings, top_listings
-from hazardmap.landslide.report.layers import map_layers
+from hazardmap.landslide.report.layers import Layers, map_layers
 from hazardmap.landslide.report.map_section import (
     factor_section,
     overview_section,
     validation_section,
 )
 from hazardmap.landslide.report.summary import intensity_table, summary
+from hazardmap.landslide.report.survey_section import present_survey, survey_section
+from hazardmap.landslide.report.trial_sections import backtest_section, tower_test_section
 from hazardmap.results.analysis import AnalysisResult, RankedHazard
 from hazardmap.runtime.context import Context
 
 
-def present(found: LandslideRisk, context: Context) -> AnalysisResult:
+def present(found: LandslideRisk | SurveyOnly, context: Context) -> AnalysisResult:
     """Warn of what is weak, and describe the map and the ranking."""
-    prepared, hazard, assets = found.prepared, found.hazard, found.assets
-    warn_of_map(hazard, prepared.settings, context.notes)
+    if isinstance(found, SurveyOnly):
+        return present_survey(found)
+    hazard, assets, prepared = found.hazard, found.assets, found.hazard.prepared
+    warn_of_map(hazard, context.notes)
     warn_of_ranking(assets, hazard, context.notes)
-    grid, pairs, intensities = prepared.grid, hazard.thresholds, intensity_table(hazard)
-    layers = map_layers(hazard, prepared.inventory, assets)
-    saved = prepared.saved or hazard.saved
+    intensities, layers = intensity_table(hazard), map_layers(hazard, assets)
+    saved, line_towers = prepared.saved or hazard.saved, prepared.grid.assets.line_towers
     report = [
         *overview_section(hazard, layers),
-        *asset_section(assets, grid.assets.line_towers, pairs.assets, hazard.model.method),
+        *asset_section(assets, line_towers, hazard.thresholds.assets, hazard.model.method),
+        *survey_section(assets.survey),
         *validation_section(hazard),
+        *tower_test_section(hazard),
+        *backtest_section(hazard, assets),
         *factor_section(hazard, layers, factor_maps(hazard, context), intensities),
     ]
+    tables = {
+        "intensity": intensities,
+        "towers": assets.towers,
+        "lines": assets.lines,
+        "substations": assets.sites,
+        "buses": assets.buses,
+        "survey": assets.survey,
+    }
     return AnalysisResult(
         name="landslide",
         title="Landslide risk",
-        findings=findings(hazard, assets),
-        top=top_listings(assets),
-        summary=summary(hazard, prepared.inventory, assets),
-        tables={
-            "intensity": intensities,
-            "towers": assets.towers,
-            "lines": assets.lines,
-            "substations": assets.sites,
-            "buses": assets.buses,
-        },
+        findings=[*context.notes.alarms, *findings(hazard, assets)],
+        top=top_listings(hazard, assets),
+        summary=summary(hazard, assets),
+        tables=tables if assets.failures is None else tables | {"failures": assets.failures},
         documents={"model": model_document(saved)} if saved.model.method.load else {},
-        rasters=[layers.relief, layers.slope, layers.hazard, layers.classes],
-        vectors=[layers.landslides, *layers.assets],
+        rasters=layers.rasters,
+        vectors=[layers.landslides, *layers.assets, *layers.others],
         report=report,
-        hazard=RankedHazard(
-            hazard.raster,
-            hazard.radius_m,
-            pairs.assets,
-            assets.towers,
-            assets.lines,
-            assets.sites,
-            [layers.relief],
-        ),
+        hazard=_for_later_analyses(hazard, assets, layers, context),
+    )
+
+
+def _for_later_analyses(
+    hazard: HazardMap, assets: RankedAssets, layers: Layers, context: Context
+) -> RankedHazard:
+    towers, sites = np.split(assets.counted_hazard, [len(assets.towers)])
+    return RankedHazard(
+        hazard.raster,
+        hazard.radius_m,
+        hazard.thresholds.assets,
+        assets.towers.assign(hazard=towers[assets.towers.index]),
+        assets.lines,
+        assets.sites.assign(hazard=sites[assets.sites.index]),
+        [layers.relief],
+        hazard.classes.path,
+        hazard.calibration.inside_share if hazard.calibration else None,
+        partial(landslide_rate, hazard, context),
     )

@@ -9,9 +9,9 @@ from hazardmap.grid.ranking import HAZARD_CLASSES
 from hazardmap.landslide.factors import Factor, classify, density, intensity
 from hazardmap.landslide.fitting import LEAST_FAR_SHARE
 from hazardmap.landslide.hazard_map import HazardMap
-from hazardmap.landslide.inventory import Inventory
 from hazardmap.landslide.ranking import RankedAssets
 from hazardmap.landslide.report.diagnostics import why_not_validated
+from hazardmap.landslide.tower_test import TOP_SHARE, TowerTest
 
 _SPREAD = Factor("hazard", "values", breaks=(0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7))
 
@@ -19,8 +19,8 @@ _SPREAD = Factor("hazard", "values", breaks=(0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7))
 def intensity_table(hazard: HazardMap) -> pd.DataFrame:
     """The class tables. With a saved model, `intensity` is the model's and the rest is local."""
     training = hazard.training
-    counts = (training.events(training.once), training.area_km2(training.once))
-    everywhere = training.area_km2(training.once, unsurveyed=True)
+    counts = (training.events(), training.area_km2())
+    everywhere = training.area_km2(unsurveyed=True)
     parts = []
     for table, events, km2, all_km2 in zip(hazard.model.tables, *counts, everywhere, strict=True):
         factor = table.factor
@@ -57,25 +57,31 @@ def spread_table(hazard: HazardMap) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def summary(hazard: HazardMap, inventory: Inventory, assets: RankedAssets) -> dict[str, Any]:
+def summary(hazard: HazardMap, assets: RankedAssets) -> dict[str, Any]:
     """The analysis's object in `summary.json`."""
     training, model, scores = hazard.training, hazard.model, hazard.scores
+    inventory, evidence = hazard.prepared.inventory, hazard.prepared.evidence
     tables = {"towers": assets.towers, "lines": assets.lines, "substations": assets.sites}
     return {
         "method": model.method.name,
         "events_used": len(training.landslides),
         "events_off_dem": inventory.off_dem,
         "events_outside_survey": inventory.unsurveyed,
-        "area_km2": float(training.area_km2(training.once)[0].sum()),
+        "area_km2": float(training.area_km2()[0].sum()),
         "mapped_area_km2": float(hazard.classes.area_km2.sum()),
         "class_area_km2": _by_class(hazard.classes.area_km2),
         "extrapolated_share": hazard.classes.extrapolated_share,
+        "evidence_share": evidence.share,
+        "inventory_carries_map": hazard.prepared.is_sound,
+        "radius_m": hazard.radius_m,
         "weights": model.weights,
         "thresholds": list(hazard.thresholds.cells),
         "asset_thresholds": list(hazard.thresholds.assets),
         "thresholds_from": hazard.thresholds.origin,
         **_validation(hazard),
         "auc_not_held_out": scores and scores.auc,
+        "tower_test": _tower_test(hazard.tower_test),
+        **_failures(assets.failures),
         **_samples(hazard),
         "assets": {
             name: {
@@ -116,4 +122,26 @@ def _samples(hazard: HazardMap) -> dict[str, Any]:
 
 
 def _by_class(values: Any) -> dict[str, float]:
-    return dict(zip(HAZARD_CLASSES[1:], values.tolist(), strict=True))
+    return dict(zip(HAZARD_CLASSES[1:], values.tolist(), strict=False))
+
+
+def _tower_test(test: TowerTest | None) -> dict[str, Any] | None:
+    if test is None:
+        return None
+    return {
+        "auc": test.own.auc,
+        "auc_paper": test.paper.auc,
+        "top_tenth_share": test.own.top_tenth_share,
+        "top_tenth_share_paper": test.paper.top_tenth_share,
+        "chances_over_hits": test.predicted_over_observed,
+    }
+
+
+def _failures(failures: pd.DataFrame | None) -> dict[str, Any]:
+    if failures is None:
+        return {}
+    ahead = failures["share_ahead"].dropna()
+    found = {"ranked": len(ahead), "in_top_tenth": int((ahead <= TOP_SHARE).sum())}
+    return {
+        "failures": found | {"median_share_ahead": float(np.median(ahead)) if len(ahead) else None}
+    }

@@ -77,7 +77,7 @@ def candidate_layers(candidates: GeoDataFrame) -> list[VectorLayer]:
     """Routes and sites, by the class of their worst place."""
     classes = {
         name: Swatch(name.capitalize(), colour)
-        for name, colour in zip(HAZARD_CLASSES, CLASS_COLOURS, strict=True)
+        for name, colour in zip(HAZARD_CLASSES, CLASS_COLOURS, strict=False)
     }
     routes, sites = (candidates[candidates["kind"] == kind] for kind in ("route", "site"))
     route_popup = {

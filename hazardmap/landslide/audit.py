@@ -1,0 +1,224 @@
+"""Whether an inventory can carry a map: where its records lie, and what they are."""
+
+import json
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from hazardmap.arrays import Floats
+from hazardmap.landslide.evidence import AT_THEIR_HEIGHTS, STEEP, Evidence
+from hazardmap.landslide.inventory import Inventory
+from hazardmap.phrases import amount, counted, header_key, listed
+from hazardmap.raster.geobox import GeoBox
+from hazardmap.schema.base import DataSource
+
+_LEAST_EVIDENCE, _AMPLE_EVIDENCE = 1 / 3, 0.8
+_LEAST_HEIGHTS = 0.5
+# The shares of the records from which a fault is named, and from which it undoes the map.
+_SOME, _MANY = 0.1, 1 / 3
+_FEWEST = 3
+_WORST_ACCURACY_M = 1000
+_FINEST_LATTICE_M = 250
+_ROUND_DEGREES = (1, 1 / 2, 1 / 4, 1 / 6, 1 / 10, 1 / 12, 1 / 20, 1 / 60, 1 / 100, 1 / 120)
+_ROUND_UNITS = (10_000, 5000, 2000, 1000, 500)
+_ACCURACY = re.compile(
+    r"accur|precis|uncert|genauig|exactit|精度|(loc|pos|xy).*(acc|err|qual)", re.I
+)
+_NOT_OF_PLACE = re.compile(r"date|time|year|temp|vert|elev|height|vol|area|size", re.I)
+_LENGTH = re.compile(r"(\d+(?:[.,]\d+)*)\s*(km|kilomet\w+|mi|miles?|ft|feet|m|met\w+)?\W*$", re.I)
+_METRES_IN = {"k": 1000, "mi": 1609.344, "f": 0.3048}
+_VAGUE = re.compile(r"unknown|approx|low|poor|town|village|city|district|county|region|centroid")
+_LABEL = re.compile(
+    r"(is|has)?(landslides?|slides?|ls|lsi|label|class|target|presence|occurr?ence|response|y"
+    r"|slid|failed|failure|lslpts)"
+)
+_YES, _NO = {"1", "true", "yes", "y", "t"}, {"0", "-1", "false", "no", "n", "f"}
+_TYPE = re.compile(r"type|categ|class|kind|hazard|process|phenom|label|status|^event$", re.I)
+_NOT_OF_TYPE = re.compile(r"trig|cause|soil|rock|geol|land.?(use|cover)|lith", re.I)
+_OTHER_THINGS = re.compile(
+    r"(non?|not a?)[ _-]?(land)?slides?|stable( point| site)?|absen(t|ce)|control|background"
+    r"|(flash[ _-]?)?flood(ing)?|(snow[ _-]?)?avalanche|earthquake|sinkhole|subsidence"
+    r"|(wild|forest[ _-]?)?fire|liquefaction|tsunami|drought|storm|lightning"
+)
+
+
+@dataclass(frozen=True)
+class Flaw:
+    """Something wrong with the inventory, and what to do about it."""
+
+    cause: str
+    remedy: str
+    undoes_map: bool
+
+
+def audit(
+    inventory: Inventory, evidence: Evidence, geobox: GeoBox, layer: DataSource
+) -> list[Flaw]:
+    """The flaws of the landslides that are used; those of the records first."""
+    assert inventory.events is not None
+    table, rows = (
+        inventory.events.features.table,
+        inventory.events.rows[inventory.rows[inventory.used]],
+    )
+    columns = {
+        name: [c for part in table.raws for c in part.stripped(name)] for name in table.columns
+    }
+    used = {name: [cells[row] for row in rows.tolist()] for name, cells in columns.items()}
+    flaws = [
+        *(_other_things(name, cells, layer) for name, cells in used.items()),
+        *(_vague_positions(name, cells, layer) for name, cells in used.items()),
+        _stacked(inventory),
+        _rounded(inventory, geobox),
+        _little_evidence(evidence, inventory),
+        _narrow_heights(evidence, inventory),
+    ]
+    return [flaw for flaw in flaws if flaw]
+
+
+def accuracy_m(text: str, column: str) -> float:
+    """How far off a position may be: infinite where the cell calls it vague, NaN if unreadable."""
+    if found := _LENGTH.search(text):
+        unit = (found[2] or ("km" if re.search(r"km\W*$", column, re.I) else "m")).lower()
+        scale = next((size for start, size in _METRES_IN.items() if unit.startswith(start)), 1)
+        number = re.sub(r",(?=\d{3}\b)", "", found[1]).replace(",", ".")
+        return float(number) * scale if number.count(".") < 2 else math.nan
+    return math.inf if _VAGUE.search(text.casefold()) else math.nan
+
+
+def _little_evidence(evidence: Evidence, inventory: Inventory) -> Flaw | None:
+    if evidence.basis != "landslides" or not evidence.share < _AMPLE_EVIDENCE:
+        return None
+    share = "Under 1%" if evidence.share < 0.01 else f"Only {evidence.share:.0%}"
+    return Flaw(
+        f"{share} of the steep ground is near any of the "
+        f"{counted(int(inventory.used.sum()), 'landslide')}, so nothing shows that the rest was "
+        "searched",
+        "Survey it, or clip the DEM with terrain.area. If it was searched, say so with "
+        "surveyed_area",
+        evidence.share < _LEAST_EVIDENCE,
+    )
+
+
+def _narrow_heights(evidence: Evidence, inventory: Inventory) -> Flaw | None:
+    share, heights = evidence.share_of(STEEP, AT_THEIR_HEIGHTS), inventory.height_m[inventory.used]
+    if evidence.basis == "polygons" or not share < _LEAST_HEIGHTS:
+        return None
+    return Flaw(
+        f"All the landslides lie between {heights.min():,.0f} and {heights.max():,.0f} m, and "
+        f"{1 - share:.0%} of the steep ground is well outside those heights",
+        "Add records from the other heights",
+        share < _LEAST_EVIDENCE / 2,
+    )
+
+
+def _stacked(inventory: Inventory) -> Flaw | None:
+    places = np.column_stack([inventory.lon, inventory.lat])[inventory.used].round(5)
+    spots, counts = np.unique(places, axis=0, return_counts=True)
+    repeats, (lon, lat) = len(places) - len(spots), spots[counts.argmax()]
+    if repeats < _FEWEST or (
+        repeats < _SOME * len(places) and counts.max() < 5 + len(places) / 100
+    ):
+        return None
+    return Flaw(
+        f"{counts[counts > 1].sum():,} of {len(places):,} records are stacked on "
+        f"{counted(int(np.sum(counts > 1)), 'spot')}, with {counts.max():,} at "
+        f"{lon:.4f}, {lat:.4f}",
+        "Such a spot is often a village or a default, and no slope: leave them out with `where`",
+        repeats >= _MANY * len(places),
+    )
+
+
+def _rounded(inventory: Inventory, geobox: GeoBox) -> Flaw | None:
+    """Points on a coarse lattice, in the layer's own CRS or in degrees."""
+    shapes = inventory.shapes()
+    points = shapely.get_coordinates(shapes.geometries[shapely.get_type_id(shapes.geometries) == 0])
+    degrees = np.column_stack([inventory.lon, inventory.lat])[inventory.used]
+    least_m = max(_FINEST_LATTICE_M, 2 * geobox.cell_size_m)
+    tried = [(degrees, step, step * 111_000) for step in _ROUND_DEGREES]
+    if shapes.crs.is_projected:
+        unit_m = shapes.crs.axis_info[0].unit_conversion_factor
+        tried += [(points, step, step * unit_m) for step in _ROUND_UNITS]
+    found = [(_on_lattice(np.unique(xy, axis=0), step), m) for xy, step, m in tried if m > least_m]
+    total = len(np.unique(degrees, axis=0))
+    most = max((count for count, _ in found), default=0)
+    if most < max(_FEWEST, _SOME * total):
+        return None
+    step_m = max(metres for count, metres in found if count >= 0.8 * most)
+    return Flaw(
+        f"{most:,} of {total:,} positions are rounded to a grid of about {amount(step_m, 2)} m, "
+        "which cannot tell one slope from the next",
+        "Use the original coordinates",
+        most >= _MANY * total and step_m >= 0.9 * _WORST_ACCURACY_M,
+    )
+
+
+def _on_lattice(points: Floats, step: float) -> int:
+    """How many lie on the lattice's nodes, or else in the middle of its squares."""
+    off = [np.abs((points / step + shift + 0.5) % 1 - 0.5) for shift in (0, 0.5)]
+    return max(int(np.sum((each < 0.004).all(axis=1))) for each in off)
+
+
+def _vague_positions(column: str, cells: Sequence[str], layer: DataSource) -> Flaw | None:
+    if not _ACCURACY.search(column) or _NOT_OF_PLACE.search(column):
+        return None
+    metres = {text: accuracy_m(text, column) for text in dict.fromkeys(cells)}
+    vague = {text for text, off in metres.items() if off > _WORST_ACCURACY_M}
+    if (count := sum(cell in vague for cell in cells)) < _SOME * len(cells):
+        return None
+    fine = sorted(text for text in metres if text and text not in vague)
+    if all(re.fullmatch(r"[\d.]+", text) for text in metres if text):
+        condition = f"{_quoted(column)} <= {_WORST_ACCURACY_M / accuracy_m('1', column):g}"
+    else:
+        condition = f"{_quoted(column)} IN ({_texts(fine)})"
+    left = sum(bool(cell) and cell not in vague for cell in cells)
+    return Flaw(
+        f"The column {column} says that {count:,} of {len(cells):,} landslides are not placed to "
+        f"within 1 km ({listed(sorted(vague, key=metres.__getitem__))})",
+        f"{_where(condition, layer)} keeps the {left:,} that are" if left else "Map them anew",
+        count >= _MANY * len(cells),
+    )
+
+
+def _other_things(column: str, cells: Sequence[str], layer: DataSource) -> Flaw | None:
+    values = {cell for cell in cells if cell}
+    words = {cell.casefold() for cell in values}
+    if _LABEL.fullmatch(header_key(column)) and words <= _YES | _NO and words & _YES:
+        others = {cell for cell in values if cell.casefold() in _NO}
+    elif _LABEL.fullmatch(header_key(column)) or (
+        _TYPE.search(column) and not _NOT_OF_TYPE.search(column)
+    ):
+        others = {cell for cell in values if _OTHER_THINGS.fullmatch(cell.casefold())}
+    else:
+        return None
+    if not (count := sum(cell in others for cell in cells)):
+        return None
+    condition = f"{_quoted(column)} NOT IN ({_texts(sorted(others))})"
+    if "" in cells:
+        condition += f" OR {_quoted(column)} IS NULL"
+    return Flaw(
+        f"{count:,} of {len(cells):,} rows seem to be no landslides, since the column {column} "
+        f"says {listed(sorted(others))}, and yet they count as such",
+        f"{_where(condition, layer)} leaves them out",
+        count >= 2 * _SOME * len(cells),
+    )
+
+
+def _quoted(column: str) -> str:
+    return (
+        column
+        if re.fullmatch(r"[A-Za-z_]\w*", column)
+        else '"{}"'.format(column.replace('"', '""'))
+    )
+
+
+def _texts(values: Iterable[str]) -> str:
+    return ", ".join("'{}'".format(value.replace("'", "''")) for value in values)
+
+
+def _where(condition: str, layer: DataSource) -> str:
+    both = f"({layer.where}) AND ({condition})" if layer.where else condition
+    return f"In the inventory, where = {json.dumps(both, ensure_ascii=False)}"

@@ -1,0 +1,61 @@
+"""The list of sites to survey, alone or as a part of the report."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from geopandas import GeoDataFrame
+
+from hazardmap.landslide.analysis import SurveyOnly
+from hazardmap.landslide.rasters.site import STEEP_DEG
+from hazardmap.landslide.report.layers import SURVEY_COLUMNS, survey_layer, terrain_layers
+from hazardmap.phrases import counted
+from hazardmap.results.analysis import AnalysisResult
+from hazardmap.results.report import Block, Figure, Heading, Listing, MapView, Paragraph
+
+_ROWS = 10
+
+
+def present_survey(found: SurveyOnly) -> AnalysisResult:
+    """The result of a study with no inventory."""
+    survey, on_dem = found.survey, int(np.sum(~np.isnan(found.steepness_deg)))
+    findings = [
+        "There is no inventory, so there is no hazard map, and no asset is known to be safe.",
+        f"Of {counted(on_dem, 'asset')} on the DEM, {len(survey):,} stand on or below ground of "
+        f"{STEEP_DEG}° or more."
+        + (" survey.csv lists them, so that a crew knows where to look." if len(survey) else ""),
+    ]
+    relief, slope = terrain_layers(found.terrain)
+    layer, slope = survey_layer(survey, visible=True), replace(slope, visible=True)
+    view = MapView("Slope", [relief, slope], [layer] if len(survey) else [])
+    return AnalysisResult(
+        name="landslide",
+        title="Sites to survey for landslides",
+        findings=findings,
+        top=survey_listing(survey, 5),
+        summary={"assets_on_dem": on_dem, "assets_to_survey": len(survey)},
+        tables={"survey": survey},
+        rasters=[relief, slope],
+        vectors=[layer],
+        report=[Figure("The slope, and the sites to survey.", [view], 1), *survey_section(survey)],
+    )
+
+
+def survey_section(survey: GeoDataFrame) -> Iterator[Block]:
+    """Nothing where every steep site has evidence."""
+    if len(survey):
+        yield Heading("Where nobody is known to have looked")
+        yield Paragraph(
+            f"With no evidence either way, the risk of {counted(len(survey), 'steep site')} is "
+            "unknown. Steepness is the slope at the site, or the angle to the ground above it, or "
+            "to that just below it, whichever is greatest. The list goes by steepness times the "
+            "load at stake. It says where to look, and is no ranking of hazard."
+        )
+        yield from survey_listing(survey, _ROWS)
+
+
+def survey_listing(survey: GeoDataFrame, most: int) -> list[Listing]:
+    """The first rows, if there are any."""
+    rows = survey.head(most).round({"steepness_deg": 1})
+    columns = {key: text for key, text in SURVEY_COLUMNS.items() if rows[key].notna().any()}
+    return [Listing("Survey first", rows, columns)] if len(rows) else []
