@@ -147,7 +147,8 @@ def _made_towers(lines: LinkedLines, settings: GridSettings, notes: Notes) -> To
 
 def _line_table(lines: LinkedLines, notes: Notes) -> GeoDataFrame:
     length_m = Routes(lines.geometries).length_m
-    buried_m = (length_m - Routes(lines.overhead).length_m).round(3)
+    buried_m, some = np.zeros(len(length_m)), ~lines.all_overhead
+    buried_m[some] = (length_m[some] - Routes(lines.overhead[some]).length_m).round(3)
     if cables := list(compress(lines.ids, buried_m > 0)):
         notes.describe(
             "grid", buried=f"{counted(len(cables), 'line')}, {buried_m.sum() / 1000:,.1f} km"

@@ -17,14 +17,18 @@ _BURIED = re.compile(
     r"|enterr|soterr|interrat|sotterran|sottomarin|(erd|see|jord|sj[oø]|maa|meri) ?ka+[bp]el"
     r"|unterirdisch|ondergronds|podzem|podziem|yeralt|подзем|подвод|кабельн|地中|地下|海底|지중|해저"
 )
-# Outside a column of kinds these may be a conductor, a name or a country.
-_CABLE = re.compile(r"\b(cables?|kabel\w*|kabl\w+|cavo|ugc?|u g|кл|tunnel)\b|电缆|電纜|ケーブル")
+# With any other word these may be a conductor or a street, so they must be all that a cell says.
+_CABLE = re.compile(
+    r"((minor|power|line|e?[hlm]v|hv[ad]c|[ad]c|xlpe|\d*kv|\d+) )*"
+    r"(cables?|kabel\w*|kabl\w+|cavo|ugc?|u g|кл|tunnel|电缆|電纜|ケーブル)"
+    r"( (line|route|section|circuit|[ad]c|\d*kv|\d+))*"
+)
 _OVERHEAD = re.compile(
     r"over ?(head|ground)|above ?ground|\baer(ial|ien|e[oa]|o\b)|freileit|oberirdisch|bovengronds"
     r"|luft ?(le[di]|linje|kabel)|napowietrz|nadzem|воздуш|架空|가공|\b(oh|ohl|o h|вл)\b"
 )
 _IN_PART = re.compile(r"\b(part(ly|ial\w*|iel\w*)|teil\w*|mix(ed|te|t[oa])|mist[oa]|hybrid|both)\b")
-_NEGATED = re.compile(r"\b(not?|non|nicht)\b")
+_NOT_THE_ROUTE = re.compile(r"\b(not?|non|nicht|poles?|towers?|foundations?|station|earthing)\b")
 _KIND_COLUMN = re.compile(
     r"((line|asset|circuit|feature|ouvrage|leitungs|construction|install\w*|route) ?)?"
     r"(typ[eo]?|tipo|kind|class|category|art|soort)( ?(de |of )?(line|ligne|linea|linha|ouv\w*))?"
@@ -102,9 +106,9 @@ def _flags(header: str, cells: set[str]) -> dict[str, int]:
 
 
 def _sign(words: str) -> int:
-    if _NEGATED.search(words):
+    if _NOT_THE_ROUTE.search(words):
         return 0
-    below = _BELOW if _BURIED.search(words) else _PERHAPS_BELOW if _CABLE.search(words) else 0
+    below = _BELOW if _BURIED.search(words) else _PERHAPS_BELOW if _CABLE.fullmatch(words) else 0
     if _IN_PART.search(words) and (below or " " not in words):
         return _BELOW | _ABOVE
     return below | (_ABOVE if _OVERHEAD.search(words) else 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -44,6 +45,11 @@ class LinkedLines:
             self.links + other.links,
             self.origins,
         )
+
+    @cached_property
+    def all_overhead(self) -> Flags:
+        """The lines of which no part is buried."""
+        return shapely.length(self.overhead) >= shapely.length(self.geometries)
 
     def only(self, wanted: Flags) -> "LinkedLines":
         """Some of the lines, which then are from no layer."""

@@ -72,7 +72,7 @@ def vertex_towers(lines: LinkedLines) -> Towers:
 
 def _past_cables(lines: LinkedLines, points: Floats, line: Indices, chainage_m: Floats) -> Floats:
     """Chainage along the overhead part of each line, as chainage along all of it."""
-    partly = (shapely.length(lines.overhead) < shapely.length(lines.geometries))[line]
+    partly = ~lines.all_overhead[line]
     if partly.any():
         chainage_m = chainage_m.copy()
         whole = Routes(lines.geometries)
