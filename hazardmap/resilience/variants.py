@@ -14,7 +14,7 @@ from hazardmap.resilience.settings import Conductors, FeederSettings, Settings
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.weather.course import load_track
-from hazardmap.weather.overhead_network import OverheadLines, OverheadNetwork, Spans
+from hazardmap.weather.overhead_network import OverheadNetwork, Spans
 from hazardmap.weather.settings import Course
 from hazardmap.weather.track import Track, step_edges
 
@@ -85,7 +85,7 @@ def prepare_variant(
         cause = "Neither grid.case nor any feeder has load, so there is none to lose"
         raise InputError(settings.source(), cause, "Give a case with its demand")
     span_groups = _span_groups(network, feeders, grid, settings)
-    exposed = _exposed(network, span_groups, grid.lines)
+    exposed = _exposed(network, span_groups, grid)
     return Variant(name, settings, track, hours, feeders, network, span_groups, exposed)
 
 
@@ -123,10 +123,12 @@ def direction(before: Settings, after: Settings, key: str) -> int:
     return signs.pop() if len(signs) == 1 else 0
 
 
-def _exposed(network: CoupledNetwork, span_groups: list[SpanGroup], lines: OverheadLines) -> Flags:
-    """Those with spans, and those that have none because both ends are in one place."""
+def _exposed(network: CoupledNetwork, span_groups: list[SpanGroup], grid: OverheadNetwork) -> Flags:
+    """Those with spans, and those that have none because they are buried or within one place."""
+    lines = grid.lines
     line, branch = lines.links.T
-    placed = branch[~(lines.unplaced | lines.sheltered)[line]]
+    in_yard = lines.sheltered[line] & ~grid.case.branches.is_line[branch]
+    placed = branch[~(lines.unplaced[line] | in_yard)]
     exposed = (network.edges.feeder < 0) & np.isin(network.edges.branch, placed)
     for group in span_groups:
         exposed[group.spans.owner] = True

@@ -25,7 +25,7 @@ from hazardmap.grid.outage import Outage
 from hazardmap.grid.tables import geo_table
 from hazardmap.io.cases.case import Case
 from hazardmap.io.tables import Table
-from hazardmap.phrases import counted, listed
+from hazardmap.phrases import counted, listed, these
 from hazardmap.raster.routes import Routes
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
@@ -156,6 +156,11 @@ def _line_table(lines: LinkedLines, notes: Notes) -> GeoDataFrame:
         notes.assume(
             "Where a line is buried it has no towers and does not fail in wind or ice, and its "
             f"landslide hazard is unknown: {listed(cables)}."
+        )
+    if partly := list(compress(lines.ids, some & ~shapely.is_missing(lines.overhead))):
+        notes.warn(
+            f"The landslide hazard of {these(partly, 'partly buried line')} speaks only for the "
+            "overhead part."
         )
     return geo_table(
         lines.geometries,

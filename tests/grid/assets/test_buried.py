@@ -102,6 +102,7 @@ def test_only_the_overhead_part_has_towers_and_weather(study_anywhere, towers, e
     spans = overhead_network(grid, study.context.notes, "storm").spans
     assert np.bincount(spans.owner, spans.length_m)[:2] == pytest.approx([4000, 0], abs=1)
     assert not study.warned("no tower stands")
+    assert study.warned("1 partly buried line (a)")
 
 
 def weather_by_line(study):

@@ -14,10 +14,10 @@ def test_line_tables_have_the_users_columns_and_cables_hold(study):
         ("c", [BUSES[3], BUSES[5]], {"name": "Town", "power": "cable"}),
     ]
     study.case().layer("lines", rows, keep=["rank"])
-    (chances := study.folder / "chances.csv").write_text("id,probability\na,0.1\nb,0.3\nc,0.2\n")
+    (chances := study.folder / "chances.csv").write_text("id,lightning\na,0.1\nb,0.3\nc,0.2\n")
     start = {"lon": 85.15, "lat": 26.7}
     course = {"start": start, "heading_deg": 0, "speed_kmh": 20, "duration_h": 3}
-    lightning = {"probability": 0.5, "loss": 3, "lines": str(chances)}
+    lightning = {"probability": 0.5, "load_loss": 0.1, "line_probability": str(chances)}
     tables = {
         "grid": study.keys,
         "storm": course | {"wind": {"peak_ms": 50, "radius_km": 200, "design_ms": 30}},

@@ -51,3 +51,17 @@ def test_kanto_links_to_branches_of_the_voltages_that_its_names_state(shared, tm
     found = branches.loc[named["linked_to"], ["from_kv", "to_kv"]].to_numpy()
     assert len(named) > 650
     assert (found == stated.clip(66)).all(axis=1).mean() > 0.99  # The case has no lower level.
+
+
+@pytest.mark.parametrize(("buried", "cables"), [("voltage = '110000'", 1), (True, 4)])
+def test_a_cable_is_not_safe_from_landslides_for_having_no_towers(shared, tmp_path, buried, cables):
+    folder = shared / "cases" / "osm_voltage_filter"
+    lines = {"path": folder / "export.geojson", "where": "voltage > 100", "buried": buried}
+    study = {
+        "terrain": {"dem": folder / "dem.tif"},
+        "landslide": {"inventory": folder / "slides.gpkg", "method": "logistic"},
+        "grid": {"lines": lines},
+    }
+    run_study(study, tmp_path, workers=1, cache=False)
+    found = pd.read_csv(tmp_path / "landslide" / "lines.csv")
+    assert found["status"][found["towers"] == 0].tolist() == ["not assessed"] * cables
