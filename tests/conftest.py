@@ -62,6 +62,26 @@ def qgis_python():
     return SYSTEM_PYTHON
 
 
+@pytest.fixture(scope="session")
+def postgis():
+    """A connection, with all rights, to a new database on the server that .ci/run starts."""
+    if not os.environ.get("HAZARDMAP_TEST_POSTGIS"):
+        pytest.skip("PostGIS is missing: run HAZARDMAP_TEST_POSTGIS=1 pg_virtualenv -t pytest")
+    import psycopg
+
+    name = f"hazardmap_{os.getpid()}"
+    with psycopg.connect(host="127.0.0.1", autocommit=True) as server:
+        if not server.execute(
+            "SELECT FROM pg_available_extensions WHERE name = 'postgis'"
+        ).rowcount:
+            pytest.skip("PostGIS is missing from this PostgreSQL")
+        server.execute(f"CREATE DATABASE {name} TEMPLATE template0 ENCODING 'UTF8' LOCALE 'C'")
+        with psycopg.connect(host="127.0.0.1", dbname=name, autocommit=True) as database:
+            database.execute("CREATE EXTENSION postgis")
+            yield database
+        server.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
 def pytest_sessionfinish(session):
     """With HAZARDMAP_NO_SKIPS set, a skipped test fails the run."""
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")

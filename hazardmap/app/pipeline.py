@@ -72,6 +72,7 @@ def run_study(given: StudyInput, out: Path, only: str | None = None, **services:
                 "go when this run ends. To keep them, choose another folder with --out."
             )
         checksums = input_checksums(context.notes.input_files, study.folder)
+        checksums |= context.notes.input_tables
         results: dict[str, AnalysisResult] = {}
         for name, inputs in prepared.items():
             found = analysis_of(name).run(inputs, context, dict(results))

@@ -107,7 +107,7 @@ def parse_mw_table(table: Table, ids: Mapping[str, Sequence[str]], notes: Notes)
     """The rows that name one of the `ids` of their kind. An empty value says nothing."""
     kinds = [folded(kind) for kind in table.text(table.require("kind"))]
     names = table.text(table.require("id"))
-    values = table.numbers(table.require("curtailed_mw"), allow_empty=True).tolist()
+    values = table.numbers(table.require("curtailed_mw"), allow_empty=True, unit="mw").tolist()
     statuses, methods = _optional(table, "status"), _optional(table, "solved_by")
     indexes = {kind: IdIndex(known) for kind, known in ids.items()}
     sheds: MwTable = {}

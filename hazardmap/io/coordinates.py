@@ -1,20 +1,22 @@
-"""Geometries from the columns of a table: pairs of coordinates, or WKT."""
+"""Geometries from the columns of a table: pairs of coordinates, or a shape in each cell."""
 
 import math
 import re
-import warnings
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import filterfalse, islice
 
 import numpy as np
 import shapely
 from pyproj import CRS
 
-from hazardmap import limits
 from hazardmap.arrays import Floats, Geometries, Names
 from hazardmap.errors import InputError
-from hazardmap.io.numbers import MISSING, plain_numbers
+from hazardmap.io.numbers import plain_numbers
 from hazardmap.io.raw_table import RawTable
+from hazardmap.io.shape_cells import is_unknown, read_shapes, shape_column
 from hazardmap.io.tables import Table
+from hazardmap.io.units import conversion
 from hazardmap.phrases import listed
 from hazardmap.runtime.notes import Notes
 from hazardmap.schema.base import DataSource
@@ -44,7 +46,20 @@ _LAT = "lat|latitud(?:e|ine)?|breitengrad|широта|纬度|緯度"
 _X = "x|eastings?|east|rechtswert|ostwert|utme"
 _Y = "y|northings?|north|hochwert|nordwert|utmn"
 _MOST_ZONES_APART = 3
-_WKT = ("wkt", "geometry", "geom", "the_geom", "wkt_geom", "geometry_wkt", "shape")
+_PAIR_HEADER = re.compile(
+    "lat.*l(on|ng)|l(on|ng).*lat|^xy$|^yx$|east.*north|north.*east|[ck]oord|location|posi[tcz]"
+    "|gps|point|geo|ubicaci|standort|координат|坐标|座標"
+)
+_WITH_HEIGHT = re.compile(r"^(-?\d+\.\d+[, ]+-?\d+\.\d+)[, ]+-?[\d.]+$")
+_BETWEEN = (
+    r"[;/|]",
+    r",\s+",
+    r"(?<=\d)\s+(?=[-+\d])",
+    ",",
+    r"(?<=[NSEW])\s*(?=[-\d])",
+    r"\s+(?=[NSEW])",
+    r"\s+",
+)
 
 
 def parse_degrees(cell: str, hemispheres: str) -> float | None:
@@ -78,7 +93,8 @@ def read_degrees(raw: RawTable, column: str, hemispheres: str, notes: Notes) -> 
         name, letters = found
         notes.assume(f"{raw.source}: {name} gives the hemisphere of {column}.")
         return np.where(letters == negative, -np.abs(degrees), degrees)
-    said = {_letter(word) for word in re.split(r"[\W_]+", column)} & set(hemispheres)
+    words = re.split(r"[\W_]+", f"{column} {raw.units.get(column, '')}")
+    said = set(map(_letter, words)) & set(hemispheres)
     if said == {negative} and not (degrees < 0).any():
         notes.assume(f"{raw.source}: {column} is taken as degrees {negative}, by its header.")
         return -degrees
@@ -99,19 +115,143 @@ class Located:
 def locate(table: Table, layer: DataSource, crs: CRS | None) -> Located:
     """The geometries of a table of one raw table."""
     (raw,) = table.raws
-    if not (layer.x or layer.y) and (column := _wkt_column(table)):
-        return _from_wkt(raw, column)
+    if not (layer.x or layer.y) and (column := shape_column(table)):
+        geometries, code = read_shapes(raw, column)
+        return Located(geometries, column, crs=code)
+    if column := _pair_column(table, layer, crs):
+        return _from_pairs(raw, column, layer, table.notes)
     x, y = _coordinate_columns(table, layer, crs)
     are_degrees = bool(_headed(_LON, [x]) and _headed(_LAT, [y]))
     if crs is None or crs.is_geographic:
         xs = read_degrees(raw, x, "EW", table.notes)
         ys = read_degrees(raw, y, "NS", table.notes)
     else:
-        xs, ys = table.numbers(x, allow_empty=True), table.numbers(y, allow_empty=True)
+        xs, ys = _lengths(table, x, crs), _lengths(table, y, crs)
         _check_zones(table, crs)
     points = shapely.points(xs, ys)
     points[np.isnan(xs) | np.isnan(ys)] = None
     return Located(points, f"{x}, {y}", are_degrees)
+
+
+def _lengths(table: Table, column: str, crs: CRS) -> Floats:
+    """In the CRS's unit. A foot is taken as the CRS's own foot."""
+    (raw,) = table.raws
+    unknown = np.array(list(map(is_unknown, raw.stripped(column))), dtype=bool)
+    values = np.full(len(raw), np.nan)
+    values[~unknown] = table.keep(~unknown).numbers(column, allow_empty=True)
+    stated = raw.unit_of(column)
+    factor = (conversion(stated, "m") or 0) / crs.axis_info[0].unit_conversion_factor
+    if not factor or abs(factor - 1) < 1e-4:
+        return values
+    own = crs.axis_info[0].unit_name
+    table.notes.assume(f"{raw.source}: {column} is in {stated}, and is turned into {own}.")
+    return values * factor
+
+
+def _pair_column(table: Table, layer: DataSource, crs: CRS | None) -> str | None:
+    """The column whose cells hold both coordinates, if there are no two columns for them."""
+    (raw,) = table.raws
+    if layer.x or layer.y:
+        columns = list({table.require(name) for name in (layer.x, layer.y) if name})
+        columns = columns if len(columns) == 1 else []
+    else:
+        columns = [name for name in table.columns if _PAIR_HEADER.search(_bare(name))]
+    columns = [name for name in columns if _holds_pairs(raw.stripped(name))]
+    if columns and not (layer.x or layer.y):
+        with suppress(InputError):
+            if not set(_coordinate_columns(table, layer, crs)) & set(columns):
+                return None
+    if len(columns) > 1:
+        cause = f"Several columns could be the position: {listed(columns, 8)}"
+        remedy = "Name one as `x` if its longitudes come first, or else as `y`"
+        raise InputError(table.source, cause, remedy)
+    return columns[0] if columns else None
+
+
+def _holds_pairs(cells: list[str]) -> bool:
+    known = list(islice(filterfalse(is_unknown, cells), 20))
+    return 2 * sum(bool(_pairs(cell)) for cell in known) > len(known)
+
+
+def _pairs(cell: str) -> list[tuple[str, str]]:
+    """The pairs in '27.7, 85.3', '27°42'N 85°19'E' or '[(85.3, 27.7), (85.4, 27.8)]'."""
+    groups = re.findall(r"[(\[]([^()\[\]]*)[)\]]", cell) or [cell.removeprefix("geo:")]
+    pairs = []
+    for group in groups:
+        plain = _WITH_HEIGHT.sub(r"\1", group.strip())
+        splits = (re.split(between, plain) for between in _BETWEEN)
+        parts = next(filter(_is_pair, splits), None)
+        if parts is None:
+            return []
+        pairs.append((parts[0].strip(), parts[1].strip()))
+    return pairs
+
+
+def _is_pair(parts: list[str]) -> bool:
+    """27,71 is one number."""
+    angles = (_angle(part) is not None for part in parts)
+    return len(parts) == 2 and all(angles) and not "".join(parts).isdigit()
+
+
+def _angle(text: str) -> float | None:
+    degrees = parse_degrees(text, "NS")
+    return parse_degrees(text, "EW") if degrees is None else degrees
+
+
+def _from_pairs(raw: RawTable, column: str, layer: DataSource, notes: Notes) -> Located:
+    cells = raw.stripped(column)
+    pairs = [[] if is_unknown(cell) else _pairs(cell) for cell in cells]
+    if rows := [row for row, cell in enumerate(cells) if not (pairs[row] or is_unknown(cell))]:
+        cause = f"{cells[rows[0]][:60]!r} in the column {column} is not a position"
+        raise InputError(raw.place(*rows), cause, "Write it like the others, such as 27.71, 85.32")
+    unlettered = [pair for own in pairs for pair in own if _lettered_order(pair) is None]
+    x_first = not unlettered or _is_x_first(raw, column, unlettered, layer, notes)
+    shapes = np.full(len(raw), None, dtype=object)
+    for row, own in enumerate(pairs):
+        places = [_in_order(pair, x_first) for pair in own]
+        if len(places) > 3 and places[0] == places[-1]:
+            shapes[row] = shapely.Polygon(places)
+        elif places:
+            shapes[row] = (
+                shapely.LineString(places) if len(places) > 1 else shapely.Point(places[0])
+            )
+    return Located(shapes, column, are_degrees=bool(re.search(_LAT, _bare(column))))
+
+
+def _lettered_order(pair: tuple[str, str]) -> bool | None:
+    """Whether the longitude comes first, if a hemisphere's letter tells."""
+    fits = [
+        parse_degrees(x, "EW") is not None and parse_degrees(y, "NS") is not None
+        for x, y in (pair, pair[::-1])
+    ]
+    return fits[0] if fits[0] != fits[1] else None
+
+
+def _in_order(pair: tuple[str, str], x_first: bool) -> tuple[float | None, ...]:
+    lettered = _lettered_order(pair)
+    return tuple(map(_angle, pair if (x_first if lettered is None else lettered) else pair[::-1]))
+
+
+def _is_x_first(
+    raw: RawTable, column: str, pairs: list[tuple[str, str]], layer: DataSource, notes: Notes
+) -> bool:
+    if bool(layer.x) != bool(layer.y):
+        return bool(layer.x)
+    if said := re.search("(lon|lng|xy|east)|lat|yx|north", _bare(column)):
+        return bool(said[1])
+    first, second = np.median(np.abs([[_angle(part) or 0 for part in pair] for pair in pairs]), 0)
+    if (first > 90) != (second > 90):
+        return bool(first > 90)
+    # GeoJSON's square brackets hold x first; people, and maps on the web, write latitude first.
+    x_first = bool(first > 360) or any(
+        cell.startswith(("[", "c(")) for cell in raw.stripped(column)
+    )
+    order, other = ("x, then y", "y") if x_first else ("latitude, then longitude", "x")
+    notes.warn(
+        f"{raw.source}: {column} does not say which coordinate comes first, and is read as "
+        f"{order}. If it is the other way round, name it as `{other}`."
+    )
+    return x_first
 
 
 def _scientific(text: str) -> float | None:
@@ -127,9 +267,7 @@ def _parsed(raw: RawTable, column: str, hemispheres: str) -> Floats:
     cells = raw.stripped(column)
     if (values := plain_numbers(cells)) is not None:
         return values
-    parsed = [
-        np.nan if cell.lower() in MISSING else parse_degrees(cell, hemispheres) for cell in cells
-    ]
+    parsed = [np.nan if is_unknown(cell) else parse_degrees(cell, hemispheres) for cell in cells]
     if rows := [row for row, value in enumerate(parsed) if value is None]:
         cell = cells[rows[0]][:60]
         swapped = parse_degrees(cell, "NS" if hemispheres == "EW" else "EW") is not None
@@ -233,44 +371,3 @@ def _check_zones(table: Table, crs: CRS) -> None:
                 f"{table.places(np.flatnonzero(apart))}: the column {column} names another zone, "
                 f"but every row is read in {crs.name}. Convert such rows, or give lon and lat."
             )
-
-
-def _wkt_column(table: Table) -> str | None:
-    (raw,) = table.raws
-    start = re.compile(r"(?i)(SRID=\d+;)?(MULTI)?(POINT|LINESTRING|POLYGON|GEOMETRYCOLLECTION)")
-    for column in filter(None, map(table.find, _WKT)):
-        if any(start.match(cell) for cell in raw.stripped(column)[:100]):
-            return column
-    for column, cells in raw.columns.items():
-        first = cells[0].strip() if isinstance(cells, list) and cells else ""
-        if start.match(first) and first.endswith(")") and _parse_wkt([first])[0] is not None:
-            return column
-    return None
-
-
-def _from_wkt(raw: RawTable, column: str) -> Located:
-    cells = raw.text(column)
-    codes = {match[1] for cell in cells if (match := re.match(r"(?i)SRID=(\d+);", cell))}
-    if len(codes) > 1:
-        cause = f"The column {column} mixes the SRIDs {listed(sorted(codes))}"
-        raise InputError(raw.source, cause, "Export it in one CRS")
-    geometries = _parse_wkt(cells)
-    unread = np.flatnonzero(shapely.is_missing(geometries)).tolist()
-    if rows := [row for row in unread if cells[row].lower() not in MISSING]:
-        cause = f"{cells[rows[0]][:60]!r} in the column {column} is not a geometry"
-        remedy = "Write it as WKT, such as POINT (85.32 27.71); Excel cuts off long cells"
-        raise InputError(raw.place(*rows), cause, remedy)
-    return Located(geometries, column, crs=f"EPSG:{codes.pop()}" if codes else None)
-
-
-def _parse_wkt(cells: list[str]) -> Geometries:
-    """None for what is no geometry; also for curves, and for nesting that would overflow GEOS."""
-    plain = [
-        None
-        if cell.upper().count("COLLECTION") > limits.NESTING.most
-        or re.search("(?i)CURVE|CIRCULAR|SURFACE", cell)
-        else re.sub(r"(?i)^SRID=\d+;", "", cell)
-        for cell in cells
-    ]
-    with warnings.catch_warnings(action="ignore"):
-        return shapely.from_wkt(np.array(plain, dtype=object), on_invalid="fix")

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 
 from pyproj import CRS, Transformer
@@ -46,6 +47,30 @@ def transformer(source: CRS, target: CRS) -> Transformer:
 def to_lonlat(x: Floats, y: Floats, crs: CRS) -> tuple[Floats, Floats]:
     """Infinite where a position is no place on Earth."""
     return (x, y) if crs == WGS84 else transformer(crs, WGS84).transform(x, y)
+
+
+def datum_doubt(crs: CRS, x: float | None = None, y: float | None = None) -> str | None:
+    """A warning if PROJ knows no shift from the datum to WGS 84, anywhere or at this position."""
+    shape = crs.ellipsoid
+    # Datums on the ellipsoid of GPS lie within metres of it, and global grids use a sphere.
+    if not shape or abs(shape.semi_major_metre - 6_378_137) < 2.5 or not shape.inverse_flattening:
+        return None
+    try:
+        shift = Transformer.from_crs(crs, WGS84, always_xy=True, allow_ballpark=False)
+    except ProjError:
+        shift = None
+    if shift and x is not None and y is not None:
+        used = transformer(crs, WGS84)
+        used.transform(x, y)
+        with suppress(ProjError):
+            shift = None if "allpark" in used.get_last_used_operation().description else shift
+    if shift:
+        return None
+    return (
+        f"no datum shift to WGS 84 is known for {(crs.datum or crs).name!r}, so "
+        "positions may be hundreds of metres out against data in another datum. Give the CRS's "
+        "EPSG code, or a PROJ string with +towgs84, as `crs`."
+    )
 
 
 def crs_label(crs: CRS) -> str:

@@ -70,6 +70,10 @@ def read_time(cell: str) -> Reading:
         seconds = round(float(text.replace(",", ".")) * 86_400)
         time = _EXCEL_DAY_0 + timedelta(seconds=seconds)
         return Reading(dict.fromkeys(ORDERS, time), guess="as a day number of Excel")
+    # 13 digits are no date written without signs, as 10, 12 and 14 may be.
+    if stamp := re.fullmatch(r"(\d{13})|/date\((\d{1,13})\)/", text):
+        time = datetime(1970, 1, 1) + timedelta(seconds=int(stamp[1] or stamp[2]) // 1000)
+        return Reading(dict.fromkeys(ORDERS, time), guess="as milliseconds since 1970")
     text = re.sub(r"(?<=\d)t(?=\d)", " ", _spelled_out(_FILLER.sub("", text).strip()))
     clock = _CLOCK.search(text)
     since_midnight = _since_midnight(clock) if clock else timedelta()

@@ -20,16 +20,23 @@ from hazardmap.io.raw_table import RawTable
 from hazardmap.io.text import read_text
 from hazardmap.runtime.notes import Notes
 
+Dialect = dict[str, Any]
+
 # In a tie the first wins: commas also stand in text and numbers, the others seldom do.
 _DELIMITERS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=([\t;|,:])"?[;,]*(?=\n)', re.IGNORECASE)
+_MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table|head|meta)\b", re.IGNORECASE)
 _LONGEST_CELL = 2**31 - 1
 _LIMIT_IN_USE = threading.Lock()
 
 
 def read_delimited(path: Path, source: str, encoding: str | None, notes: Notes) -> RawTable:
     """The table in a text file, whatever its delimiter."""
-    return parse_delimited(read_text(path, encoding, source=source, lenient=True), source, notes)
+    text = read_text(path, encoding, source=source, lenient=True, notes=notes)
+    if _MARKUP.match(text):
+        cause = "It holds a web page or other XML, not a table"
+        raise InputError(source, cause, "Open it in Excel, and save it as .xlsx or CSV")
+    return parse_delimited(text, source, notes)
 
 
 @contextmanager
@@ -49,15 +56,50 @@ def parse_delimited(text: str, source: str, notes: Notes) -> RawTable:
     if declared := _DECLARED.match(text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
+        text = _unwrapped(text)
         delimiter = _find_delimiter(text[:1_000_000])
     if delimiter == " ":
         text = "\n".join(line.strip() for line in text.split("\n"))
-    rows, lines = _split(text, delimiter, source)
+    rows, lines = _split(text, _dialect(text, delimiter), source)
     return build_raw_table(rows, lines, source, "line", delimiter == ",", notes)
 
 
-def _reader(text: str, delimiter: str, strict: bool = False) -> Any:
-    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+def _reader(text: str, dialect: Dialect, strict: bool = False) -> Any:
+    return csv.reader(io.StringIO(text), skipinitialspace=True, strict=strict, **dialect)
+
+
+def _unwrapped(text: str) -> str:
+    """Excel, given a table with another delimiter than its own, saves each line as one cell."""
+    if not re.match(r'"[^"\n]*,[^"\n]*"\n', text):
+        return text
+    lines = text.split("\n")
+    if not all(re.fullmatch(r'"(?:[^"]|"")*+"|', line) for line in lines):
+        return text
+    return "\n".join(line[1:-1].replace('""', '"') for line in lines)
+
+
+def _dialect(text: str, delimiter: str) -> Dialect:
+    """Quotes are double, and doubled within a cell, unless the text shows otherwise."""
+    usual: Dialect = {"delimiter": delimiter}
+    others: list[Dialect] = []
+    edge = f"[\n{re.escape(delimiter)}]"
+    # A lone ' before a cell only keeps a spreadsheet from changing it.
+    if "'" in text and re.search(
+        rf"(?:^|{edge}) ?'(?![=+@])(?:\\'|[^'\n]|'')*+'(?:{edge}|$)", text
+    ):
+        others += [usual | {"quotechar": "'"}, usual | {"quotechar": "'", "escapechar": "\\"}]
+    if '\\"' in text and not _is_even(text, usual):
+        others.append(usual | {"escapechar": "\\"})
+    return next((dialect for dialect in others if _is_even(text, dialect)), usual)
+
+
+def _is_even(text: str, dialect: Dialect) -> bool:
+    """Whether every quote closes, and each row from the header on has the header's cells."""
+    try:
+        rows = list(_reader(text, dialect, strict=True))
+    except csv.Error:
+        return False
+    return len({len(row) for row in rows[find_header(rows) or 0 :] if any(row)}) == 1
 
 
 def _find_delimiter(text: str) -> str:
@@ -71,22 +113,23 @@ def _find_delimiter(text: str) -> str:
 
 def _fit(text: str, delimiter: str) -> float:
     """How many rows this delimiter parts into the columns of a header."""
-    rows = list(islice(_reader(text, delimiter), SAMPLE_ROWS))
+    text = "\n".join(text.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS])
+    rows = list(islice(_reader(text, _dialect(text, delimiter)), SAMPLE_ROWS))
     top = find_header(rows)
     if top is None or (width := len(rows[top])) < 2:
         return 0
     return sum(1 if len(row) == width else 0.5 for row in rows[top:] if len(row) > 1)
 
 
-def _split(text: str, delimiter: str, source: str) -> tuple[list[list[str]], NDArray[np.int64]]:
+def _split(text: str, dialect: Dialect, source: str) -> tuple[list[list[str]], NDArray[np.int64]]:
     """The rows, and the line on which each starts."""
     count = text.count("\n") + (not text.endswith("\n"))
     with suppress(csv.Error):
         # Loose quoting does no harm while every row keeps to its own line.
-        rows = list(_reader(text + "\n" * (not text.endswith("\n")), delimiter))
+        rows = list(_reader(text + "\n" * (not text.endswith("\n")), dialect))
         if len(rows) == count and not (rows[-1] and rows[-1][-1].endswith("\n")):
             return rows, np.arange(1, count + 1)
-    reader = _reader(text, delimiter, strict=True)
+    reader = _reader(text, dialect, strict=True)
     rows, starts = [], [1]
     try:
         for row in reader:

@@ -19,7 +19,7 @@ _WILDCARD = re.compile(r"[*?[]")
 _SIDE_CARS = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg"),
     ".dbf": (".cpg",),
-    ".tab": (".dat", ".map", ".id"),
+    ".tab": (".dat", ".dbf", ".map", ".id"),
     ".mif": (".mid",),
     ".csv": (".prj",),
     ".asc": (".prj",),
@@ -55,7 +55,7 @@ def find_files(layer: DataSource, context: Context, suffixes: Collection[str] = 
     `suffixes`, such as `(".tif",)`, choose among the files of a folder, an archive or a glob;
     a file that is named outright is always taken. Name the results with `display_name`.
     """
-    if layer.data is not None:
+    if layer.data is not None or layer.is_database:
         kinds = f" ({listed(suffixes, 6)})" if suffixes else ""
         raise InputError(layer.label, "It cannot be used here", f"Give the path of a file{kinds}")
 

@@ -10,27 +10,55 @@ from pathlib import Path
 from hazardmap import limits
 from hazardmap.errors import InputError, try_each
 from hazardmap.io.archives import display_name, is_unpacked
+from hazardmap.io.attributes import with_packed_attributes
 from hazardmap.io.delimited import read_delimited
 from hazardmap.io.files import choose_layer, find_files, side_cars
+from hazardmap.io.json_tables import is_geodata, json_values, read_json_table
 from hazardmap.io.raw_table import RawTable
-from hazardmap.io.text import read_text
+from hazardmap.io.text import read_bytes, read_text
 from hazardmap.phrases import counted, header_key, listed
 from hazardmap.runtime.context import Context
+from hazardmap.runtime.notes import Notes
 from hazardmap.schema.base import DataSource
 
-_WORKBOOKS = (".xlsx", ".xlsm")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+_JSON = (".json", ".jsonl", ".ndjson")
+_OSM = (".osm", ".pbf")
+_PARQUET = (".parquet", ".geoparquet")
 _GEODATA = (
-    *(".gpkg", ".shp", ".geojson", ".json", ".geojsonl", ".geojsons"),
-    *(".fgb", ".kml", ".gdb", ".gpx"),
+    *(".gpkg", ".shp", ".geojson", ".geojsonl", ".geojsons", ".topojson", ".fgb", ".kml", ".gdb"),
+    *(".gpx", ".tab", ".mif", ".gml", ".dxf", ".sqlite", ".sqlite3", ".spatialite"),
 )
+# Too common as something else to be taken from a folder.
+_ONLY_BY_NAME = (".xml", ".db")
 _NOT_READ = (
-    *(".xls", ".xlsb", ".ods", ".vrt", ".gml", ".xml", ".dxf", ".dwg", ".tab", ".mif", ".mdb"),
-    *(".sqlite", ".parquet", ".osm", ".pbf", ".qgz", ".qgs", ".lyr", ".lyrx", ".tif", ".tiff"),
+    ".vrt",
+    ".dwg",
+    ".dgn",
+    ".mdb",
+    ".accdb",
+    ".qgz",
+    ".qgs",
+    ".lyr",
+    ".lyrx",
+    ".tif",
+    ".tiff",
 )
 # Taken from a folder or an archive only if nothing else is there: they are often a shapefile's
 # attributes, a readme or metadata.
-_LAST_RESORTS = (".json", ".dbf", ".txt", ".dat")
-SUFFIXES = (*_GEODATA, ".csv", ".tsv", *_WORKBOOKS, ".dbf", ".txt", ".dat")
+_LAST_RESORTS = (".json", ".xls", ".ods", ".dbf", ".txt", ".dat")
+SUFFIXES = (
+    *_GEODATA,
+    ".csv",
+    ".tsv",
+    *_WORKBOOKS,
+    *_JSON,
+    *_OSM,
+    *_PARQUET,
+    ".dbf",
+    ".txt",
+    ".dat",
+)
 
 
 @contextmanager
@@ -47,7 +75,11 @@ def without_collection() -> Iterator[None]:
 
 def read_raw_tables(layer: DataSource, context: Context, spatial: bool) -> list[RawTable]:
     """The rows of each file that meet the source's `where`; `spatial` asks for geometries too."""
-    if layer.data is None:
+    if layer.is_database:
+        from hazardmap.io.postgis import read_postgis
+
+        raws = [read_postgis(layer, context.notes, spatial)]
+    elif layer.data is None:
         files = _choose_files(layer, context)
         found = try_each(lambda file: _read_file(*file, layer, context, spatial), files)
         raws = [raw for own in found for raw in own]
@@ -56,7 +88,7 @@ def read_raw_tables(layer: DataSource, context: Context, spatial: bool) -> list[
 
         raws = [read_frame(layer, spatial)]
     limits.FEATURES.enforce(sum(map(len, raws)), layer.label, "Split the study")
-    raws = _with_common_headers(raws)
+    raws = _with_common_headers([with_packed_attributes(raw, layer) for raw in raws])
     return _filtered(raws, layer, context) if (layer.where or "").strip() else raws
 
 
@@ -89,22 +121,59 @@ def _whole_archive(path: Path, named: tuple[str, ...]) -> str | None:
 def _read_file(
     path: Path, wanted: str | None, layer: DataSource, context: Context, spatial: bool
 ) -> list[RawTable]:
-    source, suffix = display_name(path, layer.folder), path.suffix.lower()
-    if suffix in _WORKBOOKS:
-        from hazardmap.io.workbook import read_workbook
-
-        return [read_workbook(path, source, wanted, context.notes)]
-    if suffix in (*_GEODATA, ".dbf"):
+    source, notes = display_name(path, layer.folder), context.notes
+    suffix = _true_suffix(path, source)
+    if suffix in _JSON and (raw := _read_json(path, source, wanted, layer, notes)) is not None:
+        return [raw]
+    if suffix in (*_GEODATA, *_ONLY_BY_NAME, *_JSON, ".dbf"):
         from hazardmap.io.ogr import read_geodata
 
         return read_geodata(path, source, wanted, layer, context, spatial)
+    if suffix in _WORKBOOKS:
+        from hazardmap.io.workbook import read_workbook
+
+        return [read_workbook(path, source, wanted, notes)]
+    if suffix in _OSM:
+        from hazardmap.io.osm import read_osm
+
+        return [read_osm(path, source, wanted, layer, notes)]
+    if suffix in _PARQUET:
+        from hazardmap.io.parquet import read_parquet
+
+        return [read_parquet(path, source, spatial)]
     if suffix in _NOT_READ:
         remedy = "Export the layer as a GeoPackage, or a table as CSV or .xlsx"
         raise InputError(source, f"A {suffix} file is not read as features or as a table", remedy)
-    raw = read_delimited(path, source, layer.encoding, context.notes)
+    raw = read_delimited(path, source, layer.encoding, notes)
     if projection := side_cars(path).get(".prj"):
         raw = replace(raw, crs=read_text(projection, source=f"{source} (its .prj)"))
     return [raw]
+
+
+def _true_suffix(path: Path, source: str) -> str:
+    """Some suffixes stand for several formats, and many programs export text as .xls."""
+    suffix = path.suffix.lower()
+    if suffix not in (".tab", ".xls", ".xml"):
+        return suffix
+    head = read_bytes(path, source, first=1000).lower()
+    if suffix == ".xml":
+        return ".osm" if b"<osm" in head else suffix
+    return suffix if head.lstrip().startswith((b"!table", b"\xd0\xcf", b"pk")) else ".txt"
+
+
+def _read_json(
+    path: Path, source: str, wanted: str | None, layer: DataSource, notes: Notes
+) -> RawTable | None:
+    """None for GeoJSON and its kin."""
+    from hazardmap.io.osm import is_overpass, read_overpass
+
+    text = read_text(path, layer.encoding, source=source, notes=notes)
+    if is_geodata(text):
+        return None
+    values = list(json_values(text, source))
+    if len(values) == 1 and is_overpass(values[0]):
+        return read_overpass(values[0], source, wanted, layer, notes)
+    return read_json_table(values, source, wanted, layer, notes)
 
 
 def _with_common_headers(raws: list[RawTable]) -> list[RawTable]:
@@ -120,7 +189,8 @@ def _with_common_headers(raws: list[RawTable]) -> list[RawTable]:
                 taken.add(first)
         columns = {names[name]: cells for name, cells in raw.columns.items()}
         repeated = frozenset(names[name] for name in raw.repeated)
-        result.append(replace(raw, columns=columns, repeated=repeated))
+        units = {names.get(name, name): unit for name, unit in raw.units.items()}
+        result.append(replace(raw, columns=columns, repeated=repeated, units=units))
     return result
 
 

@@ -14,6 +14,7 @@ from hazardmap.errors import InputError
 from hazardmap.io.numbers import NumberStyle, decimal_marks, is_number
 from hazardmap.io.raw_table import Cells, RawTable, unguarded
 from hazardmap.io.text import UNDECODED
+from hazardmap.io.units import units_of_row
 from hazardmap.phrases import counted, header_key
 from hazardmap.runtime.notes import Notes
 
@@ -25,7 +26,6 @@ _USUAL_HEADER = re.compile(
     "|easting|northing"
 )
 _TOTAL = re.compile("(grand total|totals?|sum|summe|gesamt|合计|合計|总计):?")
-_UNIT = re.compile(r"[\[(]?(degrees?(_\w+)?|deg|kts?|knots|m/s|km/h|km|mw|kv|mb|hpa)[\])]?")
 
 
 def find_header(rows: Rows) -> int | None:
@@ -70,8 +70,8 @@ def build_raw_table(
     for at, what in _not_data(body, wanted):
         wanted[at] = False
         if what == "units":
-            units = dict(zip(map(str.strip, header), map(str.strip, body[at]), strict=False))
-        notes.assume(f"{source}: {unit} {lines[at]} holds {what}, and is skipped.")
+            units = dict(zip(map(_name, header), map(str.strip, body[at]), strict=False))
+        notes.assume(f"{source}: {unit} {lines[at]} holds {what}, and is not a row of data.")
     body = list(compress(body, wanted))
     places = RawTable(source, unit, lines[np.array(wanted, dtype=bool)], {})
     if set(map(len, body)) - {len(header)}:
@@ -96,9 +96,12 @@ def _not_data(body: Rows, wanted: list[bool]) -> Iterator[tuple[int, str]]:
     filled = list(compress(range(len(body)), wanted))
     if len(filled) < 2:
         return
-    first, last = ([cell.strip().lower() for cell in body[at]] for at in (filled[0], filled[-1]))
-    if sum(bool(_UNIT.fullmatch(cell)) for cell in first) >= 2 and not any(map(is_number, first)):
-        yield filled[0], "units"
+    if units := units_of_row(body[filled[0]]):
+        # A column of units, as in 'kind,value,unit', repeats them further down.
+        below = zip(units, body[filled[1]], strict=False)
+        if any(unit and re.search(r"\d", cell) for unit, cell in below):
+            yield filled[0], "units"
+    last = [cell.strip().lower() for cell in body[filled[-1]]]
     words = [cell for cell in last if cell and not is_number(cell)]
     if len(words) == 1 and _TOTAL.fullmatch(words[0]) and not any(last[: last.index(words[0])]):
         yield filled[-1], "totals"
@@ -118,13 +121,17 @@ def _evened(body: list[list[str]], width: int, places: RawTable, notes: Notes) -
     return [row + [""] * (width - len(row)) for row in body]
 
 
+def _name(written: str) -> str:
+    name = unguarded(" ".join(written.strip().splitlines())).removeprefix("# ")
+    return UNDECODED.sub("\ufffd", name)
+
+
 def _columns(header: list[str], body: Rows) -> tuple[dict[str, Cells], frozenset[str]]:
     columns: dict[str, Cells] = {}
     repeated = set()
     for position, written in enumerate(header):
         cells = list(map(itemgetter(position), body))
-        name = unguarded(" ".join(written.strip().splitlines())).removeprefix("# ")
-        name = UNDECODED.sub("\ufffd", name)
+        name = _name(written)
         if name or any(cells):
             name = name or f"column {position + 1}"
             if columns.setdefault(name, cells) != cells:

@@ -3,6 +3,7 @@
 import re
 import shutil
 import tempfile
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,11 +17,13 @@ from numpy.typing import NDArray
 
 from hazardmap import limits
 from hazardmap.errors import InputError
+from hazardmap.io.cad import drawn_features
 from hazardmap.io.files import choose_layer, side_cars
 from hazardmap.io.raw_table import Cells, RawTable
 from hazardmap.io.screening import Screened, screen
 from hazardmap.io.text import UNDECODED, decode
 from hazardmap.runtime.context import Context
+from hazardmap.runtime.notes import Notes
 from hazardmap.schema.base import DataSource
 
 _BYTES = "ISO-8859-1"
@@ -32,8 +35,9 @@ _HARMLESS = re.compile(
 )
 _KML_DISPLAY = {"altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"}
 _NO_CRS = re.compile(r'LOCAL_CS|ENGCRS|GEOGC(R?)S\["Undefined', re.IGNORECASE)
-_COUNTED = (".gpkg", ".shp", ".fgb", ".gdb", ".dbf")
+_COUNTED = (".gpkg", ".shp", ".fgb", ".gdb", ".dbf", ".sqlite")
 """Formats that have their size at hand, so that too large a layer is refused unread."""
+_SETTINGS_IN_USE = threading.Lock()
 _OWN_TABLES = {"layer_styles", "qgis_projects", "route_points", "track_points"}
 
 
@@ -42,14 +46,17 @@ def read_geodata(
 ) -> list[RawTable]:
     """One layer of the file; or of a KML file, all its folders."""
     screened = screen(path, source, layer.encoding, context)
-    with _plain_path(screened.path) as path, _gdal(path, source, context):
+    with _plain_path(screened.path) as path, _gdal(path, source, context), _set(screened):
+        if path.suffix.lower() == ".dxf":
+            raw = _read_layer(path, "entities", source, screened, layer, context, spatial=True)
+            return [drawn_features(raw, wanted, layer, context.notes)]
         # GDAL would parse the whole of a GeoJSON file only to list its one layer.
-        lone = "json" in path.suffix.lower() and not wanted
+        lone = "json" in path.suffix.lower() and screened.count and not wanted
         found = [("", None)] if lone else pyogrio.list_layers(path).tolist()
         raws = []
         for number in _choose(found, path, source, wanted, spatial):
             named = f"{source}, layer {found[number][0]}" if len(found) > 1 else source
-            raws.append(_read_layer(path, number, named, screened, layer, spatial))
+            raws.append(_read_layer(path, number, named, screened, layer, context, spatial))
     if screened.count is not None and not wanted and sum(map(len, raws)) < screened.count:
         cause = f"Only {sum(map(len, raws)):,} of its {screened.count:,} features can be read"
         raise InputError(source, cause, "Open it in QGIS, and export it as a GeoPackage")
@@ -80,7 +87,13 @@ def _has_rows(path: Path, name: str) -> bool:
 
 
 def _read_layer(
-    path: Path, number: int, source: str, screened: Screened, layer: DataSource, spatial: bool
+    path: Path,
+    number: int | str,
+    source: str,
+    screened: Screened,
+    layer: DataSource,
+    context: Context,
+    spatial: bool,
 ) -> RawTable:
     options: dict[str, Any] = {"layer": number, **screened.options}
     if screened.raw_text:
@@ -108,7 +121,7 @@ def _read_layer(
     if key and key.casefold() not in map(str.casefold, columns):
         columns[key] = fids
     if screened.raw_text:
-        columns = _decoded(columns, screened.encoding, source)
+        columns = _decoded(columns, screened.encoding, source, context.notes)
     crs = None if _NO_CRS.match(meta["crs"] or "LOCAL_CS") else meta["crs"]
     raw = RawTable(source, "feature", np.arange(1, len(fids) + 1), columns, wkb=wkb, crs=crs)
     for name, exact in screened.exact.items():
@@ -154,11 +167,13 @@ def _exact_integers(
     return [by_fid.get(fid, "") for fid in everyone.tolist()]
 
 
-def _decoded(columns: dict[str, Cells], encoding: str | None, source: str) -> dict[str, Cells]:
+def _decoded(
+    columns: dict[str, Cells], encoding: str | None, source: str, notes: Notes
+) -> dict[str, Cells]:
     """All the text is decoded together, so that one cell cannot pass for UTF-8 by chance."""
     texts = [list(columns), *(cells for cells in columns.values() if isinstance(cells, list))]
     content = "\0".join("\0".join(cells) for cells in texts if cells).encode(_BYTES, "replace")
-    pieces = decode(content, encoding, source).split("\0")
+    pieces = decode(content, encoding, source, notes).split("\0")
     if columns and len(pieces) != sum(map(len, texts)):
         raise InputError(source, f"The text is not valid {encoding}", "Set `encoding` to its own")
     rest = iter(pieces)
@@ -186,6 +201,21 @@ def _plain_path(path: Path) -> Iterator[Path]:
         if projection:
             copy.with_suffix(".prj").write_bytes(projection.decode("ascii", "ignore").encode())
         yield copy
+
+
+@contextmanager
+def _set(screened: Screened) -> Iterator[None]:
+    """GDAL's configuration belongs to the whole process, so it is put back."""
+    if not screened.settings:
+        yield
+        return
+    with _SETTINGS_IN_USE:
+        before = {name: pyogrio.get_gdal_config_option(name) for name in screened.settings}
+        pyogrio.set_gdal_config_options(screened.settings)
+        try:
+            yield
+        finally:
+            pyogrio.set_gdal_config_options(before)
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from hazardmap.arrays import Flags, Geometries
 from hazardmap.errors import InputError
 from hazardmap.io.numbers import Numbers, NumberStyle, parse_numbers
 from hazardmap.io.text import UNDECODED, encoding_error
+from hazardmap.io.units import stated_unit
 from hazardmap.phrases import listed
 from hazardmap.runtime.notes import Notes
 
@@ -80,6 +81,10 @@ class RawTable:
             row = next(row for row, cell in enumerate(cells) if UNDECODED.search(cell))
             raise encoding_error(self.place(row), cells[row])
         return list(map(unguarded, cells)) if "'" in joined or '="' in joined else cells
+
+    def unit_of(self, column: str) -> str:
+        """What the row of units or else the header states; '' if neither does."""
+        return stated_unit(self.units.get(column, ""), column)
 
     def numbers(self, column: str) -> Numbers:
         """A column as numbers, with the rows that are none."""

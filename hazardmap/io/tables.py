@@ -12,6 +12,7 @@ from hazardmap.arrays import Flags, Floats
 from hazardmap.errors import InputError, raise_all
 from hazardmap.io.formats import read_raw_tables, subject, without_collection
 from hazardmap.io.raw_table import RawTable
+from hazardmap.io.units import conversion
 from hazardmap.phrases import header_key, listed, nearest
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
@@ -64,11 +65,18 @@ class Table:
         column = self.require(column)
         return list(chain.from_iterable(raw.text(column) for raw in self.raws))
 
-    def numbers(self, column: str, allow_empty: bool = False) -> Floats:
-        """A column's finite numbers, with NaN for empty cells and 'NA' if those are allowed."""
+    def numbers(self, column: str, allow_empty: bool = False, unit: str = "") -> Floats:
+        """A column's finite numbers, with NaN for empty cells and 'NA' if those are allowed.
+
+        With a `unit`, such as 'mw', they are converted from any other that the table states.
+        """
         column = self.require(column)
-        parts = [self._numbers(raw, column, allow_empty) for raw in self.raws]
-        return np.concatenate(parts)
+        return np.concatenate(
+            [
+                self._numbers(raw, column, allow_empty) * self._factor(raw, column, unit)
+                for raw in self.raws
+            ]
+        )
 
     def place(self, row: int) -> str:
         """Where a row stands in the user's file, such as 'towers.csv, line 12'."""
@@ -88,6 +96,16 @@ class Table:
         parts = np.split(wanted, np.cumsum([len(raw) for raw in self.raws])[:-1])
         raws = [raw.keep(part) for raw, part in zip(self.raws, parts, strict=True)]
         return Table(raws, self.source, self.notes)
+
+    def _factor(self, raw: RawTable, column: str, wanted: str) -> float:
+        stated = raw.unit_of(column)
+        if not (wanted and stated) or (factor := conversion(stated, wanted)) == 1:
+            return 1
+        if factor is None:
+            cause = f"The column {column} is in {stated}, which cannot be turned into {wanted}"
+            raise InputError(raw.source, cause, "Check that it is the right column, and its unit")
+        self.notes.assume(f"{raw.source}: {column} is in {stated}, and is turned into {wanted}.")
+        return factor
 
     def _numbers(self, raw: RawTable, column: str, allow_empty: bool) -> Floats:
         numbers = raw.numbers(column)

@@ -1,4 +1,4 @@
-"""Bytes to text, without guessing a code page."""
+"""Bytes to text."""
 
 import codecs
 import re
@@ -7,6 +7,8 @@ from pathlib import Path
 from hazardmap import limits
 from hazardmap.errors import InputError
 from hazardmap.io.archives import display_name
+from hazardmap.io.code_pages import likely_code_pages
+from hazardmap.runtime.notes import Notes
 
 UNDECODED = re.compile("[\udc80-\udcff]")
 """What stands in lenient text for a byte whose meaning is unknown."""
@@ -41,16 +43,22 @@ def unreadable(source: str | Path, error: Exception) -> InputError:
 
 
 def read_text(
-    path: Path, encoding: str | None = None, *, source: str | None = None, lenient: bool = False
+    path: Path,
+    encoding: str | None = None,
+    *,
+    source: str | None = None,
+    lenient: bool = False,
+    notes: Notes | None = None,
 ) -> str:
     """A file's text, with no byte-order mark and with plain line ends.
 
+    A code page is detected only where there are `notes` to report it in.
     With `lenient`, bytes of an unknown code page stay in the text as `UNDECODED`, so that they
     matter only if that part of the file is used.
     """
     source = source or display_name(path)
     content = read_bytes(path, source)
-    text = decode(content, _marked_encoding(content) or encoding, source)
+    text = decode(content, _marked_encoding(content) or encoding, source, notes)
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -62,13 +70,13 @@ def read_text(
     return text
 
 
-def decode(content: bytes, encoding: str | None, source: str) -> str:
-    """Lenient text. With no encoding it is UTF-8 throughout, or else only ASCII is trusted."""
+def decode(content: bytes, encoding: str | None, source: str, notes: Notes | None = None) -> str:
+    """Lenient text. Where the encoding is neither given nor clear, only ASCII is trusted."""
     if encoding is None:
         try:
             return content.decode()
         except UnicodeDecodeError:
-            return content.decode("ascii", "surrogateescape")
+            encoding = (notes and _detected(content, source, notes)) or "ascii"
     try:
         return content.decode(encoding, "surrogateescape")
     except UnicodeError:
@@ -84,14 +92,36 @@ def encoding_error(source: str, text: str) -> InputError:
     unknown = UNDECODED.search(text)
     start = max(0, unknown.start() - 12) if unknown else 0
     content = text[start : start + 30].encode(errors="surrogateescape")
-    readings = ", ".join(
-        f"{content.decode(name, 'replace')!r} in {name}" for name in _USUAL_CODE_PAGES
-    )
+    likely = likely_code_pages(text.encode(errors="surrogateescape"))
+    names = likely[:4] if len(likely) > 1 else list(dict.fromkeys([*likely, *_USUAL_CODE_PAGES]))
+    readings = ", ".join(f"{content.decode(name, 'replace')!r} in {name}" for name in names)
     return InputError(
         source,
         f"The text's encoding is not known: it would be {readings}",
-        'Save it as UTF-8, or set a layer\'s `encoding`: { path = "...", encoding = "cp1252" }',
+        f"Save it as UTF-8, or set a layer's `encoding` to the right one, such as {names[0]!r}",
     )
+
+
+def _detected(content: bytes, source: str, notes: Notes) -> str | None:
+    """The code page, if only one fits. None does where some lines are UTF-8."""
+    likely = likely_code_pages(content)
+    if len(likely) != 1:
+        return None
+    (name,) = likely
+    lines = [line for line in re.split(rb"[\0\r\n]", content) if not line.isascii()]
+    readings = (line.decode(errors="surrogateescape") for line in lines)
+    in_utf8 = [text for text in readings if not UNDECODED.search(text)]
+    if len(lines[0].decode(name, "replace")) < len(lines[0]):
+        # An East Asian sign often passes for an accented letter in UTF-8, but seldom for its like.
+        in_utf8 = [text for text in in_utf8 if max(text) > "\u3000"][len(lines) // 50 :]
+    if in_utf8:
+        return None
+    example = re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", lines[0].decode(name, "replace"))
+    notes.assume(
+        f"{source}: the text is read as {name}, as in {example[0] if example else ''!r}. "
+        "If that is misspelt, set `encoding`."
+    )
+    return name
 
 
 def _marked_encoding(content: bytes) -> str | None:

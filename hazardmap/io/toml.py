@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hazardmap import limits
+from hazardmap.addresses import without_passwords
 from hazardmap.errors import InputError
 from hazardmap.io.text import read_text
 
@@ -41,7 +42,7 @@ def _syntax_error(path: Path, text: str, message: str) -> InputError:
     place = re.search(r" \(at line (\d+), column \d+\)", message)
     lines = text.split("\n")
     number = min(int(place[1]), len(lines)) if place else len(text.rstrip().split("\n"))
-    line = lines[number - 1].strip()
+    line = without_passwords(lines[number - 1].strip())
     if re.search(r'"[^"]*\\', line):
         remedy = r"A backslash between double quotes starts an escape: use single quotes, 'D:\dem'"
     elif re.search("[“”‘’]", line):

@@ -10,10 +10,11 @@ from pyproj import CRS
 from hazardmap.arrays import Flags, Geometries
 from hazardmap.errors import InputError, try_each
 from hazardmap.io.coordinates import locate
-from hazardmap.io.crs import WGS84, crs_label, extent_text, parse_crs, to_lonlat
+from hazardmap.io.crs import WGS84, crs_label, datum_doubt, extent_text, parse_crs, to_lonlat
 from hazardmap.io.extents import lonlat_bounds
 from hazardmap.io.features import KINDS, Features, clean, from_wkb, reproject
 from hazardmap.io.formats import read_raw_tables, subject, without_collection
+from hazardmap.io.placeholders import are_placeholders
 from hazardmap.io.raw_table import RawTable
 from hazardmap.io.tables import Table, join_raw_tables
 from hazardmap.phrases import counted, listed
@@ -68,12 +69,35 @@ def _place(
     crs = _stated_crs(raw, given, notes)
     if raw.wkb is None:
         geometries, crs = _from_columns(raw, layer, crs, notes)
+    elif (layer.x or layer.y) and not any(raw.wkb):
+        geometries, crs = _from_columns(raw, layer, given or crs, notes)
     else:
-        geometries = from_wkb(raw.wkb)
+        geometries = _without_placeholders(from_wkb(raw.wkb), raw, crs, notes)
+        if layer.x or layer.y:
+            notes.assume(f"{raw.source}: its own geometry is used, not the columns `x` and `y`.")
     if crs is None:
         hint = " (a shapefile keeps it in the .prj)" if layer.data is None else ""
         raise _no_crs(raw, layer, geometries, f"It has no CRS{hint}")
-    return _on_earth(geometries, crs, raw), crs
+    geometries = _on_earth(geometries, crs, raw)
+    for x, y in shapely.get_coordinates(geometries[~shapely.is_missing(geometries)][:1])[:1]:
+        if doubt := datum_doubt(crs, x, y):
+            notes.warn(f"{raw.source}: {doubt}")
+    return geometries, crs
+
+
+def _without_placeholders(
+    geometries: Geometries, raw: RawTable, crs: CRS | None, notes: Notes
+) -> Geometries:
+    west, south, east, north = shapely.bounds(geometries).T
+    in_degrees = crs is None or crs.is_geographic
+    coded = are_placeholders(west, south, in_degrees) & (west == east) & (south == north)
+    if len(rows := np.flatnonzero(coded)):
+        notes.warn(
+            f"{raw.place(*rows)}: {west[rows[0]]:.10g}, {south[rows[0]]:.10g} is taken as a code "
+            "for an unknown position."
+        )
+        geometries[rows] = None
+    return geometries
 
 
 def _from_columns(
@@ -84,6 +108,7 @@ def _from_columns(
     notes.describe(subject(layer), coordinates=columns)
     if located.crs:
         crs = _stated_crs(replace(raw, crs=located.crs), crs, notes)
+    geometries = _without_placeholders(geometries, raw, crs, notes)
     if located.are_degrees:
         if crs is not None and crs.is_projected and not _beyond_degrees(geometries).any():
             notes.warn(f"{raw.source}: {columns} hold degrees, so {crs.name} is not used.")
@@ -110,6 +135,9 @@ def _stated_crs(raw: RawTable, given: CRS | None, notes: Notes) -> CRS | None:
             raise
         return given
     if given is not None and not own.equals(given, ignore_axis_order=True):
+        if datum_doubt(own) and not datum_doubt(given):
+            notes.assume(f"{raw.source}: its own datum has no known shift, so `crs` is used.")
+            return given
         notes.warn(
             f"{raw.source}: the file declares {crs_label(own)}, which is used. "
             f"`crs` ({given.name}) holds only for files that declare none."

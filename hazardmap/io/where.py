@@ -66,6 +66,17 @@ def matching_rows(raw: RawTable, where: str, columns: Sequence[str], notes: Note
     return wanted
 
 
+def named_columns(where: str) -> list[str]:
+    """The names in a condition that stand for columns."""
+    tokens = ["LIKE" if word.upper() == "ILIKE" else word for word in _TOKEN.findall(where)]
+    names = (
+        token[1:-1].replace('""', '"') if token[0] in '"`[' else token
+        for at, token in enumerate(tokens)
+        if token[0] in '"`[' or (token.isidentifier() and _is_name(tokens, at))
+    )
+    return list(dict.fromkeys(names))
+
+
 def _tokens(where: str, source: str) -> list[str]:
     tokens = ["LIKE" if word.upper() == "ILIKE" else word for word in _TOKEN.findall(where)]
     depths = np.cumsum([0] + [(token == "(") - (token == ")") for token in tokens])

@@ -1,15 +1,16 @@
-"""Excel workbooks."""
+"""Workbooks. openpyxl reads .xlsx, as it knows how a cell is shown; calamine reads the rest."""
 
 import re
 import warnings
 import zipfile
 from bisect import bisect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from datetime import date, datetime, time, timedelta
+from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from openpyxl import load_workbook
@@ -21,25 +22,33 @@ from hazardmap.io.archives import check_zip
 from hazardmap.io.files import choose_layer
 from hazardmap.io.header import SAMPLE_ROWS, build_raw_table
 from hazardmap.io.raw_table import RawTable, number_text
+from hazardmap.io.text import read_bytes
 from hazardmap.runtime.notes import Notes
 
 _LAST_ROW = 1_048_576
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
 
+Rows = dict[int, list[str]]
+Merged = list[tuple[int, int, int]]
+"""For each range of merged cells: its column, from 0, and its first and last row."""
+
+
+class _Sheet(NamedTuple):
+    rows: Callable[[], Iterator[tuple[int, list[str]]]]
+    merged: Callable[[], Merged]
+    is_visible: bool
+
 
 def read_workbook(path: Path, source: str, wanted: str | None, notes: Notes) -> RawTable:
     """The one sheet that holds a table, or the one that is wanted."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            check_zip(archive, source)
-            size = sum(member.file_size for member in archive.infolist())
-        limits.TEXT_BYTES.enforce(size, source, "Save the sheet as CSV")
+        read = _read_rows if "xl/workbook.xml" in _members(path, source) else _read_other_rows
         # openpyxl warns of every style and extension that it does not keep.
         with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
-            source, numbered = _read_rows(file, source, wanted, notes)
-    except InputError:
+            source, numbered = read(file, source, wanted, notes)
+    except (InputError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise.
+    except BaseException as error:  # Whatever the XML and zip readers raise, or a panic of Rust.
         cause = f"It cannot be read as a workbook ({type(error).__name__})"
         remedy = "Save it again as .xlsx with no password, or as CSV"
         raise InputError(source, cause, remedy) from None
@@ -47,43 +56,101 @@ def read_workbook(path: Path, source: str, wanted: str | None, notes: Notes) -> 
     return build_raw_table(rows, lines, source, "row", True, notes)
 
 
-def _read_rows(
-    file: IO[bytes], source: str, wanted: str | None, notes: Notes
-) -> tuple[str, dict[int, list[str]]]:
+def _members(path: Path, source: str) -> list[str]:
+    """The parts of a workbook that is a zip file, which must not be too large."""
+    if read_bytes(path, source, first=2) != b"PK":
+        return []
+    with zipfile.ZipFile(path) as archive:
+        check_zip(archive, source)
+        size = sum(member.file_size for member in archive.infolist())
+        limits.TEXT_BYTES.enforce(size, source, "Save the sheet as CSV")
+        return archive.namelist()
+
+
+def _read_rows(file: IO[bytes], source: str, wanted: str | None, notes: Notes) -> tuple[str, Rows]:
     with closing(load_workbook(file, read_only=True, data_only=True, keep_links=False)) as book:
-        used = {sheet.title: sheet for sheet in book.worksheets if any(_rows(sheet, source))}
-        if not used:
-            return source, {}
-        tables = [name for name, sheet in used.items() if _shows_a_table(sheet, source)]
-        name = choose_layer(used if wanted or not tables else tables, wanted, source, "sheet")
-        if len(used) > 1:
-            if not wanted:
-                notes.assume(f"{source}: only the sheet {name!r} shows a table, so it is read.")
-            source = f"{source}, sheet {name}"
-        rows = dict(_rows(used[name], source))
-        width = max(map(len, rows.values()))
-        limits.TEXT_BYTES.enforce(8 * width * len(rows), source, "Remove unused columns")
-        rows = {number: row + [""] * (width - len(row)) for number, row in rows.items()}
-        if _fill_merged(used[name], rows):
-            notes.assume(f"{source}: a cell that is merged over several rows holds for each.")
-        return source, rows
+        sheets = {
+            sheet.title: _Sheet(
+                partial(_rows, sheet, source),
+                partial(_merged, sheet),
+                sheet.sheet_state == "visible",
+            )
+            for sheet in book.worksheets
+        }
+        return _chosen_rows(sheets, source, wanted, notes)
 
 
-def _shows_a_table(sheet: Any, source: str) -> bool:
+def _read_other_rows(
+    file: IO[bytes], source: str, wanted: str | None, notes: Notes
+) -> tuple[str, Rows]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    def rows(name: str) -> Iterator[tuple[int, list[str]]]:
+        cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        numbered = enumerate((_trimmed(list(map(_value_text, row))) for row in cells), 1)
+        return ((number, row) for number, row in numbered if row)
+
+    def merged(name: str) -> Merged:
+        ranges = book.get_sheet_by_name(name).merged_cell_ranges or []
+        return [(left, top + 1, bottom + 1) for (top, left), (bottom, _) in ranges]
+
+    with closing(CalamineWorkbook.from_filelike(file)) as book:
+        sheets = {
+            one.name: _Sheet(
+                partial(rows, one.name),
+                partial(merged, one.name),
+                one.visible == SheetVisibleEnum.Visible,
+            )
+            for one in book.sheets_metadata
+            if one.typ == SheetTypeEnum.WorkSheet
+        }
+        return _chosen_rows(sheets, source, wanted, notes)
+
+
+def _chosen_rows(
+    sheets: dict[str, _Sheet], source: str, wanted: str | None, notes: Notes
+) -> tuple[str, Rows]:
+    used = {name: sheet for name, sheet in sheets.items() if any(sheet.rows())}
+    if not used:
+        return source, {}
+    tables = [name for name, sheet in used.items() if _shows_a_table(sheet)]
+    name = choose_layer(used if wanted or not tables else tables, wanted, source, "sheet")
+    if len(used) > 1:
+        if not wanted:
+            notes.assume(f"{source}: only the sheet {name!r} shows a table, so it is read.")
+        source = f"{source}, sheet {name}"
+    rows = dict(used[name].rows())
+    width = max(map(len, rows.values()))
+    limits.TEXT_BYTES.enforce(8 * width * len(rows), source, "Remove unused columns")
+    rows = {number: row + [""] * (width - len(row)) for number, row in rows.items()}
+    if _fill_merged(used[name].merged(), rows):
+        notes.assume(f"{source}: a cell that is merged over several rows holds for each.")
+    return source, rows
+
+
+def _shows_a_table(sheet: _Sheet) -> bool:
     """Not hidden, and more than a column of notes."""
-    rows = islice(_rows(sheet, source), SAMPLE_ROWS)
-    return sheet.sheet_state == "visible" and any(sum(map(bool, row)) > 1 for _, row in rows)
+    rows = islice(sheet.rows(), SAMPLE_ROWS)
+    return sheet.is_visible and any(sum(map(bool, row)) > 1 for _, row in rows)
 
 
-def _fill_merged(sheet: Any, rows: dict[int, list[str]]) -> bool:
-    """Logs merge the date over a day's rows. openpyxl does not tell of that while it streams."""
+def _merged(sheet: Any) -> Merged:
+    """openpyxl does not tell of merged cells while it streams."""
     with sheet._get_source() as xml:
         ranges = _MERGED.findall(xml.read())
+    return [
+        (column_index_from_string(letters.decode()) - 1, int(top), int(bottom))
+        for letters, top, bottom in ranges
+    ]
+
+
+def _fill_merged(ranges: Merged, rows: Rows) -> bool:
+    """Logs merge the date over a day's rows."""
     numbers, filled = list(rows), False
-    for letters, top, bottom in ranges:
-        column, first = column_index_from_string(letters.decode()) - 1, rows.get(int(top), [])
+    for column, top, bottom in ranges:
+        first = rows.get(top, [])
         if any(first[column : column + 1]):
-            for number in numbers[bisect(numbers, int(top)) : bisect(numbers, int(bottom))]:
+            for number in numbers[bisect(numbers, top) : bisect(numbers, bottom)]:
                 rows[number][column], filled = first[column], True
     return filled
 
@@ -93,19 +160,26 @@ def _rows(sheet: Any, source: str) -> Iterator[tuple[int, list[str]]]:
     for number, cells in enumerate(sheet.iter_rows(), 1):
         if number > _LAST_ROW:
             raise InputError(source, "A sheet has more rows than Excel allows", "Save it as CSV")
-        row = ["" if cell.value is None else _text(cell) for cell in cells]
-        while row and not row[-1]:
-            row.pop()
-        if row:
+        if row := _trimmed(["" if cell.value is None else _text(cell) for cell in cells]):
             yield number, row
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    while row and not row[-1]:
+        row.pop()
+    return row
 
 
 def _text(cell: Any) -> str:
     value = cell.value
+    if type(value) is int and re.fullmatch("0{2,}", cell.number_format or ""):
+        return str(value).zfill(len(cell.number_format))  # The sheet shows 007.
+    return _value_text(value)
+
+
+def _value_text(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, int) and re.fullmatch("0{2,}", cell.number_format or ""):
-        return str(value).zfill(len(cell.number_format))  # The sheet shows 007.
     if isinstance(value, float):
         return number_text(value)
     if isinstance(value, datetime):

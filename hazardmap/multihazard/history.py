@@ -78,7 +78,7 @@ def calendar_years(table: Table, column: str, allow_empty: bool = False) -> Floa
 
 def shares(table: Table, column: str, allow_empty: bool = False) -> Floats:
     """A column of numbers from 0 to 1."""
-    values = table.numbers(column, allow_empty)
+    values = table.numbers(column, allow_empty, unit="fraction")
     if len(odd := np.flatnonzero((values < 0) | (values > 1))):
         cause = f"{values[odd[0]]:g} in the column {column} is not between 0 and 1"
         raise InputError(table.places(odd), cause, "Give a share, not a count or a percentage")

@@ -24,6 +24,8 @@ class Notes:
     understood: dict[str, dict[str, str]] = field(default_factory=dict)
     sizes: list[str] = field(default_factory=list)
     input_files: set[Path] = field(default_factory=set)
+    input_tables: dict[str, str] = field(default_factory=dict)
+    """The SHA-256 of what was read from each table of a database."""
     _error_texts: set[str] = field(default_factory=set, init=False)
 
     def warn(self, text: str) -> None:

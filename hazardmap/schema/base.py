@@ -17,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from hazardmap.addresses import is_database, split_passwords, without_passwords
 from hazardmap.phrases import listed
 
 
@@ -94,11 +95,32 @@ class _InMemory(str):
         return self
 
 
-class DataSource(Section):
-    """One or more files, or an object in memory, and how to read them."""
+class _Masked(str):
+    """Stands in `path` for an address with a password, which thus reaches no message or result."""
 
-    path: list[str] = Field(min_length=1, description="A file, a glob, a folder or a list of them")
-    layer: str | None = Field(None, description="The layer or sheet, where a file has several")
+    passwords: dict[str, str]
+
+    @classmethod
+    def of(cls, path: str) -> str:
+        """The path itself, if it holds no password."""
+        if isinstance(path, _InMemory | _Masked) or not ("://" in path or is_database(path)):
+            return path
+        text, passwords = split_passwords(path)
+        masked = cls(text)
+        masked.passwords = passwords
+        return masked if passwords else path
+
+
+class DataSource(Section):
+    """Files, a table in a database or an object in memory, and how to read them."""
+
+    path: list[str] = Field(
+        min_length=1,
+        description="A file, a glob, a folder or a list of them; or a PostGIS database",
+    )
+    layer: str | None = Field(
+        None, description="The layer, sheet or table, where there are several"
+    )
     crs: str | None = Field(None, description="The CRS, such as 'EPSG:32643', if the file has none")
     encoding: str | None = Field(None, description="The text encoding, such as 'cp1252' or 'gbk'")
     where: str | None = Field(None, description="An SQL condition on rows, as in a QGIS filter")
@@ -126,9 +148,18 @@ class DataSource(Section):
         return self.path[0].data if isinstance(self.path[0], _InMemory) else None
 
     @property
+    def is_database(self) -> bool:
+        """Whether `path` is the address of a PostgreSQL database."""
+        return any(map(is_database, self.path))
+
+    def passwords(self) -> dict[str, str]:
+        """What is masked in the address, by libpq's keyword."""
+        return getattr(_Masked.of(self.path[0]), "passwords", {})
+
+    @property
     def label(self) -> str:
         """For messages: the paths as written, or the key and the kind of object."""
-        names = listed(self.path)
+        names = listed(map(without_passwords, self.path))
         return f"{self.key} ({names})" if self.data is not None and self.key else names
 
     def in_memory(self) -> dict[str, str]:
@@ -160,6 +191,13 @@ class DataSource(Section):
         if any(map(_is_data, paths)):
             raise ValueError("A list can hold only paths. Join the objects into one, and give that")
         return [fspath(path) if isinstance(path, PathLike) else path for path in paths]
+
+    @field_validator("path", mode="wrap")
+    @classmethod
+    def _masked(cls, value: Any, validate: Callable[[object], list[str]]) -> list[str]:
+        given = value if isinstance(value, list) else [value]
+        pairs = zip(given, validate(value), strict=True)
+        return [old if isinstance(old, _Masked) else _Masked.of(new) for old, new in pairs]
 
     @field_validator("path")
     @classmethod

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeGuard, TypeVar
 
 from pydantic import ValidationError
 
+from hazardmap.addresses import without_passwords
 from hazardmap.errors import InputError
 from hazardmap.phrases import is_alike, nearest
 from hazardmap.schema.base import DataSource, Section
@@ -180,5 +181,5 @@ def _expectation(fault: "ErrorDetails") -> str:
 def _shown(value: object) -> str:
     if hasattr(value, "shape"):
         return f"The {type(value).__name__}"
-    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    text = str(value).lower() if isinstance(value, bool) else without_passwords(repr(value))
     return text if len(text) <= 60 else f"{text[:57]}..."

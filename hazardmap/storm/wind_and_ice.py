@@ -149,7 +149,8 @@ def _design(load: Load, key: str, grid: Grid, lines: OverheadLines, notes: Notes
         cause = f"{given!r} would be a column of grid.lines, and the study has no such layer"
         raise InputError(load.source(key), cause, "Give a number, without quotes")
     design = np.full(len(lines.ids), np.nan)
-    design[: len(grid.assets.lines)] = grid.assets.numbers("line", given, np.fmin)
+    unit = "m/s" if key == "design_ms" else "mm"
+    design[: len(grid.assets.lines)] = grid.assets.numbers("line", given, np.fmin, unit)
     ids = np.array(lines.ids, object)
     if (design <= 0).any():
         cause = f"The column {given} is 0 or less for the lines {listed(ids[design <= 0])}"

@@ -35,7 +35,8 @@ _PUBLISHED_UNITS = {
 @without_collection()
 def read_archive(layer: TrackSource, context: Context) -> Table:
     """The table, with at least the rows of the storm that is named."""
-    paths = find_files(layer, context, (*SUFFIXES, *_NETCDF)) if layer.data is None else []
+    in_files = layer.data is None and not layer.is_database
+    paths = find_files(layer, context, (*SUFFIXES, *_NETCDF)) if in_files else []
     raws = [raw for path in paths if (raw := _read_file(path, layer, context.notes)) is not None]
     if not raws or len(raws) < sum(path.suffix.lower() in (*_TEXT, *_NETCDF) for path in paths):
         raws = read_raw_tables(layer, context, spatial=True)
@@ -65,7 +66,7 @@ def _read_file(path: Path, layer: TrackSource, notes: Notes) -> RawTable | None:
         return read_netcdf(path, source, layer)
     if suffix not in _TEXT:
         return None
-    text = read_text(path, layer.encoding, source=source, lenient=True)
+    text = read_text(path, layer.encoding, source=source, lenient=True, notes=notes)
     if (raw := read_agency_text(text, source, notes)) is not None:
         return raw
     if layer.name and len(text) > _LARGE_TEXT:

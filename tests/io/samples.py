@@ -22,6 +22,8 @@ DRIVERS = {
     ".geojsonl": "GeoJSONSeq",
     ".fgb": "FlatGeobuf",
     ".gdb": "OpenFileGDB",
+    ".gml": "GML",
+    ".sqlite": "SQLite",
 }
 
 
@@ -44,7 +46,7 @@ def write_vectors(path, geometries, crs="EPSG:4326", kind="Unknown", columns=Non
             ],
             list(columns or {}),
             field_mask=[np.ma.getmaskarray(array) for array in arrays],
-            driver=DRIVERS[path.suffix],
+            driver=options.pop("driver", None) or DRIVERS[path.suffix],
             geometry_type=kind,
             crs=crs,
             **options,

@@ -118,15 +118,15 @@ def test_rows_with_no_position_are_counted(read, context):
     assert context.notes.warnings == ["t.csv, lines 2, 4: 2 rows with no usable position left out."]
 
 
-def test_zero_zero_far_from_the_rest_is_doubted(read, context):
-    assert len(read("lon,lat\n85,27\n0,0\n")) == 2
+def test_zero_zero_within_a_wide_layer_is_kept_but_doubted(read, context):
+    assert len(read("lon,lat\n85,27\n0,0\n-70,-33\n")) == 3
     assert "t.csv, line 3: at 0, 0" in context.notes.warnings[0]
 
 
 @pytest.mark.parametrize(
     ("content", "expected"),
     [
-        ("lon,lat\n85,27\n85,abc\n85,?\n", "lines 3, 4: 'abc' in the column lat is not a latitude"),
+        ("lon,lat\n85,27\n85,abc\n85,x\n", "lines 3, 4: 'abc' in the column lat is not a latitude"),
         ("lon,lat\n37,-122\n", "swapped"),
         ("lon,lat\n27N,85E\n", "swapped"),
         ("lon,lat\n85,27\n500000,3000000\n", "line 3: x = 500000, y = 3000000 is no place"),

@@ -135,11 +135,11 @@ def test_only_our_own_apostrophe_is_removed(read):
 
 
 def test_a_code_page_matters_only_for_text_that_is_used(read):
-    content = "id,name\n1,a\n2,滑坡\n".encode("gbk")
+    content = "id,name\n1,a\n2,Muğla\n".encode("cp1254")
     message = refusal(read(content).text, "name")
     assert "line 3" in message
     assert "`encoding`" in message
-    assert read(content, encoding="gbk").text("name") == ["a", "滑坡"]
+    assert read(content, encoding="cp1254").text("name") == ["a", "Muğla"]
 
 
 def test_several_files_keep_their_own_style(tmp_path, context):
@@ -183,7 +183,7 @@ def test_several_sheets_are_asked_about(tmp_path, context):
     assert "no sheet 'north'" in refusal(read_table, DataSource.of(path, layer="north"), context)
 
 
-@pytest.mark.parametrize(("name", "expected"), [("a.xlsx", "as a workbook"), ("a.xls", ".xlsx")])
+@pytest.mark.parametrize(("name", "expected"), [("a.xlsx", "as a workbook"), ("a.mdb", ".xlsx")])
 def test_what_is_no_workbook(read, name, expected):
     assert expected in refusal(read, "id\n1\n", name=name)
 

@@ -137,14 +137,14 @@ def test_the_files_own_crs_wins_with_a_warning(tmp_path, read, context):
 
 @pytest.mark.parametrize(("encoding", "name"), [("gbk", "滑坡"), ("cp1252", "Côte d’Œuf")])
 def test_a_shapefiles_code_page(tmp_path, read, encoding, name):
-    columns = {"name": [name], "tag": ["T1"]}
+    columns = {"name": [name]}
     path = write_vectors(
         tmp_path / "a.shp", POINT, kind="Point", columns=columns, encoding=encoding
     )
     assert read(path, id="name").ids() == [name]
     path.with_suffix(".cpg").unlink()
-    assert "`encoding`" in refusal(read(path, id="name").ids)
-    assert read(path, id="tag").ids() == ["T1"]
+    assert read(path, id="name").ids() == [name]
+    assert read(path, id="name", encoding="cp866").ids() != [name]
     assert read(path, id="name", encoding=encoding).ids() == [name]
 
 

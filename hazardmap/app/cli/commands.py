@@ -65,11 +65,16 @@ def _options(
 
 
 @app.command()
-def demo(out: OutFolder = Path("outputs")) -> None:
+def demo(
+    out: OutFolder = Path("outputs"),
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    no_cache: NoCache = False,
+) -> None:
     """Run the bundled example."""
     from hazardmap.app.cli.example import example_study
 
-    run(example_study(), out)
+    run(example_study(), out, None, workers, scheduler, no_cache)
 
 
 @app.command()
@@ -163,6 +168,7 @@ def sample(
         str | None, _option("--raster-crs", "CRS", "Of a raster that has none.")
     ] = None,
     encoding: Annotated[str | None, _option("--encoding", "NAME", "The assets' encoding.")] = None,
+    where: Annotated[str | None, _option("--where", "SQL", "A condition on the assets.")] = None,
     band: Band = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -173,9 +179,11 @@ def sample(
     from hazardmap.schema.base import DataSource
 
     values = DataSource.of(raster, crs=raster_crs, band=band)
-    points = DataSource.of(assets, id=id_column, layer=layer, x=x, y=y, crs=crs, encoding=encoding)
+    points = DataSource.of(
+        assets, id=id_column, layer=layer, x=x, y=y, crs=crs, encoding=encoding, where=where
+    )
     services = _services(workers, scheduler, no_cache=True)
-    options = {key: f"--{key}" for key in ("id", "layer", "x", "y", "encoding", "band")}
+    options = {key: f"--{key}" for key in ("id", "layer", "x", "y", "encoding", "where", "band")}
     options["crs"] = "--crs (for the raster, --raster-crs)"
     with one_file(out, ".csv", [raster, assets], services, options) as (draft, context):
         write_samples(values, points, draft, radius_m, context)

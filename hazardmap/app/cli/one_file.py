@@ -12,6 +12,7 @@ from hazardmap.errors import InputError
 from hazardmap.runtime.context import Context, open_context
 
 _OTHER_FORMATS = ".gpkg .shp .geojson .json .kml .xlsx .png .jpg .asc .img .nc .vrt .pdf"
+_AS_IN_STUDY = re.compile(r', as in \{ path = "\.\.\.", \w+ = (".*") \}')
 _FORMAT_OF = {suffix: suffix for suffix in (".csv", ".tif", *_OTHER_FORMATS.split())}
 _FORMAT_OF[".tiff"] = ".tif"
 
@@ -30,6 +31,7 @@ def one_file(
     """
 
     def with_flags(text: str) -> str:
+        text = _AS_IN_STUDY.sub(r", such as \1", text)
         return re.sub(r"`(\w+)`", lambda key: options.get(key[1], key[0]), text)
 
     if _FORMAT_OF.get(out.suffix.lower(), suffix) != suffix:

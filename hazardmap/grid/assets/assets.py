@@ -38,7 +38,9 @@ class Assets:
     filtered_out: Mapping[int, bool]
     """The branches whose routes the layer's `where` leaves out, and whether each is buried."""
 
-    def numbers(self, kind: Kind, column: str, combine: np.ufunc = np.fmax) -> Floats:
+    def numbers(
+        self, kind: Kind, column: str, combine: np.ufunc = np.fmax, unit: str = ""
+    ) -> Floats:
         """One of the user's own columns, row for row with `lines`, `towers` or `sites`.
 
         NaN where the cell is empty or the asset is from no layer. Where several rows make one
@@ -47,7 +49,7 @@ class Assets:
         values = np.full(len(self._table(kind)), np.nan)
         origins = self.origins[kind]
         for origin in [one for one in origins if one.table.find(column)] or origins:
-            found = origin.table.numbers(origin.table.require(column), allow_empty=True)
+            found = origin.table.numbers(column, allow_empty=True, unit=unit)
             combine.at(values, origin.asset_of_row, found)
         return values
 

@@ -70,6 +70,8 @@ def is_raster(layer: DataSource, context: Context) -> bool:
     """Whether a source, in files or in memory, is a raster and not a layer of features."""
     if layer.data is not None:
         return is_raster_object(layer.data)
+    if layer.is_database:
+        return False
     # Where a folder holds both kinds, `field` asks for the features.
     found = map(holds_rasters, find_files(layer, context))
     return any(found) if layer.field is None else all(found)

@@ -1,0 +1,66 @@
+"""The unit that a table states for a column, in a row of units or in the header."""
+
+import re
+
+# Each unit's kind, and its size in the first unit of that kind.
+_SIZES = {
+    name: (kind, size)
+    for kind, sizes in {
+        "length": {
+            "m meter meters metre metres": 1,
+            "km": 1000,
+            "cm": 0.01,
+            "mm": 0.001,
+            "inch inches": 0.0254,
+            "ft feet foot": 0.3048,
+            "usft ftus": 1200 / 3937,
+            "mi mile miles": 1609.344,
+            "nmi nmile": 1852,
+        },
+        "speed": {
+            "m/s mps": 1,
+            "km/h kmh kph": 1 / 3.6,
+            "mph": 0.44704,
+            "kn kt kts knots": 1852 / 3600,
+        },
+        "power": {"mw": 1, "kw": 0.001, "w": 1e-6, "gw": 1000},
+        "voltage": {"kv": 1, "v volt volts": 0.001},
+        "share": {"fraction": 1, "% percent": 0.01},
+    }.items()
+    for names, size in sizes.items()
+    for name in names.split()
+}
+_OTHERS = re.compile(
+    r"deg(rees?)?([ _]?\w+)?|dd|[°º\udcb0]\w?|mb|mbar|hpa|mva|mvar|[kmg]wh|h|hours?|min|years?"
+    r"|k?m[2²]|ha|utc|yyyy[-/.\w :]*|dd[-/.]mm[-/.\w :]*|p\.?u\.?"
+)
+_NO_UNIT = {"", "-", "–", "text", "none", "n/a", "unit", "units", "#"}
+
+
+def units_of_row(cells: list[str]) -> list[str] | None:
+    """The unit in each cell, '' where there is none; None if this is no row of units."""
+    units = [cell.strip(" []()").lower() for cell in cells]
+    known = [unit in _SIZES or bool(_OTHERS.fullmatch(unit)) for unit in units]
+    others = [unit for unit, is_unit in zip(units, known, strict=True) if not is_unit]
+    # One letter is as likely a name or a class.
+    clear = sum(
+        is_unit and len(cell.strip()) > 1 for cell, is_unit in zip(cells, known, strict=True)
+    )
+    is_bare = set(others) <= _NO_UNIT and (clear or sum(known) > 1)
+    if is_bare or (clear > 1 and not any(re.match(r"[-+]?\.?\d", unit) for unit in others)):
+        return [unit if is_unit else "" for unit, is_unit in zip(units, known, strict=True)]
+    return None
+
+
+def stated_unit(cell: str, header: str) -> str:
+    """The unit in a row of units, else 'km' of 'Easting (km)' or 'x_km'; '' if we know neither."""
+    last = re.search(r"[ _(\[]([^ _(\[)\]]+)[)\]]?$", header.lower())
+    units = (cell.strip(" []()").lower(), last[1] if last else "")
+    return next((unit for unit in units if unit in _SIZES), "")
+
+
+def conversion(unit: str, wanted: str) -> float | None:
+    """The factor from one unit to another; None unless both are known, and of one kind."""
+    kind, size = _SIZES.get(unit, ("", 0))
+    wanted_kind, wanted_size = _SIZES.get(wanted, (None, 0))
+    return size / wanted_size if kind == wanted_kind else None
