@@ -16,6 +16,7 @@ NAMES = (
     "curtailment_optima",
     "california_ac",
     "scaling",
+    "footprint",
     "web_map",
     "reinforcement",
     "storm",

@@ -111,3 +111,14 @@ def _write_grid(folder: Path, routes) -> None:
     _write(folder / "towers.gpkg", shapely.points(vertices), id=ids, line=names[line])
     rows = (f"line,{name},{number % 4 * 25}\n" for number, name in enumerate(names))
     (folder / "curtailment.csv").write_text("kind,id,curtailed_mw\n" + "".join(rows))
+
+
+def with_polygons(study: Path) -> Path:
+    """The same study under `auto`, with each landslide as a blob 100 m or so across."""
+    outlines, other = study.with_name("outlines.gpkg"), study.with_name("auto.toml")
+    if not outlines.exists():
+        points = gpd.read_file(study.with_name("landslides.gpkg")).geometry.to_numpy()
+        _write(outlines, shapely.buffer(points, 0.0005, quad_segs=3))
+    inventory = 'inventory = "outlines.gpkg"\nmethod = "auto"'
+    other.write_text(study.read_text().replace('inventory = "landslides.gpkg"', inventory))
+    return other

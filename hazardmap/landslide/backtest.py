@@ -82,7 +82,10 @@ def _held_out_shifts(
     shifts[~possible] = np.nan
     if possible.any():
         models = [
-            f.model for f in fitter.fit_each([*compress(selections, possible)], "backtest", context)
+            f.model
+            for f in fitter.fit_each(
+                [*compress(selections, possible)], "backtest", context, rough=True
+            )
         ]
         shifts[possible] = probe_means(
             hazard.stack, models, places, hazard.radius_m, context, hazard.model

@@ -49,6 +49,8 @@ class Ranker:
     sheds: dict[str, list[Shed | None]]
     """None where the outage was not solved."""
     curtailed_mw: dict[str, Floats]
+    partly_buried: Flags
+    """Lines with a stretch that has no towers, and so no hazard."""
     has_consequences: bool
     """The study has a case or a table of MW."""
 
@@ -68,8 +70,9 @@ class Ranker:
         by_id = {kind: id_order(tables[kind]["id"]) for kind in KINDS}
         unknown = {kind: np.full(len(tables[kind]), np.nan) for kind in KINDS}
         has_consequences = bool(grid.settings.case or grid.settings.curtailment)
+        buried = tables["lines"]["buried_km"].to_numpy() > 0
         rules = (thresholds, never_exposed, unsearched)
-        unsolved = cls(*rules, tower, line, by_id, {}, unknown, has_consequences)
+        unsolved = cls(*rules, tower, line, by_id, {}, unknown, buried, has_consequences)
         sheds = {
             kind: solve_rows(grid, tables[kind], np.flatnonzero(standing.matters))
             for kind, standing in unsolved.rank(hazard).items()
@@ -87,7 +90,9 @@ class Ranker:
     def line_hazard(self, hazard: Floats) -> LineHazard:
         """What the towers of each line add up to."""
         along, count = self.counted(hazard)[self.tower_on_line], len(self.by_id["lines"])
-        return ranking.line_hazard(along, self.line_of_tower, count, self.thresholds)
+        lines = ranking.line_hazard(along, self.line_of_tower, count, self.thresholds)
+        blank = np.where(self.partly_buried & ~lines.exposed, np.nan, 0)
+        return replace(lines, total=lines.total + blank, relative=lines.relative + blank)
 
     def along_lines(self, of_towers: NDArray[Any]) -> Floats:
         """The sum over each line's towers."""

@@ -274,3 +274,12 @@ def test_under_auto_a_flat_site_keeps_its_hazard_and_is_never_exposed_or_bought(
     assert set(results.layers["lines"]["status"]) == {"safe", "not assessed"}
     assert set(studies.read(results.files["landslide/hazard_class.tif"]).ravel()) == {1}
     assert results.tables["reinforcement/plan"].empty
+
+
+def test_a_partly_buried_line_is_not_safe_for_its_towers_being_so(study):
+    halves = [shapely.LineString(centres([16, 16], ends)) for ends in ([40, 45], [45, 50])]
+    kinds = {"whole": ["line", "line"], "part": ["line", "cable"]}
+    for name, status in (("whole", "safe"), ("part", "not assessed")):
+        write_layer(study.parent / f"{name}.gpkg", halves, id=["L", "L"], power=kinds[name])
+        lines = analyse(study, grid={"lines": {"path": f"{name}.gpkg", "id": "id"}}).table("lines")
+        assert lines["status"].tolist() == [status]

@@ -13,5 +13,6 @@ METHOD = replace(
     "landslides hit from other ground, by their classes, the shape of the ground, and the slopes "
     "that drain to them.",
     measures=(LANDFORM, FLOW),
+    refits=20,
     footprint=True,
 )
