@@ -1,6 +1,7 @@
 """Find and sort things by the ids that users write."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -66,7 +67,10 @@ class IdIndex:
 
 
 def _loosely(name: str) -> str:
+    """Nor does it matter how an accent is encoded, or whether a space may break."""
     name = name.strip()
+    if not name.isascii():
+        name = unicodedata.normalize("NFC", name).replace("\xa0", " ")
     number = _WHOLE_NUMBER.fullmatch(name) if len(name) < 40 else None
     return number[1] if number else name
 

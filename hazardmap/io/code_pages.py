@@ -83,8 +83,20 @@ def likely_code_pages(content: bytes) -> list[str]:
         return [min(names, key=faults.__getitem__) for names in possible]
     scores = _scores(sample, possible)
     ranked = sorted(scores, key=scores.__getitem__, reverse=True)
-    twin = _TWINS.get(ranked[0])
-    return [name for name in ranked if scores[name] * _LEAD >= scores[ranked[0]] or name == twin]
+    best, *rivals = ranked
+    close = [
+        one for one in rivals if scores[one] * _LEAD >= scores[best] or one == _TWINS.get(best)
+    ]
+    if best == "cp1252":
+        # Being the most common, it yields only to a reading that is all in one language.
+        close = [name for name in close if _is_one_language(sample, name)]
+    return [best, *close]
+
+
+def _is_one_language(sample: bytes, code_page: str) -> bool:
+    text = sample.decode(code_page).replace("İ", "ı").lower()
+    letters = {one for one in text if one.isalpha() and not one.isascii()} - _USUAL_SIGNS
+    return any(letters <= set(alphabet) for alphabet in _ALPHABETS.get(code_page, [text]))
 
 
 def _foreign_words(content: bytes) -> list[bytes]:

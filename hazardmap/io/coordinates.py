@@ -136,9 +136,12 @@ def locate(table: Table, layer: DataSource, crs: CRS | None) -> Located:
 def _lengths(table: Table, column: str, crs: CRS) -> Floats:
     """In the CRS's unit. A foot is taken as the CRS's own foot."""
     (raw,) = table.raws
-    unknown = np.array(list(map(is_unknown, raw.stripped(column))), dtype=bool)
-    values = np.full(len(raw), np.nan)
-    values[~unknown] = table.keep(~unknown).numbers(column, allow_empty=True)
+    try:
+        values = table.numbers(column, allow_empty=True)
+    except InputError:
+        known = ~np.array(list(map(is_unknown, raw.stripped(column))), dtype=bool)
+        values = np.full(len(raw), np.nan)
+        values[known] = table.keep(known).numbers(column, allow_empty=True)
     stated = raw.unit_of(column)
     factor = (conversion(stated, "m") or 0) / crs.axis_info[0].unit_conversion_factor
     if not factor or abs(factor - 1) < 1e-4:

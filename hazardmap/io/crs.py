@@ -68,8 +68,7 @@ def datum_doubt(crs: CRS, x: float | None = None, y: float | None = None) -> str
         return None
     return (
         f"no datum shift to WGS 84 is known for {(crs.datum or crs).name!r}, so "
-        "positions may be hundreds of metres out against data in another datum. Give the CRS's "
-        "EPSG code, or a PROJ string with +towgs84, as `crs`."
+        "positions may be hundreds of metres out against data in another datum."
     )
 
 

@@ -81,15 +81,20 @@ def _unwrapped(text: str) -> str:
 def _dialect(text: str, delimiter: str) -> Dialect:
     """Quotes are double, and doubled within a cell, unless the text shows otherwise."""
     usual: Dialect = {"delimiter": delimiter}
-    others: list[Dialect] = []
-    edge = f"[\n{re.escape(delimiter)}]"
+    edge = f"\n{re.escape(delimiter)}"
+
+    def opening(mark: str) -> str:
+        return f"{mark}(?:(?<![^{edge}].)|(?<=[{edge}] .))"
+
     # A lone ' before a cell only keeps a spreadsheet from changing it.
-    if "'" in text and re.search(
-        rf"(?:^|{edge}) ?'(?![=+@])(?:\\'|[^'\n]|'')*+'(?:{edge}|$)", text
-    ):
-        others += [usual | {"quotechar": "'"}, usual | {"quotechar": "'", "escapechar": "\\"}]
-    if '\\"' in text and not _is_even(text, usual):
-        others.append(usual | {"escapechar": "\\"})
+    single = re.search(opening("'") + rf"(?![=+@])(?:\\'|[^'\n]|'')*+'(?![^{edge}])", text)
+    if not (single or '\\"' in text):
+        return usual
+    if (not single or re.search(opening('"'), text)) and _is_even(text, usual):
+        return usual
+    escaped = usual | {"escapechar": "\\"}
+    others = [usual | {"quotechar": "'"}, escaped | {"quotechar": "'"}] if single else []
+    others += [escaped] if '\\"' in text else []
     return next((dialect for dialect in others if _is_even(text, dialect)), usual)
 
 

@@ -46,7 +46,12 @@ _NOT_READ = (
 )
 # Taken from a folder or an archive only if nothing else is there: they are often a shapefile's
 # attributes, a readme or metadata.
-_LAST_RESORTS = (".json", ".xls", ".ods", ".dbf", ".txt", ".dat")
+_LAST_RESORTS = (".json", ".dbf", ".txt", ".dat")
+# Beside these, a file of another format is mostly the same data over again.
+_FIRST_CHOICES = (
+    *(".gpkg", ".shp", ".geojson", ".geojsonl", ".geojsons", ".fgb", ".kml", ".gdb", ".gpx"),
+    *(".csv", ".tsv", ".xlsx", ".xlsm"),
+)
 SUFFIXES = (
     *_GEODATA,
     ".csv",
@@ -98,6 +103,10 @@ def _choose_files(layer: DataSource, context: Context) -> list[tuple[Path, str |
     named = tuple(Path(written).suffix.lower() for written in layer.path)
     minor = tuple(suffix for suffix in _LAST_RESORTS if suffix not in named)
     paths = [path for path in paths if path.suffix.lower() not in minor] or paths
+    first = [path for path in paths if path.suffix.lower() in (*_FIRST_CHOICES, *named)]
+    if first and (others := [path.name for path in paths if path not in first]):
+        context.notes.assume(f"{layer.label}: {listed(others)} not read; name one to have it read.")
+        paths = first
     chosen: list[tuple[Path, str | None]] = []
     for archive, group in groupby(paths, key=lambda path: _whole_archive(path, named)):
         files = list(group)

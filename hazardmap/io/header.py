@@ -14,7 +14,7 @@ from hazardmap.errors import InputError
 from hazardmap.io.numbers import NumberStyle, decimal_marks, is_number
 from hazardmap.io.raw_table import Cells, RawTable, unguarded
 from hazardmap.io.text import UNDECODED
-from hazardmap.io.units import units_of_row
+from hazardmap.io.units import is_row_of_units
 from hazardmap.phrases import counted, header_key
 from hazardmap.runtime.notes import Notes
 
@@ -96,11 +96,8 @@ def _not_data(body: Rows, wanted: list[bool]) -> Iterator[tuple[int, str]]:
     filled = list(compress(range(len(body)), wanted))
     if len(filled) < 2:
         return
-    if units := units_of_row(body[filled[0]]):
-        # A column of units, as in 'kind,value,unit', repeats them further down.
-        below = zip(units, body[filled[1]], strict=False)
-        if any(unit and re.search(r"\d", cell) for unit, cell in below):
-            yield filled[0], "units"
+    if is_row_of_units(body[filled[0]], body[filled[1]]):
+        yield filled[0], "units"
     last = [cell.strip().lower() for cell in body[filled[-1]]]
     words = [cell for cell in last if cell and not is_number(cell)]
     if len(words) == 1 and _TOTAL.fullmatch(words[0]) and not any(last[: last.index(words[0])]):

@@ -20,7 +20,7 @@ from hazardmap.errors import InputError
 from hazardmap.io.cad import drawn_features
 from hazardmap.io.files import choose_layer, side_cars
 from hazardmap.io.raw_table import Cells, RawTable
-from hazardmap.io.screening import Screened, screen
+from hazardmap.io.screening import DATABASES, Screened, screen
 from hazardmap.io.text import UNDECODED, decode
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
@@ -35,7 +35,7 @@ _HARMLESS = re.compile(
 )
 _KML_DISPLAY = {"altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"}
 _NO_CRS = re.compile(r'LOCAL_CS|ENGCRS|GEOGC(R?)S\["Undefined', re.IGNORECASE)
-_COUNTED = (".gpkg", ".shp", ".fgb", ".gdb", ".dbf", ".sqlite")
+_COUNTED = (*DATABASES, ".shp", ".fgb", ".gdb", ".dbf")
 """Formats that have their size at hand, so that too large a layer is refused unread."""
 _SETTINGS_IN_USE = threading.Lock()
 _OWN_TABLES = {"layer_styles", "qgis_projects", "route_points", "track_points"}

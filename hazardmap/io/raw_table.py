@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from itertools import compress
+from itertools import chain, compress
 from typing import Any, Self
 
 import numpy as np
@@ -79,8 +79,12 @@ class RawTable:
         joined = "".join(cells)
         if not joined.isascii() and UNDECODED.search(joined):
             row = next(row for row, cell in enumerate(cells) if UNDECODED.search(cell))
-            raise encoding_error(self.place(row), cells[row])
+            raise encoding_error(self.place(row), cells[row], self._all_text())
         return list(map(unguarded, cells)) if "'" in joined or '="' in joined else cells
+
+    def _all_text(self) -> str:
+        lists = (cells for cells in self.columns.values() if isinstance(cells, list))
+        return "\n".join(chain.from_iterable(lists))
 
     def unit_of(self, column: str) -> str:
         """What the row of units or else the header states; '' if neither does."""

@@ -31,8 +31,9 @@ _SIGNATURES = dict.fromkeys(DATABASES, b"SQLite format 3") | {
 # Indexes, which stay within the database. Other virtual tables and these functions reach outside.
 _INNER_MODULES = r"rtree|fts\d|Virtual(SpatialIndex|Elementary|KNN2?|Network|Routing)\b"
 _REACHING = re.compile(
-    rf"(?is)^\W*CREATE\b.*?\bVIRTUAL\b(?!.*\bUSING\W+(?:{_INNER_MODULES})[^()]*(\([^()]*\))?\s*$)"
-    r".*\bUSING\b|\b(ogr_geocode\w*|ogr_datasource\w*|gdal_get\w*|load_extension|\w+FromFile)\W*\("
+    r"(?is)^\W*CREATE(\s|/\*.*?\*/|--[^\n]*)+VIRTUAL\b"
+    rf"(?!.*\bUSING\W+(?:{_INNER_MODULES})[^()]*(\([^()]*\))?\s*$)"
+    r"|\b(ogr_geocode\w*|ogr_datasource\w*|gdal_get\w*|load_extension|\w{1,9}FromFile)\W*\("
 )
 _REFERRING = re.compile(rb"<OGR\w+DataSource|<WFS_Capabilities|gdal_streamed_alg", re.IGNORECASE)
 _COPY_AGAIN = "Copy or export the file again"

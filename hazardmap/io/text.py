@@ -66,7 +66,7 @@ def read_text(
         raise InputError(source, "This is not a text file", "Check its format and its suffix")
     if not lenient and not text.isascii() and (unknown := UNDECODED.search(text)):
         number = text.count("\n", 0, unknown.start())
-        raise encoding_error(f"{source}, line {number + 1}", text.split("\n")[number])
+        raise encoding_error(f"{source}, line {number + 1}", text.split("\n")[number], text)
     return text
 
 
@@ -87,13 +87,15 @@ def decode(content: bytes, encoding: str | None, source: str, notes: Notes | Non
         raise InputError(source, f"The encoding {encoding!r} is unknown", remedy) from None
 
 
-def encoding_error(source: str, text: str) -> InputError:
-    """The error for `UNDECODED` bytes, with the ways in which they might read."""
+def encoding_error(source: str, text: str, whole: str) -> InputError:
+    """The error for `UNDECODED` bytes in a part of a `whole` text, with how they might read."""
     unknown = UNDECODED.search(text)
     start = max(0, unknown.start() - 12) if unknown else 0
     content = text[start : start + 30].encode(errors="surrogateescape")
-    likely = likely_code_pages(text.encode(errors="surrogateescape"))
+    likely = likely_code_pages(whole.encode(errors="surrogateescape"))
     names = likely[:4] if len(likely) > 1 else list(dict.fromkeys([*likely, *_USUAL_CODE_PAGES]))
+    if not UNDECODED.search(text.encode(errors="surrogateescape").decode(errors="surrogateescape")):
+        names = ["utf-8", *names[:3]]  # The fault is elsewhere in the file.
     readings = ", ".join(f"{content.decode(name, 'replace')!r} in {name}" for name in names)
     return InputError(
         source,

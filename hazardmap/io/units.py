@@ -37,19 +37,21 @@ _OTHERS = re.compile(
 _NO_UNIT = {"", "-", "–", "text", "none", "n/a", "unit", "units", "#"}
 
 
-def units_of_row(cells: list[str]) -> list[str] | None:
-    """The unit in each cell, '' where there is none; None if this is no row of units."""
+def is_row_of_units(cells: list[str], below: list[str]) -> bool:
+    """Whether a row gives the units of the numbers in the next."""
     units = [cell.strip(" []()").lower() for cell in cells]
-    known = [unit in _SIZES or bool(_OTHERS.fullmatch(unit)) for unit in units]
-    others = [unit for unit, is_unit in zip(units, known, strict=True) if not is_unit]
+    known = [at for at, unit in enumerate(units) if unit in _SIZES or _OTHERS.fullmatch(unit)]
+    others = {unit for at, unit in enumerate(units) if at not in known}
+    if not known:
+        return others <= {"", "-"}
+    # A column of units, as in 'kind,value,unit', has no numbers.
+    if not any(re.search(r"\d", cell) for at in known for cell in below[at : at + 1]):
+        return False
     # One letter is as likely a name or a class.
-    clear = sum(
-        is_unit and len(cell.strip()) > 1 for cell, is_unit in zip(cells, known, strict=True)
-    )
-    is_bare = set(others) <= _NO_UNIT and (clear or sum(known) > 1)
-    if is_bare or (clear > 1 and not any(re.match(r"[-+]?\.?\d", unit) for unit in others)):
-        return [unit if is_unit else "" for unit, is_unit in zip(units, known, strict=True)]
-    return None
+    clear = sum(len(cells[at].strip()) > 1 for at in known)
+    if others <= _NO_UNIT:
+        return clear > 0 or len(known) > 1
+    return clear > 1 and not any(re.match(r"[-+]?\.?\d", unit) for unit in others)
 
 
 def stated_unit(cell: str, header: str) -> str:

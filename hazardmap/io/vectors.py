@@ -81,7 +81,8 @@ def _place(
     geometries = _on_earth(geometries, crs, raw)
     for x, y in shapely.get_coordinates(geometries[~shapely.is_missing(geometries)][:1])[:1]:
         if doubt := datum_doubt(crs, x, y):
-            notes.warn(f"{raw.source}: {doubt}")
+            remedy = "Give the EPSG code, or a PROJ string with +towgs84, as `crs`."
+            notes.warn(f"{raw.source}: {doubt} {remedy}")
     return geometries, crs
 
 

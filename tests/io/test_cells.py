@@ -1,10 +1,14 @@
 """The ways in which a table writes text, positions, attributes and units."""
 
 import pytest
+import rasterio
 import shapely
+from affine import Affine
 from pyproj import CRS
 
+from hazardmap.grid.ids import IdIndex
 from hazardmap.io.crs import datum_doubt
+from hazardmap.io.rasters.read import read_tiles
 from hazardmap.io.tables import read_table
 from hazardmap.io.vectors import read_features
 from hazardmap.schema.base import DataSource
@@ -27,6 +31,7 @@ def listing(names, encoding):
     [
         ("cp1252", "Pylône 1|Süd 2|Cañada 3"),
         ("cp1252", "Tromsø|Ålesund|Bærum"),
+        ("cp1252", "Süd|Tempête"),
         ("cp1252", "São João|Conceição"),
         ("cp1252", "Nº 1|T1 – Nord"),
         ("cp1250", "Łódź|Słup 2|Kraków"),
@@ -68,6 +73,7 @@ def test_a_code_page_in_doubt_is_asked_for(read, content):
         ("id;lon;lat\n'O''Hara; 2';85,32;27,71", "O'Hara; 2"),
         ("id,lon,lat\n'O\\'Hara, 2',85.32,27.71\n'b',85,27", "O'Hara, 2"),
         ('id,lon,lat\n"a \\"b\\", c",85.32,27.71', 'a "b", c'),
+        ("id,lon,lat\n\"007\",85.32,27.71\n'A',85,27", "007"),
         ('id,lon,lat\n"D:\\",85.32,27.71', "D:\\"),
         ('"id,lon,lat"\n"""a, b"",85.32,27.71"\n', "a, b"),
         ("id,lon,lat\n's-Hertogenbosch,85°19.2',27°42.6'", "'s-Hertogenbosch"),
@@ -140,6 +146,7 @@ def test_a_row_of_units_counts(read, tmp_path, context):
     table = read_table(text_layer(tmp_path, "id,load\n,kW\na,1500"), context)
     assert table.numbers("load", unit="mw").tolist() == [1.5]
     assert "cannot be turned into m" in refusal(table.numbers, "load", unit="m")
+    assert len(read_table(text_layer(tmp_path, "id,load\n,-\na,1"), context)) == 1
     assert len(read_table(text_layer(tmp_path, "id,unit\n,kW\na,MW"), context)) == 2
 
 
@@ -177,3 +184,18 @@ def test_a_datum_with_no_known_shift(tmp_path, context):
     plain = read_features(DataSource.of(path), context)
     assert "no datum shift" in context.notes.warnings[0]
     assert abs(mended.lonlat()[0].x - plain.lonlat()[0].x) > 0.003
+
+
+def test_a_raster_on_such_a_datum(tmp_path, context):
+    place = {
+        "crs": "+proj=utm +zone=48 +ellps=evrst30",
+        "transform": Affine(30, 0, 5e5, 0, -30, 2e6),
+    }
+    with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 2, 2, 1, dtype="uint8", **place):
+        pass
+    read_tiles(DataSource.of(tmp_path / "a.tif"), context)
+    assert "a.tif: no datum shift" in context.notes.warnings[0]
+
+
+def test_other_ids_are_found_however_their_accents_and_spaces_are_encoded():
+    assert IdIndex(["a", "Süd 2"]).find("Su\u0308d\xa02") == 1

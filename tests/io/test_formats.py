@@ -240,3 +240,12 @@ def test_nested_records_and_several_tables(read):
     towers = read(text, "t.json", layer="towers")
     assert towers.geometries[0].wkt == "POINT (85.32 27.71)"
     assert str(parse_times(towers.table, "at")[0]) == "2024-03-01T00:00:00"
+
+
+def test_a_folder_with_one_layer_in_two_formats(tmp_path, context):
+    write_vectors(tmp_path / "a.sqlite", ["POINT (1 2)"])
+    (tmp_path / "readme.txt").write_text("Synthetic")
+    assert len(read_features(DataSource.of(tmp_path), context)) == 1
+    write_vectors(tmp_path / "a.gpkg", ["POINT (1 2)"])
+    assert len(read_features(DataSource.of(tmp_path), context)) == 1
+    assert "a.sqlite not read" in context.notes.assumptions[0]

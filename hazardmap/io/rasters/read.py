@@ -18,7 +18,7 @@ from rasterio.transform import Affine
 from hazardmap import limits
 from hazardmap.errors import InputError, try_each
 from hazardmap.io.archives import display_name, is_unpacked
-from hazardmap.io.crs import WGS84, parse_crs, transformer
+from hazardmap.io.crs import WGS84, datum_doubt, parse_crs, transformer
 from hazardmap.io.files import find_files
 from hazardmap.io.rasters.gdal import open_dataset, reading
 from hazardmap.io.rasters.in_memory import as_file, is_raster_object, object_name
@@ -63,6 +63,9 @@ def read_tiles(layer: DataSource, context: Context, *, heights: bool = False) ->
     paths = _without_companions(find_files(layer, context, RASTER_SUFFIXES), heights, context.notes)
     read = partial(read_tile, layer=layer, notes=context.notes, heights=heights)
     tiles = try_each(read, paths, _MOST_ERRORS)
+    for tile in {tile.crs: tile for tile in tiles}.values():
+        if doubt := datum_doubt(tile.crs, tile.transform.c, tile.transform.f):
+            context.notes.warn(f"{tile.source}: {doubt} Assign it a CRS that has one.")
     return _without_derived(tiles, context.notes) if heights else tiles
 
 
