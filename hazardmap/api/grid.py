@@ -15,6 +15,7 @@ __all__ = ["Case", "load_shed", "read_case"]
 
 class _CaseArguments(Section):
     case: DataSource
+    rating: int | str | None = None
 
 
 class _LoadShedArguments(_CaseArguments):
@@ -22,14 +23,17 @@ class _LoadShedArguments(_CaseArguments):
     model: Literal["ac", "dc"]
 
 
-def read_case(case: object) -> Case:
+def read_case(case: object, rating: int | str | None = None) -> Case:
     """Read and check a power flow case, to use it in several calls.
 
     Parameters
     ----------
     case : path, Case or pandapower network
-        A file may be a MATPOWER ``.m`` or ``.mat``, or a pandapower ``.json``. A network is
-        copied: it is not changed, and later changes to it do not reach the result.
+        A file may be PSS/E ``.raw`` or ``.rawx``, UCTE ``.uct``, MATPOWER ``.m`` or ``.mat``, or
+        pandapower ``.json``. CGMES is a zip, a folder, or a list of its files with the boundary
+        set. A network is copied: it is not changed, and later changes do not reach the result.
+    rating : "A", "B", "C" or 1 to 12, optional
+        The set of branch ratings to use. By default it is A, the first.
 
     Returns
     -------
@@ -47,7 +51,8 @@ def read_case(case: object) -> Case:
     <Case buses=18 branches=22 generators=4 demand_mw=519>
     """
     with library_call() as context:
-        return read.read_case(checked(_CaseArguments, {"case": case}).case, context)
+        given = checked(_CaseArguments, {"case": case, "rating": rating})
+        return read.read_case(given.case, context, given.rating)
 
 
 def load_shed(
@@ -61,7 +66,7 @@ def load_shed(
         As for `read_case`.
     outages : "branches", "buses", path or DataFrame
         Every branch in turn, every bus in turn, or a table with the columns ``kind`` (``branch``
-        or ``bus``) and ``id``.
+        or ``bus``) and ``id``. A branch may also be named ``FROM-TO-CIRCUIT``, a bus by its name.
     model : "ac" or "dc"
         The optimal power flow. DC is quicker, but ignores voltage and tends to shed less.
 

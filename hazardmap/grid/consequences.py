@@ -10,6 +10,7 @@ import numpy as np
 
 from hazardmap.errors import InputError
 from hazardmap.grid.ids import IdIndex
+from hazardmap.grid.names import case_indexes, fitted_by_kind, line_index
 from hazardmap.grid.outage import Outage, Shed
 from hazardmap.io.cases.case import Case
 from hazardmap.io.tables import Table
@@ -103,13 +104,22 @@ class Consequences:
         return PendingShed(outage, floor)
 
 
-def parse_mw_table(table: Table, ids: Mapping[str, Sequence[str]], notes: Notes) -> MwTable:
+def parse_mw_table(
+    table: Table,
+    ids: Mapping[str, Sequence[str]],
+    case: Case | None,
+    lines: Mapping[str, Outage | None],
+    notes: Notes,
+) -> MwTable:
     """The rows that name one of the `ids` of their kind. An empty value says nothing."""
     kinds = [folded(kind) for kind in table.text(table.require("kind"))]
     names = table.text(table.require("id"))
     values = table.numbers(table.require("curtailed_mw"), allow_empty=True, unit="mw").tolist()
     statuses, methods = _optional(table, "status"), _optional(table, "solved_by")
     indexes = {kind: IdIndex(known) for kind, known in ids.items()}
+    if case:
+        own = {**case_indexes(case), "line": line_index(lines, case)}
+        indexes |= fitted_by_kind(own, kinds, names, table.source, notes)
     sheds: MwTable = {}
     unknown = set()
     for row, (kind, name, value) in enumerate(zip(kinds, names, values, strict=True)):

@@ -6,7 +6,7 @@ from typing import Any
 
 from hazardmap.errors import InputError, try_each
 from hazardmap.grid.contingency import ContingencyAnalysis
-from hazardmap.grid.ids import IdIndex
+from hazardmap.grid.names import case_indexes, fitted_by_kind
 from hazardmap.grid.outage import Outage
 from hazardmap.grid.outage_warnings import warn_of_intact, warn_of_splits
 from hazardmap.io.cases.case import Case
@@ -17,6 +17,10 @@ from hazardmap.schema.base import DataSource
 _ALL_OF_A_KIND = {"branches": "branch", "buses": "bus"}
 _OUTAGE_OF = {"branch": Outage.of_branch, "bus": Outage.of_bus}
 _MOST_ERRORS = 10
+_OTHER_NAMES = {
+    "branch": "FROM-TO-CIRCUIT",
+    "bus": "a name, followed by its kV if several buses share it",
+}
 _SPELT_OUT = {
     "proved": "proved by one power flow",
     "shunts off": "solved with shunts off",
@@ -35,7 +39,7 @@ def load_shed_columns(
 ) -> dict[str, list[Any]]:
     """The table of `curtail` and `load_shed`. Errors call `outages` by the name `argument`."""
     ids = {"branch": case.branch_ids, "bus": case.bus_ids}
-    asked = _outages_asked(outages, ids, context, argument)
+    asked = _outages_asked(outages, case, context, argument)
     analysis = contingency_analysis(case, model, context)
     sheds = analysis.solve([_OUTAGE_OF[kind](position) for kind, position in asked], split=False)
     context.progress.say(outage_summary(analysis))
@@ -63,39 +67,43 @@ def outage_summary(analysis: ContingencyAnalysis) -> str:
 
 
 def _outages_asked(
-    outages: DataSource, ids: dict[str, list[str]], context: Context, argument: str
+    outages: DataSource, case: Case, context: Context, argument: str
 ) -> list[tuple[str, int]]:
     """The kind of each outage, and its position in the case."""
     if outages.data is None and len(outages.path) == 1:
         word = outages.path[0]
         if kind := _ALL_OF_A_KIND.get(word):
-            return [(kind, position) for position in range(len(ids[kind]))]
+            count = len(case.branches if kind == "branch" else case.buses)
+            return [(kind, position) for position in range(count)]
         if not word or not (Path(word).suffix or Path(word).exists()):
             raise InputError(
                 argument,
                 f"{word!r} is not 'branches', 'buses' or a file",
                 "Give one of those two words, or a table with the columns kind and id",
             )
-    return _read_outages(outages, ids, context)
+    return _read_outages(outages, case, context)
 
 
-def _read_outages(
-    outages: DataSource, ids: dict[str, list[str]], context: Context
-) -> list[tuple[str, int]]:
+def _read_outages(outages: DataSource, case: Case, context: Context) -> list[tuple[str, int]]:
     from hazardmap.io.tables import read_table  # brings pandas
 
     table = read_table(outages, context)
-    kinds, names = table.text("kind"), table.text("id")
-    indexes = {kind: IdIndex(known) for kind, known in ids.items()}
+    kinds, names = list(map(folded, table.text("kind"))), table.text("id")
+    indexes = fitted_by_kind(case_indexes(case), kinds, names, table.source, context.notes)
 
     def find(row: int) -> tuple[str, int]:
-        kind, name = folded(kinds[row]), names[row]
-        if kind not in ids:
+        kind, name = kinds[row], names[row]
+        if kind not in indexes:
             cause = f"The kind {kind!r} is unknown"
             raise InputError(table.place(row), cause, "Write 'branch' or 'bus'")
-        if (position := indexes[kind].find(name)) is None:
-            remedy = f"Use one of its {kind} ids: {listed(ids[kind])}"
-            raise InputError(table.place(row), f"The case has no {kind} {name!r}", remedy)
-        return kind, position
+        if (position := indexes[kind].find(name)) is not None:
+            return kind, position
+        # A transformer with three windings is lost whole with the bus at which they meet.
+        star = indexes["bus"].find(name)
+        if star is not None and f"{case.buses.id[star]} w1" in case.branches.id:
+            return "bus", star
+        ids = case.branch_ids if kind == "branch" else case.bus_ids
+        remedy = f"Use one of its {kind} ids: {listed(ids)}; or {_OTHER_NAMES[kind]}"
+        raise InputError(table.place(row), f"The case has no {kind} {name!r}", remedy)
 
     return try_each(find, range(len(table)), _MOST_ERRORS)

@@ -10,7 +10,7 @@ from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 from hazardmap.grid.assets.assets import Assets
 from hazardmap.grid.assets.build import build_assets, read_asset_layers
-from hazardmap.grid.assets.buses import read_bus_positions
+from hazardmap.grid.assets.buses import positions_in_case, read_bus_positions
 from hazardmap.grid.assets.review import read_corrections
 from hazardmap.grid.consequences import Consequences, PendingShed, parse_mw_table
 from hazardmap.grid.contingency import ContingencyAnalysis
@@ -63,11 +63,17 @@ class Grid:
 def load_grid(settings: GridSettings, context: Context) -> Grid:
     """Read and link all that `[grid]` names. Nothing is solved yet."""
     notes, problems = context.notes, Notes()
-    case = problems.attempt(read_case, settings.case, context) if settings.case else None
+    case = (
+        problems.attempt(read_case, settings.case, context, settings.rating)
+        if settings.case
+        else None
+    )
     positions = np.full((len(case.buses) if case else 0, 2), np.nan)
     if case and settings.buses:
         with problems.collecting():
             positions = read_bus_positions(settings.buses, case, context)
+    elif case:
+        positions = positions_in_case(case, notes)
     layers = problems.attempt(read_asset_layers, settings, context)
     own = settings.curtailment
     table = problems.attempt(read_table, own, context) if own else None
@@ -80,7 +86,7 @@ def load_grid(settings: GridSettings, context: Context) -> Grid:
     assets = build_assets(settings, layers or {}, links if case else None, case, positions, notes)
     line_outages = _line_outages(assets, None if settings.lines else case)
     ids = _ids_by_kind(assets, line_outages, case)
-    given = {} if table is None else parse_mw_table(table, ids, notes)
+    given = {} if table is None else parse_mw_table(table, ids, case, line_outages, notes)
     consequences = Consequences(case, line_outages, given, notes)
     _report(assets, consequences, settings, notes)
     if case is None:

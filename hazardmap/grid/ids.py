@@ -33,13 +33,13 @@ class IdIndex:
         self._exact = {str(name): position for position, name in enumerate(ids)}
         self._loose: dict[str, int | None] = {}
         for name, position in self._exact.items():
-            key = _loosely(name)
+            key = loosely(name)
             self._loose[key] = None if key in self._loose else position
 
     def find(self, name: str) -> int | None:
         """The position of one id."""
         found = self._exact.get(name)
-        return self._loose.get(_loosely(name)) if found is None else found
+        return self._loose.get(loosely(name)) if found is None else found
 
     def split(self, cell: str) -> list[str]:
         """The ids that a cell lists. An id may itself hold commas and spaces."""
@@ -66,8 +66,8 @@ class IdIndex:
         return [name]
 
 
-def _loosely(name: str) -> str:
-    """Nor does it matter how an accent is encoded, or whether a space may break."""
+def loosely(name: str) -> str:
+    """An id whatever its outer spaces, its extra zeros and the encoding of its accents."""
     name = name.strip()
     if not name.isascii():
         name = unicodedata.normalize("NFC", name).replace("\xa0", " ")

@@ -11,7 +11,7 @@ import numpy as np
 from hazardmap.arrays import Floats
 from hazardmap.errors import InputError
 from hazardmap.grid.grid import Grid
-from hazardmap.grid.ids import IdIndex
+from hazardmap.grid.names import CaseIndex, line_index
 from hazardmap.io.tables import Table, read_table
 from hazardmap.multihazard.history import OTHER, Trips
 from hazardmap.phrases import counted, listed
@@ -29,7 +29,7 @@ class LineList:
 
     ids: list[str]
     in_grid: int
-    _index: IdIndex
+    _index: CaseIndex
     _by_key: dict[str, int] = field(default_factory=dict)
 
     @classmethod
@@ -47,7 +47,12 @@ class LineList:
         keys = list(map(_key, ids))
         times = Counter(keys)
         by_key = {key: position for position, key in enumerate(keys) if times[key] == 1}
-        return cls(ids, len(ids), IdIndex(ids), of_branch | by_key)
+        index = line_index({name: grid.line_outages.get(name) for name in ids}, grid.case)
+        return cls(ids, len(ids), index, of_branch | by_key)
+
+    def fit(self, cells: Iterable[str], source: str, notes: Notes) -> None:
+        """Settle whether the numbers in a column are the case's indices or its names."""
+        self._index = self._index.fitted(cells, source, notes)
 
     def position(self, name: str) -> int:
         """Of a line, whatever its case and spacing. One that is not known is added."""
@@ -91,6 +96,7 @@ def read_by_line(
     table = read_table(layer, context)
     ids = table.text(table.require(*([layer.id] if layer.id else _IDS)))
     values = numbers(table, layer.field or column, True)
+    lines.fit(ids, table.source, context.notes)
     found: dict[int, float] = {}
     for row in sorted(np.flatnonzero(~np.isnan(values)).tolist(), key=ids.__getitem__):
         if not ids[row]:
@@ -117,12 +123,13 @@ def trips_by_line(trips: Trips, hazards: int, lines: LineList, notes: Notes) -> 
     """Find the line of each trip."""
     cells = trips.line or [""] * len(trips.day)
     names = sorted(set(cells) - {""})
+    lines.fit(names, trips.source, notes)
     if names and lines.in_grid and not lines.knows_any(names):
         # Else every line of the grid would pass for one that never tripped.
         notes.warn(
             f"{trips.source} rates no line: it has {listed(names)}, where the grid has "
-            f"{listed(lines.ids)}. Name lines in the log by the `id` of grid.lines or, without "
-            "that layer, by their branch's row in the case."
+            f"{listed(lines.ids)}. Name lines in the log by the `id` of grid.lines, or "
+            "as FROM-TO-CIRCUIT."
         )
         names = []
     found = {cell: lines.positions(cell) for cell in names}

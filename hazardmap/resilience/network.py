@@ -8,6 +8,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from hazardmap.arrays import Flags, Floats, Indices, stacked
 from hazardmap.errors import InputError
+from hazardmap.grid.names import bus_index
 from hazardmap.io.cases.case import Case
 from hazardmap.io.cases.read import read_case
 from hazardmap.phrases import counted, listed
@@ -32,13 +33,13 @@ def read_feeder(
     settings: FeederSettings, earlier: list[Feeder], grid: Case, context: Context
 ) -> Feeder:
     """One feeder of `grid`, named apart from the `earlier` ones."""
-    bus = _find_bus(settings.bus, grid, settings.source("bus"), "grid.case")
+    bus = _find_bus(settings.bus, grid, settings.source("bus"), "grid.case", context.notes)
     case = read_case(settings.case, context)
     source = f"{settings.source('case')} ({listed(settings.case.path)})"
     root = _root(case, source)
     _require_tree(case, root, source)
     generators = [
-        _find_bus(name, case, settings.source("generators"), "this feeder")
+        _find_bus(name, case, settings.source("generators"), "this feeder", context.notes)
         for name in settings.generators
     ]
     before = sum(feeder.bus == bus for feeder in earlier)
@@ -138,15 +139,15 @@ def around_zero(least: Floats, most: Floats) -> Floats:
     return np.column_stack([least.clip(max=0), most.clip(0)])
 
 
-def _find_bus(name: int | str, case: Case, source: str, within: str) -> int:
+def _find_bus(name: int | str, case: Case, source: str, within: str, notes: Notes) -> int:
     buses = case.buses
-    found = np.flatnonzero(buses.id == str(name).strip())
-    if not len(found):
+    found = bus_index(case).fitted([str(name)], source, notes).find(str(name))
+    if found is None:
         remedy = f"Use one of its bus numbers: {listed(buses.id, 8)}"
         raise InputError(source, f"There is no bus {name} in {within}", remedy)
-    if not buses.in_service[found[0]]:
+    if not buses.in_service[found]:
         raise InputError(source, f"Bus {name} is out of service in {within}", "Choose another")
-    return int(found[0])
+    return found
 
 
 def _root(case: Case, source: str) -> int:

@@ -101,13 +101,13 @@ class SubstationSource(AssetSource):
 
 class PlantSource(AssetSource):
     generators: str | None = Field(
-        None, description="The column that lists each plant's generators, by row from 1"
+        None, description="The column that lists each plant's generators, by id"
     )
 
 
 class LineSource(AssetSource):
     branch: str | None = Field(
-        None, description="The column that lists each line's branches, by row from 1"
+        None, description="The column that lists each line's branches, by id or FROM-TO-CIRCUIT"
     )
     buried: str | bool | None = Field(
         None, description="An SQL condition for buried routes; by default what the columns say"
@@ -122,7 +122,10 @@ class GridSettings(Section):
     """The power grid. Every key is optional, and each level of data gives a result."""
 
     case: DataSource | None = Field(
-        None, description="A MATPOWER .m or .mat, or a pandapower .json"
+        None, description="PSS/E RAW or RAWX, CGMES, UCTE, MATPOWER, or a pandapower .json"
+    )
+    rating: int | str | None = Field(
+        None, description="The case's set of ratings: 'A', 'B', 'C' or 1 to 12; by default A"
     )
     model: Literal["ac", "dc"] = Field("ac", description="The power flow model for outages")
     buses: DataSource | None = Field(None, description="Bus positions; `id` is the column of buses")

@@ -191,12 +191,20 @@ def sample(
 
 @app.command()
 def curtail(
-    case: Annotated[str, typer.Argument(metavar="CASE", help="A .m, .mat or pandapower .json.")],
+    case: Annotated[
+        str, typer.Argument(metavar="CASE", help="PSS/E, CGMES, UCTE, MATPOWER or pandapower.")
+    ],
     out: OutFile,
     outages: Annotated[
         str, _option("--outages", "branches|buses|FILE", "A FILE has the columns kind,id.")
     ] = "branches",
     model: Annotated[FlowModel, typer.Option(help="The power flow model.")] = FlowModel.ac,
+    rating: Annotated[
+        str | None, _option("--rating", "A|B|C|1-12", "The set of branch ratings; by default A.")
+    ] = None,
+    boundary: Annotated[
+        str | None, _option("--boundary", "FILE", "The boundary set of a CGMES case.")
+    ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     no_cache: NoCache = False,
@@ -207,8 +215,12 @@ def curtail(
     from hazardmap.schema.base import DataSource
 
     services = _services(workers, scheduler, no_cache)
-    with one_file(out, ".csv", [case, outages], services, {}) as (draft, context):
-        write_curtailments(DataSource.of(case), outages, model.value, draft, context)
+    files = [case, boundary] if boundary else [case]
+    with one_file(out, ".csv", [*files, outages], services, {"rating": "--rating"}) as (
+        draft,
+        context,
+    ):
+        write_curtailments(DataSource.of(*files), rating, outages, model.value, draft, context)
 
 
 @app.command()

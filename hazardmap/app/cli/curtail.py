@@ -10,8 +10,9 @@ from hazardmap.schema.base import DataSource
 
 
 def write_curtailments(
-    case: DataSource, outages: str, model: str, out: Path, context: Context
+    case: DataSource, rating: str | None, outages: str, model: str, out: Path, context: Context
 ) -> None:
     """What `load_shed` gives, without the DataFrame: pandas is slow to import."""
     asked = DataSource.model_construct(path=[outages])  # so that "" gets an InputError
-    write_csv(out, load_shed_columns(read_case(case, context), asked, model, context, "--outages"))
+    found = read_case(case, context, rating)
+    write_csv(out, load_shed_columns(found, asked, model, context, "--outages"))

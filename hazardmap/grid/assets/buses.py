@@ -1,14 +1,15 @@
 """Where the buses of a case are."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
 from hazardmap.arrays import Floats, Geometries, Indices
 from hazardmap.errors import InputError
 from hazardmap.grid.assets.records import Cells, centres
-from hazardmap.grid.ids import IdIndex
 from hazardmap.grid.islands import joined
+from hazardmap.grid.names import bus_index
 from hazardmap.io.cases.case import Case
 from hazardmap.io.vectors import read_features
 from hazardmap.phrases import counted, listed
@@ -20,14 +21,22 @@ from hazardmap.schema.base import DataSource
 _ID_COLUMNS = (
     *("bus", "bus_i"),
     *(f"bus{gap}{word}" for word in ("id", "number", "num", "no", "no.") for gap in ("_", " ", "")),
-    *("number", "id"),
+    *("number", "id", "bus_name", "name"),
 )
+
+
+def positions_in_case(case: Case, notes: Notes) -> Floats:
+    """Longitude and latitude of each bus as the case holds them; NaN where it has none."""
+    if case.labels.positions is None:
+        return np.full((len(case.buses), 2), np.nan)
+    notes.assume("Buses stand where the case puts them, since the study gives no grid.buses.")
+    return case.labels.positions.copy()
 
 
 def read_bus_positions(layer: DataSource, case: Case, context: Context) -> Floats:
     """Longitude and latitude of each bus of the case; NaN where the layer lacks it."""
     features = read_features(layer, context)
-    table, index = features.table, IdIndex(case.buses.id)
+    table = features.table
     column = layer.id or table.find(*_ID_COLUMNS)
     if column is None:
         raise InputError(
@@ -37,6 +46,7 @@ def read_bus_positions(layer: DataSource, case: Case, context: Context) -> Float
         )
     names = table.text(table.require(column))
     points = centres(unwrapped(features.lonlat()))
+    index = bus_index(case).fitted(names, features.source, context.notes)
     found = [index.find(name) for name in names]
     rows = np.flatnonzero([bus is not None for bus in found])
     if not len(rows):
@@ -44,7 +54,7 @@ def read_bus_positions(layer: DataSource, case: Case, context: Context) -> Float
             features.source,
             f"The column {column!r} holds {listed(names, 3)}, and no bus of the case, "
             f"which has {listed(case.buses.id, 3)}",
-            "Name the column of bus numbers with the `id` key of grid.buses",
+            "Name the column of bus numbers or names with the `id` key of grid.buses",
         )
     buses = np.array([found[row] for row in rows], np.intp)
     positions = np.full((len(case.buses), 2), np.nan)
@@ -65,7 +75,8 @@ def place_at_substations(
     positions: Floats, case: Case, lists: Sequence[Cells], substations: Floats
 ) -> None:
     """Put each bus that has no position at the substation that lists it."""
-    index = IdIndex(case.buses.id)
+    # Linking the substations says how their column was understood.
+    index = bus_index(case).fitted(chain.from_iterable(lists), "", Notes())
     for cells, centre in zip(lists, substations, strict=True):
         for bus in index.find_all(cells)[0]:
             if np.isnan(positions[bus, 0]):

@@ -108,7 +108,8 @@ class LineMaker:
         return (lines + assumed_lines(ids, routes, links)).only(kept), (np.cumsum(kept) - 1)[line]
 
     def _links(self, ids: list[str], routes: Geometries, linker: Linker) -> list[Link]:
-        found = {line: linker.index.find(name) for line, name in enumerate(ids)}
+        index = linker.index.fitted(ids, "grid.towers", self.notes)
+        found = {line: index.find(name) for line, name in enumerate(ids)}
         named = {at: Link.listed(frozenset({one})) for at, one in found.items() if one is not None}
         if named:
             self.notes.assume(

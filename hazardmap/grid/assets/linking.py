@@ -21,7 +21,7 @@ from hazardmap.grid.assets.chains import (
 )
 from hazardmap.grid.assets.records import Cells
 from hazardmap.grid.assets.sites import Elements, Places
-from hazardmap.grid.ids import IdIndex
+from hazardmap.grid.names import branch_index
 from hazardmap.io.cases.case import Case
 from hazardmap.io.voltages import kilovolts
 from hazardmap.raster.geodesy import chord_m
@@ -99,7 +99,7 @@ class Linker:
 
     def __init__(self, case: Case, positions: Floats, substations: Places, snap_m: float) -> None:
         self.case, self.positions, self.snap_m = case, positions, snap_m
-        self.index = IdIndex(case.branches.id)
+        self.index = branch_index(case)
         self._substations, branches = substations, case.branches
         ends = np.column_stack([branches.from_bus, branches.to_bus])
         # A reduced case folds a line and the transformer at its end into one long branch.

@@ -14,6 +14,7 @@ from hazardmap.grid.assets.chains import SAME_PLACE_M
 from hazardmap.grid.assets.records import Cells, Records, centres
 from hazardmap.grid.ids import SEPARATOR, IdIndex, in_id_order
 from hazardmap.grid.islands import joined, members
+from hazardmap.grid.names import CaseIndex, bus_index
 from hazardmap.grid.outage import Outage
 from hazardmap.grid.tables import geo_table
 from hazardmap.io.cases.case import Case
@@ -49,7 +50,7 @@ def link_substations(
 ) -> Places:
     """A substation has the buses listed, else those inside it or within `snap_m`."""
     near = [frozenset(buses) for buses in buses_near(positions, records.geometries, snap_m)]
-    buses = listed_or(near, records, records.cells(column), IdIndex(case.buses.id), "bus", notes)
+    buses = listed_or(near, records, records.cells(column), bus_index(case), "bus", notes)
     return Places(records.ids, records.geometries, buses, records)
 
 
@@ -89,6 +90,8 @@ def listed_or(
 ) -> list[Elements]:
     """The elements that each record lists. A list with an unknown one links nothing."""
     elements, faults = list(otherwise), []
+    if isinstance(index, CaseIndex):
+        index = index.fitted((cell for cells in lists for cell in cells), records.source, notes)
     for record, cells in enumerate(lists):
         if cells:
             known, unknown = index.find_all(cells)

@@ -3,11 +3,13 @@
 Elements keep the order of their file and refer to buses by position, from 0. Their `id` is the
 user's name for them: a bus's number, a branch's or a generator's row from 1. In a pandapower
 network it is the index of a bus, a line or a `gen`, and table and index for the rest: `trafo 3`.
+Formats that name a branch by its ends give it the id `FROM-TO-CIRCUIT`.
 
 The case's own operating point is kept whole, so that any power flow can check how it was read.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from hazardmap.arrays import Flags, Floats, Indices, Names
 
@@ -105,6 +107,19 @@ class DcLines:
         return len(self.in_service)
 
 
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """What a file says of its elements that no power flow needs."""
+
+    bus_names: Sequence[tuple[str, int]] = ()
+    """Each name with its bus. Where a bus has several, the usual one comes first."""
+    branch_names: Sequence[tuple[str, int]] = ()
+    circuits: Sequence[str] = ()
+    """For each branch, if the format has them."""
+    positions: Floats | None = None
+    """For each bus its longitude and latitude, or NaN."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
     """A checked power flow case: buses, branches, generators and loads. `read_case` makes one.
@@ -131,6 +146,7 @@ class Case:
     generators: Generators
     branches: Branches
     dc_lines: DcLines
+    labels: Labels = field(default_factory=Labels)
 
     @property
     def bus_ids(self) -> list[str]:

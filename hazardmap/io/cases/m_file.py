@@ -1,11 +1,13 @@
 """The tables of a MATPOWER `.m` file, with the unit conversions that follow them.
 
-Nothing is executed: a statement is either plain arithmetic, which is worked out here, or refused.
+Nothing is executed: plain arithmetic is worked out here, and code that cannot change the case, such
+as code that saves or prints it, is passed over. Anything else is refused.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import accumulate
 
 import numpy as np
 
@@ -46,7 +48,16 @@ _FUNCTION = re.compile(r"function\b\s*(?:(\w+)\s*=|\[\s*(\w+)\s*\]|(\[))?")
 _INDEX_NAMES = re.compile(rf"\[([\w\s,~]*)\]\s*=\s*({'|'.join(_INDEX_FUNCTIONS)})(?:\(\))?")
 _ASSIGNMENT = re.compile(rf"({NAME})\s*+([({{][^=]*+)?=(?!=)\s*+(.*)", re.DOTALL)
 _BLOCK = re.compile(r"(if|for|parfor|while|switch|try)\b")
-_ENDS = ("end", "endif", "endfunction")
+_ENDS = ("end", "endif", "endfunction", "endfor", "endwhile", "endswitch", "end_try_catch")
+_SEVERAL_RESULTS = re.compile(r"\[([^][]*+)\]\s*+=(?!=).*", re.DOTALL)
+# A function gets copies of its arguments. Only these, and other scripts, reach the variables.
+_REACHES_VARIABLES = re.compile(r"\b(eval|evalc|evalin|assignin|feval|load|run|source)\b")
+_CALL = re.compile(rf"{NAME}\s*+\(\s*+[^\s)].*\)", re.DOTALL)
+_COMMAND = re.compile(
+    r"(addpath|cd|clc|clear|clearvars|close|diary|disp|drawnow|figure|format|grid|hold|more|pause"
+    r"|save|tic|toc|warning|who|whos)\b(?!\s*+=)"
+)
+_WITHIN_BLOCK = re.compile(r"(else|elseif|case|otherwise|catch|break|continue)\b")
 
 
 def read_m_file(text: str, source: str, notes: Notes) -> dict[str, Matrix]:
@@ -75,13 +86,21 @@ class _Script:
         self.applied: list[int] = []
         self._source = source
         self._prefix = "mpc."
-        self._in_function = False
+        self._in_function = self._may_have_ended = False
+        self._bus_names: Sequence[str] = ()
+        self._unknown: set[str] = set()
         self._values: dict[str, Floats] = {}
         self._lines: dict[str, list[int]] = {}
 
     def fields(self) -> dict[str, Matrix]:
         return {
-            field: Matrix(self._values[name], self._source, field, self._lines.get(name))
+            field: Matrix(
+                self._values[name],
+                self._source,
+                field,
+                self._lines.get(name),
+                self._bus_names if field == "bus" else (),
+            )
             for field in FIELDS
             if (name := self._prefix + field) in self._values
         }
@@ -96,14 +115,67 @@ class _Script:
         elif text == "define_constants":
             for names, columns in _INDEX_FUNCTIONS.values():
                 self._name_columns(names, columns)
-        elif re.match(r"if\b", text):
-            if number(text[2:], self._values) == 0:
+        elif (condition := self._condition(text)) is not None:
+            if not condition:
                 _skip_block(rest)
-        elif found := _ASSIGNMENT.fullmatch(text):
-            self._assign(found[1], found[2], found[3], statement)
+        elif _BLOCK.match(text):
+            self._pass_over([statement, *_rest_of_block(rest)])
+        elif (found := _ASSIGNMENT.fullmatch(text)) and not _is_call(text):
+            self._assign_or_forget(found, statement)
+        elif re.match(r"else(if)?\b", text):
+            raise NotUnderstood("it has an else")
         elif text not in (*_ENDS, "return"):
-            raise NotUnderstood("it is no assignment")
+            self._pass_over([statement])
         return text != "return"
+
+    def _condition(self, text: str) -> bool | None:
+        """That of an `if`, where arithmetic settles it."""
+        with suppress(NotUnderstood):
+            return number(text[2:], self._values) != 0 if re.match(r"if\b", text) else None
+        return None
+
+    def _is_of_case(self, name: str) -> bool:
+        return f"{name}." == self._prefix or name in [self._prefix + field for field in FIELDS]
+
+    def _pass_over(self, statements: Iterable[Statement]) -> None:
+        """Code that is not worked out. The variables that it sets are unknown from here on."""
+        for statement in statements:
+            text = re.sub(r"^(?:(?:par)?for|else|try|otherwise)\b[\s(]*", "", statement.text)
+            if _REACHES_VARIABLES.search(text):
+                raise NotUnderstood("it runs other code")
+            if _is_call(text):
+                continue
+            if found := _ASSIGNMENT.fullmatch(text) or _SEVERAL_RESULTS.fullmatch(text):
+                self._forget(re.findall(NAME, found[1]))
+            elif text == "return":
+                self._may_have_ended = True
+            elif not self._only_shows(text):
+                raise NotUnderstood("it is no assignment, and may change the case")
+
+    def _only_shows(self, text: str) -> bool:
+        is_known = text in self._values or text in self._unknown or self._is_of_case(text)
+        is_word = any(words.match(text) for words in (_BLOCK, _WITHIN_BLOCK, _COMMAND))
+        return is_known or is_word or text in (*_ENDS, "")
+
+    def _forget(self, names: list[str]) -> None:
+        for name in names:
+            if self._is_of_case(name):
+                raise NotUnderstood("it changes the case by more than plain arithmetic")
+            self._values.pop(name, None)
+            self._unknown.add(name)
+
+    def _assign_or_forget(self, found: re.Match[str], statement: Statement) -> None:
+        name = found[1]
+        if self._may_have_ended and self._is_of_case(name):
+            raise NotUnderstood("the file may have returned before it")
+        if name == f"{self._prefix}bus_name" and not found[2]:
+            self._bus_names = statement.strings
+        try:
+            self._assign(name, found[2], found[3], statement)
+        except (NotUnderstood, InputError):
+            if self._is_of_case(name):
+                raise
+            self._pass_over([statement])
 
     def _open_function(self, header: re.Match[str]) -> bool:
         if self._in_function:
@@ -179,12 +251,29 @@ class _Script:
         return cells
 
 
+def _is_call(text: str) -> bool:
+    """Whether this is a function with arguments, and nothing more."""
+    depths = list(accumulate((sign == "(") - (sign == ")") for sign in text if sign in "()"))
+    return bool(_CALL.fullmatch(text)) and all(depths[:-1])
+
+
 def _skip_block(statements: Iterator[Statement]) -> None:
     depth = 1
-    for statement in statements:
+    for statement in _rest_of_block(statements):
         if depth == 1 and re.match(r"else(if)?\b", statement.text):
             raise NotUnderstood("it has an else")
-        depth += bool(_BLOCK.match(statement.text)) - (statement.text in _ENDS)
+        depth += _deeper(statement)
+
+
+def _rest_of_block(statements: Iterator[Statement]) -> Iterator[Statement]:
+    depth = 1
+    for statement in statements:
+        depth += _deeper(statement)
         if depth == 0:
             return
+        yield statement
     raise NotUnderstood("it has no end")
+
+
+def _deeper(statement: Statement) -> int:
+    return bool(_BLOCK.match(statement.text)) - (statement.text in _ENDS)

@@ -4,8 +4,10 @@ Only what is spelt out here is understood. No result is larger than the tables t
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -51,17 +53,21 @@ _OPERATORS: dict[str, Callable[[Floats, Floats], Floats]] = {
 class Statement:
     text: str
     line: int
+    strings: Sequence[str] = ()
+    """What stood between the quotes, each pair of which is empty in `text`."""
 
 
 def split_statements(text: str, source: str) -> Iterator[Statement]:
     """The statements of `text`, each with the line that it starts on."""
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace(CONTINUED, " ")
-    code = _NOT_CODE.sub(_blank, _without_block_comments(text)) + "\n"
+    strings: deque[str] = deque()
+    code = _NOT_CODE.sub(partial(_blank, strings), _without_block_comments(text)) + "\n"
     start, line = 0, 1
     while start < len(code):
         end = _end_of_statement(code, start, f"{source}, line {line}")
         if statement := code[start:end].strip():
-            yield Statement(statement, line)
+            count = min(statement.count('""'), len(strings))
+            yield Statement(statement, line, [strings.popleft() for _ in range(count)])
         line += code.count("\n", start, end + 1) + code.count(CONTINUED, start, end)
         start = end + 1
 
@@ -180,8 +186,10 @@ class _Parser:
         return chosen
 
 
-def _blank(match: re.Match[str]) -> str:
+def _blank(strings: deque[str], match: re.Match[str]) -> str:
     first = match[0][0]
+    if first in "'\"":
+        strings.append(match[0][1:-1].replace(first * 2, first))
     return CONTINUED if first == "." else "" if first in "%#" else '""'
 
 

@@ -15,7 +15,9 @@ from hazardmap.io.cases.case import (
     Case,
     DcLines,
     Generators,
+    Labels,
 )
+from hazardmap.io.cases.ratings import chosen_ratings
 from hazardmap.limits import BUSES
 from hazardmap.phrases import counted, listed
 from hazardmap.runtime.notes import Notes
@@ -40,10 +42,11 @@ class Matrix:
     source: str
     name: str
     lines: Sequence[int] | None = None
+    row_names: Sequence[str] = ()
 
     def column(self, name: str, *, may_be_infinite: bool = False) -> Floats:
         """A column by the name in MATPOWER's headers."""
-        values = self._raw(name)
+        values = self.unchecked(name)
         if may_be_infinite:
             self.require(name, ~np.isnan(values), "Give a number, or Inf for no limit")
         else:
@@ -55,7 +58,7 @@ class Matrix:
         if not valid.all():
             row, others = int(np.argmin(valid)), int(np.sum(~valid)) - 1
             place = f"{self.source}, line {self.lines[row]}" if self.lines else self.source
-            cause = f"Row {row + 1} of {self.name} has {name} = {self._raw(name)[row]:.12g}"
+            cause = f"Row {row + 1} of {self.name} has {name} = {self.unchecked(name)[row]:.12g}"
             more = f", and {counted(others, 'more row')} with the same fault" if others else ""
             raise InputError(place, cause + more, remedy)
 
@@ -63,11 +66,12 @@ class Matrix:
         """Each row's number, from 1."""
         return np.array([str(row + 1) for row in range(len(self.values))], dtype=np.str_)
 
-    def _raw(self, name: str) -> Floats:
+    def unchecked(self, name: str) -> Floats:
+        """A column as it stands."""
         return self.values[:, _COLUMNS[self.name].split().index(name)].copy()
 
 
-def build_case(fields: Mapping[str, Matrix], source: str, notes: Notes) -> Case:
+def build_case(fields: Mapping[str, Matrix], rating: int | None, source: str, notes: Notes) -> Case:
     """Check the tables, and read them as MATPOWER defines them."""
     base, bus, gen, branch, dcline = (_table(fields, name, source) for name in FIELDS)
     if base.values.size != 1:
@@ -77,12 +81,14 @@ def build_case(fields: Mapping[str, Matrix], source: str, notes: Notes) -> Case:
         raise InputError(source, "The table of buses is empty", "Give a case with buses")
     BUSES.enforce(len(bus.values), source, "Reduce the case to the region of the study")
     buses = _buses(bus, notes)
+    names = bus.row_names if len(bus.row_names) == len(buses) else ()
     return Case(
         float(base.values.item()),
         buses,
         _generators(gen, bus, buses),
-        _branches(branch, bus, buses, notes),
+        _branches(branch, bus, buses, rating, notes),
         _dc_lines(dcline, bus, buses),
+        Labels([(name, at) for at, name in enumerate(names) if name.strip()]),
     )
 
 
@@ -186,12 +192,12 @@ def _generators(table: Matrix, bus: Matrix, buses: Buses) -> Generators:
     )
 
 
-def _branches(table: Matrix, bus: Matrix, buses: Buses, notes: Notes) -> Branches:
+def _branches(
+    table: Matrix, bus: Matrix, buses: Buses, rating: int | None, notes: Notes
+) -> Branches:
     start, end = _bus_positions(table, "fbus", bus), _bus_positions(table, "tbus", bus)
     status, tap = table.column("status"), table.column("ratio")
-    rating = table.column("rateA", may_be_infinite=True)
     table.require("status", (status == 0) | (status == 1), "Give 1 for in service or 0 for out")
-    table.require("rateA", rating >= 0, "Give the rating in MVA, or 0 for no limit")
     table.require("ratio", tap >= 0, "Give a positive ratio, or 0 for a line")
     ids, resistance, reactance = table.row_numbers(), table.column("r"), table.column("x")
     ideal = np.hypot(resistance, reactance) < 1 / _LARGEST
@@ -201,9 +207,10 @@ def _branches(table: Matrix, bus: Matrix, buses: Buses, notes: Notes) -> Branche
             f"{counted(int(ideal.sum()), 'branch')} with no impedance: "
             f"{listed(ids[ideal])}."
         )
+    in_service = (status == 1) & buses.in_service[start] & buses.in_service[end]
     return Branches(
         id=ids,
-        in_service=(status == 1) & buses.in_service[start] & buses.in_service[end],
+        in_service=in_service,
         is_transformer=buses.base_kv[start] != buses.base_kv[end],
         is_switch=np.zeros(len(ids), bool),
         from_bus=start,
@@ -211,10 +218,19 @@ def _branches(table: Matrix, bus: Matrix, buses: Buses, notes: Notes) -> Branche
         resistance_pu=resistance,
         reactance_pu=np.where(ideal, TIE_REACTANCE_PU, reactance),
         charging_pu=table.column("b"),
-        rating_mva=np.where(rating == 0, np.inf, rating),
+        rating_mva=_ratings(table, in_service, rating, notes),
         tap=np.where(tap == 0, 1.0, tap),
         shift_deg=table.column("angle"),
     )
+
+
+def _ratings(table: Matrix, in_service: Flags, rating: int | None, notes: Notes) -> Floats:
+    columns = {1: "rateA", 2: "rateB", 3: "rateC"}
+    sets = {number: table.unchecked(name) for number, name in columns.items()}
+    for number in sorted({1, rating or 1} & columns.keys()):
+        remedy = "Give the rating in MVA, or 0 for no limit"
+        table.require(columns[number], sets[number] >= 0, remedy)
+    return chosen_ratings(sets, in_service, rating, table.source, notes)
 
 
 def _dc_lines(table: Matrix, bus: Matrix, buses: Buses) -> DcLines:

@@ -43,8 +43,8 @@ def test_own_columns_follow_the_assets(study):
 
 
 def test_the_faults_of_all_layers_are_listed_at_once(study):
-    study.text("case", "disp(1)", ".m").layer("plants", [("p", (0, 0))], generators="units")
-    with pytest.raises(ManyInputErrors, match=r"(?s)3 problems.*disp.*units.*absent"):
+    study.text("case", "other_script", ".m").layer("plants", [("p", (0, 0))], generators="units")
+    with pytest.raises(ManyInputErrors, match=r"(?s)3 problems.*other_script.*units.*absent"):
         study.load(towers="absent.csv")
 
 

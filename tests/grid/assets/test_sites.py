@@ -57,7 +57,7 @@ def test_a_bus_without_a_position_goes_with_its_transformer_or_is_reported(study
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("name,lon,lat\n1,85,27", "which column names the buses"),
+        ("place,lon,lat\n1,85,27", "which column names the buses"),
         ("id,lon,lat\nAbel,85,27", "holds Abel, and no bus of the case"),
         ("bus,lon,lat\n1,85,27\n1,85,27\n1,86,27", "line 4: Bus 1 already has another position"),
     ],

@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 
-def voltages(case):
+def voltages(case, start_pu=1):
     """Complex voltage by bus id; NaN in an island that has no reference bus."""
     buses, sources, branches, links = case.buses, case.generators, case.branches, case.dc_lines
     count, closed = len(buses), branches.in_service
@@ -34,7 +34,7 @@ def voltages(case):
             *(np.arange(count), kind, load.real, load.imag, buses.shunt_mw, buses.shunt_mvar),
             *(
                 1,
-                1,
+                start_pu,
                 _unloaded_angles(case.branches, buses.is_reference, buses.angle_deg),
                 buses.base_kv,
                 1,

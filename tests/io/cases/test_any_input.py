@@ -14,7 +14,7 @@ from scipy.io import savemat
 from hazardmap.errors import InputError
 from hazardmap.io.cases.m_file import read_m_file
 from hazardmap.runtime.notes import Notes
-from tests.io.cases.samples import THREE_BUSES, frame, read, two_bus_net
+from tests.io.cases.samples import RAW_33, THREE_BUSES, frame, read, two_bus_net
 
 SCRIPT = THREE_BUSES + "define_constants;\nk = 2^3;\nmpc.bus(:, [PD QD]) = mpc.bus(:, 3:4) / k;\n"
 WORDS = st.sampled_from(
@@ -76,7 +76,9 @@ def test_any_statement(check, words, start):
     check(SCRIPT + start + "".join(words), "case.m")
 
 
-@given(st.binary(max_size=200), st.sampled_from(["case.m", "case.mat", "net.json"]))
+@given(
+    st.binary(max_size=200), st.sampled_from(["case.m", "case.mat", "net.json", "a.rawx", "a.uct"])
+)
 def test_any_bytes(check, content, name):
     check(content, name)
 
@@ -121,3 +123,12 @@ def test_damaged_network(check, data):
 def test_long_repeats_are_refused(tmp_path, context, piece, name):
     with pytest.raises(InputError):
         read("x = " * (name == "case.m") + piece * 100_000, tmp_path, context, name)
+
+
+@given(st.data())
+def test_damaged_raw_file(check, data):
+    fields = RAW_33.split(",")
+    words = st.sampled_from(["", "0", "-1", "4", "1e308", "x", "'", "\n", "\n0\n", "/", "\nQ\n"])
+    for at in data.draw(st.lists(st.integers(0, len(fields) - 1), min_size=1, max_size=3)):
+        fields[at] = data.draw(words)
+    check(",".join(fields), "case.raw")

@@ -138,13 +138,59 @@ def test_operators_bind_as_in_matlab(text, value):
         "if 1, x = 1; else mpc.baseMVA = 1; end",
         "eval('mpc.baseMVA = 1');",
         "mpc.dcline = 'none';",
-        "x = " + "(" * 100 + "1" + ")" * 100,
+        "mpc.baseMVA = " + "(" * 100 + "1" + ")" * 100,
+        "my_script;",
+        "load other.mat",
+        "x = evalc('mpc.baseMVA = 1');",
+        "[mpc, success] = runpf(mpc);",
+        "x = 2; x = rand(1); mpc.baseMVA = x;",
+        "x = 2; for k = 1:3, x = x * 2; end, mpc.baseMVA = x;",
+        "x = 2; for x = 1:3, disp(x); end, mpc.baseMVA = x;",
+        "if nargout > 0, return; end, mpc.baseMVA = 1;",
+        "if nargin > 0, mpc.bus(:, 3) = 0; end",
         "mpc.dcline = [1 20",
     ],
 )
 def test_other_statements_are_refused_by_line(tmp_path, context, statement):
     with pytest.raises(InputError, match=rf"case\.m, line {AFTER_THE_TABLES}: "):
         read(THREE_BUSES + statement, tmp_path, context)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "savecase('out.m', mpc);",
+        "save case.mat mpc -v7",
+        "save(fullfile(pwd, 'case.mat'), 'mpc'); clear all; close all; clc",
+        "mpc",
+        "fprintf('%d buses = %g MW\\n', size(mpc.bus, 1), sum(mpc.bus(:, 3)));",
+        "total = sum(mpc.bus(mpc.bus(:, 2) == 1, 3)); disp(['Load: ' num2str(total)]); total",
+        "options = mpoption('verbose', 0); [results, ok] = runpf(mpc, options); printpf(results)",
+        "if nargout == 0\n  case_info(mpc);\nelse\n  disp('done');\nend",
+        "file = fopen('a.txt', 'w');\nfor k = 1:size(mpc.bus, 1)\n  fprintf(file, '%d', k);\nend",
+        "try, savecase('a', mpc); catch problem, disp(problem.message); end",
+        "copy = mpc; copy.bus(:, 3) = 0; writematrix(copy.bus, 'a.csv', Delimiter=';')",
+    ],
+)
+def test_code_that_only_saves_or_prints_is_passed_over(tmp_path, context, code):
+    assert_same(read(THREE_BUSES + code, tmp_path, context), read(THREE_BUSES, tmp_path, context))
+
+
+def test_bus_names_are_kept(tmp_path, context):
+    names = "mpc.x = 'a';\nmpc.bus_name = {\n'O''Hare 50%'; % it's first\n\"B\";\n'';\n};"
+    case = read(THREE_BUSES + names, tmp_path, context)
+    assert case.labels.bus_names == [("O'Hare 50%", 0), ("B", 1)]
+
+
+@pytest.mark.parametrize(
+    ("limits", "load", "in_service"),
+    [("0 -6", 70 + 16j, False), ("6 0", 70 + 4j, False), ("6 -6", 70 + 10j, True)],
+)
+def test_a_dispatchable_load_is_a_load(tmp_path, context, limits, load, in_service):
+    text = THREE_BUSES.replace("5 1 3 -2 1 100 1 8 0", f"-5 0 {limits} 1 100 1 0 -20")
+    case = read(text, tmp_path, context)
+    assert complex(case.buses.load_mw[1], case.buses.load_mvar[1]) == load
+    assert (case.generators.in_service[1], case.generators.min_mw[1]) == (in_service, 0)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@ import copy
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 
 from hazardmap.grid.contingency import ContingencyAnalysis
@@ -62,6 +63,41 @@ def second_tap(net):
     net.trafo[columns] = [1, 0, 2.0, "lv", "Ratio"]
 
 
+def tap_table(name, row, **own):
+    def change(net):
+        net[name].loc[0, ["tap_dependency_table", "id_characteristic_table"]] = [True, 4]
+        sides = ("", "_hv", "_mv", "_lv")
+        values = {f"vk{s}_percent": 9.0 + len(s) for s in sides} | {
+            f"vkr{s}_percent": 0.3 for s in sides
+        }
+        steps = {
+            "id_characteristic": 4,
+            "step": [2, -3],
+            "voltage_ratio": [1.04, 0.97],
+            "angle_deg": 1.0,
+        }
+        net["trafo_characteristic_table"] = pd.DataFrame(steps | values)
+        setting(name, row, **own)(net)
+
+    return change
+
+
+def step_table(net):
+    net.shunt.loc[0, ["step_dependency_table", "id_characteristic_table"]] = [True, 1]
+    steps = {"id_characteristic": 1, "step": [1, 2], "q_mvar": [-1.0, -3.5], "p_mw": 0.02}
+    net["shunt_characteristic_table"] = pd.DataFrame(steps)
+
+
+def unshifted(create, *values, **options):
+    """With a FACTS device pandapower starts flat, and finds no solution behind a shift of 150°."""
+
+    def change(net):
+        net.trafo["shift_degree"] = net.trafo3w["shift_lv_degree"] = 0.0
+        create(net, *values, **options)
+
+    return change
+
+
 CHANGES = {
     "as built": lambda net: None,
     "closed coupler": setting("switch", 0, closed=True, element=13),
@@ -92,6 +128,15 @@ CHANGES = {
     "ward": lambda net: pp.create_ward(net, 22, 1, 2, 0.5, -1),
     "extended ward": lambda net: pp.create_xward(net, 22, 1, 2, 0.5, -1, 1, 5, 1.02),
     "impedance": lambda net: pp.create_impedance(net, 11, 12, 0.01, 0.1, 50, gf_pu=0.01, bt_pu=0.1),
+    "tap table": tap_table("trafo", 0),
+    "tap table below": tap_table("trafo", 0, tap_side="lv"),
+    "tap table of three": tap_table("trafo3w", 0, tap_side="mv"),
+    "tap table at star": tap_table("trafo3w", 0, tap_at_star_point=True),
+    "step table": step_table,
+    "svc": unshifted(pp.create_svc, 13, 100, -200, 1.01, 140),
+    "fixed svc": unshifted(pp.create_svc, 13, 100, -200, 1.01, 120, controllable=False),
+    "ssc": unshifted(pp.create_ssc, 13, 0, 5, 1.01),
+    "tcsc": unshifted(pp.create_tcsc, 11, 12, 1, -10, 5, 100, controllable=False),
     "dc line": lambda net: pp.create_dcline(net, 11, 13, 8, 2, 0.1, 1.01, 1.0),
     "dc line back": lambda net: pp.create_dcline(net, 11, 13, -8, 2, 0.1, 1.01, 1.0),
 }

@@ -1,3 +1,4 @@
+import json
 import sys
 
 import numpy as np
@@ -6,6 +7,8 @@ import pytest
 from hazardmap.errors import InputError
 from hazardmap.grid.contingency import ContingencyAnalysis
 from hazardmap.grid.outage import Outage
+from hazardmap.io.cases.read import read_case
+from hazardmap.schema.base import DataSource
 from tests.io.cases.samples import frame, read, two_bus_net
 
 
@@ -45,14 +48,11 @@ def test_a_module_that_the_file_names_is_not_imported(tmp_path, context, monkeyp
 @pytest.mark.parametrize(
     ("entries", "message"),
     [
-        ({"svc": frame([2], bus=[5], in_service=[True])}, r"svc is not supported \(svc 2\)"),
-        ({"line_dc": frame([2], from_bus_dc=[0], in_service=[True])}, "line_dc is not supported"),
-        ({"load": frame([0], bus=[5], p_mw=[1], const_z_percent=[30])}, "const_z_percent"),
+        ({"vsc": frame([2], bus=[5], in_service=[True])}, r"vsc is not supported \(vsc 2\)"),
         ({"load": frame([0], bus=[5], p_kw=[1])}, "load 0 has no p_mw"),
         ({"load": frame([0], bus=[6], p_mw=[1])}, "load 0 has bus = 6"),
         ({"load": frame([0], bus=[5], p_mw=["much"])}, "load 0 has p_mw = 'much'"),
         ({"trafo": frame([1], hv_bus=[40], lv_bus=[5], tap_dependency_table=[True])}, "trafo 1"),
-        ({"user_pf_options": {"trafo_model": "pi"}}, "trafo_model = 'pi' is not supported"),
         ({"bus": frame([40, 5, 5], vn_kv=[1, 1, 1])}, "an index twice"),
         ({"line": {"_class": "DataFrame", "_object": "lines.json"}}, "JSON cannot be read"),
         ({"bus": frame([])}, "no pandapower network"),
@@ -61,3 +61,40 @@ def test_a_module_that_the_file_names_is_not_imported(tmp_path, context, monkeyp
 def test_what_is_not_supported_is_refused_by_name(tmp_path, context, entries, message):
     with pytest.raises(InputError, match=message):
         read(two_bus_net(**entries), tmp_path, context, "net.json")
+
+
+@pytest.mark.parametrize(
+    ("entries", "said"),
+    [
+        ({"load": frame([0], bus=[5], p_mw=[100], const_z_p_percent=[30])}, "vary with voltage"),
+        ({"user_pf_options": {"trafo_model": "pi"}}, "trafo_model = 'pi'"),
+        ({"line_dc": frame([2], from_bus_dc=[0], in_service=[True])}, ""),
+    ],
+)
+def test_a_small_detail_is_named_and_not_refused(tmp_path, context, entries, said):
+    assert read(two_bus_net(**entries), tmp_path, context, "net.json").demand_mw == 100
+    assert said in " ".join(context.notes.warnings + context.notes.assumptions)
+
+
+def placed(*points):
+    geo = [json.dumps({"type": "Point", "coordinates": point}) for point in points]
+    return {"bus": frame([40, 5], vn_kv=[100, 100], geo=geo)}
+
+
+@pytest.mark.parametrize(
+    ("entries", "crs", "second"),
+    [
+        (placed([9, 45], [9.1, 45]), None, [9.1, 45]),
+        ({"bus_geodata": frame([5, 40], x=[9.1, 9], y=[45, 45])}, None, [9.1, 45]),
+        (placed([1, 2], [3, 2]), None, None),  # 220 km for a line of 10: a diagram
+        (placed([490_000, 1], [500_000, 1]), None, None),
+        (placed([490_000, 1], [500_000, 1]), "EPSG:32632", [9, 0]),
+    ],
+)
+def test_positions_count_if_they_are_on_a_map(tmp_path, context, entries, crs, second):
+    (tmp_path / "net.json").write_text(two_bus_net(**entries))
+    positions = read_case(DataSource.of(tmp_path / "net.json", crs=crs), context).labels.positions
+    if second is None:
+        assert positions is None
+    else:
+        assert positions[1] == pytest.approx(second, abs=1e-4)

@@ -13,6 +13,7 @@ from hazardmap.runtime.notes import Notes
 # pandapower gives a switch with an impedance twice as much resistance as reactance.
 _SWITCH_PHASOR = (2 + 1j) / 5**0.5
 _SIDES = ("hv", "mv", "lv")
+_TAP_TABLE = "tap_dependency_table"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,23 +58,39 @@ def lines(net: Net) -> PiSections:
     )
 
 
-def impedances(net: Net) -> PiSections:
+def impedances(net: Net, notes: Notes) -> PiSections:
     """The table `impedance`, in per unit on each row's own power."""
     table = net["impedance"]
     (start, start_on), (end, end_on) = (net.at_buses(table, f"{e}_bus") for e in ("from", "to"))
     forth, back = (table.numbers(f"r{w}_pu") + 1j * table.numbers(f"x{w}_pu") for w in ("ft", "tf"))
     on, power = start_on & end_on, table.positive("sn_mva")
-    table.refuse(
-        on & ~np.isclose(forth, back, rtol=1e-9, atol=0),
-        "An impedance that differs with the direction",
-        "Make rtf_pu and xtf_pu equal to rft_pu and xft_pu",
-    )
+    if (uneven := on & ~np.isclose(forth, back, rtol=1e-9, atol=0)).any():
+        notes.warn(
+            f"{table.source}: rft_pu and xft_pu are used in both directions, though the way back "
+            f"differs: {listed(table.ids('impedance {}')[uneven])}."
+        )
     at_start, at_end = (
         (table.numbers(f"g{e}_pu", 0) + 1j * table.numbers(f"b{e}_pu", 0)) * power for e in "ft"
     )
     kv, ids = net["bus"].positive("vn_kv"), table.ids("impedance {}")
     links = PiSections(ids, start, end, on, on, forth / power, np.inf, at_start, at_end)
     return replace(links, is_transformer=kv[start] != kv[end])
+
+
+def series_compensators(net: Net) -> PiSections:
+    """The table `tcsc`, each held at its firing angle."""
+    table = net["tcsc"]
+    (start, start_on), (end, end_on) = (net.at_buses(table, f"{e}_bus") for e in ("from", "to"))
+    siemens = thyristor_siemens(table, table.numbers("thyristor_firing_angle_degree"))
+    impedance, on = 1j / siemens / net["bus"].positive("vn_kv")[start] ** 2, start_on & end_on
+    return PiSections(table.ids("tcsc {}"), start, end, on, on, impedance, is_switch=True)
+
+
+def thyristor_siemens(table: Elements, firing_deg: Floats) -> Floats:
+    """Of a reactor behind thyristors, with a capacitor beside it; positive where inductive."""
+    angle = np.radians(firing_deg)
+    conducting = (2 * (np.pi - angle) + np.sin(2 * angle)) / np.pi
+    return conducting / table.positive("x_l_ohm") + 1 / table.numbers("x_cvar_ohm")
 
 
 def couplers(net: Net) -> PiSections:
@@ -112,15 +129,16 @@ def two_winding(net: Net) -> PiSections:
     table, kv = net["trafo"], net["bus"].positive("vn_kv")
     (high, high_on), (low, low_on) = (net.at_buses(table, f"{side}_bus") for side in ("hv", "lv"))
     on = high_on & low_on
-    _refuse_tap_tables(table, on)
     sides = []
     for side, bus in (("hv", high), ("lv", low)):
         voltage = table.positive(f"vn_{side}_kv") / kv[bus] + 0j
         for changer in ("tap", "tap2"):
-            voltage *= np.where(table.texts(f"{changer}_side") == side, _tap(table, changer), 1)
+            voltage *= np.where(
+                table.texts(f"{changer}_side") == side, _tap(net, table, changer), 1
+            )
         sides.append(_Side(bus, on & _closed_at(net, table, "t", bus), voltage))
     power, parallel = table.positive("sn_mva"), table.positive("parallel", 1)
-    impedance = _short_circuit(table, "") / power / parallel
+    impedance = _short_circuit(net, table, "") / power / parallel
     high_part = impedance.real * table.numbers("leakage_resistance_ratio_hv", 0.5)
     high_part = high_part + 1j * impedance.imag * table.numbers("leakage_reactance_ratio_hv", 0.5)
     legs = (high_part, impedance - high_part, _magnetising(table, power) * parallel)
@@ -132,18 +150,15 @@ def two_winding(net: Net) -> PiSections:
 def three_winding(net: Net, star: Indices, notes: Notes) -> list[PiSections]:
     """The table `trafo3w`, as three branches that meet at the buses `star`."""
     table, kv = net["trafo3w"], net["bus"].positive("vn_kv")
-    on = table.flags("in_service", True)
-    _refuse_tap_tables(table, on)
     power = {side: table.positive(f"sn_{side}_mva") for side in _SIDES}
     # vk_hv is measured from hv to mv, vk_mv from mv to lv, and vk_lv from lv to hv.
     pairs = [
-        _short_circuit(table, f"_{side}") / np.minimum(power[side], power[other])
+        _short_circuit(net, table, f"_{side}") / np.minimum(power[side], power[other])
         for side, other in zip(_SIDES, (*_SIDES[1:], "hv"), strict=True)
     ]
-    at_star, tap = table.flags("tap_at_star_point"), _three_winding_tap(table, notes)
+    at_star, tap = table.flags("tap_at_star_point"), _three_winding_tap(net, table, notes)
     star_voltage = table.positive("vn_hv_kv") / kv[table.rows_in(net["bus"], "hv_bus")]
-    losses = np.where(table.texts("loss_side") == "", "hv", table.texts("loss_side"))
-    table.refuse(on & ~np.isin(losses, _SIDES), "This loss_side", "Use hv, mv or lv")
+    losses = np.where(np.isin(table.texts("loss_side"), _SIDES), table.texts("loss_side"), "hv")
     windings = []
     for number, side in enumerate(_SIDES):
         bus, bus_on = net.at_buses(table, f"{side}_bus")
@@ -199,8 +214,11 @@ def _pi_section(
     )
 
 
-def _short_circuit(table: Elements, side: str) -> Complexes:
-    whole, real = table.numbers(f"vk{side}_percent"), table.numbers(f"vkr{side}_percent")
+def _short_circuit(net: Net, table: Elements, side: str) -> Complexes:
+    whole, real = (
+        net.at_step(table, _TAP_TABLE, "tap_pos", name, table.numbers(name))
+        for name in (f"vk{side}_percent", f"vkr{side}_percent")
+    )
     remedy = f"Give no more than vk{side}_percent"
     table.require(f"vkr{side}_percent", np.abs(real) <= np.abs(whole), remedy)
     return (real + 1j * np.sign(whole) * np.sqrt(whole**2 - real**2)) / 100
@@ -214,7 +232,7 @@ def _magnetising(table: Elements, power_mva: Floats) -> Complexes:
     return iron - 1j * np.sqrt(np.maximum(whole**2 - iron**2, 0))
 
 
-def _tap(table: Elements, changer: str) -> Complexes:
+def _tap(net: Net, table: Elements, changer: str) -> Complexes:
     """What a tap changer multiplies its winding's voltage by."""
     steps = table.numbers(f"{changer}_pos", np.nan) - table.numbers(f"{changer}_neutral", np.nan)
     steps = np.nan_to_num(steps)
@@ -226,30 +244,32 @@ def _tap(table: Elements, changer: str) -> Complexes:
     remedy = "An ideal phase shifter takes its step in degrees or in percent, not both"
     table.require(f"{changer}_step_degree", (kind != "Ideal") | (size * angle == 0), remedy)
     turn = np.where(angle != 0, steps * angle, 2 * np.arcsin((steps * size / 2).clip(-1, 1)))
-    return np.select(
+    stepped = np.select(
         [kind == "Ideal", np.isin(kind, ("Ratio", "Symmetrical"))],
         [np.exp(1j * turn), 1 + steps * size * np.exp(1j * angle)],
         1 + 0j,
     )
+    if changer != "tap":
+        return stepped
+    ratio, degrees = (
+        net.at_step(table, _TAP_TABLE, "tap_pos", name, np.nan)
+        for name in ("voltage_ratio", "angle_deg")
+    )
+    return np.where(np.isnan(ratio), stepped, ratio * np.exp(1j * np.radians(degrees)))
 
 
-def _three_winding_tap(table: Elements, notes: Notes) -> Complexes:
-    tap, at_star = _tap(table, "tap"), table.flags("tap_at_star_point")
+def _three_winding_tap(net: Net, table: Elements, notes: Notes) -> Complexes:
+    tap, at_star = _tap(net, table, "tap"), table.flags("tap_at_star_point")
     table.refuse(
         at_star & (table.texts("tap_changer_type") == "Ideal") & (tap != 1),
         "An ideal phase shifter at the star point",
         "Set tap_at_star_point to false",
     )
     idle = at_star & np.isnan(table.numbers("tap_step_degree", np.nan)) & (tap != 1)
+    idle &= ~table.flags(_TAP_TABLE)
     if idle.any():
         notes.warn(
             f"{table.source}: as in pandapower 3, a tap at the star point does nothing while its "
             f"tap_step_degree is empty: {listed(table.ids('trafo3w {}')[idle])}. Set that to 0."
         )
     return np.where(idle, 1, tap)
-
-
-def _refuse_tap_tables(table: Elements, in_service: Flags) -> None:
-    for column in ("tap_dependency_table", "tap_dependent_impedance"):
-        remedy = f"Write the values at the present tap into the table, and set {column} to false"
-        table.refuse(in_service & table.flags(column), column, remedy)

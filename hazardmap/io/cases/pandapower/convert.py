@@ -1,5 +1,6 @@
 """From a pandapower network to a checked case that has the same power flow."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,16 @@ from hazardmap.io.cases.case import (
 )
 from hazardmap.io.cases.pandapower import branches as sections
 from hazardmap.io.cases.pandapower import injections
+from hazardmap.io.cases.pandapower.labels import read_labels
 from hazardmap.io.cases.pandapower.net import Net
+from hazardmap.io.cases.ratings import chosen_ratings
 from hazardmap.phrases import counted, listed
 from hazardmap.runtime.notes import Notes
 
 _CONVERTED = {
     *("bus", "line", "trafo", "trafo3w", "impedance", "switch", "dcline", "shunt", "ward", "xward"),
     *("load", "asymmetric_load", "motor", "gen", "ext_grid", "sgen", "asymmetric_sgen", "storage"),
+    *("svc", "ssc", "tcsc"),
 }
 _MODEL_OPTIONS = {
     "trafo_model": "t",
@@ -34,14 +38,22 @@ _MODEL_OPTIONS = {
 }
 
 
-def read_pandapower(text: str, source: str, notes: Notes) -> Case:
-    """The case in the text of a pandapower file."""
+def read_pandapower(
+    text: str, crs: str | None, rating: int | None, source: str, notes: Notes
+) -> Case:
+    """The case in the text of a pandapower file, whose positions are in `crs`."""
     net = Net(text, source)
     _refuse_the_unsupported(net)
+    _warn_of_the_unused(net, notes)
     with np.errstate(all="ignore"):
         case = _convert(net, notes)
-    _check(case, source)
-    return case
+        _check(case, source)
+        branches = case.branches
+        labels = read_labels(net, len(case.buses), branches.id, crs, notes)
+    chosen_ratings(
+        {1: branches.rating_mva}, branches.in_service & ~branches.is_switch, rating, source, notes
+    )
+    return replace(case, labels=labels)
 
 
 def _convert(net: Net, notes: Notes) -> Case:
@@ -51,8 +63,13 @@ def _convert(net: Net, notes: Notes) -> Case:
     count = len(net["bus"]) + len(stars) + len(wards)
     parts = [sections.lines(net), sections.two_winding(net)]
     parts += sections.three_winding(net, stars, notes)
-    parts += [sections.impedances(net), sections.couplers(net), sections.ward_branches(net, wards)]
-    joined, load = stacked(parts), injections.loads_mva(net, count)
+    parts += [
+        sections.impedances(net, notes),
+        sections.couplers(net),
+        sections.ward_branches(net, wards),
+    ]
+    parts.append(sections.series_compensators(net))
+    joined, load = stacked(parts), injections.loads_mva(net, count, notes)
     # pandapower's usual base of 1 MVA would scale a transmission grid badly for the solvers.
     base_mva = 10.0 ** np.round(np.log10(np.abs(load).max().clip(0.01, 100)))
     branches = _branches(joined, base_mva)
@@ -145,14 +162,29 @@ def _refuse_the_unsupported(net: Net) -> None:
     for name in net.table_names:
         if name not in _CONVERTED and not name.startswith(("res_", "_")):
             table = net[name]
-            if "in_service" in table.columns and any("bus" in column for column in table.columns):
+            # What stands at DC buses alone does nothing without a converter.
+            if "in_service" in table.columns and any(
+                column.endswith("bus") for column in table.columns
+            ):
                 remedy = "Replace it with generators, loads or shunts, or take it out of service"
                 table.refuse(table.flags("in_service", True), f"The element {name}", remedy)
+
+
+def _warn_of_the_unused(net: Net, notes: Notes) -> None:
+    """Details that move a power flow only a little."""
+    for name in ("trafo", "trafo3w"):
+        if (varying := net[name].flags("tap_dependent_impedance")).any():
+            notes.warn(
+                f"{net.source}: the impedance at the neutral tap is used, though it depends on the "
+                f"tap: {listed(net[name].ids(name + ' {}')[varying])}."
+            )
     options = net.entries.get("user_pf_options")
     for name, usual in _MODEL_OPTIONS.items():
         if isinstance(options, dict) and options.get(name, usual) != usual:
-            cause = f"The power flow option {name} = {options[name]!r:.40} is not supported"
-            raise InputError(net.source, cause, "Remove it from user_pf_options")
+            notes.warn(
+                f"{net.source}: {name} = {options[name]!r:.40} in user_pf_options is not followed, "
+                "so flows may differ a little from pandapower's."
+            )
 
 
 def _check(case: Case, source: str) -> None:

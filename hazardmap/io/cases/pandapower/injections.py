@@ -7,21 +7,20 @@ import numpy as np
 
 from hazardmap.arrays import Complexes, Floats, Indices
 from hazardmap.io.cases.case import DcLines, Generators
+from hazardmap.io.cases.pandapower.branches import thyristor_siemens
 from hazardmap.io.cases.pandapower.net import Elements, Net
 from hazardmap.phrases import listed
 from hazardmap.runtime.notes import Notes
 
 
-def loads_mva(net: Net, count: int) -> Complexes:
+def loads_mva(net: Net, count: int, notes: Notes) -> Complexes:
     """The demand at each of `count` buses."""
     load, motor = net["load"], net["motor"]
-    for column in load.columns:
-        if column.startswith(("const_z", "const_i")):
-            load.refuse(
-                load.flags(column) & load.flags("in_service", True),
-                f"A load that depends on voltage ({column})",
-                f"Set {column} to 0",
-            )
+    shares = [load.flags(name) for name in load.columns if name.startswith(("const_z", "const_i"))]
+    if varying := int(np.sum(np.any(shares, axis=0) & load.flags("in_service", True))):
+        notes.assume(
+            f"{net.source}: loads that vary with voltage ({varying:,}) are taken at 1 p.u."
+        )
     factor = motor.positive("cos_phi")
     motor.require("cos_phi", factor <= 1, "Give at most 1")
     drawn = motor.numbers("pn_mech_mw") / motor.positive("efficiency_percent", 100)
@@ -36,14 +35,21 @@ def loads_mva(net: Net, count: int) -> Complexes:
 def shunts_mva(net: Net, count: int) -> Complexes:
     """What shunts draw at each of `count` buses, at 1 p.u."""
     table = net["shunt"]
-    bus, on = net.at_buses(table)
-    remedy = "Write the values at the present step into the table, and set that column to false"
-    table.refuse(on & table.flags("step_dependency_table"), "step_dependency_table", remedy)
-    kv = net["bus"].positive("vn_kv")[bus]
-    scale = table.numbers("step", 1) * (kv / table.positive("vn_kv", kv)) ** 2
+    kv, steps = net["bus"].positive("vn_kv")[net.at_buses(table)[0]], table.numbers("step", 1)
+    mw, mvar = (
+        net.at_step(
+            table, "step_dependency_table", "step", name, table.numbers(name, unset) * steps
+        )
+        for name, unset in (("p_mw", 0), ("q_mvar", None))
+    )
     powers: dict[str, Complexes] = {
-        "shunt": (table.numbers("p_mw", 0) + 1j * table.numbers("q_mvar")) * scale
+        "shunt": (mw + 1j * mvar) * (kv / table.positive("vn_kv", kv)) ** 2
     }
+    powers["svc"] = (
+        1j
+        * _svc_mvar(net, "thyristor_firing_angle_degree")
+        * ~net["svc"].flags("controllable", True)
+    )
     for name in ("ward", "xward"):
         powers[name] = net[name].numbers("pz_mw") + 1j * net[name].numbers("qz_mvar")
     return _by_bus(net, powers, count)
@@ -58,6 +64,7 @@ def generators(net: Net, behind_wards: Indices, notes: Notes) -> Iterator[Genera
         yield _static(net, net[name])
     yield replace(_holding_voltage(net, net["xward"], "xward {}"), bus=behind_wards)
     yield from _converters(net)
+    yield from _compensators(net)
 
 
 def dc_lines(net: Net) -> DcLines:
@@ -120,6 +127,28 @@ def _converters(net: Net) -> Iterator[Generators]:
             min_mvar=table.numbers(f"min_q_{end}_mvar", -np.inf),
             max_mvar=table.numbers(f"max_q_{end}_mvar", np.inf),
         )
+
+
+def _compensators(net: Net) -> Iterator[Generators]:
+    """An `svc` gives what its firing angles allow at 1 p.u. An `ssc` has no limits."""
+    for name in ("svc", "ssc"):
+        sources = _holding_voltage(net, net[name], f"{name} {{}}", voltage="set_vm_pu")
+        sources = replace(
+            sources, in_service=sources.in_service & net[name].flags("controllable", True)
+        )
+        if name == "svc":
+            ends = -np.array(
+                [_svc_mvar(net, "min_angle_degree", 90), _svc_mvar(net, "max_angle_degree", 180)]
+            )
+            sources = replace(sources, min_mvar=ends.min(axis=0), max_mvar=ends.max(axis=0))
+        yield sources
+
+
+def _svc_mvar(net: Net, angle: str, default: float | None = None) -> Floats:
+    """What each draws at 1 p.u."""
+    table = net["svc"]
+    kv = net["bus"].positive("vn_kv")[net.at_buses(table)[0]]
+    return thyristor_siemens(table, table.numbers(angle, default)) * kv**2
 
 
 def _holding_voltage(

@@ -38,7 +38,7 @@ class Elements:
 
     def numbers(self, column: str, default: float | Floats | None = None) -> Floats:
         """A column, with `default` in empty cells. With no default it must be filled."""
-        values = np.array([_number(cell) for cell in self._cells(column)], float)
+        values = np.array([_number(cell) for cell in self.cells(column)], float)
         empty = np.isnan(values)
         valid = (np.abs(values) < _LARGEST) | (empty & (default is not None))
         self.require(column, valid, "Give a number, in the units of pandapower 2 or later")
@@ -56,12 +56,12 @@ class Elements:
 
     def texts(self, column: str) -> Names:
         """A column of words; empty where a cell holds none."""
-        cells = self._cells(column)
+        cells = self.cells(column)
         return np.array([cell[:40] if isinstance(cell, str) else "" for cell in cells], np.str_)
 
     def rows_in(self, other: "Elements", column: str, among: Flags | None = None) -> Indices:
         """The rows of `other` that a column refers to, for all rows or for some."""
-        rows = np.array([other._rows.get(_key(cell), -1) for cell in self._cells(column)], np.intp)
+        rows = np.array([other._rows.get(_key(cell), -1) for cell in self.cells(column)], np.intp)
         among = np.ones(len(self), bool) if among is None else among
         self.require(column, (rows >= 0) | ~among, f"Name an index of the table {other.name}")
         return rows[among]
@@ -70,7 +70,7 @@ class Elements:
         """Refuse the first row that is not `valid`."""
         if not valid.all():
             row = int(np.argmin(valid))
-            cell = self._cells(column)[row]
+            cell = self.cells(column)[row]
             found = f"no {column}" if cell is None else f"{column} = {cell!r:.40}"
             raise InputError(self.source, f"{self.name} {self.index[row]} has {found}", remedy)
 
@@ -80,7 +80,12 @@ class Elements:
             rows = listed(self.index[row] for row in np.flatnonzero(unsupported))
             raise InputError(self.source, f"{what} is not supported ({self.name} {rows})", remedy)
 
-    def _cells(self, column: str) -> Sequence[object]:
+    def names(self) -> list[str]:
+        """The column `name`, which may hold numbers; empty where a row has none."""
+        return ["" if cell is None else _key(cell).strip() for cell in self.cells("name")]
+
+    def cells(self, column: str) -> Sequence[object]:
+        """A column as it stands."""
         return self.columns.get(column) or [None] * len(self)
 
 
@@ -118,6 +123,24 @@ class Net:
         """Each element's bus, and whether both are in service."""
         bus = table.rows_in(self["bus"], column)
         return bus, table.flags("in_service", True) & self["bus"].flags("in_service", True)[bus]
+
+    def at_step(
+        self, table: Elements, flag: str, step: str, column: str, default: float | Floats
+    ) -> Floats:
+        """For the rows with `flag`, a column of their characteristic at their present `step`."""
+        chosen = table.flags(flag) & table.flags("in_service", True)
+        values = np.array(np.broadcast_to(default, len(table)), float)
+        if chosen.any():
+            steps = self[f"{table.name.removesuffix('3w')}_characteristic_table"]
+            keys = zip(steps.numbers("id_characteristic"), steps.numbers("step"), strict=True)
+            known = dict(zip(keys, steps.numbers(column, np.nan), strict=True))
+            own = (table.numbers(name, np.nan) for name in ("id_characteristic_table", step))
+            values[chosen] = np.array([known.get(key, np.nan) for key in zip(*own, strict=True)])[
+                chosen
+            ]
+            remedy = f"Give its {column} at this step in {steps.name}, or set {flag} to false"
+            table.require(step, ~(chosen & np.isnan(values)), remedy)
+        return values
 
     def _table(self, name: str) -> Elements:
         if name not in self.entries:

@@ -1,0 +1,1 @@
+"""The formats in which utilities exchange grid models. The library powerio parses them."""
