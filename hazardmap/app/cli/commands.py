@@ -220,7 +220,7 @@ def curtail(
         draft,
         context,
     ):
-        write_curtailments(DataSource.of(*files), rating, outages, model.value, draft, context)
+        write_curtailments(DataSource.of(*files), outages, model.value, draft, context, rating)
 
 
 @app.command()

@@ -10,7 +10,12 @@ from hazardmap.schema.base import DataSource
 
 
 def write_curtailments(
-    case: DataSource, rating: str | None, outages: str, model: str, out: Path, context: Context
+    case: DataSource,
+    outages: str,
+    model: str,
+    out: Path,
+    context: Context,
+    rating: str | None = None,
 ) -> None:
     """What `load_shed` gives, without the DataFrame: pandas is slow to import."""
     asked = DataSource.model_construct(path=[outages])  # so that "" gets an InputError

@@ -78,8 +78,7 @@ def warn_of_placeholders(case: Case, source: str, notes: Notes) -> None:
         )
     most = generators.max_mw
     huge = generators.in_service & np.isin(np.floor(most), (*_PLACEHOLDERS, 10_000, 100_000))
-    # A lone source stands for the grid above, which is rightly large.
-    if huge.any() and np.sum(generators.in_service & (most > 0)) > 1:
+    if huge.any():
         notes.warn(
             f"{source}: a capacity such as {most[huge][0]:,g} MW is a placeholder, in "
             f"{these(generators.id[huge], 'generator')}. Each can then supply any island alone, "

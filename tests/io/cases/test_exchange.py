@@ -307,3 +307,20 @@ def test_xml_with_entities_is_refused(profiles, tmp_path, context):
     profiles["EQ"] = profiles["EQ"].replace("<rdf:RDF", entity, 1)
     with pytest.raises(InputError, match="DTD"):
         read_profiles(profiles, tmp_path, context)
+
+
+def test_a_name_that_buses_share_is_the_id_of_none(profiles, tmp_path, context):
+    profiles["TP"] = profiles["TP"].replace(">BUS 2<", ">BUS 1<")
+    assert sorted(read_profiles(profiles, tmp_path, context).bus_ids)[:2] == [
+        "BUS 1 138",
+        "BUS 1 138 (2)",
+    ]
+
+
+def test_ucte_keeps_its_columns_in_a_windows_code_page(exchange, tmp_path, context):
+    text = (exchange / "small.uct").read_text()
+    case = read(
+        text.replace("Belgium Nod1", "Liège Süd  1").encode("cp1252"), tmp_path, context, "b.uct"
+    )
+    assert_same(case, read(text, tmp_path, context, "a.uct"))
+    assert case.labels.bus_names[0] == ("Liège Süd  1", 0)

@@ -237,8 +237,14 @@ def _name(model: Model, cim: Cim) -> None:
             row["names"] = [" ".join(name.split()), row["uid"]]
         return sorted(rows, key=lambda row: row["names"])
 
-    for rows in (named(list(model.buses.values())), named(model.generators)):
-        for row, label in zip(rows, told_apart(row["names"][0] for row in rows), strict=True):
+    buses = named(list(model.buses.values()))
+    uses = Counter(bus["names"][0] for bus in buses)
+    for bus in buses:  # A name that several share must not be the id of one of them.
+        name = bus["names"][0]
+        bus["label"] = name if uses[name] == 1 else f"{name} {bus['base_kv']:g}"
+    for rows in (buses, named(model.generators)):
+        labels = told_apart(row.get("label") or row["names"][0] for row in rows)
+        for row, label in zip(rows, labels, strict=True):
             row["label"] = label
     parallel: Counter[frozenset[int]] = Counter()
     stars = [bus for bus in model.buses.values() if "ends" in bus]
