@@ -14,6 +14,7 @@ from rasterio.windows import Window
 
 from hazardmap import limits
 from hazardmap.errors import InputError
+from hazardmap.io.rasters.fill import mark_fill
 from hazardmap.io.rasters.read import read_tile, read_tiles
 from hazardmap.io.rasters.tile import Tile
 from hazardmap.phrases import counted
@@ -106,9 +107,12 @@ class Mosaic:
 def open_raster(raster: Path | DataSource, context: Context) -> Mosaic:
     """A user's layer, or a file of our own, on its own cells."""
     if isinstance(raster, DataSource):
-        tiles = read_tiles(raster, context)
-    else:
-        tiles = [read_tile(raster, DataSource.of(raster), Notes())]
+        return mosaic_of(mark_fill(read_tiles(raster, context), context.notes))
+    return mosaic_of([read_tile(raster, DataSource.of(raster), Notes())])
+
+
+def mosaic_of(tiles: Sequence[Tile]) -> Mosaic:
+    """Tiles of classes or values, on their own cells."""
     groups = join(tiles)
     dtype = np.result_type(np.float32, *{tile.dtype for tile in tiles})
     return Mosaic(groups, _own_geobox(groups), dtype)

@@ -14,10 +14,11 @@ from hazardmap.arrays import Floats, Singles
 from hazardmap.raster.cog import NODATA, BlockWriter
 from hazardmap.raster.geobox import GeoBox
 from hazardmap.raster.surface import Surface, check_heights
-from hazardmap.raster.tile_scan import count_voids_met
+from hazardmap.raster.tile_scan import count_voids_met, greatest_step
 from hazardmap.runtime.context import Context
 
 _WEIGHTS = np.array([1, 2, 1], np.float32)[:, None]
+_CLIFF_DEG = 60  # the least that a step of `cliff_m` makes
 _STRIP_ROWS = 64  # keeps the working arrays in the processor's cache
 
 
@@ -58,21 +59,25 @@ def compute_slope(surface: Surface, path: Path, context: Context) -> None:
     """Put the slope of a whole surface in a working file, and check its heights on the way."""
     windows = surface.geobox.blocks(context.block_cells)
     blocks = context.workers.on_threads(partial(_slope_block, surface), windows, "Slope")
-    low = high = math.nan
+    low, high, step = math.nan, math.nan, 0.0
     with BlockWriter(path, surface.geobox, "float32", NODATA, "Slope (degrees)") as writer:
-        for window, (slope, lowest, highest) in zip(windows, blocks, strict=True):
-            low, high = np.fmin(low, lowest), np.fmax(high, highest)
+        for window, (slope, lowest, highest, own) in zip(windows, blocks, strict=True):
+            low, high, step = np.fmin(low, lowest), np.fmax(high, highest), max(step, own)
             if slope is not None:
                 writer.write(window, slope)
-    check_heights(surface, low, high, context.notes)
+    check_heights(surface, low, high, step, context.notes)
     count_voids_met(surface.mosaic, context)
 
 
-def _slope_block(surface: Surface, window: Window) -> tuple[Singles | None, float, float]:
-    """The slope, unless there is no ground, and the lowest and highest heights."""
+def _slope_block(surface: Surface, window: Window) -> tuple[Singles | None, float, float, float]:
+    """The slope, unless there is no ground, the lowest and highest heights, and any cliff."""
     heights = surface.read(window, halo=1)
     low, high = float(np.fmin.reduce(heights, None)), float(np.fmax.reduce(heights, None))
-    return None if math.isnan(low) else slope_degrees(heights, surface.geobox, window), low, high
+    if math.isnan(low):
+        return None, low, high, 0
+    slope = slope_degrees(heights, surface.geobox, window)
+    has_cliff = np.fmax.reduce(slope, None) > _CLIFF_DEG
+    return slope, low, high, greatest_step(heights) if has_cliff else 0
 
 
 def _gradient_factors(metric: Floats) -> Floats:

@@ -11,12 +11,14 @@ from rasterio.windows import Window
 from hazardmap.arrays import Singles
 from hazardmap.errors import InputError
 from hazardmap.io.crs import crs_label, parse_crs
+from hazardmap.io.rasters.fill import without_fill
 from hazardmap.io.rasters.read import read_tiles
-from hazardmap.io.rasters.tile import HIGHEST_LAND_M, as_heights
+from hazardmap.io.rasters.tile import as_heights
 from hazardmap.phrases import counted
 from hazardmap.raster.geobox import GeoBox, grown, overlap
 from hazardmap.raster.mosaic import Mosaic, chosen_geobox, enforce_size, window_around
-from hazardmap.raster.tile_group import join
+from hazardmap.raster.plausibility import check_terrain, cliff_m
+from hazardmap.raster.tile_group import cell_size_m, join
 from hazardmap.raster.tile_scan import scan, warn_of_rivals
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
@@ -60,8 +62,8 @@ class Surface:
 def open_surface(settings: TerrainSettings, context: Context) -> Surface:
     """The surface of a study, with every tile read through once to check it."""
     surface = open_unscanned(settings, context)
-    found = scan(surface.mosaic, context)
-    check_heights(surface, found.low, found.high, context.notes)
+    found = scan(surface.mosaic, context, cliff=cliff_m(surface.mosaic))
+    check_heights(surface, found.low, found.high, found.step, context.notes)
     cells = sum(tile.width * tile.height for tile in surface.mosaic.tiles)
     if settings.area is None and (share := found.zeros / cells) > _SEA_SHARE:
         context.notes.warn(
@@ -75,7 +77,8 @@ def open_surface(settings: TerrainSettings, context: Context) -> Surface:
 def open_unscanned(settings: TerrainSettings, context: Context) -> Surface:
     """The surface from the tiles' headers alone, for a caller that is about to read it all."""
     tiles = read_tiles(settings.dem, context, heights=True)
-    groups = join(as_heights(tiles, settings.height_unit, settings.nodata, context.notes))
+    tiles = as_heights(tiles, settings.height_unit, settings.nodata, context.notes)
+    groups = join(without_fill(tiles, list(map(cell_size_m, tiles)), context.notes))
     source = settings.source() or tiles[0].source
     crs = None if settings.crs is None else parse_crs(settings.crs, settings.source("crs"))
     geobox, area = chosen_geobox(groups, crs, settings.resolution_m, source), None
@@ -89,16 +92,12 @@ def open_unscanned(settings: TerrainSettings, context: Context) -> Surface:
     return Surface(mosaic, area)
 
 
-def check_heights(surface: Surface, low: float, high: float, notes: Notes) -> None:
-    """Refuse a DEM with no ground, and warn of heights that the earth does not have."""
+def check_heights(surface: Surface, low: float, high: float, step: float, notes: Notes) -> None:
+    """Refuse a DEM with no ground, and name what cannot be terrain."""
     name = surface.mosaic.name
     if math.isnan(low):
         raise InputError(name, "No cell has a height", "Check the tiles, `nodata` and `area`")
-    if high > HIGHEST_LAND_M:
-        notes.warn(
-            f"{name}: the heights run from {low:,.0f} to {high:,.0f} m, which no ground does. "
-            "Check `height_unit`, and list any marks for voids under `nodata`."
-        )
+    check_terrain(surface.mosaic, low, high, step, notes)
 
 
 def _clipped(geobox: GeoBox, layer: DataSource, context: Context) -> "tuple[GeoBox, PolygonMask]":

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -14,14 +14,18 @@ from hazardmap import limits
 from hazardmap.arrays import Floats, Indices, Singles
 from hazardmap.errors import InputError
 from hazardmap.io.crs import extent_text
-from hazardmap.io.rasters.read import is_raster
+from hazardmap.io.rasters.attribute_table import class_names, read_attribute_tables
+from hazardmap.io.rasters.fill import mark_fill
+from hazardmap.io.rasters.read import is_raster, read_tiles
+from hazardmap.io.rasters.tile import Recoding, Tile
 from hazardmap.phrases import folded, listed
 from hazardmap.raster.geobox import GeoBox
-from hazardmap.raster.mosaic import Mosaic, open_raster
+from hazardmap.raster.mosaic import Mosaic, mosaic_of
 from hazardmap.raster.rasterize import PolygonCodes, require_polygons
 from hazardmap.raster.tile_scan import TileScan, scan
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.digest import digest_of
+from hazardmap.runtime.notes import Notes
 from hazardmap.schema.base import DataSource
 
 if TYPE_CHECKING:
@@ -61,7 +65,7 @@ class Classes:
 
 
 def open_classes(layer: DataSource, geobox: GeoBox, context: Context) -> Classes:
-    """Classes from polygons, in the order of their names, or from a raster, by value."""
+    """Classes from polygons, in the order of their names, or from a raster and its table."""
     if is_raster(layer, context):
         return _raster_classes(layer, geobox, context)
     features, column = _polygons(layer, geobox, context)
@@ -79,7 +83,7 @@ def open_classes(layer: DataSource, geobox: GeoBox, context: Context) -> Classes
 def open_values(layer: DataSource, geobox: GeoBox, context: Context) -> CellValues:
     """Numbers from a raster or from polygons, as float32, with NaN where there are none."""
     if is_raster(layer, context):
-        return _scanned(layer, geobox, context, 0)[0]
+        return _scanned(_with_numbers(layer, context), layer, geobox, context, 0)[0]
     features, column = _polygons(layer, geobox, context)
     numbers = features.table.numbers(column, allow_empty=True)
     known = ~np.isnan(numbers)
@@ -131,20 +135,65 @@ class _RasterCodes:
 
 
 def _raster_classes(layer: DataSource, geobox: GeoBox, context: Context) -> Classes:
-    mosaic, found = _scanned(layer, geobox, context, limits.CLASSES.most)
+    tiles, names = _with_names(layer, context)
+    mosaic, found = _scanned(tiles, layer, geobox, context, limits.CLASSES.most)
     remedy = "Give a raster of class codes, or use `values` in place of `classes`"
     if len(fractions := found.distinct[found.distinct % 1 != 0]):
-        cause = f"The raster holds {fractions[0]:g}, which is no whole number"
+        cause = f"The raster holds {_code(fractions[0], names):g}, which is no whole number"
         raise InputError(mosaic.name, cause, remedy)
     limits.CLASSES.enforce(len(found.distinct), mosaic.name, remedy)
-    labels = tuple(str(int(value)) for value in found.distinct)
+    values = found.distinct.astype(np.int64).tolist()
+    unnamed = {
+        value: f"{_code(value, names):.0f}" for value in values if not 0 <= value < len(names)
+    }
+    if names and unnamed:
+        context.notes.warn(
+            f"{mosaic.name}: no attribute table names the codes {listed(unnamed.values())}, so "
+            "each is a class of its own, whichever sheet it is on."
+        )
+        unnamed = {value: f"code {code}" for value, code in unnamed.items()}
+    labels = tuple(unnamed.get(value) or names[value] for value in values)
     return Classes(labels, _RasterCodes(mosaic, found.distinct))
 
 
+def _code(value: float, names: Sequence[str]) -> float:
+    """The file's own code for a value that lies beyond those of the names."""
+    return value if value < 0 else value - len(names)
+
+
+def _sheets(layer: DataSource, context: Context) -> list[Tile]:
+    return read_tiles(layer.model_copy(update={"field": None}), context)
+
+
+def _with_numbers(layer: DataSource, context: Context) -> list[Tile]:
+    """Tiles that read as the `field` of their attribute tables, if one is named."""
+    tiles = _sheets(layer, context)
+    if layer.field is None:
+        return mark_fill(tiles, context.notes)
+    tables = read_attribute_tables(tiles, layer, context)
+    return [
+        replace(tile, recoding=Recoding.of(table.numbers(layer.field)))
+        for tile, table in zip(tiles, tables, strict=True)
+        if table
+    ]
+
+
+def _with_names(layer: DataSource, context: Context) -> tuple[list[Tile], tuple[str, ...]]:
+    """Tiles that read as places among the names of their classes, whatever each sheet's codes."""
+    tiles = mark_fill(_sheets(layer, context), Notes())  # Codes are no measures: no jump counts.
+    sheets = class_names(read_attribute_tables(tiles, layer, context), layer, context.notes)
+    names, places = _named_classes([name for sheet in sheets for name in sheet.values()])
+    if not any(sheets):
+        return tiles, ()
+    numbers = iter(np.where(places < 0, np.nan, places).tolist())
+    recodings = [Recoding.of({code: next(numbers) for code in one}, len(names)) for one in sheets]
+    return [replace(tile, recoding=one) for tile, one in zip(tiles, recodings, strict=True)], names
+
+
 def _scanned(
-    layer: DataSource, geobox: GeoBox, context: Context, most_distinct: int
+    tiles: Sequence[Tile], layer: DataSource, geobox: GeoBox, context: Context, most_distinct: int
 ) -> tuple[Mosaic, TileScan]:
-    raster = open_raster(layer, context)
+    raster = mosaic_of(tiles)
     # Codes of eight digits and more would merge in float32.
     mosaic = Mosaic(raster.groups, geobox, raster.dtype if most_distinct else np.float32)
     own = raster.geobox

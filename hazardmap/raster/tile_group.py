@@ -43,7 +43,7 @@ class Placed:
 
 
 class TileGroup:
-    """Where tiles overlap, the first that has a value gives it."""
+    """Where tiles overlap, the first that has a value gives it, unless that may be fill."""
 
     def __init__(self, tiles: Sequence[Tile]) -> None:
         self.geobox = _common_geobox(tiles)
@@ -61,13 +61,16 @@ class TileGroup:
 
     def read(self, window: Window, dtype: DTypeLike) -> NDArray[Any]:
         """True values, with NaN off the data."""
-        block = None
+        block, zeros = None, []
         for placed in self.touching(window):
             part = overlap(window, placed.window)
             assert part is not None
             values, undeclared = placed.read(part, self.handles, dtype)
             if undeclared:
                 self.met_undeclared_voids = True
+            if placed.tile.zero_yields:
+                zeros.append((part, values == placed.tile.zero, placed.tile.zero))
+                values[zeros[-1][1]] = np.nan
             if block is not None:
                 fill_gaps(block[within(part, window)], values)
             elif part == window:
@@ -75,7 +78,12 @@ class TileGroup:
             else:
                 block = empty_block(window, dtype)
                 block[within(part, window)] = values
-        return empty_block(window, dtype) if block is None else block
+        if block is None:
+            return empty_block(window, dtype)
+        for part, is_zero, zero in zeros:
+            own = block[within(part, window)]
+            own[is_zero & np.isnan(own)] = zero
+        return block
 
 
 def empty_block(window: Window, dtype: DTypeLike) -> NDArray[Any]:
@@ -86,6 +94,11 @@ def empty_block(window: Window, dtype: DTypeLike) -> NDArray[Any]:
 def fill_gaps(block: NDArray[Any], values: NDArray[Any]) -> None:
     """Put `values` where the block has none."""
     np.copyto(block, values, where=np.isnan(block))
+
+
+def cell_size_m(tile: Tile) -> float:
+    """The side of a tile's cells on the ground."""
+    return _upright(tile).cell_size_m
 
 
 def join(tiles: Sequence[Tile]) -> list[TileGroup]:

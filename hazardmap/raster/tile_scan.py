@@ -3,8 +3,10 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from hazardmap.arrays import Floats
@@ -33,30 +35,43 @@ class TileScan:
     zeros: int
     distinct: Floats
     """The values that occur, if they were asked for; cut short once there are too many."""
+    step: float
+    """The greatest between neighbouring cells, where it may pass the `cliff` that was asked for."""
 
 
-def scan(mosaic: Mosaic, context: Context, most_distinct: int = 0) -> TileScan:
+def scan(
+    mosaic: Mosaic, context: Context, most_distinct: int = 0, cliff: float = math.inf
+) -> TileScan:
     """Read every cell once, unless the cache knows the answer, and warn of undeclared voids."""
 
     def compute() -> dict[str, Floats]:
-        task = _PartScanner(mosaic, most_distinct)
+        task = _PartScanner(mosaic, most_distinct, cliff)
+        step = 0.0
         low, high, voids, zeros, distinct = math.nan, math.nan, 0, 0, np.empty(0)
         for part in context.workers.on_threads(task, list(_parts(mosaic)), "Reading rasters"):
             low, high = np.fmin(low, part.low), np.fmax(high, part.high)
             voids, zeros = voids + part.undeclared_voids, zeros + part.zeros
-            distinct = np.union1d(distinct, part.distinct)
+            distinct, step = np.union1d(distinct, part.distinct), max(step, part.step)
             if len(distinct) > most_distinct:
                 break
-        return {"totals": np.array([low, high, voids, zeros]), "distinct": distinct}
+        return {"totals": np.array([low, high, voids, zeros, step]), "distinct": distinct}
 
-    found = context.cache.arrays("tile-scan", (mosaic.fingerprint, most_distinct), compute)
-    low, high, voids, zeros = found["totals"].tolist()
+    found = context.cache.arrays(
+        "tile-scan", (mosaic.fingerprint, most_distinct, str(cliff)), compute
+    )
+    low, high, voids, zeros, step = found["totals"].tolist()
     if voids:
         context.notes.warn(
             f"{mosaic.name}: {counted(int(voids), 'cell')} with a value such as -9999, "
             "-32768 or NaN, which the file does not declare as nodata, taken as void."
         )
-    return TileScan(low, high, int(voids), int(zeros), found["distinct"])
+    return TileScan(low, high, int(voids), int(zeros), found["distinct"], step)
+
+
+def greatest_step(values: NDArray[Any]) -> float:
+    """Between two cells that lie side by side."""
+    steps = (np.diff(values, axis=axis) for axis in (0, 1))
+    return max(float(np.fmax.reduce(np.abs(one, out=one), None, initial=0)) for one in steps)
 
 
 def count_voids_met(mosaic: Mosaic, context: Context) -> None:
@@ -89,6 +104,7 @@ def warn_of_rivals(group: TileGroup, notes: Notes) -> None:
 class _PartScanner:
     mosaic: Mosaic
     most_distinct: int
+    cliff: float
 
     def __call__(self, part: Part) -> TileScan:
         group_number, tile_number, window = part
@@ -101,7 +117,8 @@ class _PartScanner:
             changes = np.append(flat[:1], flat[1:][(flat[1:] != flat[:-1]) & ~np.isnan(flat[1:])])
             distinct = np.unique(changes[~np.isnan(changes)])[: self.most_distinct + 1]
         zeros = np.count_nonzero(values == 0) if low <= 0 <= high else 0
-        return TileScan(float(low), float(high), voids, int(zeros), distinct)
+        step = greatest_step(values) if float(high) - float(low) > self.cliff else 0
+        return TileScan(float(low), float(high), voids, int(zeros), distinct, step)
 
 
 def _parts(mosaic: Mosaic) -> Iterator[Part]:

@@ -69,4 +69,6 @@ def _write_analysis(analysis: AnalysisResult, folder: Path) -> None:
     for layer in analysis.rasters:
         # A copy, not a link: editing it in QGIS must not change the cache.
         copy = shutil.copyfile(layer.path, folder / raster_file(analysis.name, layer))
+        if Path(f"{layer.path}.aux.xml").exists():  # with a CRS that GeoTIFF cannot hold
+            shutil.copyfile(f"{layer.path}.aux.xml", f"{copy}.aux.xml")
         copy.with_suffix(".qml").write_bytes(style_document(raster_style(layer)).encode())

@@ -36,4 +36,10 @@ def draft_of(target: Path, inputs: Sequence[Path]) -> Iterator[Path]:
         refuse_input(target, inputs)
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
+        if target.suffix.lower() in (".tif", ".tiff"):
+            # GDAL would trust the statistics, CRS and overviews of the raster that was there.
+            for ending in (".aux.xml", ".ovr"):
+                Path(f"{target}{ending}").unlink(missing_ok=True)
+            if (side_car := Path(f"{draft}.aux.xml")).exists():
+                side_car.replace(f"{target}.aux.xml")
         draft.replace(target)

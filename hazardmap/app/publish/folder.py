@@ -62,7 +62,7 @@ class ResultFolder:
         earlier = self._earlier_files()
         self._keep_edited(earlier, say)
         # GIS programs keep statistics of a raster beside it, which would misdescribe the new one.
-        names = [*earlier, *(f"{name}.aux.xml" for name in earlier)]
+        names = dict.fromkeys([*earlier, *(f"{name}.aux.xml" for name in earlier)])
         old = [name for name in names if (self.path / name).is_file()]
         swap.exchange(self.path, self.work, old, new)
         return {name: self.path / name for name in new}

@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 import rasterio
 import rasterio.env
-from pyproj import CRS
+from pyproj import CRS, Transformer
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
-from rasterio.io import DatasetReader
+from rasterio.io import DatasetReader, MemoryFile
 from rasterio.transform import Affine
 
 from hazardmap.errors import InputError
@@ -48,6 +48,7 @@ _OPTIONS = {
     "GDAL_VRT_ENABLE_PYTHON": "NO",
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     "CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO",
+    "GDAL_PAM_ENABLED": "YES",  # side-cars hold attribute tables, and the rarest CRSs
     "GTIFF_REPORT_COMPD_CS": "YES",  # or the unit of heights is dropped
     "RAW_CHECK_FILE_SIZE": "YES",
 }
@@ -112,6 +113,28 @@ def created(
     cells = math.prod(-(-side // _TILE) * _TILE for side in shape)
     if path.stat().st_size < cells * dtype.itemsize or _is_full(path):
         raise _no_room(path)
+
+
+def with_code(crs: CRS) -> CRS:
+    """The same CRS under its EPSG code, if GeoTIFF's keys could hold it in no other way.
+
+    For use within `reading`. One that has no code either goes into an .aux.xml beside the file.
+    """
+    if "id" in crs.to_json_dict():
+        return crs
+    place = {"crs": crs.to_wkt(), "transform": Affine.scale(2, -2)}
+    with rasterio.Env(GDAL_PAM_ENABLED="NO"), MemoryFile() as file:
+        file.open("GTiff", 1, 1, 1, dtype="uint8", **place).close()
+        with file.open() as written:
+            if written.crs and (written.crs.is_projected or written.crs.is_geographic):
+                return crs
+    alike = (CRS.from_epsg(match.code) for match in crs.list_authority("EPSG", min_confidence=25))
+    return next((one for one in alike if _changes_nothing(crs, one)), crs)
+
+
+def _changes_nothing(source: CRS, target: CRS) -> bool:
+    step = Transformer.from_crs(source, target, always_xy=True)
+    return step.definition.startswith("proj=noop") and "allpark" not in step.description
 
 
 def open_dataset(name: str) -> Any:

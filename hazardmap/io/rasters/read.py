@@ -20,9 +20,10 @@ from hazardmap.errors import InputError, try_each
 from hazardmap.io.archives import display_name, is_unpacked
 from hazardmap.io.crs import WGS84, datum_doubt, parse_crs, transformer
 from hazardmap.io.files import find_files
-from hazardmap.io.rasters.gdal import open_dataset, reading
+from hazardmap.io.rasters.gdal import open_dataset, reading, with_code
 from hazardmap.io.rasters.in_memory import as_file, is_raster_object, object_name
 from hazardmap.io.rasters.references import extents, files_behind, head
+from hazardmap.io.rasters.side_cars import check_downloads, projection_file, stated_unit
 from hazardmap.io.rasters.tile import Tile, storable
 from hazardmap.phrases import listed
 from hazardmap.runtime.context import Context
@@ -46,6 +47,7 @@ _QUALITY = re.compile(r".*\d.*_(msk|stk|num|edm|flm|hem|wbm|(\w+_)?ql(_\w+)?)\.t
 _DERIVED = re.compile(r"slope|aspect|shade|mask", re.IGNORECASE)
 _HEIGHTS = re.compile(r"elev|height|altit|(?<![a-z])(dem|dtm|dsm|z)(?![a-z])", re.IGNORECASE)
 _ABOUT_HEIGHTS = re.compile(r"err|uncert|accura|std|sigma|qual|mask|count|source", re.IGNORECASE)
+_COLOURS = (ColorInterp.palette, ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 _SAMPLE_SIDE = 64
 _MOST_FLAGS = 32
 
@@ -61,6 +63,7 @@ def read_tiles(layer: DataSource, context: Context, *, heights: bool = False) ->
         asked = layer.model_copy(update={"band": band})
         return [read_tile(path, asked, context.notes, heights=heights)]
     paths = _without_companions(find_files(layer, context, RASTER_SUFFIXES), heights, context.notes)
+    check_downloads(paths, layer, context.notes)
     read = partial(read_tile, layer=layer, notes=context.notes, heights=heights)
     tiles = try_each(read, paths, _MOST_ERRORS)
     for tile in {tile.crs: tile for tile in tiles}.values():
@@ -104,7 +107,11 @@ def read_tile(path: Path, layer: DataSource, notes: Notes, *, heights: bool = Fa
         with open_dataset(name) as dataset:
             band = _choose_band(dataset, layer.band, source, notes, heights)
             _check_cells(dataset, band, path, source)
-            crs, vertical_unit = _crs(dataset, layer, source, notes)
+            crs, unit = _crs(dataset, path, layer, source, notes)
+            unit = dataset.units[band - 1] or unit
+            if heights and not unit:
+                unit, stating = stated_unit(path, dataset.tags(), dataset.tags(band))
+                files += stating
             check_transform(_whole_transform(dataset), dataset.shape, crs, source)
             files += [Path(found) for found in dataset.files if dataset.driver != "VRT"]
             files = list(dict.fromkeys(found.absolute() for found in files if found.exists()))
@@ -122,11 +129,13 @@ def read_tile(path: Path, layer: DataSource, notes: Notes, *, heights: bool = Fa
                 dtype=dtype,
                 scale=dataset.scales[band - 1] or 1.0,
                 offset=dataset.offsets[band - 1],
-                unit=dataset.units[band - 1] or vertical_unit,
+                unit=unit,
                 voids=storable([] if nodata is None else [nodata], dtype),
                 likely_voids=storable(_USUAL_VOIDS + [32767.0] * (dtype == "int16"), dtype),
                 has_mask=MaskFlags.per_dataset in dataset.mask_flag_enums[band - 1],
                 extents=tuple(extents(path, band)) if has_gaps else (),
+                label=dataset.descriptions[band - 1] or "",
+                is_picture=dtype == "uint8" and dataset.colorinterp[band - 1] in _COLOURS,
             )
     for found in files[1:]:
         if found.is_file() and not is_unpacked(found) and layer.data is None:
@@ -170,10 +179,13 @@ def _dataset_name(path: Path, layer: DataSource, source: str) -> str:
     )
 
 
-def _crs(dataset: Any, layer: DataSource, source: str, notes: Notes) -> tuple[CRS, str]:
+def _crs(dataset: Any, path: Path, layer: DataSource, source: str, notes: Notes) -> tuple[CRS, str]:
     """The horizontal CRS, and the unit of the vertical one if there is any."""
     crs = _declared_crs(dataset)
     given = None if layer.crs is None else parse_crs(layer.crs, layer.source("crs") or source)
+    if crs is None and given is None and (beside := projection_file(path)):
+        crs = _on_earth(beside[0])
+        notes.record_input(beside[1])
     if crs is None:
         crs = given
     elif given is not None and not crs.equals(given, ignore_axis_order=True):
@@ -203,7 +215,7 @@ def _on_earth(wkt: str) -> CRS | None:
         transformer(crs, WGS84)
     except ProjError:
         return None
-    return crs if crs.is_projected or crs.is_geographic else None
+    return with_code(crs) if crs.is_projected or crs.is_geographic else None
 
 
 def _check_cells(dataset: Any, band: int, path: Path, source: str) -> None:

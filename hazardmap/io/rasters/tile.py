@@ -1,6 +1,8 @@
 """One band of one file: its voids, its true values, and those as heights in metres."""
 
-from collections.abc import Sequence
+import math
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -21,17 +23,40 @@ from hazardmap.runtime.notes import Notes
 _HUGE = 1e30
 _FOOT_M = 0.3048
 _METRES_IN = {
-    **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
-    **dict.fromkeys(("ft", "foot", "feet", "international foot", "foot intl"), _FOOT_M),
-    **dict.fromkeys(("us survey foot", "us survey feet", "ftus", "us ft", "foot us"), 1200 / 3937),
-    **dict.fromkeys(("dm", "decimetre", "decimetres", "decimeter", "decimeters"), 0.1),
-    **dict.fromkeys(("cm", "centimetre", "centimetres", "centimeter", "centimeters"), 0.01),
-    **dict.fromkeys(("mm", "millimetre", "millimetres", "millimeter", "millimeters"), 0.001),
+    r"(us|u s)( survey)? ?(ft|f[eo]+t)|(ft|f[eo]+t) ?(us|u s)|survey f[eo]+t": 1200 / 3937,
+    "ft|f[eo]+t": _FOOT_M,
+    "dm|decimet(er|re)s?": 0.1,
+    "cm|centimet(er|re)s?": 0.01,
+    "mm|millimet(er|re)s?": 0.001,
+    "km|kilomet(er|re)s?": 1000.0,
+    "m|met(er|re)s?|masl|mamsl": 1.0,
 }
 _MORE_VOIDS = [-999.0, -999.9, 9999.0, 32767.0, 65535.0, 99999.0]
 LOWEST_LAND_M, HIGHEST_LAND_M = -500, 9000
 # Takes in -9999.9, -88888 and their like, at the cost of a few ocean trenches.
 _VOID_BELOW_M = -9990
+
+
+@dataclass(frozen=True)
+class Recoding:
+    """Other numbers for a sheet's codes. A code that is not listed is raised by `shift`."""
+
+    codes: tuple[float, ...]
+    """Rising."""
+    numbers: tuple[float, ...]
+    shift: float
+
+    @classmethod
+    def of(cls, numbers: Mapping[float, float], shift: float = math.nan) -> "Recoding":
+        codes = tuple(sorted(numbers))
+        return cls(codes, tuple(numbers[code] for code in codes), shift)
+
+    def apply(self, values: NDArray[Any]) -> NDArray[Any]:
+        unlisted = values + np.where(values < 0, 0 * self.shift, self.shift)
+        if not self.codes:
+            return unlisted
+        at = np.searchsorted(self.codes, values).clip(max=len(self.codes) - 1)
+        return np.where(np.take(self.codes, at) == values, np.take(self.numbers, at), unlisted)
 
 
 @dataclass(frozen=True)
@@ -61,6 +86,13 @@ class Tile:
     has_mask: bool = False
     extents: tuple[tuple[float, ...], ...] = ()
     """The only parts that hold data, where GDAL would fill the rest with zeros."""
+    label: str = ""
+    """The band's description."""
+    is_picture: bool = False
+    """The band has a palette, or is one colour of several."""
+    zero_yields: bool = False
+    """0 may be fill, so another tile's value comes first."""
+    recoding: Recoding | None = None
 
     def digest(self) -> str:
         """Of the content and of how it is read, wherever the file is."""
@@ -69,7 +101,7 @@ class Tile:
         part = self.name.removeprefix(str(self.files[0])).rpartition(":")[2]
         place = (self.crs.to_wkt(), tuple(self.transform[:6]), self.width, self.height)
         values = (self.band, self.scale, self.offset, self.voids, self.likely_voids, self.floor)
-        return digest_of(content, part, place, values)
+        return digest_of(content, part, place, values, self.zero_yields, repr(self.recoding))
 
     def read(self, window: Window, handles: Handles, dtype: DTypeLike) -> tuple[NDArray[Any], int]:
         """True values with NaN for voids, and how many of the voids were not declared."""
@@ -80,11 +112,18 @@ class Tile:
         with np.errstate(over="ignore", invalid="ignore"):
             if (self.scale, self.offset) != (1, 0):
                 stored = stored * np.float64(self.scale) + self.offset
+            if self.recoding:
+                stored = self.recoding.apply(stored)
             values = stored.astype(dtype, copy=False)
         for hidden in (void, None if mask is None else mask == 0, self._gaps(window)):
             if hidden is not None:
                 np.copyto(values, np.nan, where=hidden)
         return values, undeclared
+
+    @property
+    def zero(self) -> float:
+        """What a true value of 0 is read as."""
+        return self.recoding.apply(np.zeros(1)).item() if self.recoding else 0
 
     def _find_voids(self, stored: NDArray[Any]) -> tuple[Flags | None, int]:
         # The range rules out most voids in most blocks, and costs less than a comparison each.
@@ -136,8 +175,14 @@ def as_heights(
     """Tiles that read in metres. `unit` wins over a file's own; `not_ground` is in that unit."""
     if unit is None:
         _note_assumed([tile for tile in tiles if _own_unit(tile) is None], notes)
+        for stated in sorted(
+            {tile.unit or tile.label for tile in tiles if _own_unit(tile) not in (None, 1)}
+        ):
+            notes.assume(
+                f"The DEM gives the unit of its heights as {stated!r}; they are converted."
+            )
     return [
-        _in_metres(tile, _METRES_IN[unit] if unit else _own_unit(tile) or 1.0, not_ground)
+        _in_metres(tile, (_metres_in(unit) if unit else _own_unit(tile)) or 1.0, not_ground)
         for tile in tiles
     ]
 
@@ -147,7 +192,16 @@ def _is_whole(value: float) -> bool:
 
 
 def _own_unit(tile: Tile) -> float | None:
-    return _METRES_IN.get(tile.unit.strip().lower().replace("_", " ").replace("-", " "))
+    """From a unit such as 'feet above sea level', or a description such as 'Elevation (ft)'."""
+    if re.fullmatch(r"[1-9]\d*(\.\d*)?", tile.unit):  # ArcInfo may give the units in a metre.
+        return 1 / float(tile.unit)
+    return _metres_in(tile.unit or "".join(re.findall(r"[(\[]([a-zA-Z _]+)[)\]]$", tile.label)))
+
+
+def _metres_in(unit: str) -> float | None:
+    words = " ".join(re.findall("[a-z]+", unit.lower()))
+    fitting = (size for names, size in _METRES_IN.items() if re.search(rf"\b({names})\b", words))
+    return next(fitting, None)
 
 
 def _in_metres(tile: Tile, metres: float, not_ground: Sequence[float]) -> Tile:
