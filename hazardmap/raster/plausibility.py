@@ -19,7 +19,6 @@ T = TypeVar("T")
 
 _SIDE, _WINDOWS, _FEWEST_CELLS = 128, 5, 400
 _SHEER_DEG, _SHEER_SHARE = 60, 0.25
-"""Of the ground around Everest, under 1% is this steep."""
 _CLIFF_M, _CLIFF_CELLS = 500, 8
 _LAG, _ROUGH = 16, 0.3
 """Heights change about a tenth as much over one cell as over `_LAG`; their derivatives, more."""
@@ -110,46 +109,41 @@ def _other_kind(tile: Tile, squares: Sequence[Floats], low: float, high: float) 
     for kind, (words, least, most) in _ANNOUNCED.items():
         if re.search(rf"(?<![a-z])({words})(?![a-z])", said) and least <= low < high <= most:
             return kind
-    near = _pairs(squares, 1)
-    return (
-        _kind_by_values(tile, near, _pairs(squares, _LAG), low, high)
-        if near.shape[1] > _FEWEST_CELLS
-        else None
-    )
+    near, far = _pairs(squares, 1), _pairs(squares, _LAG)
+    return _kind_by_values(tile, near, far, low, high) if near.shape[1] > _FEWEST_CELLS else None
 
 
 def _kind_by_values(tile: Tile, near: Floats, far: Floats, low: float, high: float) -> str | None:
     if low == high:
-        return "a mask"
+        return "a mask, or level water"
     if low >= -1 and high <= 1:
         return "a mask, an index or a hillshade"
-    is_whole = not (near % 1).any()
-    if is_whole and _are_classes(near):
-        return "a map of classes"
-    is_rough = (
-        far.size
-        and np.abs(np.diff(near, axis=0)).mean() > _ROUGH * np.abs(np.diff(far, axis=0)).mean()
-    )
+    is_whole, steps = not (near % 1).any(), np.abs(near[0] - near[1])
+    if is_whole and (kind := _kind_of_patches(near)):
+        return kind
+    roughness = steps.mean() / (np.abs(far[0] - far[1]).sum() or np.inf) * far.shape[1]
     is_bytes = (tile.dtype, tile.scale, tile.offset) == ("uint8", 1, 0)
-    if low >= 0 and 180 <= high <= 255 and (is_bytes or (is_rough and np.median(near) > 120)):
+    # Level ground has a shade of 180 under the usual sun.
+    is_shaded = roughness > (_ROUGH if high < 250 else _ROUGH / 2) and np.median(near) > 120
+    if low >= 0 and 180 <= high <= 255 and (is_bytes or is_shaded):
         return "a hillshade or a picture"
-    if -1 <= low < 5 and 358 < high <= 360 and (np.abs(np.diff(near, axis=0)) > 300).any():
+    if -1 <= low < 5 and 358 < high <= 360 and steps.max() > 300:
         return "a map of aspects"
-    if is_rough and 0 <= low < 2 and high <= 90 and (is_bytes or not is_whole):
+    if roughness > _ROUGH and 0 <= low < 2 and high <= 90 and (is_bytes or not is_whole):
         return "a map of slopes, or flat ground that is mostly noise"
     return None
 
 
-def _are_classes(near: Floats) -> bool:
-    """Few values in patches, which meet in any order: the steps of heights come in sequence."""
+def _kind_of_patches(near: Floats) -> str | None:
+    """Classes are a few values that meet in any order; heights come in sequence."""
     levels, ranks = np.unique(near, return_inverse=True)
     changes = np.abs(np.diff(ranks.reshape(near.shape), axis=0))
     if len(levels) > 100 or (changes > 0).mean() > 0.5:
-        return False
-    return bool(
-        (changes > 1).sum() > 0.4 * (changes > 0).sum()
-        or (len(levels) <= 8 and changes.mean() < 0.1)
-    )
+        return None
+    if (changes > 1).sum() > 0.4 * (changes > 0).sum():
+        return "a map of classes"
+    is_terraced = len(levels) <= 8 and changes.mean() < 0.1
+    return "a map of classes, or ground too flat for whole metres" if is_terraced else None
 
 
 def _sheer_share(samples: Sequence[tuple[Floats, float]]) -> float:

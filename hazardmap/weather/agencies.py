@@ -16,6 +16,8 @@ Row = dict[str, str]
 
 _HURDAT_STORM = re.compile(r" *([A-Z]{2}\d{6}) *,([^,\n]*), *(\d+) *(?:,[ ,]*)?$", re.MULTILINE)
 _ATCF_FIX = re.compile(r"[A-Z]{2} *, *\d+ *, *\d{10} *,[^,\n]*, *\w* *, *-?\d* *, *\d+[NS] *,")
+_RESAVED = str.maketrans(";\t", ",,", '"')
+"""What a spreadsheet makes of commas."""
 _ATCF_FIELDS = 28
 _ATCF_SAME_FIX = ("sid", "tech", "issued", "iso_time", "lat", "lon", "wind_kt")
 _FIRST_JMA_YEAR = 1951
@@ -34,9 +36,11 @@ class _Format:
 def read_agency_text(text: str, source: str, notes: Notes) -> RawTable | None:
     """The fixes as a table with the usual column names; None for any other text."""
     top = text[:2000].lstrip()
-    form = next((one for one in _FORMATS if one.start.match(top)), None)
+    tops = (top, top.translate(_RESAVED))
+    form = next((one for one in _FORMATS if any(map(one.start.match, tops))), None)
     if form is None:
         return None
+    text = text if form.start.match(top) else text.translate(_RESAVED)
     rows = dict(_fixes(text, form, source, notes))
     if form.name == "ATCF":
         rows = _atcf_storms(rows)
@@ -99,7 +103,7 @@ def _hurdat_fix(line: str) -> Row:
 
 
 def _atcf_fix(line: str) -> Row:
-    cells = [cell.strip() for cell in line.split(",")]
+    cells = [cell.strip() for cell in line.upper().split(",")]
     basin, number, issued, minutes, tech, tau, lat, lon = cells[:8]
     cells += [""] * _ATCF_FIELDS
     # Only in a best track does the fourth field hold minutes.

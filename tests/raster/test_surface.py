@@ -199,6 +199,8 @@ def test_the_fingerprint_follows_content_and_settings_not_the_path(tmp_path, con
 
 def test_much_ground_at_exactly_zero_may_be_the_sea(tmp_path, context):
     heights = hills()
+    heights -= heights[10] - 3
+    heights[heights == 0] = 1
     heights[:10] = 0
     path = write(tmp_path / "coast.tif", heights)
     surface_of(context, path, nodata=[0])

@@ -73,9 +73,14 @@ def read(tmp_path, context):
     return read
 
 
-def test_atcf_across_the_new_year_and_180_degrees(read, context):
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+def test_atcf_across_the_new_year_and_180_degrees(read, context, delimiter):
     places = [[179.5, -17], [-179.5, -17.2], [-179, -17.4]]
-    assert read(ATCF, name="sh052030", year=2030) == (places, [0, 6.5], [35, 60])
+    assert read(ATCF.replace(",", delimiter), name="sh052030", year=2030) == (
+        places,
+        [0, 6.5],
+        [35, 60],
+    )
     assert read.radii_km("r34_nmi") == pytest.approx([80 * 1.852, 90 * 1.852])
     assert not context.notes.warnings
 

@@ -66,7 +66,7 @@ def _corners(tile: Tile, handles: Handles) -> set[float]:
 
 
 def _edge(tile: Tile, value: float, handles: Handles) -> tuple[float, float]:
-    """How far the data lies from a border of this value nearly everywhere, and its usual step."""
+    """The usual jump from a border of this value to the data, and the usual step beyond."""
     jumps, steps = [], []
     for line in _transects(tile, handles):
         first = int(np.argmax(line != value))
@@ -76,7 +76,7 @@ def _edge(tile: Tile, value: float, handles: Handles) -> tuple[float, float]:
             steps.append(np.abs(np.diff(ground)).mean())
     if len(jumps) < _FEWEST_CROSSINGS:
         return 0, 0
-    return float(np.quantile(jumps, 0.25)), float(np.median(steps))
+    return float(np.median(jumps)), float(np.median(steps))
 
 
 def _transects(tile: Tile, handles: Handles) -> Iterator[Floats]:

@@ -20,6 +20,7 @@ from hazardmap.errors import InputError, try_each
 from hazardmap.io.archives import display_name, is_unpacked
 from hazardmap.io.crs import WGS84, datum_doubt, parse_crs, transformer
 from hazardmap.io.files import find_files
+from hazardmap.io.formats import SUFFIXES
 from hazardmap.io.rasters.gdal import open_dataset, reading, with_code
 from hazardmap.io.rasters.in_memory import as_file, is_raster_object, object_name
 from hazardmap.io.rasters.references import extents, files_behind, head
@@ -61,14 +62,14 @@ def read_tiles(layer: DataSource, context: Context, *, heights: bool = False) ->
     if layer.data is not None:
         path, band = as_file(layer, context)
         asked = layer.model_copy(update={"band": band})
-        return [read_tile(path, asked, context.notes, heights=heights)]
+        tiles = [read_tile(path, asked, context.notes, heights=heights)]
+        _doubt_datums(tiles, context.notes)
+        return tiles
     paths = _without_companions(find_files(layer, context, RASTER_SUFFIXES), heights, context.notes)
     check_downloads(paths, layer, context.notes)
     read = partial(read_tile, layer=layer, notes=context.notes, heights=heights)
     tiles = try_each(read, paths, _MOST_ERRORS)
-    for tile in {tile.crs: tile for tile in tiles}.values():
-        if doubt := datum_doubt(tile.crs, tile.transform.c, tile.transform.f):
-            context.notes.warn(f"{tile.source}: {doubt} Assign it a CRS that has one.")
+    _doubt_datums(tiles, context.notes)
     return _without_derived(tiles, context.notes) if heights else tiles
 
 
@@ -79,8 +80,11 @@ def is_raster(layer: DataSource, context: Context) -> bool:
     if layer.is_database:
         return False
     # Where a folder holds both kinds, `field` asks for the features.
-    found = map(holds_rasters, find_files(layer, context))
-    return any(found) if layer.field is None else all(found)
+    paths = find_files(layer, context)
+    others = [path.name.lower() for path in paths if not holds_rasters(path)]
+    layers = (name for name in others if name.endswith(".kml") or not _SIDE_CAR.fullmatch(name))
+    has_features = any(name.endswith(SUFFIXES) for name in layers)
+    return len(others) < len(paths) and not (layer.field is not None and has_features)
 
 
 def holds_rasters(path: Path) -> bool:
@@ -187,7 +191,10 @@ def _crs(dataset: Any, path: Path, layer: DataSource, source: str, notes: Notes)
         crs = _on_earth(beside[0])
         notes.record_input(beside[1])
     if crs is None:
-        crs = given
+        crs = given and with_code(given)
+    elif given is not None and datum_doubt(crs) and not datum_doubt(given):
+        notes.assume(f"{source}: its own datum has no known shift, so `crs` is used.")
+        return with_code(given), _vertical_unit(crs)
     elif given is not None and not crs.equals(given, ignore_axis_order=True):
         notes.warn(
             f"{source} has its own CRS ({crs.name}), which is used. "
@@ -199,8 +206,20 @@ def _crs(dataset: Any, path: Path, layer: DataSource, source: str, notes: Notes)
             "The raster has no CRS that places it on the earth",
             'Give it with the `crs` key, as in { path = "...", crs = "EPSG:32643" }',
         )
-    vertical = [axis.unit_name for axis in crs.axis_info if axis.direction == "up"]
-    return (crs.to_2d(), vertical[0]) if vertical else (crs, "")
+    unit = _vertical_unit(crs)
+    return crs.to_2d() if unit else crs, unit
+
+
+def _vertical_unit(crs: CRS) -> str:
+    return next((axis.unit_name for axis in crs.axis_info if axis.direction == "up"), "")
+
+
+def _doubt_datums(tiles: Sequence[Tile], notes: Notes) -> None:
+    for tile in {tile.crs.srs: tile for tile in reversed(tiles)}.values():
+        a, b, left, d, e, top = tile.transform[:6]
+        col, row = tile.width / 2, tile.height / 2
+        if doubt := datum_doubt(tile.crs, left + a * col + b * row, top + d * col + e * row):
+            notes.warn(f"{tile.source}: {doubt}")
 
 
 def _declared_crs(dataset: Any) -> CRS | None:

@@ -127,12 +127,12 @@ def test_what_comes_with_a_download_is_left_out(tmp_path, context):
     for name in ("N060E015_MSK.tif", "N060E015_hillshade.tif", "A slope.tif"):
         write(tmp_path / name, np.ones((40, 50), np.uint8))
     write(tmp_path / "N060E015_DEM_QL.tif", np.ones((3, 4, 5), np.uint8))
-    write(tmp_path / "east_slope.tif", hills(), north_up(501_500, 6_650_000, 30))
+    write(tmp_path / "east_slope.tif", hills()[:, ::-1], north_up(501_500, 6_650_000, 30))
     for name in ("README.txt", "N060E015.xml", "Thumbs.db"):
         (tmp_path / name).write_text("synthetic")
     for paths in (sorted(tmp_path.glob("*.*")), [tmp_path]):
         heights = heights_of(surface_of(context, *paths))
-        np.testing.assert_array_equal(heights, np.hstack([ground, hills()]))
+        np.testing.assert_array_equal(heights, np.hstack([ground, hills()[:, ::-1]]))
     assert not context.notes.warnings
 
 
