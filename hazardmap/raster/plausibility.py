@@ -38,7 +38,9 @@ def check_terrain(mosaic: Mosaic, low: float, high: float, step: float, notes: N
     """Name what cannot be ground. `step` is the greatest between two neighbouring cells."""
     name, span = mosaic.name, f"{low:,.0f} to {high:,.0f}"
     samples = list(_samples(mosaic))
-    if kind := _other_kind(mosaic.tiles[0], [cells for cells, _ in samples], low, high):
+    if low == high:
+        notes.warn(f"{name}: every cell is {low:g} m high, so all is flat. Check that it is a DEM.")
+    elif kind := _other_kind(mosaic.tiles[0], [cells for cells, _ in samples], low, high):
         notes.alarm(
             f"{name} seems to hold no heights: with values from {low:.4g} to {high:.4g}, it looks "
             f"like {kind}. Slopes made from it mean nothing. Give the DEM itself."
@@ -114,8 +116,6 @@ def _other_kind(tile: Tile, squares: Sequence[Floats], low: float, high: float) 
 
 
 def _kind_by_values(tile: Tile, near: Floats, far: Floats, low: float, high: float) -> str | None:
-    if low == high:
-        return "a mask, or level water"
     if low >= -1 and high <= 1:
         return "a mask, an index or a hillshade"
     is_whole, steps = not (near % 1).any(), np.abs(near[0] - near[1])

@@ -47,6 +47,11 @@ def test_the_shared_zero_collar(shared, context):
     assert np.nanmax(slope_of(surface_of(context, shared / "cases/zero_collar"))) < 29
 
 
+def test_one_height_everywhere(tmp_path, context):
+    surface_of(context, write(tmp_path / "a.tif", GROUND * 0 + 255))
+    assert "every cell is 255 m high" in context.notes.warnings[0]
+
+
 def test_heights_in_centimetres(tmp_path, context):
     surface_of(context, write(tmp_path / "a.tif", (GROUND - 850) * 20))
     assert "steeper than 60°" in context.notes.alarms[0]
