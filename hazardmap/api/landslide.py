@@ -16,7 +16,7 @@ from hazardmap.grid.grid import load_grid
 from hazardmap.inputs import SharedInputs
 from hazardmap.landslide import ranking
 from hazardmap.landslide.hazard_map import HazardMap, make_hazard_map
-from hazardmap.landslide.preparation import Prepared, check_assets, prepare_map
+from hazardmap.landslide.preparation import Prepared, check_assets, prepare_map, raise_alarm
 from hazardmap.landslide.report.diagnostics import warn_of_map, warn_of_ranking
 from hazardmap.landslide.settings import Settings
 from hazardmap.runtime.cache import Cache
@@ -201,7 +201,8 @@ class LandslideModel:
                 context.notes.warnings.clear()  # `fit` gave those that hold
                 return own
             if prepared.surface.fingerprint == fitted.surface.fingerprint:
-                prepared = replace(prepared, inventory=fitted.inventory, evidence=fitted.evidence)
+                known = {key: getattr(fitted, key) for key in ("inventory", "evidence", "flaws")}
+                prepared = replace(prepared, **known)
             return _mapped(prepared, own._owner, context)
 
     @property
@@ -284,6 +285,7 @@ def rank_assets(
             raise InputError("rank_assets", "There are no assets to rank", remedy)
         check_assets(grid, hazard._map.stack.geobox, context)
         context.notes.raise_errors()
+        raise_alarm(hazard._map.prepared, context.notes)
         ranked = ranking.rank_assets(hazard._map, grid, context)
         warn_of_ranking(ranked, hazard._map, context.notes)
     tables = (ranked.towers, ranked.lines, ranked.sites, ranked.survey)
@@ -301,6 +303,7 @@ def _terrain_alone(dem: object, context: Context) -> SharedInputs:
 
 
 def _mapped(prepared: Prepared, folder: TemporaryFolder, context: Context) -> HazardRaster:
+    raise_alarm(prepared, context.notes)
     found = make_hazard_map(prepared, context)
     warn_of_map(found, context.notes)
     raster = HazardRaster._of_file(found.raster, folder)

@@ -213,24 +213,24 @@ def _why_no_footprint(inventory: Inventory) -> str:
     return f"only {inventory.outlined:,} of the {inventory.used.sum():,} landslides are polygons"
 
 
+def raise_alarm(prepared: Prepared, notes: Notes) -> None:
+    """Say so if the inventory cannot carry the map."""
+    if grave := [flaw for flaw in prepared.flaws if flaw.undoes_map]:
+        lead = "show where this map holds" if prepared.saved else "carry a hazard map"
+        causes = " ".join(f"{flaw.cause}. {flaw.remedy}." for flaw in grave)
+        notes.alarm(f"The inventory cannot {lead}, so spend nothing on this ranking. {causes}")
+
+
 def _report(prepared: Prepared, notes: Notes) -> None:
     """What undoes the map comes first."""
     settings, evidence, saved = prepared.settings, prepared.evidence, prepared.saved
-    if grave := [flaw for flaw in prepared.flaws if flaw.undoes_map]:
-        lead = "show where this map holds" if saved else "carry a hazard map"
-        causes = " ".join(f"{flaw.cause}. {flaw.remedy}." for flaw in grave)
-        notes.alarm(f"The inventory cannot {lead}, so spend nothing on this ranking. {causes}")
+    raise_alarm(prepared, notes)
     for flaw in prepared.flaws:
         if not flaw.undoes_map:
             notes.warn(f"{flaw.cause}. {flaw.remedy}.")
     notes.describe("landslide", method=prepared.method.name)
     if not math.isnan(evidence.share):
         notes.describe("landslide", evidence=f"{evidence.share:.0%} of the steep ground")
-    if evidence.basis == "nothing":
-        notes.warn(
-            "With no inventory, nothing shows that the saved model holds here. Steep ground that "
-            "it calls safe is left so, and may not be."
-        )
     if settings.method == "auto" and not saved and not prepared.method.footprint:
         notes.warn(
             f"There is no chance of a hit, since {_why_no_footprint(prepared.inventory)}. The "

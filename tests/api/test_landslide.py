@@ -153,3 +153,18 @@ def test_weak_results_come_with_a_warning(hills):
 def test_bad_input_is_named(call, words, hills, model):
     with pytest.raises(hm.InputError, match=words):
         call(hills[0], hills[1], model)
+
+
+def test_an_inventory_that_cannot_carry_the_map_is_named_first_at_each_step(hills):
+    dem, landslides, factors = hills
+    corner = landslides.cx[:3000, -3000:]
+    with pytest.warns(UserWarning, match="cannot carry") as fitting:
+        model = hm.LandslideModel().fit(dem, corner, factors)
+    other = {"soil": {"classes": hm.Raster(np.full(dem.shape, 1), dem.transform, dem.crs)}}
+    with pytest.warns(UserWarning, match="spend nothing"):
+        changed = model.predict(dem, other)
+    with pytest.warns(UserWarning, match="cannot carry") as ranking:
+        ranked = hm.rank_assets(model.predict(dem, factors), towers=landslides)
+    assert all("cannot carry" in str(caught[0].message) for caught in (fitting, ranking))
+    assert len(ranked.survey) == (ranked.towers["status"] == "no evidence").sum() > 0
+    assert (changed.classes.read() == 4).any()
