@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from hazardmap import __version__
-from hazardmap.app.cli import terminal
+from hazardmap.app.cli import events, terminal
 
 app = typer.Typer(
     help="Landslide and storm risk for power grids. New here? Try: hazardmap demo",
@@ -60,8 +60,12 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
+    as_events: Annotated[
+        bool, typer.Option("--events", help="Report on standard output as lines of JSON.")
+    ] = False,
 ) -> None:
-    pass
+    if as_events:
+        events.start()
 
 
 @app.command()
@@ -237,5 +241,5 @@ def cache(
 
 
 def _services(workers: int | None, scheduler: str | None, no_cache: bool) -> dict[str, Any]:
-    progress = terminal.TerminalProgress()
+    progress = events.EventProgress() if events.is_on() else terminal.TerminalProgress()
     return {"workers": workers, "scheduler": scheduler, "cache": not no_cache, "progress": progress}

@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 
-from hazardmap.app.cli import terminal
+from hazardmap.app.cli import events, terminal
 from hazardmap.app.cli.commands import app
 from hazardmap.errors import HazardmapError, InputError
 
@@ -21,9 +21,9 @@ def main() -> None:
     try:
         status = app(prog_name="hazardmap")
     except InputError as error:
-        status = _fail(str(error), 2)
+        status = _fail(error, 2)
     except (HazardmapError, OSError) as error:
-        status = _fail(str(error), 1)
+        status = _fail(error, 1)
     except MemoryError:
         status = _fail("Out of memory. Try fewer --workers, a smaller area or larger cells.", 1)
     except SystemExit as stop:
@@ -33,6 +33,7 @@ def main() -> None:
     sys.exit(status)
 
 
-def _fail(message: str, status: int) -> int:
-    terminal.tell(f"Error: {message}" if status == 2 else message)
+def _fail(failure: Exception | str, status: int) -> int:
+    events.emit_failure(failure)
+    terminal.tell(f"Error: {failure}" if status == 2 else str(failure))
     return status

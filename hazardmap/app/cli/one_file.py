@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from hazardmap.app.cli import terminal
+from hazardmap.app.cli import events, terminal
 from hazardmap.app.publish.file import draft_of
 from hazardmap.errors import InputError
 from hazardmap.runtime.context import Context, open_context
@@ -46,6 +46,12 @@ def one_file(
             error.remedy = with_flags(error.remedy)
         notes.raise_errors()
         read += notes.input_files
-    terminal.tell_all("Assumed", [with_flags(text) for text in notes.assumptions])
-    terminal.tell_all("Warnings", [with_flags(text) for text in notes.warnings])
+    assumptions, warnings, alarms = (
+        [with_flags(text) for text in texts]
+        for texts in (notes.assumptions, notes.warnings, notes.alarms)
+    )
+    events.emit_notes(assumptions, warnings, alarms)
+    events.emit_written([out])
+    terminal.tell_all("Assumed", assumptions)
+    terminal.tell_all("Warnings", warnings)
     terminal.tell(f"Wrote {out}")

@@ -4,6 +4,7 @@ import sys
 
 from rich.cells import cell_len
 
+from hazardmap.app.cli import events
 from hazardmap.app.cli.terminal import plain, show, tell_all, wrapped
 from hazardmap.app.pipeline import Finished
 from hazardmap.phrases import counted
@@ -22,10 +23,12 @@ _WHERE_TO_START = {
 def show_check(notes: Notes) -> None:
     """What was understood, then assumptions and warnings. Errors are raised, to come last."""
     for subject, facts in notes.understood.items():
+        events.emit("understood", subject=subject, facts=facts)
         show(subject)
         width = max(map(len, facts), default=0)
         for name, value in facts.items():
             show(wrapped(value, f"  {name:<{width}}  ", sys.stdout))
+    events.emit_notes(notes.assumptions, notes.warnings, notes.alarms)
     tell_all("Assumed", notes.assumptions)
     tell_all("Warnings", notes.warnings)
     show()
@@ -40,13 +43,18 @@ def show_check(notes: Notes) -> None:
 
 def show_run(finished: Finished) -> None:
     """The findings and top assets, the warnings, and where the files are."""
-    for analysis in finished.result.analyses:
+    result = finished.result
+    events.emit_notes(result.assumptions, result.warnings, result.alarms)
+    findings = [text for analysis in result.analyses for text in analysis.findings]
+    events.emit_texts("finding", (text for text in findings if text not in result.alarms))
+    events.emit_written(finished.files.values())
+    for analysis in result.analyses:
         show(f"\n{analysis.title}\n{'-' * len(analysis.title)}")
         for finding in analysis.findings:
             show(wrapped(finding, "", sys.stdout))
         for listing in analysis.top:
             _show_listing(listing)
-    tell_all("Warnings", finished.result.warnings)
+    tell_all("Warnings", result.warnings)
     show(f"\nWrote {counted(len(finished.files), 'file')} to {finished.folder}")
     for name, meaning in _WHERE_TO_START.items():
         if name in finished.files:
