@@ -19,6 +19,8 @@ NAMES = (
     "footprint",
     "web_map",
     "reinforcement",
+    "loss_rts",
+    "loss_california",
     "storm",
     "resilience",
     "accuracy",

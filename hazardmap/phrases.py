@@ -40,6 +40,11 @@ def amount(value: float, digits: int = 3) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
+def roughly(value: float) -> str:
+    """Three significant digits and no more, for an estimate: '16,600,000'."""
+    return amount(float(f"{value:.3g}"))
+
+
 def megawatts(value: float) -> str:
     """Such as '12.35 MW'."""
     return f"{amount(value, 4)} MW"

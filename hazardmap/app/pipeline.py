@@ -132,7 +132,8 @@ def _without_megawatts(result: AnalysisResult) -> AnalysisResult:
 def _gather(
     study: Study, results: Mapping[str, AnalysisResult], checksums: dict[str, str], notes: Notes
 ) -> StudyResult:
-    first, *others = results.values()
+    # The yearly loss is the answer, so it leads the findings and opens the map.
+    first, *others = sorted(results.values(), key=lambda result: result.loss is None)
     findings = list(dict.fromkeys([*notes.alarms, *first.findings]))
     return StudyResult(
         name=study.name,

@@ -19,7 +19,7 @@ from hazardmap.schema.validation import is_table, unknown_key, validate_section
 StudyInput = str | PathLike[str] | Mapping[str, Any]
 
 # In the order they run. Each is imported only for a study that has its table.
-ANALYSES = ("landslide", "reinforcement", "multihazard", "storm", "resilience")
+ANALYSES = ("landslide", "loss", "reinforcement", "multihazard", "storm", "resilience")
 
 
 class Analysis(Protocol):
@@ -96,7 +96,7 @@ class Study:
         wanted = {only} if only else set(present)
         for name in reversed(present):
             if name in wanted and self.tables[name]:
-                wanted.update(self.tables[name].needs())
+                wanted.update(self.tables[name].needs(_can_be_built_on(self.tables)))
         return {name: self.tables[name] for name in present if name in wanted and self.tables[name]}
 
     def in_memory(self) -> dict[str, str]:
@@ -151,6 +151,11 @@ def _source(path: Path | None, key: object = "") -> str:
     return ", ".join(filter(None, (str(path or ""), str(key)))) or "study"
 
 
+def _can_be_built_on(tables: Mapping[str, Any]) -> list[str]:
+    present = [name for name in ANALYSES if name in tables]
+    return [name for name in present if not (tables[name] and tables[name].why_not_built_on())]
+
+
 def _missing_tables(path: Path | None, tables: Mapping[str, Any]) -> list[InputError]:
     present = [name for name in ANALYSES if name in tables]
     if not present:
@@ -160,7 +165,7 @@ def _missing_tables(path: Path | None, tables: Mapping[str, Any]) -> list[InputE
         ]
     errors = []
     for name in filter(tables.get, present):
-        for needed in tables[name].needs():
+        for needed in tables[name].needs(_can_be_built_on(tables)):
             source, cause = _source(path, name), f"This builds on [{needed}]"
             if needed not in tables:
                 errors.append(InputError(source, cause, f"Add a [{needed}] table"))

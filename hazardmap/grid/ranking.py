@@ -13,6 +13,8 @@ Thresholds = tuple[float, float]
 
 HAZARD_CLASSES = ("not assessed", "safe", "medium", "hazardous", "no evidence")
 NOT_ASSESSED, SAFE, MEDIUM, HAZARDOUS, NO_EVIDENCE = range(5)
+FLAT_DEG, STEEP_DEG = 3, 20
+"""A site is flat under the first steepness, and steep from the second."""
 LEAST_COVERAGE = 0.25
 """An asset with data on less of its disc than this is not assessed."""
 
@@ -22,6 +24,12 @@ def hazard_classes(hazard: Floats, thresholds: Thresholds) -> Bytes:
     lower, upper = thresholds
     known = ~np.isnan(hazard)
     return known.view(np.uint8) + (hazard >= lower).view(np.uint8) + (hazard > upper).view(np.uint8)
+
+
+def known_mean(values: Floats) -> float:
+    """The mean of the values that are known, if any is."""
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else np.nan
 
 
 def point_risk(hazard: Floats, curtailed_mw: Floats, thresholds: Thresholds) -> Floats:

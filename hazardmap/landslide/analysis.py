@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Floats
+from hazardmap.grid.ranking import STEEP_DEG
 from hazardmap.landslide.hazard_map import HazardMap, make_hazard_map
 from hazardmap.landslide.preparation import Prepared, Unmapped, prepare
 from hazardmap.landslide.ranking import RankedAssets, rank_assets
-from hazardmap.landslide.rasters.site import STEEP_DEG
 from hazardmap.landslide.rasters.terrain import Terrain, map_terrain
 from hazardmap.landslide.sites import asset_places, site_measures
 from hazardmap.landslide.survey import survey_list

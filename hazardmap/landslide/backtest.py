@@ -8,14 +8,13 @@ import shapely
 from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Floats, Indices
-from hazardmap.grid.ranking import LEAST_COVERAGE
+from hazardmap.grid.ranking import FLAT_DEG, LEAST_COVERAGE
 from hazardmap.grid.tables import geo_table
 from hazardmap.landslide.exposure import DECIMALS, Places, disc_hazard
 from hazardmap.landslide.failures import Failures
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.holdout import Holdout
 from hazardmap.landslide.probes import probe_means
-from hazardmap.landslide.rasters.site import FLAT_DEG
 from hazardmap.landslide.risk import Ranker
 from hazardmap.landslide.sites import Sites, site_measures
 from hazardmap.runtime.context import Context

@@ -9,6 +9,7 @@ import numpy as np
 from rasterio.windows import Window
 
 from hazardmap.arrays import Flags, Floats
+from hazardmap.grid.ranking import FLAT_DEG, STEEP_DEG
 from hazardmap.landslide.inventory import Inventory
 from hazardmap.landslide.rasters.codes import (
     CodeRaster,
@@ -19,7 +20,7 @@ from hazardmap.landslide.rasters.codes import (
     tally,
     to_km2,
 )
-from hazardmap.landslide.rasters.site import FLAT_DEG, STEEP_DEG, steepness
+from hazardmap.landslide.rasters.site import steepness
 from hazardmap.landslide.rasters.surroundings import Surroundings
 from hazardmap.raster.distance import DistanceField
 from hazardmap.raster.geobox import GeoBox

@@ -64,6 +64,7 @@ class RankedAssets:
     failures: GeoDataFrame | None
     counted_hazard: Floats
     """Of the towers and then the sites, in the grid's order; 0 for one that is never exposed."""
+    never_exposed: Flags
     carried: Mapping[str, Sequence[str]]
     """The user's own columns in each of the first three."""
     has_consequences: bool
@@ -102,6 +103,7 @@ def rank_assets(hazard: HazardMap, grid: Grid, context: Context) -> RankedAssets
         survey=survey_list(grid, points["steepness_deg"].to_numpy(), no_evidence),
         failures=backtest(failures, hazard, ranker, sites, own, context) if failures else None,
         counted_hazard=ranker.counted(own),
+        never_exposed=never_exposed,
         carried=carried,
         has_consequences=ranker.has_consequences,
         resampled=bool(spread),

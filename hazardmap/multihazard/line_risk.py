@@ -20,7 +20,7 @@ from hazardmap.multihazard.equations import level, loss_score, shrunk_rates
 from hazardmap.multihazard.line_list import LineList, LineTrips
 from hazardmap.multihazard.preparation import ByLine, Prepared
 from hazardmap.multihazard.settings import Hazard
-from hazardmap.results.analysis import AnalysisResult, ranked_hazard
+from hazardmap.results.analysis import AnalysisResult, RankedHazard, ranked_hazard
 from hazardmap.runtime.context import Context
 
 
@@ -35,6 +35,8 @@ class LineRisk:
     """Nothing is known of these by line, so they are in no line's risk."""
     demand_mw: float
     """If it is NaN, lines go by their weighted probability alone."""
+    no_evidence_towers: int
+    """Of those by whose landslide hazard trips were spread."""
 
 
 def assess_lines(
@@ -68,7 +70,11 @@ def assess_lines(
     )
     table = with_carried(table.assign(**record), known.grid.assets.carried("line"))
     table = table.sort_values("rank", kind="stable", ignore_index=True)
-    return LineRisk(table, prior_years, probability.columns[~rated].tolist(), demand_mw)
+    unseen = 0
+    if any(hazard.exposure == "landslide" for hazard in hazards.values()):
+        ranked = ranked_hazard(earlier)
+        unseen = int(ranked.no_evidence[: len(ranked.towers)].sum())
+    return LineRisk(table, prior_years, probability.columns[~rated].tolist(), demand_mw, unseen)
 
 
 def _logged_rates(
@@ -96,6 +102,14 @@ def _line_exposure(assets: Assets, at_towers: Floats, count: int) -> Floats:
     by_line = line_towers.groupby("line")["value"]
     known = by_line.mean()[by_line.count() >= ranking.LEAST_COVERAGE * by_line.size()]
     return (known * assets.lines["length_km"]).reindex(range(count)).to_numpy(float)
+
+
+def _landslide_exposure(ranked: RankedHazard) -> Floats:
+    """A tower with no evidence is not known to be safer than the mean steep asset that has some."""
+    hazard, unseen = ranked.by_asset("hazard"), ranked.no_evidence
+    steep = ranked.by_asset("steepness_deg") >= ranking.STEEP_DEG
+    like_others = np.maximum(hazard, ranking.known_mean(hazard[steep & ~unseen]))
+    return np.where(unseen, like_others, hazard)[: len(ranked.towers)]
 
 
 def _spread_rates(exposure: Floats, logged: Floats, trips_per_year: float) -> Floats:
@@ -151,7 +165,7 @@ def _probabilities(
             lon, lat = positions_of(assets.towers).T
             at_towers = zonal_means(known.rasters[name], lon, lat, 0, context).mean
         else:
-            at_towers = ranked_hazard(earlier).tower_hazard
+            at_towers = _landslide_exposure(ranked_hazard(earlier))
         exposure = _line_exposure(assets, at_towers, len(logged))
         if not np.nansum(exposure) > 0:
             cause = "The raster has no value above 0 at any line's towers"

@@ -132,6 +132,12 @@ def _line_warnings(lines: LineRisk | None) -> Iterator[str]:
             f"Nothing is known by line of {listed(lines.unrated_hazards)}, so each line's "
             "risk is that of the other hazards alone. Give `line_probability` or `exposure`."
         )
+    if lines.no_evidence_towers:
+        yield (
+            f"The landslide exposure of {counted(lines.no_evidence_towers, 'tower')} with no "
+            "evidence is a guess: the mean of the steep assets that have evidence, if any do. "
+            "landslide/survey.csv says where to look."
+        )
     if pd.isna(lines.demand_mw):
         yield (
             "Lines are ranked by their weighted probability alone. For their risk and level, give "

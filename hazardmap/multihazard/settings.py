@@ -1,5 +1,6 @@
 """The `[multihazard]` table."""
 
+from collections.abc import Collection
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -98,7 +99,7 @@ class Settings(AnalysisSection):
         {}, max_length=100, description="For the improved AHP: each criterion, under any name"
     )
 
-    def needs(self) -> tuple[str, ...]:
+    def needs(self, tables: Collection[str]) -> tuple[str, ...]:
         exposures = [hazard.exposure for hazard in self.hazards.values()]
         return ("landslide",) if "landslide" in exposures else ()
 

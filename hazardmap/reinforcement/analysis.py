@@ -1,4 +1,4 @@
-"""The reinforcement analysis, from the ranking to its four results."""
+"""The reinforcement analysis, from the loss or the ranking to its four results."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from hazardmap.reinforcement.candidates import Candidates, compare_candidates, r
 from hazardmap.reinforcement.corridors import find_corridors, rank_corridors
 from hazardmap.reinforcement.costs import Costs, read_costs
 from hazardmap.reinforcement.load_points import asset_threats, line_threat, rank_load_points
-from hazardmap.reinforcement.plan import Plan, make_plan
+from hazardmap.reinforcement.plan import Plan, plan_by_loss, plan_by_risk
 from hazardmap.reinforcement.settings import Settings
 from hazardmap.results.analysis import AnalysisResult, RankedHazard, ranked_hazard
 from hazardmap.runtime.context import Context
@@ -27,17 +27,24 @@ class Prepared:
 
 
 @dataclass(frozen=True, eq=False)
-class Reinforcement:
-    """The plan and the three rankings, with the hazard ranking that they rest on."""
+class Rankings:
+    """The three rankings that need a hazard map."""
 
-    settings: Settings
     ranked: RankedHazard
-    plan: Plan
     corridors: GeoDataFrame
     load_points: GeoDataFrame
     unsplit_outages: int
     """Left out of `load_points`, because their loss at each bus is unknown."""
     candidates: GeoDataFrame | None
+
+
+@dataclass(frozen=True, eq=False)
+class Reinforcement:
+    settings: Settings
+    lines: GeoDataFrame
+    plan: Plan
+    rankings: Rankings | None
+    """None in a study with no hazard map."""
 
 
 def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepared:
@@ -53,10 +60,19 @@ def run(
     prepared: Prepared, context: Context, earlier: Mapping[str, AnalysisResult]
 ) -> Reinforcement:
     """Plan the work, and rank corridors, load points and candidates."""
-    settings, grid = prepared.settings, prepared.grid
-    ranked = ranked_hazard(earlier)
-    plan = make_plan(prepared.costs, ranked, settings, context)
+    settings, costs = prepared.settings, prepared.costs
+    ranked = next((result.hazard for result in earlier.values() if result.hazard), None)
+    if loss := next((result.loss for result in earlier.values() if result.loss), None):
+        plan = plan_by_loss(costs, loss, ranked, settings)
+    else:
+        with context.progress.step("Choosing what to reinforce"):
+            plan = plan_by_risk(costs, ranked_hazard(earlier), settings)
+    rankings = _rank(prepared, ranked, context) if ranked else None
+    return Reinforcement(settings, prepared.grid.assets.lines, plan, rankings)
 
+
+def _rank(prepared: Prepared, ranked: RankedHazard, context: Context) -> Rankings:
+    settings, grid = prepared.settings, prepared.grid
     hazard = ranked.tower_hazard
     exposed = np.flatnonzero(hazard >= ranked.thresholds[0])
     found = find_corridors(grid.assets, exposed, settings.reach_m, grid.settings.snap_m)
@@ -74,4 +90,4 @@ def run(
     candidates = None
     if prepared.candidates is not None:
         candidates = compare_candidates(prepared.candidates, ranked, context)
-    return Reinforcement(settings, ranked, plan, corridors, load_points, unsplit, candidates)
+    return Rankings(ranked, corridors, load_points, unsplit, candidates)

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from hazardmap.arrays import Floats, Indices
+from hazardmap.arrays import Bytes, Floats, Indices
 from hazardmap.grid import ranking
 from hazardmap.grid.assets.lines import lines_from_layer
 from hazardmap.grid.assets.records import read_records
@@ -22,6 +22,14 @@ from hazardmap.raster.zonal import zonal_means
 from hazardmap.results.analysis import RankedHazard
 from hazardmap.runtime.context import Context
 from hazardmap.schema.base import DataSource
+
+_WORST_FIRST = (
+    ranking.NOT_ASSESSED,
+    ranking.HAZARDOUS,
+    ranking.MEDIUM,
+    ranking.NO_EVIDENCE,
+    ranking.SAFE,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,23 +73,25 @@ def read_candidates(layer: DataSource, inputs: SharedInputs, context: Context) -
 def compare_candidates(
     candidates: Candidates, ranked: RankedHazard, context: Context
 ) -> GeoDataFrame:
-    """Routes from the least exposed, then sites. One that leaves the hazard map has no rank."""
+    """Routes from the least exposed, then sites. One that is not known all over has no rank."""
     lon, lat = candidates.points.T
     zonal = zonal_means(ranked.raster, lon, lat, ranked.radius_m, context)
     hazard = np.where(zonal.coverage >= ranking.LEAST_COVERAGE, zonal.mean, np.nan)
-    return compare(candidates, hazard, ranked.thresholds)
+    ground = zonal_means(ranked.classes, lon, lat, 0, context).mean
+    classes = ranking.hazard_classes(hazard, ranked.thresholds)
+    classes[(classes == ranking.SAFE) & (ground == ranking.NO_EVIDENCE)] = ranking.NO_EVIDENCE
+    return compare(candidates, hazard, classes, ranked.thresholds[0])
 
 
-def compare(candidates: Candidates, hazard: Floats, thresholds: ranking.Thresholds) -> GeoDataFrame:
-    """The comparison, from the hazard at each of the candidates' points."""
+def compare(candidates: Candidates, hazard: Floats, classes: Bytes, lower: float) -> GeoDataFrame:
+    """The comparison, from the hazard and the class at each of the candidates' points."""
     features = candidates.features
-    along = np.split(hazard, np.cumsum(np.bincount(candidates.owner))[:-1])
-    rows = [
-        _figures(own, length_km, thresholds)
-        for own, length_km in zip(along, features["length_km"], strict=True)
-    ]
+    ends = np.cumsum(np.bincount(candidates.owner))[:-1]
+    along = zip(np.split(hazard, ends), np.split(classes, ends), features["length_km"], strict=True)
+    rows = [_figures(*own, lower) for own in along]
     table = pd.concat([features, pd.DataFrame(rows)], axis=1)
-    table["status"] = np.where(table["total_hazard"].notna(), "ok", "not assessed")
+    unknown = [table[f"{name}_towers"] > 0 for name in ("unassessed", "no_evidence")]
+    table["status"] = np.select(unknown, ["not assessed", "no evidence"], "ok")
     order = ["kind", "total_hazard", "summed_hazard", "length_km", "id"]
     table = table.sort_values(order, ignore_index=True)
     rank = (table.groupby("kind").cumcount() + 1).where(table["status"] == "ok")
@@ -98,10 +108,10 @@ def worst_stretch(hazard: Floats, lower: float) -> slice | None:
     return max(runs, key=lambda run: hazard[run].sum(), default=None)
 
 
-def _figures(hazard: Floats, length_km: float, thresholds: ranking.Thresholds) -> dict[str, object]:
-    classes = ranking.hazard_classes(hazard, thresholds)
+def _figures(hazard: Floats, classes: Bytes, length_km: float, lower: float) -> dict[str, object]:
     counts = np.bincount(classes, minlength=len(ranking.HAZARD_CLASSES))
-    stretch = worst_stretch(hazard, thresholds[0]) if length_km > 0 else None
+    stretch = worst_stretch(hazard, lower) if length_km > 0 else None
+    is_unknown = counts[ranking.NOT_ASSESSED] or counts[ranking.NO_EVIDENCE]
     span_km = length_km / len(hazard)
     return {
         "towers": len(hazard),
@@ -109,11 +119,12 @@ def _figures(hazard: Floats, length_km: float, thresholds: ranking.Thresholds) -
         "medium_towers": counts[ranking.MEDIUM],
         "hazardous_towers": counts[ranking.HAZARDOUS],
         "unassessed_towers": counts[ranking.NOT_ASSESSED],
-        # Multiplying keeps an unknown tower's NaN: part of a route must not pass for all of it.
-        "total_hazard": (hazard * (classes == ranking.HAZARDOUS)).sum(),
+        "no_evidence_towers": counts[ranking.NO_EVIDENCE],
+        # Part of a route must not pass for all of it.
+        "total_hazard": np.nan if is_unknown else hazard[classes == ranking.HAZARDOUS].sum(),
         "summed_hazard": hazard.sum(),
         "max_hazard": np.fmax.reduce(hazard),
-        "hazard_class": ranking.HAZARD_CLASSES[classes.max() if classes.all() else 0],
+        "hazard_class": ranking.HAZARD_CLASSES[next(filter(counts.__getitem__, _WORST_FIRST))],
         "worst_from_km": stretch.start * span_km if stretch else np.nan,
         "worst_to_km": stretch.stop * span_km if stretch else np.nan,
         "worst_mean_hazard": hazard[stretch].mean() if stretch else np.nan,

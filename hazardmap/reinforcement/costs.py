@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hazardmap.arrays import Flags, Floats
+from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.errors import InputError
 from hazardmap.grid.assets.assets import Assets, Kind
 from hazardmap.phrases import counted, listed, nearest
-from hazardmap.reinforcement.knapsack import within_budget
+from hazardmap.reinforcement.knapsack import Knapsack, within_budget
 from hazardmap.reinforcement.settings import Settings
 from hazardmap.runtime.notes import Notes
+
+_NEXT_TO_NOTHING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,7 @@ class Costs:
     asset_cost: Floats
     lines: sparse.csr_array
     """Assets by lines: 1 where the tower carries the line."""
+    line_ids: list[str]
     setup_cost: Floats
     included: Flags
     excluded: Flags
@@ -33,6 +36,24 @@ class Costs:
     def priced(self) -> Flags:
         """The assets whose own cost and setups are all known."""
         return ~np.isnan(self.asset_cost + self.lines @ self.setup_cost)
+
+    def setups(self, chosen: Flags) -> Flags:
+        """The lines that work on these assets needs set up."""
+        return self.lines.T @ chosen.astype(float) > 0
+
+    def spent(self, chosen: Flags) -> float:
+        """The cost of these assets with their setups."""
+        return float(self.asset_cost[chosen].sum() + self.setup_cost[self.setups(chosen)].sum())
+
+    def with_setup_shares(self, chosen: Flags) -> Floats:
+        """Each asset's cost and its even share of the setups, among these assets. Never 0."""
+        shares = np.nan_to_num(self.setup_cost) / (self.lines.T @ chosen.astype(float)).clip(1)
+        return (np.nan_to_num(self.asset_cost) + self.lines @ shares).clip(_NEXT_TO_NOTHING)
+
+    def knapsack(self, rows: Indices, value: Floats, forced: Flags) -> Knapsack:
+        """The choice among these assets, which have these values."""
+        setup_cost = np.nan_to_num(self.setup_cost)
+        return Knapsack(value.clip(0), self.asset_cost[rows], forced, self.lines[rows], setup_cost)
 
 
 def read_costs(settings: Settings, assets: Assets, notes: Notes) -> Costs:
@@ -59,7 +80,7 @@ def read_costs(settings: Settings, assets: Assets, notes: Notes) -> Costs:
     included, excluded = (_named(settings, key, assets, notes) for key in ("include", "exclude"))
     notes.raise_errors()
     lines = sparse.csr_array((np.ones(carried.shape[1]), tuple(carried)), shape)
-    costs = Costs(table, cost, lines, setup_cost, included, excluded)
+    costs = Costs(table, cost, lines, assets.lines["id"].tolist(), setup_cost, included, excluded)
     _check_forced(costs, settings)
     return costs
 
@@ -139,9 +160,7 @@ def _check_forced(costs: Costs, settings: Settings) -> None:
     if (unpriced := forced & ~costs.priced).any():
         cause = f"The cost of {listed(ids[unpriced])}, or of setting up its line, is unknown"
         raise InputError(source, cause, "Give that cost")
-    setups = costs.lines.T @ forced.astype(float) > 0
-    spent = costs.asset_cost[forced].sum() + costs.setup_cost[setups].sum()
-    if not within_budget(spent, settings.budget):
+    if not within_budget(spent := costs.spent(forced), settings.budget):
         cause = (
             f"These assets cost {spent:,.12g} with the setup of their lines, "
             f"and the budget is {settings.budget:,.12g}"

@@ -1,5 +1,6 @@
 """The `[reinforcement]` table."""
 
+from collections.abc import Collection
 from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -10,7 +11,7 @@ Cost = Annotated[float, Field(ge=0)] | str
 
 
 class Settings(AnalysisSection):
-    """What to reinforce within a budget. It builds on the ranking of `[landslide]`."""
+    """What to reinforce within a budget. It goes by `[loss]`, or else by `[landslide]`."""
 
     budget: float = Field(ge=0, description="The money to spend, in the currency of the costs")
     tower_cost: Cost | None = Field(None, description="For each tower: a number, or a column")
@@ -24,7 +25,10 @@ class Settings(AnalysisSection):
         0.0, description="Once for each line that is worked on: a number, or a column"
     )
     effect: float = Field(
-        0.8, gt=0, le=1, description="The share of an asset's risk that the work removes"
+        0.8,
+        gt=0,
+        le=1,
+        description="The share of an asset's risk, or of its falls, that the work removes",
     )
     include: list[str] = Field(
         [], description="Ids of assets that the plan must have, such as 'T7' or 'tower:7'"
@@ -35,8 +39,10 @@ class Settings(AnalysisSection):
     )
     candidates: DataSource | None = Field(None, description="New routes or sites to compare")
 
-    def needs(self) -> tuple[str, ...]:
-        return ("landslide",)
+    def needs(self, tables: Collection[str]) -> tuple[str, ...]:
+        if "loss" not in tables:
+            return ("landslide",)
+        return ("landslide", "loss") if "landslide" in tables or self.candidates else ("loss",)
 
     @field_validator("include", "exclude", mode="before")
     @classmethod

@@ -4,13 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from hazardmap.arrays import Flags, Floats
+from hazardmap.grid.monte_carlo import Estimate, estimate, estimate_from_sums, interval_columns
 from hazardmap.resilience.fragility import LineFailures
 from hazardmap.resilience.restoration import Restoration
 from hazardmap.resilience.variants import Variant, describe_changes, is_measure
@@ -18,24 +17,6 @@ from hazardmap.resilience.variants import Variant, describe_changes, is_measure
 SYSTEMS = ("transmission", "distribution", "all")
 ENERGY = "energy_not_served_mwh"
 _MOST_CURVE_STEPS = 5000
-
-
-class Estimate(NamedTuple):
-    """A mean over the scenarios and its 95% interval, which one scenario leaves unknown."""
-
-    mean: Floats
-    low: Floats
-    high: Floats
-
-    def rounded(self, decimals: int, least: float = -np.inf, most: float = np.inf) -> "Estimate":
-        """Held within what the quantity can be. Adding 0 turns -0 into 0."""
-        return Estimate(*(np.clip(part, least, most).round(decimals) + 0.0 for part in self))
-
-
-def estimate(samples: Floats) -> Estimate:
-    """From a row for each scenario, with Student's t."""
-    mean = samples.mean(axis=0)
-    return _around(mean, ((samples - mean) ** 2).sum(axis=0), len(samples))
 
 
 def with_total(pairs: Floats) -> Floats:
@@ -112,7 +93,7 @@ class VariantResult:
             sums += lost
             squares += lost**2
         count, whole = len(self.restorations), np.array([self.lines, self.demand_mw])[:, None]
-        both = _around(whole - sums / count, (squares - sums**2 / count).clip(0), count)
+        both = estimate_from_sums(whole - sums / count, (squares - sums**2 / count).clip(0), count)
         lines, load = np.clip(both, 0, whole).swapaxes(0, 1)
         return Estimate(*lines), Estimate(*load)
 
@@ -136,12 +117,6 @@ def level(result: VariantResult, measure: str) -> Estimate:
 def change(before: VariantResult, after: VariantResult, measure: str) -> Estimate:
     """How a measure differs between two cases, scenario by scenario."""
     return estimate(after.samples[measure] - before.samples[measure]).rounded(_decimals(measure))
-
-
-def interval_columns(name: str, values: Estimate) -> dict[str, Floats]:
-    """The mean under `name`, and its interval under `name_low` and `name_high`."""
-    ends = ("", "_low", "_high")
-    return {name + end: np.ravel(part) for end, part in zip(ends, values, strict=True)}
 
 
 def index_table(results: Sequence[VariantResult]) -> pd.DataFrame:
@@ -208,12 +183,6 @@ def curve_hours(period_h: float, step_min: float) -> Floats:
     step_h = step_min / 60
     step_h *= math.ceil(period_h / step_h / _MOST_CURVE_STEPS)
     return np.arange(math.ceil(period_h / step_h) + 1, dtype=float) * step_h
-
-
-def _around(mean: Floats, squares: Floats, count: int) -> Estimate:
-    freedom = count - 1
-    half = stdtrit(freedom, 0.975) * np.sqrt(squares / freedom / count) if freedom else np.nan
-    return Estimate(mean, mean - half, mean + half)
 
 
 def _decimals(measure: str) -> int:

@@ -20,6 +20,7 @@ from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.errors import HazardmapError
 from hazardmap.grid.highs import Options, incidence, new_highs, reaches_optimum, set_options
 from hazardmap.grid.islands import label_islands
+from hazardmap.grid.repair import OFF_CENTRE, best_repair
 from hazardmap.resilience.network import CoupledNetwork, around_zero
 from hazardmap.runtime.shared_memo import SharedMemo
 
@@ -42,8 +43,6 @@ _SCALE = 100.0
 _REMEMBERED_BYTES = 200_000_000
 # Two repairs are equally good when they agree to this many units of the rounding.
 _TIE_UNITS = 100
-# Rounding away from halves keeps round inputs clear of the edge where noise would decide.
-_OFF_CENTRE = 0.4631
 State = frozenset[int]
 """The edges that are out."""
 
@@ -239,14 +238,12 @@ class ShedSolver:
         """With just these out, the first of those that leave the least shed once back."""
         out = frozenset(waiting)
         now = self.shed(out).total_mw
-        hopes = self._in_ties(self._most_gain(out, waiting) + 4 * self._unit_mw)
-        best = (-np.inf, 0)
-        for place in np.argsort(-hopes, kind="stable").tolist():
-            if (hopes[place], -place) < best:
-                break
-            gain = now - self.shed(out - {waiting[place]}).total_mw
-            best = max(best, (float(self._in_ties(np.array(gain))), -place))
-        return waiting[-best[1]]
+
+        def gain(place: int) -> float:
+            return now - self.shed(out - {waiting[place]}).total_mw
+
+        hopes = self._most_gain(out, waiting) + 4 * self._unit_mw
+        return waiting[best_repair(hopes.tolist(), gain, _TIE_UNITS * self._unit_mw)]
 
     def _most_gain(self, out: State, edges: list[int]) -> Floats:
         """A line changes only the islands at its ends, which still shed what they cannot make."""
@@ -257,9 +254,6 @@ class ShedSolver:
             for values in (islands.shed[:, :2].sum(axis=1), islands.demand_mw - islands.supply_mw)
         )
         return shed - lack.clip(0)
-
-    def _in_ties(self, gain_mw: Floats) -> Floats:
-        return np.floor(gain_mw / (_TIE_UNITS * self._unit_mw) + _OFF_CENTRE)
 
     def _split(self, out: State) -> _Islands:
         edges, transfers = self._network.edges, self._network.transfers
@@ -293,5 +287,5 @@ class ShedSolver:
             shed = self._opf.solve(closed, inside)
         if shed is None:
             return SystemShed(self._load[inside, 0].sum(), self._load[inside, 1].sum(), collapsed=1)
-        rounded = np.floor(shed.clip(0) / self._unit_mw + _OFF_CENTRE) * self._unit_mw
+        rounded = np.floor(shed.clip(0) / self._unit_mw + OFF_CENTRE) * self._unit_mw
         return SystemShed(rounded[0], rounded[1], collapsed=0)

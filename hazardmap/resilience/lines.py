@@ -10,9 +10,10 @@ from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Indices
 from hazardmap.grid.assets.carried import carried_together, with_carried
+from hazardmap.grid.monte_carlo import estimate, interval_columns
 from hazardmap.io.cases.case import Case
 from hazardmap.io.crs import WGS84
-from hazardmap.resilience.indices import SYSTEMS, VariantResult, estimate, interval_columns
+from hazardmap.resilience.indices import SYSTEMS, VariantResult
 from hazardmap.weather.overhead_network import OverheadNetwork
 
 

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
-from hazardmap.arrays import Floats
+import numpy as np
+
+from hazardmap.arrays import Flags, Floats
 from hazardmap.results.layers import Animation, RasterLayer, VectorLayer
 from hazardmap.results.report import Block, Listing
 
@@ -38,11 +40,51 @@ class RankedHazard:
     """The share of the hits that lie inside a polygon. None where there is no `hit_chance`."""
     landslide_rate: Callable[[Floats], Floats | None]
     """The relative density of held-out landslides where assets have these hazards, if known."""
+    never_exposed: Flags
+    """The flat assets that the method rules out, in the order of `by_asset`."""
 
     @property
     def tower_hazard(self) -> Floats:
         """Row for row with the grid's towers."""
         return self.towers["hazard"].sort_index().to_numpy(float)
+
+    def by_asset(self, column: str) -> Floats:
+        """A column of numbers, row for row with the grid's towers and then its sites."""
+        tables = self.towers, self.sites
+        return np.concatenate([table[column].sort_index().to_numpy(float) for table in tables])
+
+    @property
+    def no_evidence(self) -> Flags:
+        """In the order of `by_asset`: on steep ground that nobody is known to have searched."""
+        classes = (table["hazard_class"].sort_index() for table in (self.towers, self.sites))
+        return np.concatenate([(own == "no evidence").to_numpy(bool) for own in classes])
+
+
+class EventDraws(Protocol):
+    """Drawn events. `kept` is the share of each asset's falls that a plan leaves."""
+
+    def gains(self, kept: Floats | None = None) -> Floats:
+        """The MWh a year that each asset would save if it alone never fell."""
+
+    def saved(self, kept: Sequence[Floats]) -> Floats:
+        """A row for each draw and a column for each plan, whose mean is its saving a year."""
+
+
+@dataclass(frozen=True, eq=False)
+class YearlyLoss:
+    """What a plan is made from and judged on. Arrays hold the grid's towers, then its sites."""
+
+    mwh_per_year: float
+    value_per_mwh: float | None
+    falls_per_year: Floats
+    gains: Floats
+    """In MWh a year. NaN where the asset's rate or link is unknown."""
+    alone_mwh: Floats
+    """What each asset's fall cuts if nothing else falls."""
+    for_gains: EventDraws
+    fresh: EventDraws
+    variants: Mapping[str, EventDraws]
+    """Under other assumptions, by what they change. The first changes nothing."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +109,7 @@ class AnalysisResult:
     animations: Sequence[Animation] = ()
     report: Sequence[Block] = ()
     hazard: RankedHazard | None = None
+    loss: YearlyLoss | None = None
 
 
 def ranked_hazard(earlier: Mapping[str, AnalysisResult]) -> RankedHazard:

@@ -1,6 +1,6 @@
 """The building blocks of the study file's schema."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from datetime import date, time
 from os import PathLike, fspath
 from pathlib import Path
@@ -59,8 +59,8 @@ class Section(BaseModel):
 class AnalysisSection(Section):
     """The table of one analysis."""
 
-    def needs(self) -> tuple[str, ...]:
-        """The analyses whose results this one builds on."""
+    def needs(self, tables: Collection[str]) -> tuple[str, ...]:
+        """The analyses whose results this one builds on, in a study that has these tables."""
         return ()
 
     def why_not_built_on(self) -> str | None:

@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hazardmap.grid.monte_carlo import estimate
 from hazardmap.resilience.fragility import Damage, sample_failures
-from hazardmap.resilience.indices import VariantResult, estimate
+from hazardmap.resilience.indices import VariantResult
 from hazardmap.resilience.linear_opf import ShedSolver
 from hazardmap.resilience.restoration import play, schedule_repairs
 from tests.resilience.studies import GRID, WITH_FEEDER, line, prepare

@@ -38,6 +38,11 @@ class Assets:
     filtered_out: Mapping[int, bool]
     """The branches whose routes the layer's `where` leaves out, and whether each is buried."""
 
+    @property
+    def ids(self) -> np.ndarray:
+        """Of the towers, and then the sites."""
+        return np.array([*self.towers["id"], *self.sites["id"]], object)
+
     def numbers(
         self, kind: Kind, column: str, combine: np.ufunc = np.fmax, unit: str = ""
     ) -> Floats:

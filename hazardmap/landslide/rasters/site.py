@@ -14,7 +14,6 @@ from hazardmap.runtime.compiled import compiled
 from hazardmap.runtime.context import Context
 
 SIGHT_M = 2000
-FLAT_DEG, STEEP_DEG = 3, 20
 _CREST_M = 100
 _RAYS = 16
 _GROWTH = 1.25

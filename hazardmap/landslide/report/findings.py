@@ -4,11 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from hazardmap.grid.ranking import HAZARD_CLASSES, HAZARDOUS, MEDIUM
+from hazardmap.grid.ranking import FLAT_DEG, HAZARD_CLASSES, HAZARDOUS, MEDIUM
 from hazardmap.landslide.bootstrap import TOP
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.ranking import RankedAssets
-from hazardmap.landslide.rasters.site import FLAT_DEG
 from hazardmap.landslide.report.diagnostics import WEAK_AUC, why_not_validated
 from hazardmap.landslide.report.survey_section import survey_listing
 from hazardmap.landslide.tower_test import TOP_SHARE

@@ -81,4 +81,5 @@ def _for_later_analyses(
         hazard.classes.path,
         hazard.calibration.inside_share if hazard.calibration else None,
         partial(landslide_rate, hazard, context),
+        assets.never_exposed,
     )

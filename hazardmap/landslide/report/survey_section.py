@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from geopandas import GeoDataFrame
 
+from hazardmap.grid.ranking import STEEP_DEG
 from hazardmap.landslide.analysis import SurveyOnly
-from hazardmap.landslide.rasters.site import STEEP_DEG
 from hazardmap.landslide.report.layers import SURVEY_COLUMNS, survey_layer, terrain_layers
 from hazardmap.phrases import counted
 from hazardmap.results.analysis import AnalysisResult

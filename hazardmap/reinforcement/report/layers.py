@@ -5,25 +5,34 @@ from geopandas import GeoDataFrame
 
 from hazardmap.grid.ranking import HAZARD_CLASSES
 from hazardmap.grid.tables import in_rank_order
+from hazardmap.reinforcement.analysis import Reinforcement
 from hazardmap.reinforcement.plan import Plan
+from hazardmap.reinforcement.report.findings import REMOVED
 from hazardmap.results import styles
-from hazardmap.results.analysis import RankedHazard
 from hazardmap.results.layers import VectorLayer
 from hazardmap.results.report import MapView
 from hazardmap.results.styles import Categories, Graded, Swatch
 
-CLASS_COLOURS = (styles.UNKNOWN_COLOUR, styles.SKY, styles.ORANGE, styles.VERMILION)
+CLASS_COLOURS = (
+    styles.UNKNOWN_COLOUR,
+    styles.SKY,
+    styles.ORANGE,
+    styles.VERMILION,
+    styles.NO_EVIDENCE_COLOUR,
+)
 _GRID_COLOUR = "#9aa3ad"
 _PLAN_RAMP = ("#41ae76", "#238b45", "#006d2c", "#00441b")
 _CORRIDOR_RAMP = ("#fcc5c0", "#fa9fb5", "#f768a1", "#c51b8a", "#7a0177")
 
 
-def base_map(ranked: RankedHazard) -> MapView:
+def base_map(found: Reinforcement) -> MapView:
     """What the maps are drawn on."""
-    lines = ranked.lines[ranked.lines["assessed_share"] > 0]
+    lines, ranked = found.lines, found.rankings.ranked if found.rankings else None
+    if ranked:
+        lines = ranked.lines[ranked.lines["assessed_share"] > 0]
     routes, grey = lines[["geometry"]].reset_index(drop=True), styles.Plain(_GRID_COLOUR)
     grid = VectorLayer("grid", "Lines", routes, grey, backdrop=True)
-    return MapView("", ranked.relief, [grid] if len(lines) else [])
+    return MapView("", ranked.relief if ranked else (), [grid] if len(lines) else [])
 
 
 def plan_layer(plan: Plan) -> VectorLayer:
@@ -35,7 +44,7 @@ def plan_layer(plan: Plan) -> VectorLayer:
         "kind": "Kind",
         "line": "Line",
         "cost": "Cost",
-        "risk_removed": f"{plan.basis.capitalize()} removed",
+        "risk_removed": REMOVED[plan.basis],
         "assumed": "Position assumed",
         "forced": "Forced in",
     }
@@ -77,7 +86,7 @@ def candidate_layers(candidates: GeoDataFrame) -> list[VectorLayer]:
     """Routes and sites, by the class of their worst place."""
     classes = {
         name: Swatch(name.capitalize(), colour)
-        for name, colour in zip(HAZARD_CLASSES, CLASS_COLOURS, strict=False)
+        for name, colour in zip(HAZARD_CLASSES, CLASS_COLOURS, strict=True)
     }
     routes, sites = (candidates[candidates["kind"] == kind] for kind in ("route", "site"))
     route_popup = {
@@ -86,6 +95,7 @@ def candidate_layers(candidates: GeoDataFrame) -> list[VectorLayer]:
         "towers": "Towers",
         "medium_towers": "Medium towers",
         "hazardous_towers": "Hazardous towers",
+        "no_evidence_towers": "Towers with no evidence",
         "total_hazard": "Total hazard",
         "worst_from_km": "Worst stretch from km",
         "worst_to_km": "Worst stretch to km",

@@ -24,6 +24,7 @@ HEADERS = {
     "landslide/lines.csv": "rank,id,towers,hazardous_towers,total_hazard,hazard,max_tower_hazard,"
     "assessed_share,curtailed_mw,risk,status",
     "landslide/intensity.csv": "factor,label,events,area_km2,events_per_100km2,intensity",
+    "loss/towers.csv": "rank,id,line,falls_per_year,gain_mwh_per_year",
     "reinforcement/plan.csv": "kind,id,line,cost,risk_removed,assumed",
     "reinforcement/corridors.csv": "rank,id",
     "reinforcement/load_points.csv": "rank,id",

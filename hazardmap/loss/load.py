@@ -1,0 +1,76 @@
+"""The load over a year, as a few levels."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hazardmap.arrays import Floats, add_up
+from hazardmap.errors import InputError
+from hazardmap.io.cases.case import Case
+from hazardmap.io.tables import read_table
+from hazardmap.loss.settings import MOST_LOAD, Settings
+from hazardmap.runtime.context import Context
+from hazardmap.schema.base import DataSource
+
+# Shares of the hours, from the highest load. Shedding grows fastest at the top.
+_BAND_EDGES = (0.01, 0.05, 0.15, 0.35, 0.65)
+_COLUMNS = ("load_mw", "load", "demand_mw", "demand", "mw")
+
+
+@dataclass(frozen=True, eq=False)
+class LoadLevels:
+    """From the highest level down."""
+
+    hours: Floats
+    """Shares of the year."""
+    levels: Floats
+    """Shares of the case's load."""
+
+    @property
+    def mean(self) -> float:
+        return float(self.hours @ self.levels)
+
+
+def at_level(case: Case, level: float) -> Case:
+    """The case with every load scaled."""
+    buses = case.buses
+    scaled = replace(buses, load_mw=buses.load_mw * level, load_mvar=buses.load_mvar * level)
+    return replace(case, buses=scaled)
+
+
+def read_load(settings: Settings, case: Case, context: Context) -> LoadLevels:
+    """The study's pairs, or the means of bands of its hourly table."""
+    if isinstance(settings.load, DataSource):
+        hours, levels = _bands(_hourly_shares(settings.load, case, context))
+    else:
+        hours, levels = np.array([pair for pair in settings.load if pair[0]]).T
+    distinct, which = np.unique(-levels, return_inverse=True)
+    shares = add_up(which, hours) / hours.sum()
+    return LoadLevels(shares[distinct < 0], -distinct[distinct < 0])
+
+
+def _hourly_shares(source: DataSource, case: Case, context: Context) -> Floats:
+    table = read_table(source, context)
+    names = (
+        [source.field] if source.field else table.columns if len(table.columns) == 1 else _COLUMNS
+    )
+    column = table.require(*names)
+    load = table.numbers(column)
+    if (load < 0).any() or not load.any():
+        cause = f"The column {column} holds a negative load, or none above 0"
+        raise InputError(table.source, cause, "Give the whole grid's load in each hour")
+    if load.max() <= MOST_LOAD < case.demand_mw / MOST_LOAD:
+        context.notes.assume(f"{table.source}: {column} holds shares of the case's load.")
+        return load
+    peak = f"peaks at {load.max():,.6g}, and the case has {case.demand_mw:,.6g} MW"
+    if not 1 / MOST_LOAD <= load.max() / case.demand_mw <= MOST_LOAD:
+        remedy = "Give the MW of the grid that the case holds, or shares of the case's load"
+        raise InputError(table.source, f"The column {column} {peak}", remedy)
+    context.notes.assume(f"{table.source}: {column} is in MW. It {peak}.")
+    return load / case.demand_mw
+
+
+def _bands(load: Floats) -> tuple[Floats, Floats]:
+    edges = np.ceil(np.multiply(_BAND_EDGES, len(load)).round(6)).astype(int)
+    bands = [band for band in np.split(np.sort(load)[::-1], edges) if len(band)]
+    return np.array([len(band) for band in bands], float), np.array([one.mean() for one in bands])
