@@ -324,3 +324,9 @@ def test_ucte_keeps_its_columns_in_a_windows_code_page(exchange, tmp_path, conte
     )
     assert_same(case, read(text, tmp_path, context, "a.uct"))
     assert case.labels.bus_names[0] == ("Liège Süd  1", 0)
+
+
+def test_a_negative_load_by_itself_is_no_generator(tmp_path, context):
+    """As in MATPOWER, it cannot keep an island alive."""
+    case = read(RAW_33.replace("12.0, 3.0", "0.0, 0.0"), tmp_path, context, "a.raw")
+    assert (case.buses.load_mw[4], len(case.generators)) == (-4, 1)

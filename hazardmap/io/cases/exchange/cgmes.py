@@ -22,6 +22,7 @@ _REMEDY = (
 )
 _MORE_LOADS = ("AsynchronousMachine", "EnergySource", "PowerElectronicsConnection")
 _CONVERTERS = ("VsConverter", "CsConverter")
+_MAY_SUPPLY = ("EquivalentInjection", *_MORE_LOADS, *_CONVERTERS)
 _LEFT_OUT = ("EquivalentShunt", "FrequencyConverter")
 
 
@@ -42,6 +43,8 @@ def read_cgmes(documents: Mapping[str, bytes], source: str, notes: Notes) -> Mod
     equipment = _Equipment(model, cim)
     equipment.disconnect()
     equipment.add_the_rest(notes)
+    for load in model.loads:
+        load["may_supply"] = cim[load["uid"]].kind in _MAY_SUPPLY
     _drop_unused_buses(model)
     _name(model, cim)
     _place_buses(model, cim, equipment, notes)

@@ -59,6 +59,7 @@ class _Tables:
         self._position = {number: position for position, number in enumerate(model.buses)}
         self._kind = np.array([bus["kind"] for bus in self._buses])
         self._live: Flags = self._kind != "ISOLATED"
+        self._loaded = {load["bus"] for load in model.loads if load["in_service"] and load["p"] > 0}
 
     def buses(self, left_by_branches: Complexes) -> Buses:
         rows, model = self._buses, self._model
@@ -173,10 +174,9 @@ class _Tables:
         sent, least, most = (self._numbers(rows, key) for key in ("pf", "pmin", "pmax"))
         return DcLines(start_on & end_on, start, end, sent, least, most)
 
-    @staticmethod
-    def _is_source(load: Row) -> bool:
-        """Netted off the other loads of its bus, a negative one would hide their loss."""
-        return bool(load["p"] < 0)
+    def _is_source(self, load: Row) -> bool:
+        """A negative load stays one, unless it stands for a source or would hide other load."""
+        return bool(load["p"] < 0 and (load.get("may_supply") or load["bus"] in self._loaded))
 
     def _at(self, rows: Sequence[Row], key: str) -> tuple[Indices, Flags]:
         """Each row's bus, and whether both are in service."""

@@ -21,7 +21,7 @@ class Model:
     """Rows with powerio's keys, and ours.
 
     A format gives each bus, branch and generator a `label`, its id for the user, and each branch
-    a `circuit`. It may add `names`, and a bus's `position`.
+    a `circuit`. It may add `names`, a bus's `position`, and that a load `may_supply` an island.
     """
 
     source: str

@@ -12,6 +12,8 @@ def read_ucte(text: str, source: str, notes: Notes) -> Model:
     notes.describe(source, format="UCTE-DEF")
     for bus in model.buses.values():
         bus |= {"label": bus["name"].strip(), "names": [extra(bus, "ucte_geographical_name")]}
+    for load in model.loads:  # At an X node, a negative one is the neighbour's grid.
+        load["may_supply"] = model.buses[load["bus"]]["label"].startswith("X")
     for generator in model.generators:
         generator["label"] = model.buses[generator["bus"]]["label"]
     for branch in model.branches:
