@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from arro3.core import DataType
 from arro3.io import read_parquet as open_parquet
 
 from hazardmap import limits
@@ -28,18 +29,22 @@ def read_parquet(path: Path, source: str, spatial: bool) -> RawTable:
 
 
 def _read(path: Path, source: str, spatial: bool) -> RawTable:
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 4))
+        if file.read() != b"PAR1":
+            raise ValueError("it is cut short, or of another format")
     reader = open_parquet(str(path))
     geo = json.loads(reader.schema.metadata.get(b"geo", b"{}"))
     shapes, primary = geo.get("columns", {}), geo.get("primary_column")
     values: dict[str, list[Any]] = {name: [] for name in reader.schema.names}
-    count = 0
+    kinds, count = dict(zip(reader.schema.names, reader.schema.types, strict=True)), 0
     for batch in reader:
         count += batch.num_rows
         limits.FEATURES.enforce(count, source, "Export only the study's area")
         for name, cells in values.items():
             cells += batch.column(name).to_pylist()
     columns: dict[str, Cells] = {
-        name: list(map(cell_text, cells)) for name, cells in values.items() if name not in shapes
+        name: _cells(cells, kinds[name]) for name, cells in values.items() if name not in shapes
     }
     wkb = crs = None
     if spatial and primary:
@@ -50,6 +55,14 @@ def _read(path: Path, source: str, spatial: bool) -> RawTable:
     is_default = "crs" not in shapes.get(primary, {})
     rows = np.arange(1, count + 1)
     return RawTable(source, "row", rows, columns, wkb=wkb, crs=crs, crs_is_default=is_default)
+
+
+def _cells(values: list[Any], kind: DataType) -> Cells:
+    if DataType.is_floating(kind):
+        return np.array(values, dtype=f"float{kind.bit_width}")
+    if DataType.is_decimal(kind):
+        return ["" if value is None else f"{value.normalize():f}" for value in values]
+    return list(map(cell_text, values))
 
 
 def _wkb(value: Any, encoding: str) -> bytes | None:

@@ -239,7 +239,9 @@ def _screen_mapinfo(path: Path, source: str, encoding: str | None) -> Screened:
         remedy = "Keep the files of a MapInfo table together, under one name"
         raise InputError(source, f"Its {missing[0]} is missing", remedy)
     is_declared = re.search(r'charset\s+"?(?!neutral)\w', head)
-    return Screened(path, raw_text=not is_declared, encoding=encoding)
+    rows = read_bytes(beside[".mid"], source).splitlines() if ".mid" in beside else []
+    count = sum(bool(row.strip(b" \x1a")) for row in rows)
+    return Screened(path, raw_text=not is_declared, encoding=encoding, count=count)
 
 
 def _screen_dxf(path: Path, source: str, encoding: str | None) -> Screened:

@@ -9,7 +9,7 @@ from contextlib import closing
 import numpy as np
 import pyogrio
 import pytest
-from arro3.core import Array, DataType, Field, Table
+from arro3.core import Array, DataType, Field, Table, struct_array
 from arro3.io import write_parquet
 
 from hazardmap.app.cli.commands import sample
@@ -149,6 +149,8 @@ def test_mapinfo_text_and_parts(read, tmp_path, charset):
     (tmp_path / "t.mid").write_bytes('"Mühle"\n'.encode("cp1252"))
     assert read(mif, "t.mif").ids() == ["Mühle"]
     assert "cannot be read" in refusal(read, mif + "Point 85 27\n", "t.mif")
+    (tmp_path / "t.mid").write_text('"a"\n"b"\n')
+    assert "1 of its 2 features" in refusal(read, mif, "t.mif")
 
 
 def test_other_things_called_tab_or_xls(read):
@@ -194,11 +196,11 @@ def test_a_drawings_blocks_are_points_and_its_labels_are_not(read):
 
 
 def test_geoparquet_with_lists_of_points_and_with_no_crs(tmp_path, context):
-    from arro3.core import struct_array
-
     xy = [Array(np.array([85.32])), Array(np.array([27.71]))]
     point = struct_array(xy, fields=[Field(name, DataType.float64()) for name in "xy"])
-    table = Table.from_pydict({"id": Array(np.array([2**60 + 1])), "geom": point})
+    kv = Array(np.array([220.0])).cast(DataType.decimal128(9, 3))
+    numbers = {"id": Array(np.array([2**60 + 1])), "kv": kv, "mw": Array(np.float32([0.1]))}
+    table = Table.from_pydict(numbers | {"geom": point})
 
     def read(**about):
         geo = {"primary_column": "geom", "columns": {"geom": {"encoding": "point", **about}}}
@@ -207,8 +209,11 @@ def test_geoparquet_with_lists_of_points_and_with_no_crs(tmp_path, context):
         return read_features(DataSource.of(tmp_path / "t.parquet"), context)
 
     assert (read().ids(), read().lonlat()[0].wkt) == ([str(2**60 + 1)], "POINT (85.32 27.71)")
+    assert read().table.text("kv") + read().table.text("mw") == ["220", "0.1"]
     assert "no CRS" in refusal(read, crs=None)
-    assert "as Parquet" in refusal(read_table, text_layer(tmp_path, "PAR1", "t.parquet"), context)
+    assert "as Parquet" in refusal(
+        read_table, text_layer(tmp_path, "PAR1 and no more", "t.parquet"), context
+    )
 
 
 RECORDS = [{"id": "007", "mw": 1.234}, {"id": "b", "mw": None}]

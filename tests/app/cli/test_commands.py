@@ -41,7 +41,7 @@ HEADERS = {
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
-    return hazardmap_command("demo", cwd=folder), folder / "outputs"
+    return hazardmap_command("demo", "--workers", "2", cwd=folder), folder / "outputs"
 
 
 def test_demo_states_its_size_and_ends_with_the_top_assets_and_the_files(demo):
