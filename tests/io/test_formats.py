@@ -22,7 +22,7 @@ from tests.io.samples import refusal, text_layer, write_vectors, write_workbook
 
 GML = """<a:All xmlns:a="urn:a" xmlns:gml="http://www.opengis.net/gml" {root}
  xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xmlns:xlink="http://www.w3.org/1999/xlink">
-<gml:featureMember><a:towers><a:tag>007</a:tag>{more}<a:geom>
+<gml:featureMember><a:towers><a:tag>1.10</a:tag>{more}<a:geom>
 <gml:Point srsName="{crs}"><gml:pos>27.71 85.32</gml:pos></gml:Point>
 </a:geom></a:towers></gml:featureMember></a:All>"""
 URN = "urn:ogc:def:crs:EPSG::4326"
@@ -98,7 +98,7 @@ def test_gml_follows_no_address(read, tmp_path):
         )
         root, more = f'xsi:schemaLocation="urn:a {schema}"', f'<a:b xlink:href="{url}/b.gml#b"/>'
         towers = read(GML.format(root=root, more=more, crs=URN), "t.gml", id="tag")
-        assert (towers.ids(), towers.geometries[0].wkt) == (["007"], "POINT (85.32 27.71)")
+        assert (towers.ids(), towers.geometries[0].wkt) == (["1.10"], "POINT (85.32 27.71)")
         assert "no CRS" in refusal(read, GML.format(root="", more="", crs=f"{url}/crs"), "t.gml")
         entity = f'<!DOCTYPE a [<!ENTITY e SYSTEM "{url}/e">]>'
         text = entity + GML.format(root="", more="<a:b>&e;</a:b>", crs=URN)
