@@ -268,7 +268,7 @@ def _screen_gml(path: Path, source: str, encoding: str | None, context: Context)
     counts = dict(re.findall(r'number(Matched|Returned)="(\d+)"', markup[:10_000]))
     if "Returned" in counts:
         _warn_of_page(int(counts["Returned"]), counts.get("Matched"), source, context)
-    # The copy has no schema, beside it or by address. Its fields are all text, so the id 1.10 stays.
+    # The copy has no schema, beside it or by address. Fields are text, so the id 1.10 stays.
     text = re.sub(r"""\s[\w.-]+:(noNamespaceS|s)chemaLocation\s*=\s*("[^"]*"|'[^']*')""", "", text)
     return Screened(
         _write(path.with_suffix(".gml"), text.lstrip(), context),
