@@ -18,6 +18,7 @@ _INTACT = "intact"
 _RELAXED = {"shunts off": "ac_shunts_off", "DC lines off": "dc_lines_off", "left to DC": "dc"}
 # Rough costs, used only to size batches and to choose where they run.
 _SECONDS_PER_BUS = {"dc": 3e-7, "ac": 2e-5}
+_EFFORT_WHERE_INTACT_SHEDS = {"dc": 200, "ac": 20}  # little can then be proved
 _WORTH_WORKERS_S, _BATCH_S, _MOST_IN_BATCH = 2.0, 3.0, 128
 
 
@@ -131,7 +132,7 @@ class ContingencyAnalysis:
     def _rough_seconds(self, outage: Outage) -> float:
         effort = 1 if outage.is_one_branch else 5
         if self.intact().shed_mw:
-            effort = 20  # little can then be proved
+            effort = _EFFORT_WHERE_INTACT_SHEDS[self.model]
         return _SECONDS_PER_BUS[self.model] * (len(self._case.buses) + 200) * effort
 
     def _shed(self, result: ContingencyResult, split: bool) -> Shed:
