@@ -132,8 +132,9 @@ def _without_megawatts(result: AnalysisResult) -> AnalysisResult:
 def _gather(
     study: Study, results: Mapping[str, AnalysisResult], checksums: dict[str, str], notes: Notes
 ) -> StudyResult:
-    # The yearly loss is the answer, so it leads the findings and opens the map.
-    first, *others = sorted(results.values(), key=lambda result: result.loss is None)
+    # The yearly loss and its plan are the answer, so they lead the findings and the map.
+    leading = ("loss", "reinforcement") if "loss" in results else ()
+    first, *others = sorted(results.values(), key=lambda result: result.name not in leading)
     findings = list(dict.fromkeys([*notes.alarms, *first.findings]))
     return StudyResult(
         name=study.name,

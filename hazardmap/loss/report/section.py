@@ -105,8 +105,11 @@ def _where(found: Loss, tables: Tables, layers: list[VectorLayer]) -> Iterator[B
         "added up."
     )
     if layers:
-        view = MapView("Gains and losses", found.ranked.relief if found.ranked else (), layers)
-        yield Figure("Where work would save most, and which buses lose the load.", [view], 1)
+        relief, shown = (
+            found.ranked.relief if found.ranked else (),
+            [one for one in layers if one.visible],
+        )
+        yield Figure("Where work would save most.", [MapView("Gains", relief, shown)], 1)
     lines = tables.lines[tables.lines["hours_out_per_year"] > 0].head(_TOP)
     buses = tables.buses.head(_TOP)
     charts = [

@@ -1,5 +1,6 @@
 """The tables of the yearly loss, and their map layers."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -20,7 +21,7 @@ from hazardmap.results.styles import Graded
 
 GAIN = "gain_mwh_per_year"
 _DECIMALS = 9
-_LINE_RAMP = ("#c7ccd1", "#9aa3ad", "#66717d", "#2f3943")
+_LINE_RAMP = ("#d9dde1", "#bcc3ca", "#9aa3ad", "#77828e")
 _BUS_RAMP = ("#fdbe85", "#fd8d3c", "#e6550d", "#a63603")
 
 
@@ -61,11 +62,9 @@ def statuses(found: Loss) -> np.ndarray:
 
 def map_layers(tables: Tables) -> list[VectorLayer]:
     """From the bottom of the map to its top. What never falls, or lies off the DEM, is left out."""
-    towers, sites = (
-        table[(table["falls_per_year"] != 0) & (table["status"] != "not assessed")]
-        for table in (tables.towers, tables.substations)
-    )
-    gain = Graded("MWh a year saved if it never fell", GAIN)
+    towers, sites = _shown(tables.towers), _shown(tables.substations)
+    highest = np.nanmax([0, *towers[GAIN].head(1), *sites[GAIN].head(1)])
+    gain = Graded("Gain (MWh a year)", GAIN, breaks=_breaks_below(highest))
     popup = {"rank": "Rank", "falls_per_year": "Falls a year", GAIN: "Gain (MWh a year)"}
     popup |= {"alone_mwh": "One fall alone cuts (MWh)", "status": "Status"}
     of_lines = {"rank": "Rank", "falls_per_year": "Falls a year"}
@@ -86,6 +85,7 @@ def map_layers(tables: Tables) -> list[VectorLayer]:
             tables.buses[tables.buses["lon"].notna()],
             Graded("MWh lost a year", "mwh_per_year", _BUS_RAMP),
             of_buses,
+            visible=sites.empty,  # which stand in the same places
             square=True,
         ),
         VectorLayer("loss_towers", "Towers by gain", towers, gain, {"line": "Line", **popup}),
@@ -94,6 +94,21 @@ def map_layers(tables: Tables) -> list[VectorLayer]:
         ),
     ]
     return [layer for layer in layers if len(layer.features)]
+
+
+def _shown(table: GeoDataFrame) -> GeoDataFrame:
+    """A gain below 0 is nearly always noise, and gets no colour of its own."""
+    table = table[(table["falls_per_year"] != 0) & (table["status"] != "not assessed")]
+    return table.assign(**{GAIN: table[GAIN].clip(0)})
+
+
+def _breaks_below(highest: float) -> list[float] | None:
+    """Four steps of about three times each, so that towers and sites share one legend."""
+    if not highest:
+        return None
+    power = math.floor(math.log10(highest))
+    steps = [float(f"{digit}e{at}") for at in range(power - 2, power + 1) for digit in (1, 3)]
+    return [step for step in steps if step < highest][-4:]
 
 
 def _asset_table(found: Loss, kind: Kind, rows: slice) -> GeoDataFrame:

@@ -99,7 +99,7 @@ def test_all_faults_are_found_at_once_and_a_stray_key_hides_no_table(load):
 
 def test_only_brings_along_what_the_analysis_builds_on():
     study = load_study(example_study())
-    assert list(study.analyses("reinforcement")) == ["landslide", "reinforcement"]
+    assert list(study.analyses("reinforcement")) == ["landslide", "loss", "reinforcement"]
     assert list(study.analyses("storm")) == ["storm"]
     with pytest.raises(InputError, match="no analysis 'flood'"):
         study.analyses("flood")
