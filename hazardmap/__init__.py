@@ -7,6 +7,7 @@ from hazardmap.app.run import Results, run
 from hazardmap.errors import HazardmapError, InputError
 
 if TYPE_CHECKING:
+    from hazardmap.api.fetch import fetch
     from hazardmap.api.grid import Case, load_shed, read_case
     from hazardmap.api.landslide import LandslideModel, rank_assets
     from hazardmap.api.rasters import Raster, slope, zonal_mean
@@ -19,6 +20,7 @@ __all__ = [
     "LandslideModel",
     "Raster",
     "Results",
+    "fetch",
     "load_shed",
     "rank_assets",
     "read_case",
@@ -29,6 +31,7 @@ __all__ = [
 
 # Imported on first use, so that the command starts quickly.
 _HOMES = {
+    "fetch": "fetch",
     **dict.fromkeys(("Case", "load_shed", "read_case"), "grid"),
     **dict.fromkeys(("LandslideModel", "rank_assets"), "landslide"),
     **dict.fromkeys(("Raster", "slope", "zonal_mean"), "rasters"),

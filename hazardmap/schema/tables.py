@@ -52,6 +52,9 @@ class StudyHeader(Section):
     base_map: TileService | None = Field(
         None, description="Your own tile service for the maps: its `url`, or a table"
     )
+    credits: list[str] | None = Field(
+        None, description="Notices for your data's sources, shown in the report and on the map"
+    )
 
     @field_validator("format")
     @classmethod

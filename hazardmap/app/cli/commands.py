@@ -92,6 +92,34 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folde
 
 
 @app.command()
+def fetch(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to fill.")],
+    area: Annotated[
+        str, _option("--area", "WEST,SOUTH,EAST,NORTH|LAYER", "A box in degrees, or any layer.")
+    ],
+    only: Annotated[
+        str | None, _option("--only", "NAMES", "Some of dem,landcover,faults,grid.")
+    ] = None,
+    resolution_m: Annotated[int, _option("--resolution-m", "30|90", "The DEM's cells.")] = 30,
+    osm: Annotated[
+        Path | None, _option("--osm", "FILE", "Take the grid from this .osm.pbf.")
+    ] = None,
+    mirror: Annotated[
+        str | None, _option("--mirror", "URL", "Ask for https://HOST/PATH as URL/HOST/PATH.")
+    ] = None,
+    layer: Annotated[str | None, _option("--layer", "NAME", "The area's layer or sheet.")] = None,
+    crs: Annotated[str | None, _option("--crs", "CRS", "Of a layer that has none.")] = None,
+) -> None:
+    """Download open data for an area, and write a study.toml for it."""
+    from hazardmap.app.cli.fetch import fetch_and_tell
+
+    keys = {key: value for key, value in (("layer", layer), ("crs", crs)) if value}
+    fetch_and_tell(
+        folder, {"path": area, **keys} if keys else area, only, resolution_m, osm, mirror
+    )
+
+
+@app.command()
 def check(
     study: Study,
     links: Annotated[

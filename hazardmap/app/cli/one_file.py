@@ -29,11 +29,6 @@ def one_file(
 
     The readers' messages name keys of the study file; `options` has the flag for each of those.
     """
-
-    def with_flags(text: str) -> str:
-        text = _AS_IN_STUDY.sub(r", such as \1", text)
-        return re.sub(r"`(\w+)`", lambda key: options.get(key[1], key[0]), text)
-
     if _FORMAT_OF.get(out.suffix.lower(), suffix) != suffix:
         cause = f"This command writes a {suffix} file, which {out.suffix} would misname"
         raise InputError(out, cause, f"Give --out {out.with_suffix(suffix)}")
@@ -43,11 +38,11 @@ def one_file(
         with notes.collecting():
             yield draft, context
         for error in notes.errors:
-            error.remedy = with_flags(error.remedy)
+            error.remedy = with_flags(error.remedy, options)
         notes.raise_errors()
         read += notes.input_files
     assumptions, warnings, alarms = (
-        [with_flags(text) for text in texts]
+        [with_flags(text, options) for text in texts]
         for texts in (notes.assumptions, notes.warnings, notes.alarms)
     )
     events.emit_notes(assumptions, warnings, alarms)
@@ -55,3 +50,9 @@ def one_file(
     terminal.tell_all("Assumed", assumptions)
     terminal.tell_all("Warnings", warnings)
     terminal.tell(f"Wrote {out}")
+
+
+def with_flags(text: str, options: Mapping[str, str]) -> str:
+    """A message with a command's flags in place of the keys of the study file."""
+    text = _AS_IN_STUDY.sub(r", such as \1", text)
+    return re.sub(r"`(\w+)`", lambda key: options.get(key[1], key[0]), text)

@@ -34,6 +34,7 @@ class LayerTree:
     """The extent to open on."""
     base_map: BaseMap | None
     """The study's own."""
+    credits: Sequence[str] = ()
 
 
 def arrange(result: StudyResult) -> LayerTree | None:
@@ -55,7 +56,8 @@ def arrange(result: StudyResult) -> LayerTree | None:
     all_vectors = [layer for group in groups for layer in group.vectors]
     animations = [one for analysis in result.analyses for one in analysis.animations]
     mercator, box = view_of(all_rasters, all_vectors)
-    return LayerTree(result.name, groups, animations, mercator, box, own_base_map(result.settings))
+    base_map, credits = own_base_map(result.settings), result.settings.get("credits", ())
+    return LayerTree(result.name, groups, animations, mercator, box, base_map, credits)
 
 
 def raster_file(analysis: str, layer: RasterLayer) -> str:

@@ -81,6 +81,7 @@ def write_map(tree: LayerTree, path: Path) -> None:
         "groups": [{"title": one.title, "opens": one.opens} for one in tree.groups],
         "corners": tree.box.corners(),
         "unit": UNIT_M,
+        "credits": tree.credits,
         "baseMaps": [asdict(one) for one in base_maps if one],
     }
     write_page(

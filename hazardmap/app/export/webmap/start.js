@@ -2,7 +2,7 @@
 "use strict";
 
 function start(map) {
-  const { groups, corners, unit, baseMaps } = JSON.parse(byId("study").textContent);
+  const { groups, corners, unit, baseMaps, credits } = JSON.parse(byId("study").textContent);
   const read = (kind, make) =>
     Array.from(document.querySelectorAll(`script[data-kind=${kind}]`), (script, order) =>
       make(JSON.parse(script.textContent), groups[script.dataset.group], order));
@@ -14,6 +14,7 @@ function start(map) {
   const padding = { paddingTopLeft: [12, 12], paddingBottomRight: [12, underSlider] };
   map.invalidateSize().fitBounds(corners, { ...padding, animate: false });
   map.attributionControl.setPrefix("Leaflet");
+  for (const credit of credits) map.attributionControl.addAttribution(element("span", {}, credit).innerHTML);
   L.control.scale({ imperial: false }).addTo(map);
 
   const scene = new Scene(map, groups, rasters, vectors);

@@ -1,0 +1,44 @@
+"""The work of `hazardmap fetch`."""
+
+from pathlib import Path
+
+from hazardmap.api.fetch import fetch_into
+from hazardmap.app.cli import terminal
+from hazardmap.app.cli.one_file import with_flags
+from hazardmap.errors import InputError
+from hazardmap.phrases import with_and
+from hazardmap.runtime.context import open_context
+
+_FLAGS = {
+    key: f"--{key.replace('_', '-')}"
+    for key in ("area", "only", "resolution_m", "osm", "mirror", "layer", "crs")
+}
+
+
+def fetch_and_tell(
+    folder: Path,
+    area: str | dict[str, str],
+    only: str | None,
+    resolution_m: int,
+    osm: Path | None,
+    mirror: str | None,
+) -> None:
+    """Say what the folder holds, and then what failed or what to do next."""
+    with open_context(cache=False, progress=terminal.TerminalProgress()) as context:
+        try:
+            gathered = fetch_into(folder, area, only, resolution_m, osm, mirror, context)
+        except InputError as error:
+            error.source = _FLAGS.get(error.source, error.source)
+            error.remedy = with_flags(error.remedy, _FLAGS)
+            raise
+    terminal.tell_all("Assumed", context.notes.assumptions)
+    terminal.tell_all("Warnings", context.notes.warnings)
+    terminal.tell()
+    for name, contents in gathered.contents.items():
+        terminal.show(f"{folder / name}: {contents}")
+    gathered.raise_failures()
+    if gathered.lacks:
+        terminal.show(f"Wrote {gathered.study}. It needs {with_and(gathered.lacks)} to run.")
+    else:
+        terminal.show(f"Wrote {gathered.study}. Add your landslides to it, or run it as it is:")
+        terminal.show(f'  hazardmap run "{gathered.study}"')

@@ -1,0 +1,1 @@
+"""Open data for an area. No other package reaches a public service."""
