@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from hazardmap.api.fetch import fetch_into
-from hazardmap.app.cli import terminal
+from hazardmap.app.cli import events, terminal
 from hazardmap.app.cli.one_file import with_flags
 from hazardmap.errors import InputError
 from hazardmap.phrases import with_and
@@ -24,13 +24,16 @@ def fetch_and_tell(
     mirror: str | None,
 ) -> None:
     """Say what the folder holds, and then what failed or what to do next."""
-    with open_context(cache=False, progress=terminal.TerminalProgress()) as context:
+    progress = events.EventProgress() if events.is_on() else terminal.TerminalProgress()
+    with open_context(cache=False, progress=progress) as context:
         try:
             gathered = fetch_into(folder, area, only, resolution_m, osm, mirror, context)
         except InputError as error:
             error.source = _FLAGS.get(error.source, error.source)
             error.remedy = with_flags(error.remedy, _FLAGS)
             raise
+    events.emit_notes(context.notes.assumptions, context.notes.warnings, ())
+    events.emit_written([gathered.study] if gathered.contents else [])
     terminal.tell_all("Assumed", context.notes.assumptions)
     terminal.tell_all("Warnings", context.notes.warnings)
     terminal.tell()
