@@ -115,7 +115,9 @@ def layer_area(features: Features) -> Area:
 
 
 def _within_limit(area: Area, source: str) -> Area:
-    MOST_KM2.enforce(area.km2, source, "Check the area, or split it into several studies")
+    remedy = "Check the area, or split it into several studies"
+    MOST_KM2.enforce(max(box.km2 for box in area.boxes), source, remedy)  # quick for a continent
+    MOST_KM2.enforce(area.km2, source, remedy)
     return area
 
 

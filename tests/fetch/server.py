@@ -50,10 +50,10 @@ def height_at(lon, lat):
     return 500 + 300 * np.sin(np.radians(lon) * 2000) * np.cos(np.radians(lat) * 1500)
 
 
-def dem_tile(west, south, rows=360, cols=360, **options):
+def dem_tile(west, south, rows=360, cols=360, relief=1, **options):
     """A whole synthetic tile, with its edges half a cell off the degree as the real ones have."""
     lon, lat = np.meshgrid(west + np.arange(cols) / cols, south + 1 - np.arange(rows) / rows)
-    cells = height_at(lon, lat).astype("float32")
+    cells = (relief * height_at(lon, lat)).astype("float32")
     return geotiff(cells, west - 0.5 / cols, south + 1 + 0.5 / rows, 1 / cols, 1 / rows, **options)
 
 

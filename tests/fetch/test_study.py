@@ -35,7 +35,7 @@ def test_the_command_gives_a_study_that_lists_sites_and_credits_its_sources(
     recorded, tmp_path, browser
 ):
     for west, south in ((78, 11), (79, 11), (78, 12), (79, 12)):
-        recorded.files[dem_path(f"N{south}", f"E0{west}")] = dem_tile(west, south)
+        recorded.files[dem_path(f"N{south}", f"E0{west}")] = dem_tile(west, south, relief=8)
     options = ["--area", "78.6,11.6,79.35,12.1", "--only", "dem,grid", "--mirror", recorded.url]
     said = CliRunner().invoke(app, ["fetch", str(tmp_path), *options], catch_exceptions=False)
     assert said.output.index("km²") < said.output.index("MB") < said.output.index("2,514 towers")
