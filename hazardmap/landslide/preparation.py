@@ -1,6 +1,7 @@
 """Read and check every input of the landslide analysis."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,7 +35,7 @@ from hazardmap.raster.distance import DistanceField
 from hazardmap.raster.geobox import GeoBox
 from hazardmap.raster.rasterize import PolygonMask
 from hazardmap.raster.surface import Surface
-from hazardmap.raster.thematic import CellValues, open_classes, open_values
+from hazardmap.raster.thematic import CellValues, Classes, open_classes, open_values
 from hazardmap.raster.zonal import check_radius
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
@@ -323,7 +324,7 @@ def _open(
     if layer is None:
         return FactorMap(factor, SlopeField(surface) if factor.kind == "slope" else surface)
     if factor.kind == "classes":
-        field = open_classes(layer, geobox, context)
+        field = _classes_of(factor, layer, geobox, context)
         names = f"{counted(len(field.labels), 'class')}: {listed(field.labels, 12)}"
         context.notes.describe(layer.key, found=names)
         return FactorMap(replace(factor, names=tuple(field.labels)), field)
@@ -337,6 +338,16 @@ def _open(
     features = read_features(layer, context)
     _require_near(features, geobox, factor.breaks[-1], factor.name)
     return FactorMap(factor, DistanceField(features, geobox, factor.breaks[-1]))
+
+
+def _classes_of(factor: Factor, layer: DataSource, geobox: GeoBox, context: Context) -> Classes:
+    """A saved model may know a raster's classes by their codes, though its table names them."""
+    found = open_classes(layer, geobox, context)
+    knows_codes = factor.names and all(name.lstrip("-").isdecimal() for name in factor.names)
+    if knows_codes and layer.field is None and not set(factor.names) & set(found.labels):
+        with suppress(InputError):  # there is no such table
+            return open_classes(layer.model_copy(update={"field": "Value"}), geobox, context)
+    return found
 
 
 def _check_blocks(side_m: float, geobox: GeoBox, source: str) -> None:

@@ -9,11 +9,19 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import roc_auc_score
 
 from hazardmap.errors import InputError
-from hazardmap.landslide import fitting
+from hazardmap.landslide import fitting, tower_test
 from hazardmap.landslide.models.schema import Calibration
 from hazardmap.landslide.tower_test import TowerScores, calibrate
 from tests.landslide import studies
 from tests.landslide.studies import analyse, assert_same, centres, through_pickle, write_layer
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _few_other_towers():
+    """So that hits are oversampled, as they are on any real map."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tower_test, "_MOST_OTHERS", 4000)
+        yield
 
 
 @pytest.fixture(scope="module")

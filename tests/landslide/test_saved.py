@@ -151,3 +151,20 @@ def test_any_edit_gives_a_working_model_or_our_error(document, data):
     assert np.isfinite(saved.model.hazard(np.array([[0, code] for code in last], np.uint8))).all()
     written = model_document(saved)
     assert model_document(parse_model(json.dumps(written), "model.json")) == written
+
+
+def test_a_model_that_knows_a_raster_by_its_codes_holds_when_a_table_names_them(plane):
+    rows = "".join(
+        f'<Row index="{n}"><F>{c}</F><F>soil {c}</F></Row>' for n, c in enumerate((3, 18))
+    )
+    columns = "".join(
+        f'<FieldDefn index="{n}"><Name>{name}</Name><Type>{kind}</Type><Usage>{use}</Usage></FieldDefn>'
+        for n, (name, kind, use) in enumerate((("Value", 0, 5), ("Class", 2, 2)))
+    )
+    (plane.parent / "soil.tif.aux.xml").write_text(
+        f'<PAMDataset><PAMRasterBand band="1"><GDALRasterAttributeTable>{columns}{rows}'
+        "</GDALRasterAttributeTable></PAMRasterBand></PAMDataset>"
+    )
+    outcome = analyse(plane)
+    assert any("names the classes" in text for text in outcome.notes.assumptions)
+    assert outcome.rasters["hazard"][:, :4] == pytest.approx(0.70459, abs=5e-6)

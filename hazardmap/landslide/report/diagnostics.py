@@ -30,7 +30,12 @@ def warn_of_map(hazard: HazardMap, notes: Notes) -> None:
     """Warn about the factors, the fit and its validation."""
     if hazard.fitted and hazard.model.weights.get("slope", 0) > 0:
         _check_steep_ground(hazard, notes)
-    _warn_of_maps(hazard.training, notes)
+    if hazard.prepared.evidence.basis == "nothing":
+        notes.warn(
+            "With no inventory, nothing shows that the saved model holds here. Steep ground that "
+            "it calls safe is left so, and may not be."
+        )
+    _check_maps(hazard.training, notes)
     _check_extrapolation(hazard, notes)
     if hazard.fitted:
         if not hazard.model.method.footprint:  # which hardly leans on a single class
@@ -116,7 +121,7 @@ def _check_steep_ground(hazard: HazardMap, notes: Notes) -> None:
         )
 
 
-def _warn_of_maps(training: TrainingData, notes: Notes) -> None:
+def _check_maps(training: TrainingData, notes: Notes) -> None:
     for factor, km2 in zip(training.factors, training.area_km2(unsurveyed=True), strict=True):
         if np.count_nonzero(km2) == 1:
             notes.warn(
