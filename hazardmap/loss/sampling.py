@@ -18,7 +18,7 @@ _PROBES = 100
 # Each purpose gets so much effort, but at least and at most so many draws.
 _FOR_GAINS = (4e8, 400, 6_000)
 _FOR_LOSS_AT_FIRST = (2e7, 500, 20_000)
-_FOR_LOSS_AT_MOST = (1.5e9, 2_000, 200_000)
+_FOR_LOSS_AT_MOST = (1.5e9, 2_000, 100_000)
 _FOR_A_VARIANT = (6e7, 100, 1_500)
 _PILOT_SHARE = 0.2
 _SECTIONS_FOR_GAINS, _SECTIONS_IN_A_VARIANT = 12, 3
