@@ -15,6 +15,7 @@ from hazardmap.loss.recovery import Crews, Damage, Recovery
 from hazardmap.loss.simulation import Simulation, effort
 
 _PLAYING = "Playing the events"
+_FEW_BUSES = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,11 @@ class Draws:
     @cached_property
     def damages(self) -> list[Damage]:
         return [self._damage(event.fallen) for event in self.events]
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether the grid is small enough for the gains to be worked out many times over."""
+        return self.simulation.buses <= _FEW_BUSES
 
     def mean_effort(self, with_gains: bool = False) -> float:
         """The work of one draw."""

@@ -64,6 +64,7 @@ class Redispatch:
         self._priced = self._shed.stop
         self._cost = np.zeros(len(self._to))
         self._cost[: self._shed.start], self._cost[self._shed] = _MOVE_COST, 1
+        self._duals: Floats | None = None
         self.clear()
 
     @property
@@ -103,8 +104,10 @@ class Redispatch:
             moves = values[self._places]
             missed = values.sum(where=self._is_miss(len(values))) > TOLERANCE / 10
             shed = float(moves[self._cost[own] == 1].sum())
+            self._duals = None
             if missed or shed > floor + ACCURACY:
-                if len(helpful := self._helpful(np.array(solution.row_dual), high)):
+                self._duals = np.array(solution.row_dual)
+                if len(helpful := self._helpful(self._duals, high)):
                     self._add_columns(helpful)
                     continue
                 if missed:
@@ -117,7 +120,20 @@ class Redispatch:
                 break
             self._watch(over[np.argsort(-excess[over], kind="stable")[: 2 * _AT_ONCE]])
         self.clear()
+        self._duals = None
         return None
+
+    def most_relief(self) -> dict[int, float]:
+        """After `least_shed`, the most that closing each open branch could take off the shed.
+
+        Closing lets the branch's flow move from 0 up to its rating, at no better than its price.
+        That holds while no bus gains a source, and only if the last solution needed its prices.
+        """
+        if self._duals is None:
+            return {}
+        branches, prices = self._branch_of_row[self._is_open], abs(self._duals[self._is_open])
+        ratings = np.where(prices > 0, self._intact.branches.rating[branches], 0)
+        return dict(zip(branches.tolist(), (prices * ratings).tolist(), strict=True))
 
     def _bounds(self, network: PerUnitNetwork, live: Flags) -> tuple[Floats, Floats]:
         dc_lines, sources = network.dc_lines, self._sources

@@ -18,15 +18,16 @@ _PROBES = 100
 # Each purpose gets so much effort, but at least and at most so many draws.
 _FOR_GAINS = (4e8, 400, 6_000)
 _FOR_LOSS_AT_FIRST = (2e7, 500, 20_000)
-_FOR_LOSS_AT_MOST = (1.5e9, 2_000, 100_000)
-_FOR_A_VARIANT = (6e7, 100, 1_500)
+_FOR_LOSS_AT_MOST = (1.5e9, 4_000, 100_000)
+_FOR_A_VARIANT = (6e7, 60, 1_500)
 _PILOT_SHARE = 0.2
-_SECTIONS_FOR_GAINS, _SECTIONS_IN_A_VARIANT = 12, 3
+# The sections of an event that are weighed: in a small grid, and in a large one.
+_SECTIONS_FOR_GAINS, _SECTIONS_IN_A_VARIANT = (12, 3), (3, 1)
 
 
 def draw_for_gains(empty: Draws, asked: int | None, random: Generator) -> Draws:
     """The first draws find where the loss lies, and the rest look mostly there."""
-    draws = replace(empty, most_sections=_SECTIONS_FOR_GAINS)
+    draws = replace(empty, most_sections=_SECTIONS_FOR_GAINS[not empty.is_quick])
     stakes = draws.triggers.rates * draws.alone_mwh
     count = asked or _affordable(draws, stakes, _FOR_GAINS, random, with_gains=True)
     pilot = draws.with_more(math.ceil(count * _PILOT_SHARE), stakes, random)
@@ -51,7 +52,8 @@ def draw_variant(
     base: Draws, triggers: Triggers, gains: Floats, asked: int | None, random: Generator
 ) -> Draws:
     """Fewer draws, under other assumptions."""
-    draws = replace(base, triggers=triggers, events=(), most_sections=_SECTIONS_IN_A_VARIANT)
+    most = _SECTIONS_IN_A_VARIANT[not base.is_quick]
+    draws = replace(base, triggers=triggers, events=(), most_sections=most)
     count = _affordable(draws, gains, _FOR_A_VARIANT, random)
     if asked:
         count = max(_FOR_A_VARIANT[1], asked // 4)

@@ -1,5 +1,6 @@
 """The load shed with some sections out: beyond the intact case's, and averaged over the year."""
 
+import math
 import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hazardmap.arrays import Floats, add_up
+from hazardmap.arrays import Floats, Indices, add_up
 from hazardmap.grid.opf.dc_opf import DcDispatch, DcOpf
 from hazardmap.grid.opf.network import PerUnitCase, PerUnitNetwork
 from hazardmap.grid.outage import Outage
@@ -43,7 +44,7 @@ class LoadedGrid:
 class StateShed(NamedTuple):
     mw: float
     floors: dict[int, float]
-    """The least that would still be shed with one section back, from the load left cut off."""
+    """The least that would still be shed with each section back."""
 
 
 class _Level:
@@ -131,27 +132,45 @@ class Shedder:
         """A dispatch that serves all load within reach does so too when both are scaled down."""
         outage, intact = self._grid.outage_of(state), self.intact_mw.tolist()
         top = self._level(0).case.after(outage)
-        mean, cut_off = 0.0, None
+        cut_off, still_cut_off = self._cut_off(state, top)
+        mean, floors, is_all = 0.0, dict.fromkeys(state, 0.0), False
         for at, (hours, share) in enumerate(self._year):
-            if cut_off is None:
+            mw, relief = cut_off * share, {}
+            if not is_all:
                 mw, is_all = self._level(at).shed(outage, top)
-                cut_off = mw / share if is_all else None
-            else:
-                mw = cut_off * share
-            if mw - intact[at] > (self.tie_mw if intact[at] else 0):
+                relief = self._relief(state, top, at)
+            noise = self.tie_mw if intact[at] else 0
+            if mw - intact[at] > noise:
                 mean += hours * (mw - intact[at])
-        return StateShed(mean, self._floors(state, top) if mean else {})
+                for section, least in still_cut_off.items():
+                    least = max(least * share, mw - relief.get(section, math.inf))
+                    floors[section] += hours * max(0, least - intact[at] - noise)
+        return StateShed(mean, floors if mean else {})
 
-    def _floors(self, state: State, network: PerUnitNetwork) -> dict[int, float]:
-        """A repaired section can bring a source only to the islands at its branches' ends."""
-        load, groups, branches = self._grid.load, network.groups, network.branches
-        to_mean_mw = self._level(0).case.base_mva * load.mean / load.levels[0]
-        cut_off = (add_up(groups, network.demand * ~network.live) * to_mean_mw).tolist()
-        beyond = sum(cut_off) - float(load.hours @ self.intact_mw)
-        beyond -= self.tie_mw * bool(self.intact_mw[0])
-        floors = {}
-        for section in state:
-            own = self._grid.outages[section].branches
-            ends = {groups[end[b]] for b in own for end in (branches.from_bus, branches.to_bus)}
-            floors[section] = max(0.0, beyond - sum(cut_off[group] for group in ends))
-        return floors
+    def _cut_off(self, state: State, network: PerUnitNetwork) -> tuple[float, dict[int, float]]:
+        """The MW of the case's load with no source, and the least of it with each section back.
+
+        A repaired section can bring a source only to the islands at its branches' ends.
+        """
+        groups, to_mw = network.groups, self._level(0).case.base_mva / self._year[0][1]
+        by_group = add_up(groups, network.demand * ~network.live) * to_mw
+        total = float(by_group.sum())
+        regained = (by_group[list(set(groups[self._ends(one)].tolist()))].sum() for one in state)
+        return total, {one: total - float(mw) for one, mw in zip(state, regained, strict=True)}
+
+    def _relief(self, state: State, network: PerUnitNetwork, at: int) -> dict[int, float]:
+        """The most MW that each section could restore, for those that end at live buses only."""
+        level = self._level(at)
+        if not (by_branch := level.program.most_relief() if level.program else {}):
+            return {}
+        # The margin covers the program's accuracy.
+        return {
+            section: self.tie_mw + level.case.base_mva * sum(by_branch.get(b, 0) for b in branches)
+            for section in state
+            if (branches := self._grid.outages[section].branches)
+            and network.live[self._ends(section)].all()
+        }
+
+    def _ends(self, section: int) -> Indices:
+        branches, own = self._grid.case.branches, list(self._grid.outages[section].branches)
+        return np.append(branches.from_bus[own], branches.to_bus[own])

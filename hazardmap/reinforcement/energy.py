@@ -69,6 +69,8 @@ class _Buyer:
             gains = draws.gains(self.kept(settled))
         first = choice = self.best(gains, settled)
         first_worth = worth = np.where(settled, worth, gains)
+        if not draws.is_quick:
+            return first, worth, []
         for share in _STAGES:
             yields = gains * choice.chosen / self.costs.with_setup_shares(choice.chosen)
             more = self.in_turn(yields, settled, share * self.budget)
@@ -106,7 +108,8 @@ def plan_for_energy(
         "by single outages": buyer.best(falls, by_outages).chosen,
         "by hazard": buyer.best(falls, forced).chosen,
     }
-    larger = buyer.best(loss.for_gains.gains(buyer.kept(chosen)), chosen, 2 * settings.budget)
+    after = loss.for_gains.gains(buyer.kept(chosen)) if loss.for_gains.is_quick else gains
+    larger = buyer.best(after, chosen, 2 * settings.budget)
     by_cost = {costs.spent(one): one for one in (forced, *stages, larger.chosen, chosen)}
     amounts = sorted(by_cost)
     plans = [*rivals.values(), *(by_cost[amount] for amount in amounts)]

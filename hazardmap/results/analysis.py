@@ -63,6 +63,10 @@ class RankedHazard:
 class EventDraws(Protocol):
     """Drawn events. `kept` is the share of each asset's falls that a plan leaves."""
 
+    @property
+    def is_quick(self) -> bool:
+        """Whether the gains can be worked out many times over."""
+
     def gains(self, kept: Floats | None = None) -> Floats:
         """The MWh a year that each asset would save if it alone never fell."""
 
