@@ -33,6 +33,16 @@ class VectorLayer:
     """Draw points as squares, which tells sites from towers."""
     view: str = ""
     """Where an analysis has several, such as one for each storm, maps show one at a time."""
+    mapped: bool = True
+    """False for a layer of the GeoPackage alone, for which another stands on the maps."""
+    unlisted_rows: int = 0
+    """This many last rows are further parts of features above: they are drawn, but not listed."""
+    hidden_classes: Sequence[str] = ()
+    """Values of `class_column` that the web map leaves out until they are asked for."""
+    names: Sequence[str] = ()
+    """What people call each feature, to show and to search beside its id."""
+    sheets: Mapping[int, str] = field(default_factory=dict)
+    """The anchor of a `Sheet` in the report, by the position of its feature."""
 
 
 @dataclass(frozen=True)

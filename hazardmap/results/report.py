@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from hazardmap.results.layers import RasterLayer, VectorLayer
+from hazardmap.results.sheets import Sheet
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -30,6 +31,8 @@ class Listing:
     rows: "DataFrame"
     columns: Mapping[str, str]
     """The columns to show, with their headings."""
+    sheets: Mapping[int, str] = field(default_factory=dict)
+    """The anchor of a `Sheet` that the column `id` links to, by the position of its row."""
 
 
 @dataclass(frozen=True)
@@ -89,4 +92,4 @@ class Figure:
     columns: int = 2
 
 
-Block = Heading | Paragraph | Listing | Figure
+Block = Heading | Paragraph | Listing | Figure | Sheet

@@ -1,7 +1,7 @@
 """How a layer looks. One description serves the web map, the report and QGIS."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,12 +12,15 @@ BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PINK, SKY, YELLOW, BLACK = "#cc79a7", "#56b4e9", "#f0e442", "#000000"
 SERIES_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PINK, SKY, BLACK, YELLOW)
 UNKNOWN_COLOUR = "#8c8c8c"
-NO_EVIDENCE_COLOUR = "#5f9ea0"
+NOT_ASSESSED_COLOUR = "#cfd4d9"
+NO_EVIDENCE_COLOUR, NO_EVIDENCE_GROUND = "#00796b", "#7fb8b0"
+"""For assets, and paler for the ground that they stand on."""
 
 # ColorBrewer ramps that run from light to dark, so that their order survives without colour.
 HAZARD_RAMP = ("#ffffd4", "#fed98e", "#fe9929", "#d95f0e", "#993404")
 RISK_RAMP = ("#9ecae1", "#6b8fd0", "#8c6bb1", "#88219d", "#4d004b")
 TERRAIN_RAMP = ("#f7fcf0", "#ccebc5", "#7bccc4", "#2b8cbe", "#084081")
+SURVEY_RAMP = ("#fbb4b9", "#f768a1", "#dd3497", "#ae017e", "#7a0177")
 GREY_RAMP = ("#000000", "#ffffff")
 
 
@@ -26,6 +29,8 @@ class Plain:
     """One colour for every feature."""
 
     colour: str
+    hollow: bool = False
+    """Polygons are drawn as outlines, so that the ground within them shows."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,11 @@ class Graded:
     colours: Sequence[str] = RISK_RAMP
     breaks: Sequence[float] | None = None
     """The edges between steps; by default, round numbers that suit the values."""
+    apart: Mapping[str, Swatch] = field(default_factory=dict)
+    """Values of the text column `apart_by` that have their own colour, whatever the number."""
+    apart_by: str = "status"
+    unknown: str = "unknown"
+    """The legend's word for a missing number."""
 
 
 @dataclass(frozen=True)

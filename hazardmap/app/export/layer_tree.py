@@ -35,6 +35,7 @@ class LayerTree:
     base_map: BaseMap | None
     """The study's own."""
     credits: Sequence[str] = ()
+    alarms: Sequence[str] = ()
 
 
 def arrange(result: StudyResult) -> LayerTree | None:
@@ -57,7 +58,9 @@ def arrange(result: StudyResult) -> LayerTree | None:
     animations = [one for analysis in result.analyses for one in analysis.animations]
     mercator, box = view_of(all_rasters, all_vectors)
     base_map, credits = own_base_map(result.settings), result.settings.get("credits", ())
-    return LayerTree(result.name, groups, animations, mercator, box, base_map, credits)
+    return LayerTree(
+        result.name, groups, animations, mercator, box, base_map, credits, result.alarms
+    )
 
 
 def raster_file(analysis: str, layer: RasterLayer) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hazardmap.app.export.outlines import Kind, main_kind
 from hazardmap.app.export.rasters import RasterPreview
-from hazardmap.app.export.symbols import Symbology
+from hazardmap.app.export.symbols import Symbology, is_hollow
 from hazardmap.app.export.wording import number
 from hazardmap.results.layers import VectorLayer
 from hazardmap.results.styles import Ramp, RasterStyle
@@ -39,7 +39,7 @@ def shape_name(layer: VectorLayer) -> str:
     kind = main_kind(layer.features.geometry.to_numpy())
     if kind == Kind.POINT:
         return "square" if layer.square else "dot"
-    return "line" if kind == Kind.LINE else "area"
+    return "line" if kind == Kind.LINE else "outline" if is_hollow(layer) else "area"
 
 
 def _listed(title: str, shape: str, entries: Sequence[tuple[str, str, float]]) -> Legend:

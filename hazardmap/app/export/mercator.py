@@ -102,7 +102,7 @@ def view_of(rasters: Sequence[RasterLayer], vectors: Sequence[VectorLayer]) -> t
 
 def in_drawing_order(layers: Sequence[VectorLayer]) -> list[VectorLayer]:
     """Those that have anything to draw, the backdrops first."""
-    placed = (layer for layer in layers if layer.features.count_coordinates().any())
+    placed = (one for one in layers if one.mapped and one.features.count_coordinates().any())
     return sorted(placed, key=lambda layer: not layer.backdrop)
 
 

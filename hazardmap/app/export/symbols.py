@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hazardmap.app.export.wording import UNKNOWN, as_floats, number
-from hazardmap.arrays import Indices
+from hazardmap.arrays import Flags, Indices
 from hazardmap.results.layers import RasterLayer, VectorLayer
 from hazardmap.results.styles import (
+    NOT_ASSESSED_COLOUR,
     UNKNOWN_COLOUR,
     Categories,
     Graded,
@@ -24,9 +25,12 @@ from hazardmap.results.styles import (
     written,
 )
 
+HOLLOW_ALPHA = 40
+"""Of 255: the tint within an outline."""
 _ZERO_COLOUR = "#ffffff"
 _LIGHT_OUTLINE, _DARK_OUTLINE, _DARK = "#ffffff", "#2b3440", 142
 _MUTED_SIZE, _SMALLEST_STEP, _LARGEST_STEP = 0.75, 1.0, 1.5
+_FAINT_SIZE, _APART_SIZE = 0.6, 0.9
 _DEEPEST_SHADE = 0.4
 _FEW_FEATURES = 300
 _SKEWED = 25
@@ -47,6 +51,8 @@ class Symbol:
     @property
     def outline(self) -> str:
         """Light around a dark colour and dark around a light one, to stand out on any ground."""
+        if self.colour == NOT_ASSESSED_COLOUR:
+            return UNKNOWN_COLOUR  # it is not to stand out
         brightness = np.dot(rgb(self.colour), (0.299, 0.587, 0.114))
         return _LIGHT_OUTLINE if brightness < _DARK else _DARK_OUTLINE
 
@@ -66,8 +72,28 @@ def symbolise(layer: VectorLayer) -> Symbology:
     if isinstance(style, Plain):
         return Symbology("", [Symbol(layer.title, style.colour)], np.zeros(len(features), np.intp))
     if isinstance(style, Graded):
-        return grade(style, as_floats(features[style.column]))
+        return _grade_with_exceptions(style, features)
     return _categorise(style, features[style.column])
+
+
+def _grade_with_exceptions(style: Graded, features: Any) -> Symbology:
+    """Those that are set apart lie beneath the rest, and have no say in the steps."""
+    values = as_floats(features[style.column])
+    if not style.apart:
+        return grade(style, values)
+    chosen: dict[str, Flags] = {
+        value: features[style.apart_by].eq(value).to_numpy(bool) for value in style.apart
+    }
+    others = ~np.any(list(chosen.values()), axis=0)
+    graded, index = grade(style, values[others]), np.zeros(len(values), np.intp)
+    index[others] = graded.index + len(chosen)
+    symbols = []
+    for place, (value, swatch) in enumerate(style.apart.items()):
+        size = _FAINT_SIZE if swatch.colour == NOT_ASSESSED_COLOUR else _APART_SIZE
+        symbols.append(Symbol(swatch.label, swatch.colour, size, equals=value))
+        index[chosen[value]] = place
+    wanted = [*(rows.any() for rows in chosen.values()), *[True] * len(graded.symbols)]
+    return _keeping(Symbology(style.title, [*symbols, *graded.symbols], index), wanted)
 
 
 def grade(style: Graded, values: NDArray[Any]) -> Symbology:
@@ -76,7 +102,7 @@ def grade(style: Graded, values: NDArray[Any]) -> Symbology:
     stepped = values[np.isfinite(values) & ~zero]
     breaks = style.breaks if style.breaks is not None else round_breaks(stepped, len(style.colours))
     symbols = [
-        Symbol(UNKNOWN, UNKNOWN_COLOUR, _MUTED_SIZE),
+        Symbol(style.unknown, UNKNOWN_COLOUR, _MUTED_SIZE),
         Symbol("0", _ZERO_COLOUR, _MUTED_SIZE, equals=0.0),
         *_steps(breaks, style.colours),
     ]
@@ -111,6 +137,11 @@ def round_breaks(values: NDArray[Any], steps: int) -> list[float]:
 def is_sparse(layer: VectorLayer) -> bool:
     """Whether its points are so few that they can stay large when the map zooms out."""
     return not layer.backdrop and len(layer.features) <= _FEW_FEATURES
+
+
+def is_hollow(layer: VectorLayer) -> bool:
+    """Whether its polygons are drawn as outlines."""
+    return isinstance(layer.style, Plain) and layer.style.hollow
 
 
 def displayed_style(layer: RasterLayer, deepest: float = _DEEPEST_SHADE) -> RasterStyle:

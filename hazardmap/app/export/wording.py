@@ -55,6 +55,12 @@ def distance(metres: float) -> str:
     return f"{number(metres / 1000)} km" if metres >= 1000 else f"{number(metres)} m"
 
 
+def headline(alarm: str) -> tuple[str, str]:
+    """The first sentence, and the rest."""
+    first, stop, rest = alarm.partition(". ")
+    return first + stop.strip(), rest
+
+
 def is_quantity(column: "pd.Series[Any]") -> bool:
     """Whether a column holds amounts, as against names, which may be numbers too."""
     return column.dtype.kind in "iuf" and column.name != "id"

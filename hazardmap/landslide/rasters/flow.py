@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
-from hazardmap.arrays import Bytes, Indices, Singles
+from hazardmap.arrays import Bytes, Flags, Floats, Indices, Singles
 from hazardmap.landslide.rasters.codes import CodeRaster, Measures, cached_codes
 from hazardmap.landslide.rasters.site import sight_lines
 from hazardmap.landslide.rasters.surroundings import Patch, Surroundings, surroundings_of
@@ -45,6 +45,24 @@ def accumulate(patch: Patch, slope_deg: Singles) -> Singles:
     steps, inverse = _DOWN * heights.shape[1] + _ACROSS, (1 / lengths).astype(np.float32)
     sums = _sweep(heights.ravel(), slope.ravel(), steps, inverse, decay)
     return sums.reshape(*heights.shape, _SUMS)[1:-1, 1:-1, :-1]
+
+
+def shares_reaching(patch: Patch, target: Flags) -> Floats:
+    """How much of each cell's flow comes to the target cells, with no fading."""
+    from scipy import sparse
+
+    shape, heights = patch.heights.shape, patch.heights.astype(float)
+    padded, steps = np.pad(heights, 1, constant_values=np.nan), zip(_DOWN, _ACROSS, strict=True)
+    others = np.array([padded[1 + down :, 1 + on :][: shape[0], : shape[1]] for down, on in steps])
+    falls = np.fmax(heights - others, 0) / patch.lengths_m(_DOWN, _ACROSS)[:, None, None]
+    shares = (falls**2 / np.maximum(np.sum(falls**2, axis=0), 1e-30) * ~target).reshape(8, -1)
+    side, cell = np.nonzero(shares)
+    onto = cell + _DOWN[side] * shape[1] + _ACROSS[side]
+    passing = sparse.csr_array((shares[side, cell], (cell, onto)), (heights.size,) * 2)
+    arriving, total = target.ravel().astype(float), np.zeros(heights.size)
+    while arriving.any():  # it ends, since flow only goes down
+        total, arriving = total + arriving, passing @ arriving
+    return total.reshape(shape)
 
 
 def flow_codes(around: Surroundings, window: Window) -> Bytes:

@@ -1,4 +1,4 @@
-"""Small maps of each factor's classes, for the report."""
+"""Small maps of each factor's classes, and of the evidence."""
 
 from functools import partial
 from pathlib import Path
@@ -7,9 +7,11 @@ import numpy as np
 from rasterio.windows import Window
 
 from hazardmap.arrays import Floats, Indices
+from hazardmap.landslide.evidence import EVIDENCE, GROUND, STEEP
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.models.base import ClassTable
 from hazardmap.landslide.rasters.codes import Codes
+from hazardmap.landslide.rasters.site import STEEP_DEG
 from hazardmap.landslide.rasters.stack import Stack
 from hazardmap.landslide.rasters.terrain import Subsample
 from hazardmap.raster.cog import NODATA, CogWriter
@@ -19,7 +21,7 @@ from hazardmap.results.layers import RasterLayer
 from hazardmap.results.styles import Categories, Ramp, Swatch
 from hazardmap.runtime.context import Context
 
-_CELLS_ACROSS = 800
+_CELLS_ACROSS, _EVIDENCE_CELLS_ACROSS = 800, 2000
 _MOST_SWATCHES = 16
 _UNITS = {"slope": " (°)", "elevation": " (m)", "distance": ", distance (m)"}
 # Paul Tol's "muted" and "light" colours, made for colour-blind readers.
@@ -48,6 +50,27 @@ def factor_maps(hazard: HazardMap, context: Context) -> list[RasterLayer]:
         for number, table in enumerate(hazard.model.tables)
         if table.factor.kind != "slope"
     ]
+
+
+def evidence_map(hazard: HazardMap, context: Context) -> RasterLayer:
+    """The steep ground that the inventory speaks for, and that which it does not."""
+    evidence, fine = hazard.prepared.evidence, hazard.stack.geobox
+    subsample, path = Subsample(fine, _EVIDENCE_CELLS_ACROSS), context.scratch / "evidence.tif"
+    geobox = subsample.geobox
+    flags = np.zeros((geobox.height, geobox.width), np.uint8)
+    for window in fine.blocks(context.block_cells):
+        block = subsample.pick(window, evidence.flags.read(window))
+        flags[subsample.place(window).toslices()] = block
+    kinds = [flags & wanted == wanted for wanted in (STEEP | EVIDENCE, STEEP, GROUND)]
+    with CogWriter(path, geobox, "uint8", 0, "Evidence", categorical=True) as writer:
+        writer.write(geobox.window, np.select(kinds, [3, 2, 1]).astype(np.uint8))
+    searched = "near a recorded landslide" if evidence.basis == "landslides" else "surveyed"
+    swatches = {
+        2: Swatch("steep, no evidence", styles.NO_EVIDENCE_GROUND),
+        3: Swatch(f"steep, {searched}", "#e3d5a3"),
+        1: Swatch(f"under {STEEP_DEG}°", "#ffffff"),
+    }
+    return RasterLayer("evidence", "Evidence", path, Categories("Evidence", swatches), visible=True)
 
 
 def _block(stack: Stack, subsample: Subsample, window: Window) -> Codes:

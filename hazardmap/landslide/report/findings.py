@@ -9,6 +9,8 @@ from hazardmap.landslide.bootstrap import TOP
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.ranking import RankedAssets
 from hazardmap.landslide.report.diagnostics import WEAK_AUC, why_not_validated
+from hazardmap.landslide.report.names import Names
+from hazardmap.landslide.report.sheets import Sheets
 from hazardmap.landslide.report.survey_section import survey_listing
 from hazardmap.landslide.tower_test import TOP_SHARE
 from hazardmap.phrases import amount, counted, listed, megawatts, these, with_and
@@ -41,26 +43,31 @@ def findings(hazard: HazardMap, assets: RankedAssets) -> list[str]:
     return [sentence for sentence in sentences if sentence]
 
 
-def top_listings(hazard: HazardMap, assets: RankedAssets) -> list[Listing]:
+def top_listings(
+    hazard: HazardMap, assets: RankedAssets, names: Names, sheets: Sheets
+) -> list[Listing]:
     """The first rows of each ranking; or the sites to survey, if the ranking is worth nothing."""
     if not hazard.prepared.is_sound:
-        return survey_listing(assets.survey, _ROWS_SHOWN)
+        return survey_listing(assets.survey, names, sheets, _ROWS_SHOWN)
     tail = {"hazard": "Hazard"} | ({"hit_chance": "Chance of a hit"} if hazard.calibration else {})
     if assets.has_consequences:
         tail |= {"curtailed_mw": "Load lost (MW)", "risk": "Risk"}
     tail["status"] = "Status"
     kinds = (
-        ("lines", assets.lines, "Line", {"hazardous_towers": "Hazardous towers"}),
-        ("towers", assets.towers, "Tower", {"line": "Line"}),
-        ("substations and plants", assets.sites, "Site", {"kind": "Kind"}),
+        ("lines", "lines", "Line", {"hazardous_towers": "Hazardous towers"}),
+        ("towers", "towers", "Tower", {"line": "Line"}),
+        ("substations and plants", "sites", "Site", {"kind": "Kind"}),
     )
     listings = []
-    for title, table, noun, own in kinds:
-        rows, columns = ranked(table, _ROWS_SHOWN), {"rank": "Rank", "id": noun, "name": "Name"}
-        known = {
-            k: text for k, text in (columns | own | tail).items() if k in rows and rows[k].count()
-        }
-        listings += [Listing(f"Top {title}", rows, known)] if len(rows) else []
+    for title, kind, noun, own in kinds:
+        rows = ranked(getattr(assets, kind), _ROWS_SHOWN)
+        rows = rows.assign(name=getattr(names, kind)[rows.index])
+        columns = {"rank": "Rank", "id": noun, "name": "Name"} | own | tail
+        if hazard.calibration and "hit_chance" in rows:
+            rows["hit_chance"] = [f"{amount(100 * chance, 2)}%" for chance in rows["hit_chance"]]
+        known = {k: v for k, v in columns.items() if k in rows and any(map(str, rows[k].dropna()))}
+        if len(rows):
+            listings.append(Listing(f"Top {title}", rows, known, sheets.of(kind, len(rows))))
     return listings
 
 
@@ -204,6 +211,11 @@ def _extent(hazard: HazardMap) -> str:
         if hazard.calibration
         else "The hazard is a relative index, not a yearly probability."
     )
+    if not hazard.prepared.is_sound:
+        return (
+            f"Going by {basis}, the model calls {hazardous:.0%} of the {amount(km2.sum())} km² "
+            f"hazardous, which is not to be believed.{unknown}"
+        )
     return (
         f"Of the {amount(km2.sum())} km² mapped, {hazardous:.0%} is hazardous and "
         f"{medium:.0%} medium, going by {basis}.{unknown} {meaning}"

@@ -1,24 +1,37 @@
 """The map layers, and how they look."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
+from hazardmap.grid.grid import Grid
 from hazardmap.grid.ranking import HAZARD_CLASSES, HAZARDOUS, MEDIUM, NO_EVIDENCE, SAFE
 from hazardmap.io.crs import WGS84
+from hazardmap.io.features import reproject
 from hazardmap.landslide.exposure import DECIMALS
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.inventory import STATUS, Inventory
 from hazardmap.landslide.ranking import RankedAssets
 from hazardmap.landslide.rasters.terrain import Terrain
+from hazardmap.landslide.report.factor_maps import evidence_map
+from hazardmap.landslide.report.names import Names
+from hazardmap.landslide.report.sheets import Sheets
+from hazardmap.landslide.stretches import line_stretches
 from hazardmap.results import styles
 from hazardmap.results.layers import RasterLayer, VectorLayer
 from hazardmap.results.styles import Categories, Graded, Plain, Ramp, Swatch
+from hazardmap.runtime.context import Context
 
 _STEEPEST_SHOWN = 50
 _MUCH_WITHOUT_EVIDENCE = 0.02
+_FEW_LANDSLIDES, _MOST_VERTICES = 300, 1_000_000
+_APART = {
+    "not assessed": Swatch("not assessed", styles.NOT_ASSESSED_COLOUR),
+    "no evidence": Swatch("no evidence", styles.NO_EVIDENCE_COLOUR),
+}
 _POINT_POPUP = {
     "hazard": "Hazard",
     "hazard_class": "Class",
@@ -57,34 +70,43 @@ class Layers:
     hazard: RasterLayer
     classes: RasterLayer
     chance: RasterLayer | None
-    landslides: VectorLayer
+    evidence: RasterLayer | None
+    """It takes the hazard's place where the inventory cannot carry the map."""
+    landslides: list[VectorLayer]
     assets: list[VectorLayer]
     others: list[VectorLayer]
     """The sites to survey and the past failures, where there are any."""
 
     @property
     def rasters(self) -> list[RasterLayer]:
-        return [self.relief, self.slope, self.hazard, *filter(None, [self.chance]), self.classes]
+        own = [self.relief, self.slope, self.hazard, self.chance, self.classes, self.evidence]
+        return [layer for layer in own if layer]
 
 
-def map_layers(hazard: HazardMap, assets: RankedAssets) -> Layers:
-    """Every layer of the analysis."""
+def map_layers(
+    hazard: HazardMap, assets: RankedAssets, names: Names, sheets: Sheets, context: Context
+) -> Layers:
+    """Every layer of the analysis. An unsound map and its ranking start switched off."""
     # Only the classes show where the hazard says nothing, so they lead if there is much of that.
     km2, is_sound = hazard.classes.area_km2, hazard.prepared.is_sound
-    classes_lead = not is_sound or km2[NO_EVIDENCE - 1] > _MUCH_WITHOUT_EVIDENCE * km2.sum()
+    classes_lead = is_sound and km2[NO_EVIDENCE - 1] > _MUCH_WITHOUT_EVIDENCE * km2.sum()
     ramp, colours = _hazard_ramp(hazard, assets), _class_colours(hazard)
-    others = [survey_layer(assets.survey, visible=False)] if len(assets.survey) else []
+    others = survey_layers(assets.survey, hazard.prepared.grid, names, sheets, lead=not is_sound)
+    others = [layer for layer in others if len(layer.features)]
     if assets.failures is not None:
         popup = {"id": "Id", "hazard": "Hazard, held out", "hazard_rank": "Rank by hazard"}
-        style = Plain(styles.GREEN)
+        style = Plain(styles.YELLOW)
         others.append(VectorLayer("failures", "Past failures", assets.failures, style, popup))
+    flag, index_leads = "" if is_sound else " (unsound)", is_sound and not classes_lead
+    classes = hazard.classes.path
     return Layers(
         *terrain_layers(hazard.terrain),
-        RasterLayer("hazard", "Landslide hazard", hazard.raster, ramp, visible=not classes_lead),
-        RasterLayer("hazard_class", "Hazard classes", hazard.classes.path, colours, classes_lead),
+        RasterLayer("hazard", f"Landslide hazard{flag}", hazard.raster, ramp, index_leads),
+        RasterLayer("hazard_class", f"Hazard classes{flag}", classes, colours, classes_lead),
         _chance(hazard, ramp.high),
+        None if is_sound else evidence_map(hazard, context),
         _landslides(hazard, hazard.prepared.inventory),
-        _assets(assets),
+        _assets(hazard, assets, names, sheets),
         others,
     )
 
@@ -114,64 +136,122 @@ def _class_colours(hazard: HazardMap) -> Categories:
         code: Swatch(f"{HAZARD_CLASSES[code]} ({text})", colour)
         for (code, text), colour in zip(ranges.items(), styles.HAZARD_RAMP[::2], strict=True)
     }
-    swatches[NO_EVIDENCE] = Swatch("no evidence (steep, not searched)", styles.NO_EVIDENCE_COLOUR)
+    swatches[NO_EVIDENCE] = Swatch("no evidence (steep, not searched)", styles.NO_EVIDENCE_GROUND)
     return Categories("Hazard class", swatches)
 
 
-def _landslides(hazard: HazardMap, inventory: Inventory) -> VectorLayer:
+def _landslides(hazard: HazardMap, inventory: Inventory) -> list[VectorLayer]:
+    """The points; and the outlines, which take their place on the maps."""
     status = np.array(STATUS, object)[inventory.status]
     values = np.full(len(status), np.nan)
     values[inventory.used] = hazard.training.landslides.scores(hazard.model.hazard)
     named = {} if inventory.ids is None else {"id": inventory.ids}
     columns = {**named, "hazard": values.round(DECIMALS), "status": status}
-    points = shapely.points(inventory.lon, inventory.lat)
-    return VectorLayer(
+    points = VectorLayer(
         "landslides",
         "Landslides",
-        GeoDataFrame(columns, geometry=points, crs=WGS84),
+        GeoDataFrame(columns, geometry=shapely.points(inventory.lon, inventory.lat), crs=WGS84),
         Plain(styles.BLACK),
         popup={name: name.capitalize() for name in columns},
+        # A few that cannot carry the map are the point of the picture, and are drawn large.
+        backdrop=hazard.prepared.is_sound or len(status) > _FEW_LANDSLIDES,
+    )
+    if not (inventory.events and inventory.outlined):
+        return [points]
+    shapes = inventory.events.geometries[inventory.rows]
+    if shapely.get_num_coordinates(shapes).sum() > _MOST_VERTICES:
+        return [points]
+    shapes = reproject(shapes, inventory.events.features.crs, WGS84)
+    outlines = replace(
+        points,
+        name="landslide_outlines",
+        features=GeoDataFrame(columns, geometry=shapes, crs=WGS84),
+        style=Plain(styles.BLACK, hollow=True),
         backdrop=True,
     )
+    return [replace(points, mapped=False), outlines]
 
 
-def _assets(assets: RankedAssets) -> list[VectorLayer]:
+def _assets(
+    hazard: HazardMap, assets: RankedAssets, names: Names, sheets: Sheets
+) -> list[VectorLayer]:
     # Where no asset has any risk, the colours show the hazard that they are ranked by.
-    tables = (assets.lines, assets.towers, assets.sites)
+    tables, is_sound = (assets.lines, assets.towers, assets.sites), hazard.prepared.is_sound
     by_risk = any((table["risk"] > 0).any() for table in tables)
-    column, title = ("risk", "Risk (hazard × MW)") if by_risk else ("hazard", "Hazard")
+    style = (
+        Graded("Risk (hazard × MW)", "risk", apart=_APART, unknown="exposed, load unknown")
+        if by_risk
+        else Graded("Hazard", "hazard", apart=_APART)
+    )
 
-    def layer(name: str, heading: str, table: GeoDataFrame, popup: dict[str, str]) -> VectorLayer:
-        own = {column: column for column in assets.carried[name.replace("substations", "sites")]}
-        popup = {key: text for key, text in (own | popup).items() if table[key].notna().any()}
+    def layer(kind: str, name: str, heading: str, popup: dict[str, str]) -> VectorLayer:
+        table, own = getattr(assets, kind), {column: column for column in assets.carried[kind]}
+        shown = {k: text for k, text in (own | popup | _RISK_POPUP).items() if table[k].count()}
+        assessed = table["hazard_class"].ne("not assessed")
         return VectorLayer(
             name,
-            heading,
+            heading if is_sound else f"{heading} (ranking unsound)",
             table,
-            Graded(title, column),
-            popup={"rank": "Rank", "id": "Id", **popup, **_RISK_POPUP},
+            style,
+            popup={"rank": "Rank", "id": "Id", **shown},
             class_column="hazard_class",
-            square=name == "substations",
+            visible=is_sound,
+            square=kind == "sites",
+            hidden_classes=["not assessed"] if kind == "towers" and assessed.any() else [],
+            names=getattr(names, kind)[table.index].tolist(),
+            sheets=sheets.of(kind),
         )
 
+    tower_popup = {"line": "Line", **_POINT_POPUP, "assumed": "Position assumed"}
     return [
-        layer("lines", "Lines", assets.lines, _LINE_POPUP),
-        layer(
-            "towers",
-            "Towers",
-            assets.towers,
-            {"line": "Line", **_POINT_POPUP, "assumed": "Position assumed"},
-        ),
-        layer(
-            "substations", "Substations and plants", assets.sites, {"kind": "Kind", **_POINT_POPUP}
-        ),
+        *_in_stretches(layer("lines", "lines", "Lines", _LINE_POPUP), hazard, assets),
+        layer("towers", "towers", "Towers", tower_popup),
+        layer("sites", "substations", "Substations and plants", {"kind": "Kind", **_POINT_POPUP}),
     ]
 
 
-def survey_layer(survey: GeoDataFrame, visible: bool) -> VectorLayer:
-    """For the maps."""
-    style = Graded("Steepness (°)", "steepness_deg", breaks=(25, 30, 35, 40))
-    return VectorLayer("survey", "Sites to survey", survey, style, SURVEY_COLUMNS, visible=visible)
+def _in_stretches(lines: VectorLayer, hazard: HazardMap, assets: RankedAssets) -> list[VectorLayer]:
+    """A line's colour is kept off the stretches that it does not speak for."""
+    table, grid = lines.features, hazard.prepared.grid
+    if not table.count_coordinates().any():
+        return [lines]
+    parts = line_stretches(grid.assets, assets.towers["status"].sort_index(), hazard.stack.geobox)
+    if parts["stretch"].eq("assessed").all():
+        return [lines]
+    # Each line's first stretch stands for it in the list, even if the line has no route.
+    further = parts["line"].duplicated()
+    firsts = parts[~further].set_index("line").reindex(table.index)
+    firsts = firsts.fillna({"stretch": "not assessed"})
+    parts = pd.concat([firsts, parts[further].set_index("line")])
+    assert isinstance(lines.style, Graded)
+    columns = list(dict.fromkeys([*lines.popup, "hazard_class", lines.style.column]))
+    rows = table.loc[parts.index, columns].assign(stretch=parts["stretch"].to_numpy())
+    shapes = parts["geometry"].where(parts["geometry"].notna(), None).to_numpy()
+    stretches = replace(
+        lines,
+        name="line_stretches",
+        features=GeoDataFrame(rows.reset_index(drop=True), geometry=shapes, crs=WGS84),
+        style=replace(lines.style, apart_by="stretch", unknown="unknown for the whole line"),
+        popup={"stretch": "This stretch", **lines.popup},
+        unlisted_rows=int(further.sum()),
+        names=pd.Series(lines.names, table.index)[parts.index].tolist(),
+    )
+    return [replace(lines, mapped=False), stretches]
+
+
+def survey_layers(
+    survey: GeoDataFrame, grid: Grid, names: Names, sheets: Sheets, lead: bool
+) -> list[VectorLayer]:
+    """If the sites to survey `lead`, they are shown on bare routes, which rank nothing."""
+    style = Graded("Steepness (°)", "steepness_deg", styles.SURVEY_RAMP, (25, 30, 35, 40))
+    popup = {key: text for key, text in SURVEY_COLUMNS.items() if survey[key].count()}
+    sites = VectorLayer("survey", "Sites to survey", survey, style, popup, visible=lead)
+    sites = replace(sites, names=names.survey.tolist(), sheets=sheets.of("survey"))
+    if not (lead and len(grid.assets.lines)):
+        return [sites]
+    lines, called = grid.assets.lines[["id", "geometry"]], names.lines.tolist()
+    plain = Plain(styles.UNKNOWN_COLOUR)
+    return [VectorLayer("routes", "Routes", lines, plain, backdrop=True, names=called), sites]
 
 
 def terrain_layers(terrain: Terrain) -> tuple[RasterLayer, RasterLayer]:

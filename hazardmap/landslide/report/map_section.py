@@ -42,17 +42,30 @@ def overview_section(hazard: HazardMap, layers: Layers) -> Iterator[Block]:
     for_assets = (
         f" For assets, whose discs smooth the map, they are {assets[0]:g} and {assets[1]:g}."
     )
+    if layers.evidence:
+        drawn = [*layers.others, *layers.landslides]
+        yield Heading("What the inventory covers")
+        view = MapView("Evidence", [layers.relief, layers.evidence], drawn)
+        yield Figure(
+            "The steep ground, the recorded landslides and the sites to survey.", [view], 1
+        )
     yield Heading("The hazard map")
+    if layers.evidence:
+        yield Paragraph(
+            "This map shows ground that is like the places in the inventory. It does not show "
+            "where landslides happen, and is here to help you mend the inventory.",
+            caution=True,
+        )
     yield Paragraph(
         f"{hazard.model.method.description} The thresholds between safe, medium and hazardous are "
         f"{lower:g} and {upper:g}, {_ORIGINS[hazard.thresholds.origin]}."
         + (for_assets if assets != (lower, upper) else "")
     )
-    shown = [layer for layer in layers.assets if layer.name != "towers" and len(layer.features)]
-    landslides = [layers.landslides] if len(layers.landslides.features) else []
+    shown = [layer for layer in layers.assets if layer.name != "towers" and layer.visible]
+    shown = [layer for layer in shown if len(layer.features)]
     panels = [
         MapView("Hazard", [layers.relief, layers.hazard], shown),
-        MapView("Hazard classes", [layers.relief, layers.classes], landslides),
+        MapView("Hazard classes", [layers.relief, layers.classes], layers.landslides),
     ]
     panels = panels[::-1] if layers.classes.visible else panels
     yield Figure("The hazard index and its classes.", panels, columns=1 if shown else 2)

@@ -18,6 +18,8 @@ from hazardmap.landslide.report.map_section import (
     overview_section,
     validation_section,
 )
+from hazardmap.landslide.report.names import names_of
+from hazardmap.landslide.report.sheets import sheet_section, top_sheets
 from hazardmap.landslide.report.summary import intensity_table, summary
 from hazardmap.landslide.report.survey_section import present_survey, survey_section
 from hazardmap.landslide.report.trial_sections import backtest_section, tower_test_section
@@ -28,16 +30,23 @@ from hazardmap.runtime.context import Context
 def present(found: LandslideRisk | SurveyOnly, context: Context) -> AnalysisResult:
     """Warn of what is weak, and describe the map and the ranking."""
     if isinstance(found, SurveyOnly):
-        return present_survey(found)
+        return present_survey(found, context)
     hazard, assets, prepared = found.hazard, found.assets, found.hazard.prepared
     warn_of_map(hazard, context.notes)
     warn_of_ranking(assets, hazard, context.notes)
-    intensities, layers = intensity_table(hazard), map_layers(hazard, assets)
+    names = names_of(prepared.grid.assets, assets.survey)
+    sheets = top_sheets(hazard, assets, names, context)
+    intensities, layers = (
+        intensity_table(hazard),
+        map_layers(hazard, assets, names, sheets, context),
+    )
     saved, line_towers = prepared.saved or hazard.saved, prepared.grid.assets.line_towers
+    ranking = asset_section(assets, line_towers, hazard.thresholds.assets, hazard.model.method)
     report = [
         *overview_section(hazard, layers),
-        *asset_section(assets, line_towers, hazard.thresholds.assets, hazard.model.method),
-        *survey_section(assets.survey),
+        *(ranking if prepared.is_sound else []),
+        *survey_section(assets.survey, names, sheets),
+        *sheet_section(sheets),
         *validation_section(hazard),
         *tower_test_section(hazard),
         *backtest_section(hazard, assets),
@@ -55,12 +64,12 @@ def present(found: LandslideRisk | SurveyOnly, context: Context) -> AnalysisResu
         name="landslide",
         title="Landslide risk",
         findings=[*context.notes.alarms, *findings(hazard, assets)],
-        top=top_listings(hazard, assets),
+        top=top_listings(hazard, assets, names, sheets),
         summary=summary(hazard, assets),
         tables=tables if assets.failures is None else tables | {"failures": assets.failures},
         documents={"model": model_document(saved)} if saved.model.method.load else {},
         rasters=layers.rasters,
-        vectors=[layers.landslides, *layers.assets, *layers.others],
+        vectors=[*layers.landslides, *layers.assets, *layers.others],
         report=report,
         hazard=_for_later_analyses(hazard, assets, layers, context),
     )

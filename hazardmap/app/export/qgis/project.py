@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 import pyproj
@@ -16,10 +16,12 @@ from hazardmap.app.export.layer_tree import GEOPACKAGE, Group, LayerTree, raster
 from hazardmap.app.export.outlines import Kind
 from hazardmap.app.export.qgis.styles import document, node, raster_style, vector_style
 from hazardmap.app.export.rasters import read_preview
+from hazardmap.app.export.wording import headline
 from hazardmap.io.crs import WGS84, transformer
 from hazardmap.results.layers import RasterLayer, VectorLayer
 
 _RASTER_OPACITY = 0.75
+_TOP_LEFT = 1
 _WEB_MERCATOR, _PACIFIC_MERCATOR = "EPSG:3857", "EPSG:3832"
 _GEOMETRY_NAMES = {Kind.POINT: "Point", Kind.LINE: "LineString", Kind.SHELL: "Polygon"}
 
@@ -44,10 +46,13 @@ def write_project(tree: LayerTree, path: Path) -> None:
     branches = [branch for branch in (*branches, *beneath) if branch[2]]
     crs = _project_crs(tree)
     extent = _extent(tree, crs)
+    # Empty groups, since the top of the layer panel is where a user looks first.
+    alarms = [_branch(f"⚠ {headline(alarm)[0]}", True, []) for alarm in tree.alarms]
+    abstract = node("abstract", "\n\n".join(tree.alarms))
     text = document(
         node("title", tree.name),
         node("projectCrs", _crs(crs)),
-        node("layer-tree-group", *(_branch(*branch) for branch in branches)),
+        node("layer-tree-group", *alarms, *(_branch(*branch) for branch in branches)),
         node(
             "mapcanvas",
             node("extent", *(node(edge, repr(value)) for edge, value in extent.items())),
@@ -60,7 +65,9 @@ def write_project(tree: LayerTree, path: Path) -> None:
             node("Paths", node("Absolute", "false", type="bool")),
             node("SpatialRefSys", node("ProjectionsEnabled", "1", type="int")),
             node("Measure", node("Ellipsoid", "EPSG:7030", type="QString")),
+            *([_banner(tree.alarms)] if alarms else []),
         ),
+        node("projectMetadata", node("title", tree.name), abstract),
         node("ProjectViewSettings", node("DefaultViewExtent", _crs(crs), **extent)),
         projectname=tree.name,
     )
@@ -68,6 +75,20 @@ def write_project(tree: LayerTree, path: Path) -> None:
     member.external_attr = 0o644 << 16
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr(member, text, zipfile.ZIP_DEFLATED)
+
+
+def _banner(alarms: Sequence[str]) -> Element:
+    """QGIS's title decoration, which lies across the top of the map canvas."""
+    text = " ".join(headline(alarm)[0] for alarm in alarms).replace("[%", "[ %")  # no expressions
+    font = node("text-style", fontSize=11, fontSizeUnit="Point", textColor="255,255,255,255")
+    return node(
+        "TitleLabel",
+        node("Enabled", "true", type="bool"),
+        node("Label", text, type="QString"),
+        node("Font", tostring(font, encoding="unicode"), type="QString"),
+        node("BackgroundColor", "164,38,28,255", type="QString"),
+        node("Placement", str(_TOP_LEFT), type="int"),
+    )
 
 
 def _branch(title: str, opens: bool, entries: Sequence[_Entry]) -> Element:

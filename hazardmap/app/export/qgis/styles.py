@@ -8,10 +8,17 @@ from xml.etree.ElementTree import Element, indent, tostring
 import numpy as np
 
 from hazardmap.app.export.outlines import Kind
-from hazardmap.app.export.symbols import Symbol, displayed_style, is_sparse, symbolise
+from hazardmap.app.export.symbols import (
+    HOLLOW_ALPHA,
+    Symbol,
+    displayed_style,
+    is_hollow,
+    is_sparse,
+    symbolise,
+)
 from hazardmap.app.export.wording import number
 from hazardmap.results.layers import RasterLayer, VectorLayer
-from hazardmap.results.styles import Categories, Plain, Ramp, rgb
+from hazardmap.results.styles import Categories, Graded, Plain, Ramp, rgb
 
 _DOCTYPE = "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n"
 _OLDEST_QGIS = "3.22.0"
@@ -78,7 +85,7 @@ def vector_style(layer: VectorLayer, kind: Kind) -> list[Element]:
         )
     else:
         # QGIS's graduated renderer would leave out the features whose value is unknown.
-        rules = (_rule(style.column, *numbered) for numbered in uppermost_first)
+        rules = (_rule(style, *numbered) for numbered in uppermost_first)
         renderer = node("renderer-v2", node("rules", *rules, key="all"), drawn, type="RuleRenderer")
     renderer.set("symbollevels", "1")
     return [renderer, node("layerGeometryType", str(int(kind)))]
@@ -108,8 +115,22 @@ def _category(place: int, symbol: Symbol) -> Element:
     return node("category", value=written, symbol=place, label=symbol.label, render="true")
 
 
-def _rule(column: str, place: int, symbol: Symbol) -> Element:
-    field = '"' + column.replace('"', '""') + '"'
+def _rule(style: Graded, place: int, symbol: Symbol) -> Element:
+    by = _quoted(style.apart_by, '"')
+    if isinstance(symbol.equals, str):
+        condition = f"{by} = {_quoted(symbol.equals)}"
+    else:
+        condition = _step_condition(_quoted(style.column, '"'), symbol)
+        if style.apart:
+            condition += f" AND coalesce({by}, '') NOT IN ({', '.join(map(_quoted, style.apart))})"
+    return node("rule", key=f"step{place}", symbol=place, label=symbol.label, filter=condition)
+
+
+def _quoted(text: str, mark: str = "'") -> str:
+    return mark + text.replace(mark, 2 * mark) + mark
+
+
+def _step_condition(field: str, symbol: Symbol) -> str:
     if symbol.between is not None:
         low, high = symbol.between
         terms = [
@@ -117,10 +138,8 @@ def _rule(column: str, place: int, symbol: Symbol) -> Element:
             *([f"{field} < {high!r}"] if math.isfinite(high) else []),
             *([f"{field} <> 0"] if low <= 0 < high else []),
         ]
-        condition = " AND ".join(terms)
-    else:
-        condition = f"{field} IS NULL" if symbol.equals is None else f"{field} = 0"
-    return node("rule", key=f"step{place}", symbol=place, label=symbol.label, filter=condition)
+        return " AND ".join(terms)
+    return f"{field} IS NULL" if symbol.equals is None else f"{field} = 0"
 
 
 def _symbol(layer: VectorLayer, kind: Kind, place: int, symbol: Symbol) -> Element:
@@ -138,7 +157,8 @@ def _symbol(layer: VectorLayer, kind: Kind, place: int, symbol: Symbol) -> Eleme
         name, parts = "line", [core] if layer.backdrop else [casing, core]
     else:
         outline = {"outline_color": edge, "outline_width": _OUTLINE_MM}
-        name, parts = "fill", [_part("SimpleFill", place, color=colour, **outline)]
+        fill = _colour(symbol.colour, HOLLOW_ALPHA) if is_hollow(layer) else colour
+        name, parts = "fill", [_part("SimpleFill", place, color=fill, **outline)]
     opacity = _BACKDROP_OPACITY if layer.backdrop else 1
     return node("symbol", *parts, name=place, type=name, alpha=opacity, clip_to_extent=1)
 
@@ -174,5 +194,5 @@ def _part(kind: str, level: int, **options: object) -> Element:
     return node("layer", node("Option", *values, type="Map"), **attributes)
 
 
-def _colour(colour: str) -> str:
-    return ",".join(map(str, (*rgb(colour), 255)))
+def _colour(colour: str, alpha: int = 255) -> str:
+    return ",".join(map(str, (*rgb(colour), alpha)))

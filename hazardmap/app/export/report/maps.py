@@ -15,7 +15,7 @@ from hazardmap.app.export.legends import Legend, raster_legend, vector_legend
 from hazardmap.app.export.mercator import Box, Mercator, in_drawing_order, view_of
 from hazardmap.app.export.outlines import Kind, Outlines, outlines, point_spacing
 from hazardmap.app.export.rasters import read_preview
-from hazardmap.app.export.symbols import Symbol, is_sparse, symbolise
+from hazardmap.app.export.symbols import HOLLOW_ALPHA, Symbol, is_hollow, is_sparse, symbolise
 from hazardmap.app.export.wording import distance
 from hazardmap.arrays import Indices
 from hazardmap.results.layers import RasterLayer, VectorLayer
@@ -145,7 +145,12 @@ class _Brush:
             shell, *holes = map(self._points, polygon)
             # Pillow knows no holes, but it cuts one out when the outline goes there and back.
             joined = shell + [value for hole in holes for value in (*hole, *shell[:2])]
-            self._pen.polygon(joined, fill=colour)
+            if not is_hollow(self._layer):
+                self._pen.polygon(joined, fill=colour)
+                continue
+            self._pen.polygon(joined, fill=f"{colour[:7]}{HOLLOW_ALPHA:02x}")
+            for ring in (shell, *holes):
+                self._pen.line(ring, colour, self._PIXEL // 2)
 
     def _dots(self, xy: NDArray[Any], colour: str, symbol: Symbol) -> None:
         radius = self._radius * symbol.size * self._PIXEL

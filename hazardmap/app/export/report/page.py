@@ -12,10 +12,13 @@ from markupsafe import Markup
 from hazardmap.app.export.legends import Legend
 from hazardmap.app.export.pages import write_page
 from hazardmap.app.export.report.maps import MapPanel, map_panel
+from hazardmap.app.export.report.sheets import drawn_sheet
 from hazardmap.app.export.report.sizes import MOST_BARS, column_count, floats, lay_out, series_look
 from hazardmap.app.export.report.tables import printed_table, setting_rows
+from hazardmap.app.export.wording import headline
 from hazardmap.results.analysis import StudyResult
 from hazardmap.results.report import Bars, Block, Curves, Figure, Heading, Listing, MapView, Series
+from hazardmap.results.sheets import Sheet
 from hazardmap.runtime.cache import Cache
 
 
@@ -103,14 +106,23 @@ def write_report(
         {
             "name": analysis.name,
             "title": analysis.title,
-            "findings": analysis.findings,
+            "findings": [text for text in analysis.findings if text not in result.alarms],
             "top": [printed_table(listing) for listing in analysis.top],
             "blocks": [_prepared(block, drawn, numbers) for block in analysis.report],
         }
         for analysis in result.analyses
     ]
     values = {"study": result, "sections": sections, "settings": [*setting_rows(result.settings)]}
-    write_page("report/report.html", path, has_map=has_map, **values)
+    blocks = (block for analysis in result.analyses for block in analysis.report)
+    write_page(
+        "report/report.html",
+        path,
+        has_map=has_map,
+        alarms=[headline(alarm) for alarm in result.alarms],
+        warnings=[text for text in result.warnings if text not in result.alarms],
+        first_sheet=next((block.anchor for block in blocks if isinstance(block, Sheet)), None),
+        **values,
+    )
 
 
 def _panels(result: StudyResult) -> Iterator[tuple[Bars | Curves | MapView, int]]:
@@ -124,6 +136,8 @@ def _prepared(block: Block, drawn: Iterator[object], numbers: Iterator[int]) -> 
     """The name of the template's macro for a block, and what to give it."""
     if isinstance(block, Listing):
         return "table", printed_table(block)
+    if isinstance(block, Sheet):
+        return "sheet", drawn_sheet(block)
     if not isinstance(block, Figure):
         return "heading" if isinstance(block, Heading) else "paragraph", block
     panels = [panel for panel in islice(drawn, len(block.panels)) if panel]

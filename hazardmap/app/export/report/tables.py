@@ -21,6 +21,8 @@ class PrintedTable:
     numeric: list[bool]
     rows: list[tuple[str | None, ...]]
     """None where a value is unknown."""
+    links: dict[tuple[int, int], str]
+    """Anchors, by row and column."""
 
 
 def printed_table(listing: Listing) -> PrintedTable:
@@ -31,7 +33,8 @@ def printed_table(listing: Listing) -> PrintedTable:
         _holds_figures(column) if place and column.name not in _NAMES else is_quantity(column)
         for place, column in enumerate(columns)
     ]
-    return PrintedTable(listing.caption, list(listing.columns.values()), numeric, rows)
+    links = {(row, [*listing.columns].index("id")): to for row, to in listing.sheets.items()}
+    return PrintedTable(listing.caption, list(listing.columns.values()), numeric, rows, links)
 
 
 def setting_rows(settings: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

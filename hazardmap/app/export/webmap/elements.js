@@ -34,7 +34,7 @@ function listParts({ shape, entries, more }) {
 }
 
 function popupElement(layer, feature) {
-  const named = layer.has("id");
+  const named = layer.has("id"), sheet = layer.data.sheets[feature];
   const rows = layer.data.popup
     .filter(([column]) => column !== "id")
     .map(([column, caption]) =>
@@ -44,6 +44,8 @@ function popupElement(layer, feature) {
     { className: "popup" },
     named ? element("small", {}, layer.title) : null,
     element("h2", {}, named ? layer.text("id", feature) : layer.title),
+    layer.name(feature) ? element("p", {}, layer.name(feature)) : null,
     element("table", {}, ...rows),
+    sheet ? element("a", { href: `report.html#${sheet}` }, "Open its sheet") : null,
   );
 }

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
 from hazardmap.app.export.legends import shape_name, vector_legend
 from hazardmap.app.export.mercator import Mercator
 from hazardmap.app.export.outlines import Outlines, outlines, point_spacing
-from hazardmap.app.export.symbols import Symbology, grade, is_sparse, symbolise
+from hazardmap.app.export.symbols import Symbology, grade, is_hollow, is_sparse, symbolise
 from hazardmap.app.export.wording import as_floats, coded_texts, distance
 from hazardmap.arrays import Indices
 from hazardmap.results.layers import Animation, VectorLayer
@@ -81,12 +82,22 @@ def _pack(
         "backdrop": layer.backdrop,
         "sparse": is_sparse(layer),
         "shape": shape_name(layer),
+        "hollow": is_hollow(layer),
         "ranked": ranked,
+        "listed": int(np.sum(rows < len(features) - layer.unlisted_rows)),
+        "hiddenClasses": list(layer.hidden_classes),
+        "names": _column(pd.Series(layer.names).iloc[rows]) if any(layer.names) else None,
+        "sheets": {
+            int(at): layer.sheets[rows[at]] for at in np.flatnonzero(np.isin(rows, [*layer.sheets]))
+        },
         **_looks(layer, symbology),
         "symbol": symbology.index[rows].tolist(),
         "outlines": _outlines(drawn),
         "popup": list(layer.popup.items()),
         "valueColumn": value,
+        "apart": [
+            value and isinstance(one.equals, str) and one.equals for one in symbology.symbols
+        ],
         "classColumn": layer.class_column,
         "columns": {
             name: _column(features[name].iloc[rows])
@@ -115,7 +126,9 @@ def _pack(
 def _rows(layer: VectorLayer, ranked: bool, count: int) -> Indices:
     """The features to keep, in the order of the list."""
     if ranked:
-        return np.argsort(as_floats(layer.features["rank"]), kind="stable")[:count]
+        ranks = as_floats(layer.features["rank"])
+        is_unlisted = np.arange(len(ranks)) >= len(ranks) - layer.unlisted_rows
+        return np.lexsort((ranks, is_unlisted))[:count]
     return _spread(len(layer.features), count)
 
 

@@ -6,6 +6,8 @@ const CROWDED = 8; // pixels between dots
 const CLOSEST_ZOOM = 14;
 const HIGHLIGHT = { color: "#00c2ff", weight: 3, fill: false, interactive: false };
 
+const decoded = ({ texts, codes }, feature) => texts[codes ? codes[feature] : feature];
+
 class Layer {
   constructor(data, group) {
     Object.assign(this, { data, group, title: data.title, look: data });
@@ -33,7 +35,7 @@ class VectorLayer extends Layer {
     super(data, group);
     this.count = data.symbol.length;
     this.shapes = new Shapes(data.outlines, this.count, unit);
-    this.hiddenClasses = new Set();
+    this.hiddenClasses = new Set(data.hiddenClasses);
   }
 
   has(column) {
@@ -41,8 +43,16 @@ class VectorLayer extends Layer {
   }
 
   text(column, feature) {
-    const { texts, codes } = this.data.columns[column];
-    return texts[codes ? codes[feature] : feature];
+    return decoded(this.data.columns[column], feature);
+  }
+
+  name(feature) {
+    return this.data.names ? decoded(this.data.names, feature) : "";
+  }
+
+  // Without the further parts of features, which come last.
+  listed() {
+    return Array.from({ length: this.data.listed }, (_, feature) => feature);
   }
 
   passes(feature) {

@@ -19,7 +19,7 @@ from hazardmap.app.export.mercator import Mercator
 from hazardmap.app.export.pages import write_page
 from hazardmap.app.export.rasters import read_preview
 from hazardmap.app.export.webmap.features import UNIT_M, pack_all, script_json
-from hazardmap.app.export.wording import distance
+from hazardmap.app.export.wording import distance, headline
 from hazardmap.results.layers import RasterLayer
 
 _MOST_PIXELS, _MOST_IN_ALL, _LEAST_IN_ALL = 4_000_000, 12_000_000, 5_000_000
@@ -90,6 +90,7 @@ def write_map(tree: LayerTree, path: Path) -> None:
         name=tree.name,
         study=Markup(script_json(study)),
         layers=[(group, kind, Markup(data)) for group, kind, data in layers],
+        alarms=[headline(alarm) for alarm in tree.alarms],
         omissions=omissions,
         leaflet_css=Markup(_leaflet("leaflet.css")),
         leaflet_js=Markup(_leaflet("leaflet.js")),

@@ -108,8 +108,10 @@ class Brush {
   paintAreas({ layer, areas, colour, outline }) {
     for (const rings of areas) {
       this.trace(layer.shapes, rings);
+      this.pen.fillStyle = layer.data.hollow ? `${colour}28` : colour;
       this.pen.fill("evenodd");
-      this.stroke(layer.data.backdrop ? colour : outline, 0.7);
+      this.pen.fillStyle = colour;
+      this.stroke(layer.data.backdrop ? colour : outline, layer.data.hollow ? 1 : 0.7);
     }
   }
 

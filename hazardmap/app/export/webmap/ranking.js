@@ -1,4 +1,4 @@
-// The ranked list, the search by id and the filter by class.
+// The ranked list, the search by id or name, and the filter by class.
 "use strict";
 
 const PAGE = 100;
@@ -49,7 +49,7 @@ class Ranking {
   classFilters(layer) {
     if (!layer.has(layer.data.classColumn)) return [];
     const counts = new Map();
-    for (let feature = 0; feature < layer.count; feature++) {
+    for (const feature of layer.listed()) {
       const name = layer.text(layer.data.classColumn, feature);
       counts.set(name, (counts.get(name) ?? 0) + 1);
     }
@@ -71,7 +71,7 @@ class Ranking {
     byId("choices").hidden = this.searching;
     byId("count").textContent = this.searching
       ? `${counted(this.rows.length)} found`
-      : `${counted(this.rows.length)} of ${counted(layer.count)}`;
+      : `${counted(this.rows.length)} of ${counted(layer.data.listed)}`;
     byId("measure").textContent = !this.searching && layer.data.valueColumn ? layer.data.legend.title : "";
     byId("list").replaceChildren();
     byId("scroller").scrollTop = 0;
@@ -79,16 +79,16 @@ class Ranking {
   }
 
   ranked(layer) {
-    return layer.data.symbol.map((_, feature) => [layer, feature]).filter(([, feature]) => layer.passes(feature));
+    return layer.listed().filter((feature) => layer.passes(feature)).map((feature) => [layer, feature]);
   }
 
   // In every layer, whatever is filtered out: whole ids first, and the chosen ranking before the rest.
   matches(wanted) {
     const whole = [], partial = [];
     for (const layer of new Set([this.layer, ...this.searched])) {
-      layer.foldedIds ??= layer.data.symbol.map((_, feature) => folded(layer.text("id", feature)));
-      layer.foldedIds.forEach((id, feature) => {
-        if (id.includes(wanted)) (id === wanted ? whole : partial).push([layer, feature]);
+      layer.folded ??= layer.listed().map((feature) => [layer.text("id", feature), layer.name(feature)].map(folded));
+      layer.folded.forEach(([id, name], feature) => {
+        if (id.includes(wanted) || name.includes(wanted)) (id === wanted ? whole : partial).push([layer, feature]);
       });
     }
     return whole.concat(partial);
@@ -103,6 +103,7 @@ class Ranking {
   row(layer, feature) {
     const { symbols, symbol, shape, ranked, valueColumn } = layer.data;
     const figure = (column) => layer.text(column, feature).replace("unknown", "–");
+    const apart = layer.data.apart[symbol[feature]]; // its number would mislead
     const source = this.scene.groups.length > 1 ? `${layer.title} · ${layer.group.title}` : layer.title;
     const button = element(
       "button",
@@ -113,9 +114,10 @@ class Ranking {
         "span",
         { className: "name" },
         element("bdi", {}, layer.text("id", feature)),
+        layer.name(feature) ? element("small", { className: "known-as" }, layer.name(feature)) : null,
         this.searching ? element("small", {}, source) : null,
       ),
-      element("span", {}, valueColumn ? figure(valueColumn) : ""),
+      apart ? element("small", {}, apart) : element("span", {}, valueColumn ? figure(valueColumn) : ""),
     );
     button.onclick = () => {
       byId("list").querySelector("[aria-current]")?.removeAttribute("aria-current");

@@ -24,5 +24,14 @@ function start(map) {
   new Ranking(scene);
   new Player(scene);
   scene.refresh();
+  followSheet(scene);
   document.body.dataset.ready = "true";
+}
+
+// A sheet of the report links here with its anchor.
+function followSheet(scene) {
+  for (const layer of scene.vectors) {
+    const found = Object.entries(layer.data.sheets).find(([, anchor]) => `#${anchor}` === location.hash);
+    if (found) return scene.zoomTo(layer, Number(found[0]));
+  }
 }
