@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from geopandas import GeoDataFrame
 
 from hazardmap.arrays import Floats
-from hazardmap.grid.ranking import STEEP_DEG
 from hazardmap.grid.grid import Grid
+from hazardmap.grid.ranking import STEEP_DEG
 from hazardmap.landslide.hazard_map import HazardMap, make_hazard_map
 from hazardmap.landslide.preparation import Prepared, Unmapped, prepare
 from hazardmap.landslide.ranking import RankedAssets, rank_assets

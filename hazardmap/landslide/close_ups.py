@@ -36,7 +36,7 @@ def close_ups(
         else np.empty(0, "O"),
         *(_in_cells(t.geometry.to_numpy(), WGS84, geobox) for t in (assets.lines, assets.towers)),
     ]
-    positions = np.column_stack(geobox.positions(*places.T, WGS84))
+    positions = np.column_stack(geobox.positions(places[:, 0], places[:, 1], WGS84))
     return [_close_up(around, layers, position) for position in positions]
 
 
@@ -44,7 +44,7 @@ def _in_cells(geometries: Geometries, crs: CRS, geobox: GeoBox) -> Geometries:
     """With rows for x and columns for y. A place that the DEM's CRS lacks goes far away."""
 
     def positions(xy: Floats) -> Floats:
-        return np.nan_to_num(np.column_stack(geobox.positions(*xy.T, crs)), nan=1e9)
+        return np.nan_to_num(np.column_stack(geobox.positions(xy[:, 0], xy[:, 1], crs)), nan=1e9)
 
     return shapely.transform(geometries, positions)
 
@@ -82,10 +82,10 @@ def _close_up(around: Surroundings, layers: Sequence[Geometries], position: Floa
 
 
 def _target(patch: Patch) -> Flags:
-    """The asset's cell and its neighbours, since that is how near a hit comes."""
+    """The asset's cell and its neighbours that are no lower, since a hit comes that near."""
     target = np.zeros(patch.heights.shape, bool)
     target[(slice(patch.halo - 1, patch.halo + 2),) * 2] = True
-    return target
+    return target & (patch.heights >= patch.heights[patch.halo, patch.halo])
 
 
 def _heights(patch: Patch, cells: Floats) -> Floats:

@@ -7,11 +7,11 @@ import numpy as np
 from rasterio.windows import Window
 
 from hazardmap.arrays import Floats, Indices
+from hazardmap.grid.ranking import STEEP_DEG
 from hazardmap.landslide.evidence import EVIDENCE, GROUND, STEEP
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.models.base import ClassTable
 from hazardmap.landslide.rasters.codes import Codes
-from hazardmap.landslide.rasters.site import STEEP_DEG
 from hazardmap.landslide.rasters.stack import Stack
 from hazardmap.landslide.rasters.terrain import Subsample
 from hazardmap.raster.cog import NODATA, CogWriter
@@ -67,10 +67,10 @@ def evidence_map(hazard: HazardMap, context: Context) -> RasterLayer:
     searched = "near a recorded landslide" if evidence.basis == "landslides" else "surveyed"
     swatches = {
         2: Swatch("steep, no evidence", styles.NO_EVIDENCE_GROUND),
-        3: Swatch(f"steep, {searched}", "#e3d5a3"),
-        1: Swatch(f"under {STEEP_DEG}°", "#ffffff"),
+        3: Swatch(f"steep, {searched}", "#dcb95e"),
+        1: Swatch(f"under {STEEP_DEG}°", "#fffbe8"),
     }
-    return RasterLayer("evidence", "Evidence", path, Categories("Evidence", swatches), visible=True)
+    return RasterLayer("evidence", "Evidence", path, Categories("Ground", swatches), visible=True)
 
 
 def _block(stack: Stack, subsample: Subsample, window: Window) -> Codes:

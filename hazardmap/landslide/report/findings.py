@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from hazardmap.grid.ranking import FLAT_DEG, HAZARD_CLASSES, HAZARDOUS, MEDIUM
+from hazardmap.grid.ranking import FLAT_DEG, HAZARD_CLASSES, HAZARDOUS, MEDIUM, STEEP_DEG
 from hazardmap.landslide.bootstrap import TOP
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.ranking import RankedAssets
@@ -19,13 +19,14 @@ from hazardmap.results.report import Listing
 _ROWS_SHOWN = 5
 _FIRM_SHARE = 0.8
 _MOSTLY = 0.5
+_EXPOSED = HAZARD_CLASSES[MEDIUM : HAZARDOUS + 1]
 _GRADES = ((0.8, "good"), (0.7, "fair"), (WEAK_AUC, "weak"), (0, "little better than chance"))
 
 
 def findings(hazard: HazardMap, assets: RankedAssets) -> list[str]:
     """A few sentences, the most useful first."""
     if not hazard.prepared.is_sound:  # nothing may then sound like advice on spending
-        sentences = [_to_survey(assets), _flat_ground(assets), _extent(hazard)]
+        sentences = [_to_survey(assets), _also_steep(assets), _flat_ground(assets), _extent(hazard)]
         return [*filter(None, [*sentences, _caught(assets), _trust(hazard)])]
     sentences = [
         _look_first(assets),
@@ -54,8 +55,13 @@ def top_listings(
         tail |= {"curtailed_mw": "Load lost (MW)", "risk": "Risk"}
     tail["status"] = "Status"
     kinds = (
-        ("lines", "lines", "Line", {"hazardous_towers": "Hazardous towers"}),
-        ("towers", "towers", "Tower", {"line": "Line"}),
+        (
+            "lines",
+            "lines",
+            "Line",
+            {"name": "Name, voltage", "hazardous_towers": "Hazardous towers"},
+        ),
+        ("towers", "towers", "Tower", {"name": "Name or line"}),
         ("substations and plants", "sites", "Site", {"kind": "Kind"}),
     )
     listings = []
@@ -115,8 +121,7 @@ def _name(kind: str, row: Any) -> str:
 
 
 def _flat_ground(assets: RankedAssets) -> str:
-    classes, tables = HAZARD_CLASSES[MEDIUM : HAZARDOUS + 1], (assets.towers, assets.sites)
-    exposed = [table[table["hazard_class"].isin(classes)] for table in tables]
+    exposed = [t[t["hazard_class"].isin(_EXPOSED)] for t in (assets.towers, assets.sites)]
     flat = [name for table in exposed for name in table["id"][table["steepness_deg"] < FLAT_DEG]]
     if not flat:
         return ""
@@ -135,6 +140,20 @@ def _to_survey(assets: RankedAssets) -> str:
         f"There is no evidence either way for {counted(len(assets.survey), 'steep site')}, whose "
         f"risk is unknown. survey.csv lists them for a crew, starting at {first['kind']} "
         f"{first['id']} ({first['steepness_deg']:.0f}°)."
+    )
+
+
+def _also_steep(assets: RankedAssets) -> str:
+    """An unsound model keeps a site off the list by calling it exposed."""
+    count = sum(
+        int((table["hazard_class"].isin(_EXPOSED) & (table["steepness_deg"] >= STEEP_DEG)).sum())
+        for table in (assets.towers, assets.sites)
+    )
+    if not count:
+        return ""
+    return (
+        f"No more is known of {counted(count, 'steep site')} that the model calls exposed, and "
+        "that survey.csv therefore leaves out. Find them by `steepness_deg` in the rankings."
     )
 
 

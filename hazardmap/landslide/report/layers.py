@@ -28,6 +28,7 @@ from hazardmap.runtime.context import Context
 _STEEPEST_SHOWN = 50
 _MUCH_WITHOUT_EVIDENCE = 0.02
 _FEW_LANDSLIDES, _MOST_VERTICES = 300, 1_000_000
+_ROUTE_COLOUR = "#47525e"
 _APART = {
     "not assessed": Swatch("not assessed", styles.NOT_ASSESSED_COLOUR),
     "no evidence": Swatch("no evidence", styles.NO_EVIDENCE_COLOUR),
@@ -250,7 +251,7 @@ def survey_layers(
     if not (lead and len(grid.assets.lines)):
         return [sites]
     lines, called = grid.assets.lines[["id", "geometry"]], names.lines.tolist()
-    plain = Plain(styles.UNKNOWN_COLOUR)
+    plain = Plain(_ROUTE_COLOUR)
     return [VectorLayer("routes", "Routes", lines, plain, backdrop=True, names=called), sites]
 
 

@@ -27,7 +27,11 @@ class Names:
 def names_of(assets: Assets, survey: pd.DataFrame) -> Names:
     """Such as 'Khimti-Dhalkebar, 220 kV', and 'on Khimti-Dhalkebar, 220 kV' for its towers."""
     lines, sites = (_own(assets, kind) for kind in ("line", "site"))
-    by_id = dict(zip(assets.lines["id"], lines, strict=True))
+    unnamed = assets.carried("line").reindex(columns=["name"])["name"].isna()
+    by_id = {
+        line: ", ".join(filter(None, [line if needs_id else "", text]))
+        for line, text, needs_id in zip(assets.lines["id"], lines, unnamed, strict=True)
+    }
     carried = {
         ids: "; ".join(dict.fromkeys(filter(None, map(by_id.get, ids))))
         for ids in set(assets.towers["lines"])

@@ -46,11 +46,11 @@ def present(found: LandslideRisk | SurveyOnly, context: Context) -> AnalysisResu
         *overview_section(hazard, layers),
         *(ranking if prepared.is_sound else []),
         *survey_section(assets.survey, names, sheets),
-        *sheet_section(sheets),
         *validation_section(hazard),
         *tower_test_section(hazard),
         *backtest_section(hazard, assets),
         *factor_section(hazard, layers, factor_maps(hazard, context), intensities),
+        *sheet_section(sheets),
     ]
     tables = {
         "intensity": intensities,

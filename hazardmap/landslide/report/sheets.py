@@ -26,8 +26,8 @@ from hazardmap.runtime.context import Context
 _MOST = {"towers": 10, "sites": 3, "survey": 10}
 _ANGLES = {
     "slope_deg": "Slope",
-    "angle_up_deg": f"Steepest view up, within {SIGHT_M / 1000:g} km",
-    "angle_down_deg": "Steepest view down",
+    "angle_up_deg": "Angle up",
+    "angle_down_deg": "Angle down",
 }
 _NO_LOAD = {"failed": "unknown: no model gave one", "safe": "not solved, since it is safe"}
 Facts = list[tuple[str, str]]
@@ -98,8 +98,9 @@ def sheet_section(sheets: Sheets) -> Iterator[Block]:
         yield Heading(f"Sheets for the {which}")
         yield Paragraph(
             "Blue slopes drain to within one cell of the site: the deeper the blue, the more of "
-            "their flow does. The profile runs up the steepest line of sight, and down the other "
-            "side. The DEM shows no bank, gully or wall that is smaller than its cells."
+            "their flow does. The angles are the steepest lines of sight within "
+            f"{SIGHT_M / 1000:g} km. The profile runs up the steepest in the picture, and down the "
+            "other side. The DEM shows no bank, gully or wall that is smaller than its cells."
         )
         yield from sheets.pages
 
@@ -110,7 +111,8 @@ def _sheets(
     places = np.array([(row["lon"], row["lat"]) for row in rows])
     views = close_ups(surroundings_of(surface, context), grid, landslides, places)
     carried = [grid.assets.carried(kind) for kind in ("tower", "site", "line")]
-    pages, anchors = [], dict[str, dict[int, str]]()
+    pages: list[Sheet] = []
+    anchors: dict[str, dict[int, str]] = {}
     for row, view in zip(rows, views, strict=True):
         anchor = f"sheet-{len(pages) + 1}"
         anchors.setdefault(row["table"], {})[row["at"]] = anchor

@@ -66,6 +66,7 @@ def survey_section(survey: GeoDataFrame, names: Names, sheets: Sheets) -> Iterat
 def survey_listing(survey: GeoDataFrame, names: Names, sheets: Sheets, most: int) -> list[Listing]:
     """The first rows, if there are any."""
     rows = survey.head(most).round({"steepness_deg": 1}).assign(name=names.survey.head(most))
-    wanted = {"rank": "", "id": "", "name": "Name"} | SURVEY_COLUMNS
+    wanted = {"rank": "", "id": "", "kind": "", "name": "Name or line"} | SURVEY_COLUMNS
+    del wanted["line"]
     columns = {key: text for key, text in wanted.items() if any(map(str, rows[key].dropna()))}
     return [Listing("Survey first", rows, columns, sheets.of("survey", most))] if len(rows) else []

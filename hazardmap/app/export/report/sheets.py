@@ -87,7 +87,7 @@ def _ground(view: CloseUp) -> Image.Image:
     """Lit from the north-west. The tint shows even a small share, since flows spread widely."""
     south, east = np.gradient(view.height_m, 2 * view.reach_m / (len(view.height_m) - 1))
     light = (math.sqrt(0.5) + (east + south) / 2) / np.sqrt(1 + east**2 + south**2)
-    grey = 0.62 + 0.38 * np.nan_to_num(light, nan=0.7).clip(0, 0.9) / 0.9
+    grey = 0.7 + 0.3 * np.nan_to_num(light, nan=0.7).clip(0, 0.9) / 0.9
     tint = np.sqrt(view.draining.clip(0, 1))[..., None]
     colours = grey[..., None] * (255 + tint * (np.array(rgb(SKY)) - 255))
     colours[np.isnan(view.height_m)] = rgb(NOT_ASSESSED_COLOUR)
@@ -114,8 +114,8 @@ def _profile(profile: Profile) -> dict[str, Any]:
     """At one scale both ways, so that its angles are those of the ground."""
     along, heights = profile.distance_m, profile.height_m
     known, top = ~np.isnan(heights), np.nanmax(heights)
-    relief, room = max(top - np.nanmin(heights), 1), _WIDTH - _LEFT - _RIGHT
-    scale = min(room / np.ptp(along), _TALLEST / relief)
+    relief, room = max(float(top - np.nanmin(heights)), 1), _WIDTH - _LEFT - _RIGHT
+    scale = min(room / float(np.ptp(along)), _TALLEST / relief)
     floor = _TOP + max(relief * scale + 10, _LOWEST)
     x = _LEFT + room / 2 + along * scale
     points = np.column_stack([x, _TOP + (top - heights) * scale])
@@ -143,7 +143,7 @@ def _profile(profile: Profile) -> dict[str, Any]:
         "paths": [(kind, _path(parts, 1)) for kind, parts in paths.items() if parts],
         "place": points[len(points) // 2].round(1),
         "labels": [(round(across), round(y), *rest) for across, y, *rest in labels],
-        "caption": f"The ground from A, to the {up}, to B, to the {down}, at true scale.{slid}",
+        "caption": f"The ground from A ({up}) to B ({down}), at true scale.{slid}",
     }
 
 
