@@ -116,7 +116,7 @@ def _chance(hazard: HazardMap, highest_hazard: float) -> RasterLayer | None:
     if not (hazard.chance_raster and hazard.calibration):
         return None
     highest = float(f"{hazard.calibration.chance(np.array([0, 0.95 * highest_hazard])).max():.1g}")
-    ramp = Ramp("Chance of a hit", 0, highest, styles.HAZARD_RAMP)
+    ramp = Ramp("Chance (0.1 is one in ten)", 0, highest, styles.HAZARD_RAMP)
     return RasterLayer("hit_chance", "Chance of a hit", hazard.chance_raster, ramp)
 
 

@@ -8,7 +8,6 @@ from hazardmap.landslide.backtest import HELD_OUT_M
 from hazardmap.landslide.hazard_map import HazardMap
 from hazardmap.landslide.holdout import GAP_M
 from hazardmap.landslide.ranking import RankedAssets
-from hazardmap.results import styles
 from hazardmap.results.report import Block, Curves, Figure, Heading, Listing, Paragraph, Series
 
 _ROWS = 20
@@ -34,9 +33,10 @@ def tower_test_section(hazard: HazardMap) -> Iterator[Block]:
     stated, hit = (test.chances or test.own).binned()
     if test.chances:
         series = [Series("Groups of towers", 100 * hit, 100 * stated)]
-        series.append(Series("Perfect", 100 * stated, 100 * stated, colour=styles.UNKNOWN_COLOUR))
-        chart = Curves("Calibration", "Stated chance (%)", "Towers hit (%)", series, markers=True)
+        axes = ("Stated chance (%)", "Towers hit (%)")
+        chart = Curves("Calibration", *axes, series, diagonal=True, markers=True)
         caption = (
+            "Each dot is a group of towers. On the dashed line, as many were hit as was stated. "
             f"The stated chances add up to {test.predicted_over_observed:.0%} of the hits that "
             "there were. They hold for a period or an event like the inventory's, and over a small "
             "area can be out by a factor of two."
@@ -64,6 +64,7 @@ def backtest_section(hazard: HazardMap, assets: RankedAssets) -> Iterator[Block]
     yield Paragraph(f"{how} By chance, half of all assets would stand ahead of a failure.")
     rows = assets.failures.head(_ROWS)
     shown = rows.assign(ahead=["" if pd.isna(s) else f"{s:.1%}" for s in rows["share_ahead"]])
-    columns = {"id": "Failure", "hazard": "Hazard", "hazard_rank": "Rank", "ahead": "Assets ahead"}
+    columns = {"id": "Failure", "hazard": "Hazard, held out", "hazard_rank": "Rank by that hazard"}
+    columns["ahead"] = "Assets ahead"
     more = f", the first {_ROWS} of failures.csv" if len(assets.failures) > _ROWS else ""
     yield Listing(f"Past failures in the ranking by hazard{more}", shown, columns)

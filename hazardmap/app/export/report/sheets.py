@@ -105,7 +105,7 @@ def _contours(view: CloseUp) -> tuple[float, Geometries]:
 
 def _levels(heights: Floats, most: int) -> tuple[float, Floats]:
     """A round interval of a metre or more, and its multiples among the heights."""
-    low, high = np.nanmin(heights), np.nanmax(heights)
+    low, high = float(np.nanmin(heights)), float(np.nanmax(heights))
     step = scale_length(max(2.5 * (high - low) / most, 1))
     return step, step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
 
