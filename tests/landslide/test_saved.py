@@ -158,7 +158,8 @@ def test_a_model_that_knows_a_raster_by_its_codes_holds_when_a_table_names_them(
         f'<Row index="{n}"><F>{c}</F><F>soil {c}</F></Row>' for n, c in enumerate((3, 18))
     )
     columns = "".join(
-        f'<FieldDefn index="{n}"><Name>{name}</Name><Type>{kind}</Type><Usage>{use}</Usage></FieldDefn>'
+        f"<FieldDefn index='{n}'><Name>{name}</Name>"
+        f"<Type>{kind}</Type><Usage>{use}</Usage></FieldDefn>"
         for n, (name, kind, use) in enumerate((("Value", 0, 5), ("Class", 2, 2)))
     )
     (plane.parent / "soil.tif.aux.xml").write_text(
