@@ -56,7 +56,7 @@ def _states() -> Row:
         for outage in map(Outage, (out, *(out - {branch} for branch in out))):
             began = time.process_time()
             network = case.after(outage)
-            ours = program.least_shed(network, network.live, network.demand[~network.live].sum())
+            ours = program.least_shed(network, network, network.demand[~network.live].sum())
             between = time.process_time()
             peer = plain.solve(outage, split=False).shed.sum()
             ours_s, peer_s = ours_s + between - began, peer_s + time.process_time() - between

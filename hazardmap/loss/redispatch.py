@@ -9,9 +9,10 @@ help. What comes out breaks no rating and is optimal by duality.
 from typing import Any
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from hazardmap.arrays import Flags, Floats, Indices, add_up
-from hazardmap.grid.highs import Options, new_highs, reaches_optimum
+from hazardmap.grid.highs import Options, new_highs, reaches_optimum, set_options
 from hazardmap.grid.opf.dc_opf import DcDispatch
 from hazardmap.grid.opf.network import TOLERANCE, PerUnitNetwork
 from hazardmap.grid.power_flow import DcPowerFlow, susceptance
@@ -32,6 +33,7 @@ _OPTIONS: Options = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": _NEGLIGIBLE,
 }
+_CAREFUL: Options = {"simplex_scale_strategy": 2, "dual_feasibility_tolerance": 1e-7}
 
 
 class Redispatch:
@@ -86,10 +88,15 @@ class Redispatch:
         lack = -add_up(islands, self._injection)[served]
         self._add_rows(islands == served[:, None], np.full(len(served), -1), lack, lack)
 
-    def least_shed(self, network: PerUnitNetwork, live: Flags, floor: float) -> float | None:
-        """In per unit, given that it is `floor` or more. None where the program cannot tell."""
-        low, high = self._bounds(network, live)
+    def least_shed(
+        self, network: PerUnitNetwork, alike: PerUnitNetwork, floor: float
+    ) -> float | None:
+        """In per unit, given that it is `floor` or more. None where the program cannot tell.
+
+        `alike` is the same state at any level of load, whose islands are these too.
+        """
         opened = np.flatnonzero(self._intact.branches.closed & ~network.branches.closed)
+        low, high = self._bounds(network, alike.live, _closing_loops(opened, alike))
         self._watch(opened[~self._has_row[opened]])
         self._add_columns(np.flatnonzero((low != 0) & ~self._has_column))
         self._switch(network)
@@ -97,7 +104,7 @@ class Redispatch:
         for _ in range(_MOST_ROUNDS):
             own = self._columns
             self._highs.changeColsBounds(len(own), self._places, low[own], high[own])
-            if not reaches_optimum(self._highs):
+            if not self._run():
                 break
             solution = self._highs.getSolution()
             values = np.array(solution.col_value)
@@ -135,13 +142,25 @@ class Redispatch:
         ratings = np.where(prices > 0, self._intact.branches.rating[branches], 0)
         return dict(zip(branches.tolist(), (prices * ratings).tolist(), strict=True))
 
-    def _bounds(self, network: PerUnitNetwork, live: Flags) -> tuple[Floats, Floats]:
+    def _run(self) -> bool:
+        if reaches_optimum(self._highs):
+            return True
+        self._highs.clearSolver()  # once more from nothing, with HiGHS's own safeguards
+        set_options(self._highs, _CAREFUL)
+        is_solved = reaches_optimum(self._highs)
+        set_options(self._highs, _OPTIONS)
+        return is_solved
+
+    def _bounds(
+        self, network: PerUnitNetwork, live: Flags, transfers: Indices
+    ) -> tuple[Floats, Floats]:
         dc_lines, sources = network.dc_lines, self._sources
         running = np.append(live[sources], dc_lines.within(live))
         least = np.append(network.buses.min_p[sources], dc_lines.min_p) * running - self._start
         most = np.append(network.supply[sources], dc_lines.max_p) * running - self._start
         demand = network.demand[self._loads]
-        free = np.where(self._intact.branches.closed & ~network.branches.closed, np.inf, 0)
+        free = np.zeros(len(self._flows))
+        free[transfers] = np.inf
         moves = np.maximum([least, -most, most, -least], 0)
         return (
             np.concatenate([moves[0], moves[1], demand * ~live[self._loads], -free]),
@@ -218,6 +237,23 @@ class Redispatch:
         by_bus, branch = self._by_bus[rows], self._branch_of_row[rows, None]
         is_own = (branch >= 0) & (branch == moves - self._priced)
         return by_bus[:, self._to[moves]] - by_bus[:, self._from[moves]] - is_own
+
+
+def _closing_loops(opened: Indices, network: PerUnitNetwork) -> Indices:
+    """The open branches that need a transfer.
+
+    The first to join two islands needs none, as their angles are free. Left in, it would be
+    a column of rounding errors with no bound.
+    """
+    ends = (
+        network.islands[end[opened]] for end in (network.branches.from_bus, network.branches.to_bus)
+    )
+    islands, needed = DisjointSet(), []
+    for start, end in zip(*(own.tolist() for own in ends), strict=True):
+        islands.add(start)
+        islands.add(end)
+        needed.append(not islands.merge(start, end))
+    return opened[np.array(needed, bool)]
 
 
 def _packed(matrix: Floats) -> tuple[Indices, Indices, Floats]:

@@ -63,15 +63,12 @@ class _Level:
         return self.shed(Outage(), self.case.intact)[0]
 
     def shed(self, outage: Outage, alike: PerUnitNetwork) -> tuple[float, bool]:
-        """All the MW shed, and whether that is only the load that is cut off from any source.
-
-        `alike` is the same state at any level of load, whose islands are these too.
-        """
+        """All the MW shed, and whether that is only the load that is cut off from any source."""
         network, live = self.case.after(outage), alike.live
         cut_off = float(network.demand[~live].sum())
         lack = add_up(alike.groups, network.demand - network.supply * live)
         floor = float(lack.clip(0).sum())
-        shed = self.program.least_shed(network, live, floor) if self.program else None
+        shed = self.program.least_shed(network, alike, floor) if self.program else None
         if shed is None:
             solution = self._plain.solve(outage, split=False)
             self.unsolved += solution.solve_status == "failed"

@@ -53,7 +53,7 @@ def test_the_small_program_settles_a_real_grid_by_itself(shared):
         )
         network = case.after(outage := Outage(*map(frozenset, lost)))
         sheds.append(plain.solve(outage, split=False).shed.sum())
-        assert program.least_shed(network, network.live, 0) == pytest.approx(sheds[-1], abs=1e-4)
+        assert program.least_shed(network, network, 0) == pytest.approx(sheds[-1], abs=1e-4)
     assert np.count_nonzero(sheds) > 30
 
 
