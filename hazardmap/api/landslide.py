@@ -16,7 +16,8 @@ from hazardmap.grid.grid import load_grid
 from hazardmap.inputs import SharedInputs
 from hazardmap.landslide import ranking
 from hazardmap.landslide.hazard_map import HazardMap, make_hazard_map
-from hazardmap.landslide.preparation import Prepared, check_assets, prepare_map, raise_alarm
+from hazardmap.landslide.overlap import check_assets
+from hazardmap.landslide.preparation import Prepared, prepare_map, raise_alarm
 from hazardmap.landslide.report.diagnostics import warn_of_map, warn_of_ranking
 from hazardmap.landslide.settings import Settings
 from hazardmap.runtime.cache import Cache

@@ -76,8 +76,7 @@ def run_study(given: StudyInput, out: Path, only: str | None = None, **services:
         results: dict[str, AnalysisResult] = {}
         for name, inputs in prepared.items():
             found = analysis_of(name).run(inputs, context, dict(results))
-            is_presented = isinstance(found, AnalysisResult)
-            results[name] = found if is_presented else report_of(name).present(found, context)
+            results[name] = report_of(name).present(found, context)
         context.notes.raise_errors()
         context.workers.close()
         if outages := shared.outages_solved():

@@ -1,56 +1,41 @@
 """Read and check every input of the landslide analysis."""
 
 import math
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-import shapely
 
 from hazardmap import limits
 from hazardmap.errors import InputError, raise_all
 from hazardmap.grid.grid import Grid
-from hazardmap.grid.tables import positions_of
 from hazardmap.inputs import SharedInputs
 from hazardmap.io.extents import require_overlap
-from hazardmap.io.features import Features
 from hazardmap.io.rasters.read import is_raster
 from hazardmap.io.vectors import read_features
 from hazardmap.landslide.audit import Flaw, audit
 from hazardmap.landslide.events import read_events
 from hazardmap.landslide.evidence import HIT, Evidence, map_evidence
-from hazardmap.landslide.factors import DISTANCE_BREAKS, ELEVATION_BREAKS, SLOPE_BREAKS, Factor
+from hazardmap.landslide.factor_inputs import open_factors
 from hazardmap.landslide.failures import Failures, read_failures
 from hazardmap.landslide.inventory import Inventory, read_inventory
 from hazardmap.landslide.model_file import SavedModel, read_model
 from hazardmap.landslide.models.base import Method, method_named
 from hazardmap.landslide.models.classifier import classifier_method
-from hazardmap.landslide.rasters.stack import FactorMap, SlopeField
+from hazardmap.landslide.overlap import check_assets
+from hazardmap.landslide.rasters.stack import FactorMap
 from hazardmap.landslide.rasters.surroundings import surroundings_of
-from hazardmap.landslide.settings import Kind, Settings
+from hazardmap.landslide.settings import Settings
 from hazardmap.landslide.training import SpatialBlocks
 from hazardmap.landslide.validation import FOLDS, LEAST_LANDSLIDES
-from hazardmap.phrases import counted, listed
-from hazardmap.raster.distance import DistanceField
 from hazardmap.raster.geobox import GeoBox
 from hazardmap.raster.rasterize import PolygonMask
 from hazardmap.raster.surface import Surface
-from hazardmap.raster.thematic import CellValues, Classes, open_classes, open_values
+from hazardmap.raster.thematic import CellValues
 from hazardmap.raster.zonal import check_radius
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.schema.base import DataSource
 
-# A layer may lie just beside the DEM. One that is farther than this has a fault in its positions.
-_BESIDE_M = 50_000
-_METRES_PER_DEGREE = 111_000
-
-
-_DEFAULT_BREAKS = {
-    "slope": SLOPE_BREAKS,
-    "elevation": ELEVATION_BREAKS,
-    "distance": DISTANCE_BREAKS,
-}
 _SOURCE_KEYS = {"classes": "classes", "distance": "distance_to", "values": "values"}
 _CELL_SIZE_TOLERANCE = 1.5
 _PAPER_RADIUS_M, _AUTO_RADIUS_M = 1000.0, 100.0
@@ -139,7 +124,7 @@ def prepare_map(
     if settings.inventory:
         with notes.collecting():
             inventory = read_inventory(settings.inventory, surface, mask, context)
-    maps = _factor_maps(settings, saved, surface, context)
+    maps = open_factors(settings, saved, surface, context)
     _check_sizes(settings, saved, geobox, notes)
     if grid:
         check_assets(grid, geobox, context)
@@ -295,61 +280,6 @@ def _checked_model(saved: SavedModel, settings: Settings, context: Context) -> S
     return saved
 
 
-def _factor_maps(
-    settings: Settings, saved: SavedModel | None, surface: Surface, context: Context
-) -> list[FactorMap]:
-    if saved:
-        factors = [table.factor for table in saved.model.tables]
-    else:
-        factors = [_factor(name, kind, settings) for name, kind in settings.kinds().items()]
-    maps = []
-    for factor in factors:
-        own = settings.factor(factor.name)
-        with context.notes.collecting():
-            source = _open(factor, own.layer, surface, context)
-            maps.append(replace(source, default_breaks=not (saved or own.breaks)))
-    return maps
-
-
-def _factor(name: str, kind: Kind, settings: Settings) -> Factor:
-    own = settings.factor(name)
-    breaks = tuple(map(float, own.breaks or _DEFAULT_BREAKS.get(kind, ())))
-    return Factor(name, kind, breaks, as_percent=kind == "distance" and own.intensity != "density")
-
-
-def _open(
-    factor: Factor, layer: DataSource | None, surface: Surface, context: Context
-) -> FactorMap:
-    geobox = surface.geobox
-    if layer is None:
-        return FactorMap(factor, SlopeField(surface) if factor.kind == "slope" else surface)
-    if factor.kind == "classes":
-        field = _classes_of(factor, layer, geobox, context)
-        names = f"{counted(len(field.labels), 'class')}: {listed(field.labels, 12)}"
-        context.notes.describe(layer.key, found=names)
-        return FactorMap(replace(factor, names=tuple(field.labels)), field)
-    if factor.kind == "values":
-        return FactorMap(factor, open_values(layer, geobox, context))
-    if factor.breaks[-1] < geobox.cell_size_m:
-        context.notes.warn(
-            f"All breaks of {factor.name} lie within one cell of {geobox.cell_size_m:,.0f} m. They "
-            "are in metres, not kilometres."
-        )
-    features = read_features(layer, context)
-    _require_near(features, geobox, factor.breaks[-1], factor.name)
-    return FactorMap(factor, DistanceField(features, geobox, factor.breaks[-1]))
-
-
-def _classes_of(factor: Factor, layer: DataSource, geobox: GeoBox, context: Context) -> Classes:
-    """A saved model may know a raster's classes by their codes, though its table names them."""
-    found = open_classes(layer, geobox, context)
-    knows_codes = factor.names and all(name.lstrip("-").isdecimal() for name in factor.names)
-    if knows_codes and layer.field is None and not set(factor.names) & set(found.labels):
-        with suppress(InputError):  # there is no such table
-            return open_classes(layer.model_copy(update={"field": "Value"}), geobox, context)
-    return found
-
-
 def _check_blocks(side_m: float, geobox: GeoBox, source: str) -> None:
     remedy = "Give a larger side, in metres, or leave the key out"
     limits.VALIDATION_BLOCKS.enforce(SpatialBlocks.of(geobox, side_m).count, source, remedy)
@@ -362,48 +292,6 @@ def _compare_cell_sizes(fitted_m: float, here_m: float, notes: Notes) -> None:
             f"{here_m:.0f} m. Coarser cells give gentler slopes, so its classes may not carry "
             f"over. Set terrain.resolution_m = {fitted_m:.0f}."
         )
-
-
-def _require_near(features: Features, geobox: GeoBox, reach_m: float, what: str) -> None:
-    """Refuse a layer that is neither on the DEM nor beside it."""
-    if not _any_near(features.lonlat(), geobox, reach_m + _BESIDE_M):
-        require_overlap(features, geobox.bounds_lonlat, what)
-
-
-def check_assets(grid: Grid, geobox: GeoBox, context: Context) -> None:
-    """Report the assets off the DEM, and refuse a layer that misses it altogether."""
-    settings, assets, notes = grid.settings, grid.assets, context.notes
-    is_plant = assets.sites["kind"] == "plant"
-    tower_layer = settings.towers if isinstance(settings.towers, DataSource) else None
-    for noun, points, layer in (
-        ("tower", assets.towers, tower_layer or settings.lines or settings.buses),
-        ("substation", assets.sites[~is_plant], settings.substations or settings.buses),
-        ("plant", assets.sites[is_plant], settings.plants or settings.buses),
-    ):
-        if points.empty:
-            continue
-        notes.size(counted(len(points), noun))
-        off = ~geobox.contains(*geobox.cells_at(*positions_of(points).T))
-        if off.all() and layer and not _any_near(points.geometry.values, geobox, _BESIDE_M):
-            with notes.collecting():
-                what = layer.key.rpartition(".")[2]
-                require_overlap(read_features(layer, context), geobox.bounds_lonlat, what)
-        if off.any():
-            notes.describe("landslide", **{f"{noun}s_off_the_DEM": f"{off.sum():,}"})
-            notes.warn(
-                f"The DEM's extent leaves out {off.sum():,} of {counted(len(points), noun)}: "
-                f"{listed(points['id'][off])}. Those with data on less than a quarter of their "
-                "disc are `not assessed`."
-            )
-
-
-def _any_near(geometries: object, geobox: GeoBox, reach_m: float) -> bool:
-    west, south, east, north = geobox.bounds_lonlat
-    down = reach_m / _METRES_PER_DEGREE
-    across = down / max(math.cos(math.radians(max(abs(south), abs(north)))), 0.01)
-    turns = np.array([-360, 0, 360])
-    boxes = shapely.box(west - across + turns, south - down, east + across + turns, north + down)
-    return bool(shapely.intersects(np.asarray(geometries)[:, None], boxes).any())
 
 
 def uses_saved_thresholds(settings: Settings) -> bool:

@@ -2,9 +2,9 @@
 
 import pytest
 
-from hazardmap.app.cli.example import write_example
 from hazardmap.app.pipeline import check, run_study
 from hazardmap.grid.curtailment import contingency_analysis
+from tests.app.cli.running import quick_example
 from tests.grid.opf.cases import make_case
 
 CAUSES = ("without generation", "can be generated", "ratings of", "voltage limits,")
@@ -86,7 +86,7 @@ def test_check_finds_the_broken_case_of_kanto_first(shared):
 
 
 def test_a_run_on_a_broken_case_has_no_headline_of_megawatts(tmp_path):
-    write_example(tmp_path)
+    quick_example(tmp_path)
     network = tmp_path / "vectors/network.m"
     lone_load = "mpc.bus = [\n999 1 100 0 0 0 1 1 0 110 1 1.1 0.9;"
     network.write_text(network.read_text().replace("mpc.bus = [", lone_load))

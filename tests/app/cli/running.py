@@ -2,6 +2,8 @@ import hashlib
 import subprocess
 import sys
 
+from hazardmap.app.cli.example import write_example
+
 COMMAND = [sys.executable, "-m", "hazardmap"]
 
 
@@ -16,3 +18,10 @@ def contents(folder):
     names = [path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()]
     shown = [name for name in names if not name.startswith(".")]
     return {name: hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in shown}
+
+
+def quick_example(folder):
+    """The example under the regression, for tests that have no use for its forests."""
+    study = write_example(folder)
+    study.write_text(study.read_text("utf-8").replace('"auto"\n', '"regression"\n'), "utf-8")
+    return study

@@ -14,7 +14,7 @@ from hazardmap.app.cli.example import example_study, write_example
 from hazardmap.app.cli.terminal import plain
 from hazardmap.app.pipeline import check, run_study
 from hazardmap.app.study import check_study
-from tests.app.cli.running import contents, hazardmap_command
+from tests.app.cli.running import contents, hazardmap_command, quick_example
 
 HEADERS = {
     "landslide/towers.csv": "rank,id,line,lon,lat,hazard,hazard_class,coverage,curtailed_mw,risk,"
@@ -66,7 +66,7 @@ def test_block_size_workers_and_the_cache_change_no_file(demo, tmp_path):
 
 
 def test_python_returns_the_results_and_prints_nothing(tmp_path, capfd):
-    results = hazardmap.run(example_study(), out=tmp_path, only="landslide")
+    results = hazardmap.run(quick_example(tmp_path / "in"), out=tmp_path, only="landslide")
     assert capfd.readouterr() == ("", "")
     # The mine's one line is radial, so its loss cuts the mine's whole load.
     first = results.layers["lines"].set_index("rank").loc[1]
@@ -100,14 +100,14 @@ def test_the_defaults_that_init_shows_are_the_real_ones(tmp_path):
 @pytest.mark.parametrize("command", ["check", "run"])
 def test_all_problems_come_in_one_message(tmp_path, command):
     study = write_example(tmp_path)
-    text = study.read_text("utf-8").replace("stable_distance_m", "stable_distance")
+    text = study.read_text("utf-8").replace("surveyed_area =", "surveyed =")
     study.write_text(text.replace('"unit"', '"rock"'), "utf-8")
     (tmp_path / "vectors/faults.gpkg").unlink()
     (tmp_path / "vectors/network.m").write_text("mpc.bus = [")
     done = hazardmap_command(command, "study.toml", cwd=tmp_path)
     assert done.returncode == 2
     problems = done.stderr.partition("Error: ")[2]
-    for words in ("'stable_distance_m'", "rock", "faults.gpkg", "network.m"):
+    for words in ("'surveyed_area'", "rock", "faults.gpkg", "network.m"):
         assert words in problems
     assert "Traceback" not in done.stderr
     assert not (tmp_path / "outputs").exists()

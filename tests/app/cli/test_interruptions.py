@@ -12,7 +12,7 @@ import pytest
 
 import hazardmap
 from hazardmap.app.cli.example import write_example
-from tests.app.cli.running import COMMAND, contents, hazardmap_command
+from tests.app.cli.running import COMMAND, contents, hazardmap_command, quick_example
 
 RERUN = ["run", "study.toml", "--only", "storm"]
 
@@ -21,7 +21,7 @@ RERUN = ["run", "study.toml", "--only", "storm"]
 def folder(tmp_path_factory):
     """A study with earlier results, of which a rerun would change or remove every file."""
     folder = tmp_path_factory.mktemp("study")
-    hazardmap.run(write_example(folder), folder / "outputs", only="landslide")
+    hazardmap.run(quick_example(folder), folder / "outputs", only="landslide")
     (folder / "outputs/notes.txt").write_text("mine")
     return folder
 
