@@ -39,7 +39,6 @@ _REQUEST_BYTES = 2**22
 _GAP_BYTES = 64  # between blocks that follow each other
 _ROWS = 1024
 _MOST_BYTES = 2**31
-_SLACK_DEG = 0.002  # two cells of the coarsest tiles, whose edges are off the degree
 
 
 class SparseCopy:
@@ -131,11 +130,7 @@ class RemoteWindow:
                 if tile.count != 1 or not (tile.crs and tile.crs.is_geographic):
                     raise ValueError("it is not one band in degrees")
                 self.window = _window_of(box, tile)
-                held = Box(*tile.bounds)
             self._blocks = list(_blocks_under(self.window, directory)) if self.window else []
-        reach = max(abs(own - both) for own, both in zip(held, held.joined(box), strict=True))
-        self.falls_short = reach > _SLACK_DEG
-        """Whether the tile lacks some of the box."""
 
     @property
     def bytes_to_come(self) -> int:

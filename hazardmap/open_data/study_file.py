@@ -21,6 +21,10 @@ _LANDSLIDE = """\
 # surveyed_area = "surveyed.gpkg"   # the ground that was searched for them
 method = "auto"\
 """
+_OF_OSM = (
+    "From OpenStreetMap, which may lack lines or towers. Voltages are in volts. A line that leaves "
+    "the area is judged only by its towers inside it."
+)
 _CASE = """\
 # With a power flow case and the positions of its buses, assets rank by the load that they cut.
 # case = "network.m"
@@ -74,7 +78,7 @@ def _terrain(has_dem: bool) -> str:
         return '[terrain]\ndem = "dem/*.tif"   # not here yet: fetch it, or name your own'
     return (
         '[terrain]\ndem = "dem/*.tif"   # the top of trees and buildings, not the bare ground\n'
-        "nodata = [0]        # the sea"
+        'height_unit = "m"\nnodata = [0]        # the sea'
     )
 
 
@@ -100,9 +104,7 @@ def _grid(kinds: Iterable[str], own: OwnAssets | None, folder: Path) -> str:
         others = ["# Or those of OpenStreetMap:", *(f"# {line}" for line in lines)] if lines else []
         lines = [f"{own.key} = {_layer(own.layer, folder)}   # your layer", *others]
     elif lines:
-        lines.insert(
-            0, "# From OpenStreetMap, which may lack lines or towers. Voltages are in volts."
-        )
+        lines.insert(0, _comment(_OF_OSM))
     else:
         lines = ['# towers = "towers.gpkg"   # there is no grid yet: name your towers or lines']
     return "\n".join(["[grid]", *lines, _CASE])

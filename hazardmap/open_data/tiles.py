@@ -43,6 +43,7 @@ _WITHHELD = {
 }
 _SHORE_M = 20  # an edge higher than this, in the median, does not face open sea
 _SEAM_DEG = 0.001
+_SLACK_DEG = 0.005  # tiles end half a cell off the degree, and cells are wide near the poles
 
 
 class AtSeaError(InputError):
@@ -68,18 +69,18 @@ class _Windows:
 
     job: Job
     waiting: list[RemoteWindow] = field(default_factory=list)
-    short: list[str] = field(default_factory=list)
+    boxes: dict[Path, Box] = field(default_factory=dict)
+    """What each file should cover."""
 
     def add(self, url: str, box: Box) -> bool:
         """Whether the service has this tile."""
-        if self.path(url).exists():
-            return True
-        try:
-            window = RemoteWindow(url, box, self.job.downloads, self.job.client)
-        except NotFoundError:
-            return False
-        self.waiting += [window] if window.window else []
-        self.short += [window.name] if window.falls_short else []
+        if not self.path(url).exists():
+            try:
+                window = RemoteWindow(url, box, self.job.downloads, self.job.client)
+            except NotFoundError:
+                return False
+            self.waiting += [window] if window.window else []
+        self.boxes[self.path(url)] = box
         return True
 
     def path(self, url: str) -> Path:
@@ -104,8 +105,9 @@ class _Windows:
         return sorted(self.job.draft.glob("*.tif"))
 
     def warnings(self) -> list[str]:
-        text = f"The area has gaps, since the server has only a part of {listed(self.short, 2)}."
-        return [text] if self.short else []
+        short = [path.name for path, box in self.boxes.items() if not _covers(path, box)]
+        text = f"The area has gaps, since the server has only a part of {listed(short, 2)}."
+        return [text] if short else []
 
 
 class Dem:
@@ -190,7 +192,7 @@ class LandCover:
         if absent:
             warnings.append(
                 f"The server has no land cover for {these(absent, 'tile')}. That is right for open "
-                "sea; any land there has no class."
+                "sea; any land there has no class. To ask again, delete the folder landcover."
             )
         counts = {"tile": len(files)} if files else {}
         return Fetched(counts, [self._credit] if files else [], warnings)
@@ -229,10 +231,17 @@ def _close_seams(found: Mapping[Corner, int | None], windows: _Windows) -> None:
         )
         if found[west, south] != 30 or not (to_west or to_north or between):
             continue
-        # For both edges it takes the whole box. The finer tile comes first by name.
+        # For both edges it takes the whole box. On cells of 30 m, it fills only the gaps.
         east = box.east if to_north else min(box.east, west + _SEAM_DEG)
         low = box.south if to_west else max(box.south, south + 1 - _SEAM_DEG)
         windows.add(dem_url((west, south), 90), Box(box.west, low, east, box.north))
+
+
+def _covers(path: Path, box: Box) -> bool:
+    if not path.exists():
+        return min(box.east - box.west, box.north - box.south) < _SLACK_DEG
+    with reading(path.name), open_dataset(str(path)) as tile:
+        return np.allclose(box.joined(Box(*tile.bounds)), tile.bounds, rtol=0, atol=_SLACK_DEG)
 
 
 def _has_land(path: Path) -> bool:
