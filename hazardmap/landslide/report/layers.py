@@ -90,7 +90,7 @@ def map_layers(
     """Every layer of the analysis. An unsound map and its ranking start switched off."""
     # Only the classes show where the hazard says nothing, so they lead if there is much of that.
     km2, is_sound = hazard.classes.area_km2, hazard.prepared.is_sound
-    classes_lead = is_sound and km2[NO_EVIDENCE - 1] > _MUCH_WITHOUT_EVIDENCE * km2.sum()
+    classes_lead = is_sound and bool(km2[NO_EVIDENCE - 1] > _MUCH_WITHOUT_EVIDENCE * km2.sum())
     ramp, colours = _hazard_ramp(hazard, assets), _class_colours(hazard)
     others = survey_layers(assets.survey, hazard.prepared.grid, names, sheets, lead=not is_sound)
     others = [layer for layer in others if len(layer.features)]
