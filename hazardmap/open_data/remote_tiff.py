@@ -133,14 +133,14 @@ class RemoteWindow:
             self._blocks = list(_blocks_under(self.window, directory)) if self.window else []
 
     @property
-    def bytes_to_come(self) -> int:
-        return sum(stop - start for start, stop in self._copy.missing(self._blocks))
+    def kilobytes_to_come(self) -> int:
+        return sum((stop - start) // 1000 for start, stop in self._copy.missing(self._blocks))
 
     def save(self, path: Path, advance: Callable[[int], None]) -> None:
         """Fetch the blocks, and write the window with the tile's own cells and values."""
         for start, stop in self._copy.missing(self._blocks):
             self._copy.get((start, stop))
-            advance(stop - start)
+            advance((stop - start) // 1000)
         draft = self._copy.path.with_suffix(".tif")
         with self._as_raster(), self._opened() as tile:
             _write_window(tile, self.window, draft)

@@ -49,9 +49,9 @@ class Source(Protocol):
         """How much there is to download, in words, and the step that fills `job.draft`."""
 
 
-def megabytes(size: float) -> str:
+def megabytes(kilobytes: int) -> str:
     """Such as '0.4 MB' or '1,200 MB'."""
-    return f"{size / 1e6:,.0f} MB" if size >= 1e7 else f"{size / 1e6:.1f} MB"
+    return f"{kilobytes / 1000:,.{0 if kilobytes >= 10_000 else 1}f} MB"
 
 
 def write_whole(path: Path, content: bytes) -> None:

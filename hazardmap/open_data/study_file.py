@@ -9,7 +9,6 @@ from pathlib import Path
 
 from hazardmap.open_data.area import MARGIN_M, Area
 from hazardmap.open_data.source import Fetched, Source
-from hazardmap.open_data.tiles import LAND_COVER_CLASSES
 from hazardmap.schema.base import DataSource
 from hazardmap.schema.tables import FORMAT
 
@@ -21,6 +20,13 @@ _LANDSLIDE = """\
 # surveyed_area = "surveyed.gpkg"   # the ground that was searched for them
 method = "auto"\
 """
+_LAND_COVER = """\
+# Land cover is of 2021. It shows the scars of earlier landslides as bare ground, which flatters
+# the model: if yours are from shortly before, delete this table.
+[landslide.factors.landcover]
+classes = "landcover/*.tif"\
+"""
+_FAULTS = '[landslide.factors.faults]\ndistance_to = "faults/faults.gpkg"'
 _OF_OSM = (
     "From OpenStreetMap, which may lack lines or towers. Voltages are in volts. A line that leaves "
     "the area is judged only by its towers inside it."
@@ -57,8 +63,8 @@ def study_text(folder: Path, area: Area, held: Mapping[str, Fetched], own: OwnAs
         "\n".join(heading),
         _terrain("dem" in has),
         _LANDSLIDE,
-        *([_land_cover()] if "landcover" in has else []),
-        *([_faults()] if "faults" in has else []),
+        *([_LAND_COVER] if "landcover" in has else []),
+        *([_FAULTS] if "faults" in has else []),
         _grid(held["grid"].counts if "grid" in has else (), own, folder),
     ]
     return "\n\n".join(paragraphs) + "\n"
@@ -80,20 +86,6 @@ def _terrain(has_dem: bool) -> str:
         '[terrain]\ndem = "dem/*.tif"   # the top of trees and buildings, not the bare ground\n'
         'height_unit = "m"\nnodata = [0]        # the sea'
     )
-
-
-def _land_cover() -> str:
-    classes = ", ".join(f"{code} {name}" for code, name in LAND_COVER_CLASSES.items())
-    caution = (
-        "Land cover is of 2021. It shows the scars of earlier landslides as bare ground, which "
-        "flatters the model: if yours are from shortly before, delete this table."
-    )
-    table = '[landslide.factors.landcover]\nclasses = "landcover/*.tif"'
-    return f"{_comment(caution, f'Classes: {classes}.')}\n{table}"
-
-
-def _faults() -> str:
-    return '[landslide.factors.faults]\ndistance_to = "faults/faults.gpkg"'
 
 
 def _grid(kinds: Iterable[str], own: OwnAssets | None, folder: Path) -> str:

@@ -94,14 +94,14 @@ class _Windows:
                 advance(1)
 
     @property
-    def size(self) -> int:
-        return sum(window.bytes_to_come for window in self.waiting)
+    def kilobytes(self) -> int:
+        return sum(window.kilobytes_to_come for window in self.waiting)
 
     def save(self, title: str) -> list[Path]:
         """All the source's files."""
-        with self.job.context.progress.step(f"{title}, kB", self.size // 1000) as advance:
+        with self.job.context.progress.step(f"{title}, kB", self.kilobytes) as advance:
             for window in self.waiting:
-                window.save(self.job.draft / window.name, lambda size: advance(size // 1000))
+                window.save(self.job.draft / window.name, advance)
         return sorted(self.job.draft.glob("*.tif"))
 
     def warnings(self) -> list[str]:
@@ -128,7 +128,7 @@ class Dem:
         if not any(found.values()):
             raise _at_sea(job)
         _close_seams(found, windows)
-        return megabytes(windows.size), partial(self._fetch, found, windows)
+        return megabytes(windows.kilobytes), partial(self._fetch, found, windows)
 
     def _find(self, corner: Corner, box: Box, windows: _Windows) -> int | None:
         """The resolution at which there is a tile; None at sea."""
@@ -182,7 +182,7 @@ class LandCover:
             for corner, box in windows.each(3, self.title)
             if not windows.add(land_cover_url(corner), box)
         ]
-        return megabytes(windows.size), partial(self._fetch, absent, windows)
+        return megabytes(windows.kilobytes), partial(self._fetch, absent, windows)
 
     def _fetch(self, absent: list[str], windows: _Windows) -> Fetched:
         files = windows.save(self.title)
@@ -263,7 +263,7 @@ def _is_inland(corner: Corner, found: Mapping[Corner, int | None], windows: _Win
 
 
 def _name_classes(path: Path) -> None:
-    """Where GDAL, and so QGIS, looks for a raster's class names."""
+    """Where GDAL, QGIS and our own reader look for a raster's class names."""
     names = (LAND_COVER_CLASSES.get(code, "") for code in range(max(LAND_COVER_CLASSES) + 1))
     items = "".join(f"<Category>{escape(name)}</Category>" for name in names)
     band = f'<PAMRasterBand band="1"><CategoryNames>{items}</CategoryNames></PAMRasterBand>'

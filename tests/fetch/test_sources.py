@@ -16,6 +16,7 @@ import hazardmap as hm
 from hazardmap.open_data import tiles, vectors
 from hazardmap.open_data.client import Client
 from hazardmap.raster.mosaic import Mosaic, open_raster
+from hazardmap.raster.thematic import open_classes
 from hazardmap.runtime.workers import Progress
 from hazardmap.schema.base import DataSource
 from tests.fetch.server import FAULTS, OVERPASS, cover_path, dem_path, dem_tile, geotiff, height_at
@@ -171,7 +172,7 @@ def test_an_area_at_sea_is_refused_and_does_not_claim_the_folder(server, tmp_pat
     assert hm.fetch(tmp_path, (10.4, 10.4, 10.5, 10.5), only="dem", mirror=server.url).exists()
 
 
-def test_land_cover_is_a_small_window_with_its_class_names(server, shared, tmp_path):
+def test_land_cover_is_a_small_window_with_its_class_names(server, shared, tmp_path, context):
     source = shared / "data/open/ESA_WorldCover_10m_2021_v200_N00E006_Map.tif"
     server.files[cover_path("N00E006")] = source.read_bytes()
     hm.fetch(tmp_path, (6.68, 0.3, 6.72, 0.34), only=["landcover"], mirror=server.url)
@@ -183,8 +184,9 @@ def test_land_cover_is_a_small_window_with_its_class_names(server, shared, tmp_p
             assert ours.colormap(1)[10] == theirs.colormap(1)[10]
         legend = dict(line.split(None, 1) for line in ours.tags()["legend"].splitlines())
     assert {int(code): name for code, name in legend.items()} == tiles.LAND_COVER_CLASSES
-    names = (tmp_path / "landcover" / f"{source.name}.aux.xml").read_text().split("<Category>")
-    assert names[1 + 50].startswith("Built-up")
+    layer = DataSource.of(tmp_path / "landcover/*.tif")
+    labels = open_classes(layer, open_raster(layer, context).geobox, context).labels
+    assert {"Tree cover", "Built-up"} <= set(labels)
     assert sum(one.sent for one in server.log) < source.stat().st_size / 8
 
 

@@ -1,5 +1,6 @@
 """From an area to a study that runs, and the folder that holds it."""
 
+import json
 import tomllib
 
 import geopandas as gpd
@@ -45,7 +46,12 @@ def test_the_command_gives_a_study_that_lists_sites_and_credits_its_sources(
     results = hm.run(study, tmp_path / "out", workers=1)
     survey = pd.read_csv(results.files["landslide/survey.csv"])
     assert len(survey) > 100
-    assert survey["line"].notna().all()
+    # The reply itself says which ways each tower is a node of. A few are on none.
+    ways = [one for one in json.loads(recorded.files[OVERPASS])["elements"] if "nodes" in one]
+    line_of = survey.set_index("id")["line"].fillna("").astype(str).to_dict()
+    pairs = [(way["id"], node) for way in ways for node in way["nodes"] if node in line_of]
+    assert len(pairs) > 2000
+    assert all(str(way) in line_of[node] for way, node in pairs)
     page = browser.new_page()
     for name in ("report.html", "map.html"):
         page.goto(results.files[name].as_uri())

@@ -6,7 +6,6 @@ from hazardmap.api.fetch import fetch_into
 from hazardmap.app.cli import events, terminal
 from hazardmap.app.cli.one_file import with_flags
 from hazardmap.errors import InputError
-from hazardmap.phrases import with_and
 from hazardmap.runtime.context import open_context
 
 _FLAGS = {
@@ -41,7 +40,7 @@ def fetch_and_tell(
         terminal.show(f"{folder / name}: {contents}")
     gathered.raise_failures()
     if gathered.lacks:
-        terminal.show(f"Wrote {gathered.study}. It needs {with_and(gathered.lacks)} to run.")
+        terminal.show(f"Wrote {gathered.study}. It needs {', and '.join(gathered.lacks)} to run.")
     else:
         terminal.show(f"Wrote {gathered.study}. Add your landslides to it, or run it as it is:")
         terminal.show(f'  hazardmap run "{gathered.study}"')
