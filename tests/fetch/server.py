@@ -1,6 +1,8 @@
 """A mirror on loopback that replays files, and plays the ways in which a service fails."""
 
 import re
+import select
+import socket
 import threading
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -107,6 +109,18 @@ class Handler(BaseHTTPRequestHandler):
             self.replay(play)
 
     do_POST = do_GET
+
+    def do_CONNECT(self):
+        """A proxy's tunnel, to loopback only."""
+        self.server.log.append(Asked(self.path, dict(self.headers), b""))
+        with socket.create_connection(("127.0.0.1", int(self.path.rpartition(":")[2]))) as far:
+            self.send_response(200)
+            self.end_headers()
+            other = {far: self.connection, self.connection: far}
+            while ready := select.select(list(other), [], [], 5)[0]:
+                if not (data := ready[0].recv(65_536)):
+                    break
+                other[ready[0]].sendall(data)
 
     def replay(self, play):
         content = self.server.files.get(urlsplit(self.path).path[1:])

@@ -182,10 +182,12 @@ def test_a_companys_certificate_counts_once_it_is_trusted(tmp_path, monkeypatch,
     authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(tls)
     authority.cert_pem.write_to_path(tmp_path / "authority.pem")
-    with Server(tls) as server:
+    with Server(tls) as server, Server() as proxy:
         server.files = FILES
+        monkeypatch.setenv("https_proxy", proxy.url)
         with pytest.raises(hm.HazardmapError, match="certificate is not trusted"):
             hm.fetch(tmp_path, AREA, only="grid", mirror=server.url)
         assert not pauses
         monkeypatch.setenv(variable, str(tmp_path / "authority.pem"))
         assert hm.fetch(tmp_path, AREA, only="grid", mirror=server.url).exists()
+    assert [one.target for one in proxy.log] == [server.url.removeprefix("https://")] * 2
