@@ -1,12 +1,19 @@
 """Sheets, stretches of line, and what the maps open on. All data is synthetic."""
 
+from types import SimpleNamespace
+
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
+from affine import Affine
+from geopandas import GeoDataFrame
 from rasterio.windows import Window
 
 from hazardmap.landslide.rasters.flow import shares_reaching
 from hazardmap.landslide.rasters.surroundings import Patch
+from hazardmap.landslide.stretches import line_stretches
+from hazardmap.raster.geobox import GeoBox
 from hazardmap.results.sheets import Sheet
 from tests.landslide.studies import (
     CRS,
@@ -127,3 +134,21 @@ def test_an_unsound_map_opens_on_the_evidence_and_not_on_a_ranking(half_searched
     sheets = sheets_of(outcome.result)
     assert sheets
     assert all("to survey" in one.subtitle and not one.facts["Hazard"] for one in sheets)
+
+
+def test_a_line_with_no_towers_is_not_assessed_and_stays_on_its_side_of_180():
+    routes = [[(179.9, 0.05), (-179.9, 0.05)], [(179.9, 0.06), (179.95, 0.06)]]
+    lines = GeoDataFrame(geometry=shapely.linestrings(routes))
+    towers = GeoDataFrame(geometry=shapely.points([(179.9, 0.05), (-179.98, 0.05)]))
+    geobox = GeoBox("EPSG:4326", Affine(0.01, 0, 179.8, 0, -0.01, 0.1), 40, 10)
+
+    def stretches(count):
+        pairs = pd.DataFrame({"line": [0, 0], "tower": [0, 1]})[:count]
+        assets = SimpleNamespace(lines=lines, towers=towers[:count], line_towers=pairs)
+        return line_stretches(assets, pd.Series(["ok", "no evidence"])[:count], geobox)
+
+    parts = stretches(2)
+    assert parts["stretch"].tolist() == ["assessed", "no evidence", "not assessed"]
+    ends = shapely.get_coordinates(parts["geometry"][:2])[:, 0]
+    assert ends == pytest.approx([179.9, 179.96, 179.96, -179.9], abs=0.001)
+    assert stretches(0)["stretch"].tolist() == ["not assessed"] * 2

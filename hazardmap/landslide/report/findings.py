@@ -261,11 +261,12 @@ def _trust(hazard: HazardMap) -> str:
             "inventory. It is no measure of the hazard."
         )
     if test := hazard.tower_test:
+        paper = f"{test.paper.top_tenth_share:.0%} by the paper's method (AUC {test.paper.auc:.2f})"
+        is_papers = (hazard.model.method.name, hazard.radius_m) == ("regression", 1000)
         return (
             f"For made-up towers on ground left out of the fit, the map is {_grade(test.own.auc)}: "
             f"the top tenth took {test.own.top_tenth_share:.0%} of the hits (AUC "
-            f"{test.own.auc:.2f}), against {test.paper.top_tenth_share:.0%} by the paper's method "
-            f"(AUC {test.paper.auc:.2f}) and 10% by chance."
+            f"{test.own.auc:.2f}), against {'' if is_papers else f'{paper} and '}10% by chance."
         )
     grade = _grade(auc)
     beside = "against" if validation.beats_slope else "not clearly better than the"

@@ -1,7 +1,7 @@
 """A sheet for each of the top towers and sites, or for the first sites to survey."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from hazardmap.grid.assets.assets import Assets
 from hazardmap.grid.grid import Grid
+from hazardmap.grid.ranking import FLAT_DEG
 from hazardmap.io.features import Features
 from hazardmap.landslide.close_ups import close_ups
 from hazardmap.landslide.hazard_map import HazardMap
@@ -17,13 +18,14 @@ from hazardmap.landslide.rasters.site import SIGHT_M
 from hazardmap.landslide.rasters.surroundings import surroundings_of
 from hazardmap.landslide.report.names import Names, survey_rows
 from hazardmap.landslide.sites import site_measures
-from hazardmap.phrases import amount, megawatts
+from hazardmap.phrases import amount, listed, megawatts
 from hazardmap.raster.surface import Surface
 from hazardmap.results.report import Block, Heading, Paragraph
 from hazardmap.results.sheets import CloseUp, Sheet
 from hazardmap.runtime.context import Context
 
 _MOST = {"towers": 10, "sites": 3, "survey": 10}
+_MOSTLY = 0.5
 _ANGLES = {
     "slope_deg": "Slope",
     "angle_up_deg": "Angle up",
@@ -39,6 +41,8 @@ class Sheets:
     pages: list[Sheet]
     anchors: Mapping[str, Mapping[int, str]] = field(default_factory=dict)
     """By the position of a row in `towers`, `sites` or `survey`."""
+    off_ground: Sequence[str] = ()
+    """Top assets with a hazard from their disc, but no height of their own to draw."""
 
     def of(self, table: str, most: int | None = None) -> dict[int, str]:
         """The anchors of a table's first rows."""
@@ -53,18 +57,22 @@ def top_sheets(hazard: HazardMap, assets: RankedAssets, names: Names, context: C
     if not prepared.is_sound:
         ground = (prepared.surface, prepared.grid, landslides)
         return survey_sheets(assets.survey, names, *ground, context)
-    rows = []
+    rows, off_ground = [], []
     for name, first in (("towers", 0), ("sites", len(assets.towers))):
         table = getattr(assets, name)
         # Where nothing is exposed, the first by hazard still show why.
         exposed = table["hazard_class"].isin(["medium", "hazardous"])
         wanted = exposed if exposed.any() or name == "sites" else table["rank"].notna()
-        for at in np.flatnonzero(wanted & table["slope_deg"].notna())[: _MOST[name]].tolist():
+        for at in np.flatnonzero(wanted)[: _MOST[name]].tolist():
             row, label = table.iloc[at].to_dict(), table.index[at]
+            if pd.isna(row["slope_deg"]):
+                off_ground.append(row["id"])
+                continue
             rank = f"Rank {row['rank']:,} of {table['rank'].count():,} {name}"
             own = {"table": name, "at": at, "asset": first + label, "standing": rank}
             rows.append(row | own | {"known_as": getattr(names, name)[label]})
-    return _sheets(rows, prepared.surface, prepared.grid, landslides, context)
+    sheets = _sheets(rows, prepared.surface, prepared.grid, landslides, context)
+    return replace(sheets, off_ground=off_ground)
 
 
 def survey_sheets(
@@ -102,7 +110,13 @@ def sheet_section(sheets: Sheets) -> Iterator[Block]:
             f"{SIGHT_M / 1000:g} km. The profile runs up the steepest in the picture, and down the "
             "other side. The DEM shows no bank, gully or wall that is smaller than its cells."
         )
-        yield from sheets.pages
+    if sheets.off_ground:
+        yield Paragraph(
+            f"There is no sheet for {listed(sheets.off_ground)}: the DEM has no height there, and "
+            "the hazard is that of the ground near by.",
+            caution=True,
+        )
+    yield from sheets.pages
 
 
 def _sheets(
@@ -139,7 +153,17 @@ def _lead(row: Row) -> str:
     mw = row["curtailed_mw"]
     loss = "" if pd.isna(mw) else f" Losing it would cut {megawatts(mw) if mw else 'no load'}."
     assumed = " Its position is assumed: find the real tower first." if row.get("assumed") else ""
-    return threat + loss + assumed
+    return threat + loss + _doubt(row) + assumed
+
+
+def _doubt(row: Row) -> str:
+    if row["table"] == "survey" or row["hazard_class"] == "safe":
+        return ""
+    if row["steepness_deg"] < FLAT_DEG:
+        return " Doubt that hazard: the site is flat, with no slope above it."
+    if row["extrapolated_share"] >= _MOSTLY:
+        return " Doubt that hazard: the model never saw such ground."
+    return ""
 
 
 def _site(row: Row, view: CloseUp) -> Facts:
@@ -150,7 +174,8 @@ def _site(row: Row, view: CloseUp) -> Facts:
         *((caption, f"{row[column]:.0f}°") for column, caption in _ANGLES.items()),
     ]
     if pd.notna(metres := row.get("nearest_landslide_m")):
-        facts.append(("Nearest landslide", f"{metres:,.0f} m" if metres else "it stands in one"))
+        far = f"{metres:,.0f} m" if metres < 1000 else f"{amount(metres / 1000, 2)} km"
+        facts.append(("Nearest landslide", far if metres else "it stands in one"))
     return facts
 
 
@@ -163,7 +188,7 @@ def _hazard(row: Row) -> Facts:
         ranks = f"{best:,.0f}" if best == worst else f"{best:,.0f} to {worst:,.0f}"
         facts.append(("Rank in 90% of the refits", ranks))
     if row["extrapolated_share"] > 0:
-        facts.append(("From ground the model never saw", f"{row['extrapolated_share']:.0%}"))
+        facts.append(("Extrapolated", f"{row['extrapolated_share']:.0%}"))
     return facts
 
 

@@ -80,13 +80,17 @@ def write_project(tree: LayerTree, path: Path) -> None:
 def _banner(alarms: Sequence[str]) -> Element:
     """QGIS's title decoration, which lies across the top of the map canvas."""
     text = " ".join(headline(alarm)[0] for alarm in alarms).replace("[%", "[ %")  # no expressions
-    font = node("text-style", fontSize=11, fontSizeUnit="Point", textColor="255,255,255,255")
+    font = node(
+        "text-style", fontSize=12, fontWeight=75, fontSizeUnit="Point", textColor="255,255,255,255"
+    )
     return node(
         "TitleLabel",
         node("Enabled", "true", type="bool"),
         node("Label", text, type="QString"),
         node("Font", tostring(font, encoding="unicode"), type="QString"),
         node("BackgroundColor", "164,38,28,255", type="QString"),
+        node("MarginH", "2", type="int"),
+        node("MarginV", "1", type="int"),
         node("Placement", str(_TOP_LEFT), type="int"),
     )
 

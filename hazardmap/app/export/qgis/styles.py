@@ -27,6 +27,7 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _DOT, _SQUARE, _BACKDROP_DOT = (300, 0.5, 1.6), (1200, 1.0, 2.2), (100, 0.35, 1.0)
 _LINE_MM, _OUTLINE_MM = 0.5, 0.12
 _BACKDROP_OPACITY = 0.7
+_BY_EXPRESSION = 3
 _DEEPEST_SHADE = 0.9
 """Deeper than on the web map, since here it only shows through the rasters above it."""
 
@@ -147,11 +148,11 @@ def _symbol(layer: VectorLayer, kind: Kind, place: int, symbol: Symbol) -> Eleme
     colour = _colour(symbol.colour)
     edge = colour if layer.backdrop else _colour(symbol.outline)
     if kind == Kind.POINT:
-        marker = _marker(layer, symbol.size)
-        part = _part("SimpleMarker", place, color=colour, outline_color=edge, **marker)
+        part = _marker(layer, symbol.size, place, color=colour, outline_color=edge)
         name, parts = "marker", [part]
     elif kind == Kind.LINE:
-        width = _LINE_MM * symbol.size
+        is_mesh = layer.backdrop and len(layer.features) > 1
+        width = _LINE_MM * (0.5 if is_mesh else symbol.size)
         casing = _stroke(place * 2, edge, width + 2 * _OUTLINE_MM)
         core = _stroke(place * 2 + 1, colour, width)
         name, parts = "line", [core] if layer.backdrop else [casing, core]
@@ -163,22 +164,38 @@ def _symbol(layer: VectorLayer, kind: Kind, place: int, symbol: Symbol) -> Eleme
     return node("symbol", *parts, name=place, type=name, alpha=opacity, clip_to_extent=1)
 
 
-def _marker(layer: VectorLayer, size: float) -> dict[str, object]:
+def _marker(layer: VectorLayer, size: float, level: int, **colours: str) -> Element:
     """Many markers shrink as the map zooms out, or they would hide the lines and the ground."""
     sizes = _BACKDROP_DOT if layer.backdrop else _SQUARE if layer.square else _DOT
     metres, least, most = (round(size * value, 2) for value in sizes)
     shape = "square" if layer.square else "circle"
-    if is_sparse(layer):
-        return {"name": shape, "size": most, "outline_width": _OUTLINE_MM}
-    return {
-        "name": shape,
-        "size": metres,
-        "size_unit": "RenderMetersInMapUnits",
-        "size_map_unit_scale": f"3x:0,0,1,{least},1,{most}",
-        "outline_width": round(metres / 12, 2),
-        "outline_width_unit": "RenderMetersInMapUnits",
-        "outline_width_map_unit_scale": f"3x:0,0,1,0.03,1,{_OUTLINE_MM}",
-    }
+    part = _part("SimpleMarker", level, name=shape, size=most, outline_width=_OUTLINE_MM, **colours)
+    if not is_sparse(layer):
+        # By expression: a size in metres would fill the layer panel with the legend.
+        mm = f"{metres * 1000:g} / @map_scale"
+        part.append(
+            _expressions(
+                size=f"clamp({least}, {mm}, {most})",
+                outlineWidth=f"clamp(0.03, {mm} / 12, {_OUTLINE_MM})",
+            )
+        )
+    return part
+
+
+def _expressions(**by_property: str) -> Element:
+    properties = (
+        node(
+            "Option",
+            node("Option", name="active", value="true", type="bool"),
+            node("Option", name="expression", value=expression, type="QString"),
+            node("Option", name="type", value=_BY_EXPRESSION, type="int"),
+            name=name,
+            type="Map",
+        )
+        for name, expression in by_property.items()
+    )
+    listed = node("Option", *properties, name="properties", type="Map")
+    return node("data_defined_properties", node("Option", listed, type="Map"))
 
 
 def _stroke(level: int, colour: str, width_mm: float) -> Element:
@@ -186,7 +203,7 @@ def _stroke(level: int, colour: str, width_mm: float) -> Element:
     return _part("SimpleLine", level, line_color=colour, **shape)
 
 
-def _part(kind: str, level: int, **options: object) -> Element:
+def _part(kind: str, level: int, /, **options: object) -> Element:
     values = (
         node("Option", name=name, value=value, type="QString") for name, value in options.items()
     )

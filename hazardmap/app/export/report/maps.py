@@ -118,6 +118,7 @@ class _Brush:
         self._layer, self._drawn = layer, drawn
         self._starts = np.cumsum(drawn.lengths) - drawn.lengths
         least, most = (0.6, 1.6) if layer.backdrop else (1.8, 3.5) if layer.square else (1.2, 3)
+        most = 0.8 if is_hollow(layer) else most  # its dots are outlines too small to see
         spacing = (point_spacing(drawn) or math.inf) / self._PIXEL
         self._radius = min(most, max(1.8 if is_sparse(layer) else least, 0.4 * spacing))
 

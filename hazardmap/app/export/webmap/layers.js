@@ -3,6 +3,7 @@
 
 const REACH = 4; // pixels by which a click may miss a feature
 const CROWDED = 8; // pixels between dots
+const MANY = 300;
 const CLOSEST_ZOOM = 14;
 const HIGHLIGHT = { color: "#00c2ff", weight: 3, fill: false, interactive: false };
 
@@ -70,6 +71,7 @@ class VectorLayer extends Layer {
   // Dots shrink as they crowd, so that the lines and the ground show. The worst shrink least.
   radius(scale, size = 1) {
     const [crowded, most] = this.data.backdrop ? [0.9, 2.2] : this.data.shape === "square" ? [1.9, 4.5] : [0.9, 4];
+    if (this.data.hollow && this.count > MANY) return 1; // outlines too small to see
     const least = this.data.sparse ? 3 : crowded;
     return size * Math.min(most, Math.max(least * size, 0.3 * this.shapes.spacing * scale));
   }
