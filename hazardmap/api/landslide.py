@@ -1,10 +1,8 @@
 """Landslide susceptibility from Python: fit a model, map the hazard, and rank assets on it."""
 
 import math
-import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, Literal, Self
 
 from geopandas import GeoDataFrame
@@ -22,6 +20,7 @@ from hazardmap.landslide.report.diagnostics import warn_of_map, warn_of_ranking
 from hazardmap.landslide.settings import Settings
 from hazardmap.runtime.cache import Cache
 from hazardmap.runtime.context import Context
+from hazardmap.runtime.folders import private_folder
 from hazardmap.schema.tables import GridSettings, StudyHeader, TerrainSettings
 
 
@@ -295,7 +294,7 @@ def rank_assets(
 
 def _kept_in(folder: TemporaryFolder, context: Context) -> Context:
     """A map reads its working files long after the call, so they live as long as it does."""
-    scratch = Path(tempfile.mkdtemp(dir=folder.path))
+    scratch = private_folder(folder.path)
     return replace(context, cache=Cache(folder.path / "cache"), scratch=scratch)
 
 

@@ -1,8 +1,6 @@
 """Rasters from Python: `Raster`, `slope` and `zonal_mean`."""
 
 import os
-import shutil
-import tempfile
 import weakref
 from collections.abc import Sequence
 from contextlib import closing
@@ -30,6 +28,7 @@ from hazardmap.raster.slope import compute_slope
 from hazardmap.raster.surface import open_unscanned
 from hazardmap.raster.zonal import ZonalMeans, check_radius, zonal_means
 from hazardmap.runtime.context import Context
+from hazardmap.runtime.folders import new_folder, private_folder, remove_folder, removing
 from hazardmap.runtime.notes import Notes
 from hazardmap.schema.base import DataSource, Section
 from hazardmap.schema.tables import Compression, StudyHeader, TerrainSettings
@@ -161,12 +160,12 @@ class Raster(HeldRaster):
             raise InputError(target, "A raster is saved as a GeoTIFF file", "End the name in .tif")
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".hazardmap-", dir=target.parent) as folder:
-                self._write(Path(folder, target.name), codec)
+            with removing(new_folder(target.parent)) as folder:
+                self._write(folder / target.name, codec)
                 # GDAL would trust the statistics, CRS and overviews of the file that was there.
                 for ending in (".aux.xml", ".ovr"):
                     Path(f"{target}{ending}").unlink(missing_ok=True)
-                for file in Path(folder).iterdir():
+                for file in folder.iterdir():
                     file.replace(target.with_name(file.name))
         except OSError as error:
             cause = f"This cannot be written ({error.strerror})"
@@ -237,7 +236,7 @@ class TemporaryFolder:
     """A folder that is removed, quietly, when nothing refers to this object any more."""
 
     def __init__(self, parent: Path | None = None) -> None:
-        self.path = Path(tempfile.mkdtemp(prefix="hazardmap-", dir=parent)).absolute()
+        self.path = private_folder(parent)
         weakref.finalize(self, _remove, self.path, os.getpid())
 
     def __deepcopy__(self, _: object) -> Self:
@@ -371,4 +370,4 @@ def _as_cells(array: Any) -> NDArray[Any]:
 
 def _remove(folder: Path, owner_pid: int) -> None:
     if os.getpid() == owner_pid:  # and not a forked child that is ending
-        shutil.rmtree(folder, ignore_errors=True)
+        remove_folder(folder)

@@ -13,6 +13,7 @@ from hazardmap.app.publish.folder import claim_folder
 from hazardmap.app.study import Study, StudyInput, analysis_of, load_study, report_of
 from hazardmap.errors import InputError
 from hazardmap.inputs import SharedInputs
+from hazardmap.io.files import is_lock
 from hazardmap.phrases import with_and
 from hazardmap.results.analysis import AnalysisResult, StudyResult
 from hazardmap.runtime.context import Context, open_context
@@ -151,7 +152,8 @@ def _gather(
 
 def input_checksums(inputs: Iterable[Path], folder: Path) -> dict[str, str]:
     """The SHA-256 of each input file, by its path from `folder`."""
-    files = {file for path in inputs for file in (path, *path.rglob("*")) if file.is_file()}
+    found = {file for path in inputs for file in (path, *path.rglob("*"))}
+    files = [file for file in found if not is_lock(file.name) and file.is_file()]
     return dict(sorted((_name(file, folder.resolve()), _sha256(file)) for file in files))
 
 

@@ -96,6 +96,11 @@ def side_cars(path: Path) -> dict[str, Path]:
     return {suffix: beside for suffix, beside in candidates if os.path.isfile(beside)}
 
 
+def is_lock(name: str) -> bool:
+    """Whether Office, ArcGIS or SQLite keeps this file beside open data. It may be unreadable."""
+    return name.startswith("~$") or name.lower().endswith((".lock", "-shm"))
+
+
 class _Finder:
     """Follows a path through folders and archives alike."""
 
@@ -173,8 +178,9 @@ def _is_plain_file(path: Path) -> bool:
 
 
 def _children(folder: Path) -> list[Path]:
-    """Without hidden files, and the lock files that Office leaves."""
-    return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    """Without hidden files and locks."""
+    shown = (path for path in folder.iterdir() if not path.name.startswith("."))
+    return sorted(path for path in shown if not is_lock(path.name))
 
 
 def _walk(path: Path, whole_databases: bool = True) -> Iterator[Path]:

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
@@ -18,11 +17,12 @@ from numpy.typing import NDArray
 from hazardmap import limits
 from hazardmap.errors import InputError
 from hazardmap.io.cad import drawn_features
-from hazardmap.io.files import choose_layer, side_cars
+from hazardmap.io.files import choose_layer, is_lock, side_cars
 from hazardmap.io.raw_table import Cells, RawTable
 from hazardmap.io.screening import DATABASES, Screened, screen
 from hazardmap.io.text import UNDECODED, decode
 from hazardmap.runtime.context import Context
+from hazardmap.runtime.folders import private_folder, removing
 from hazardmap.runtime.notes import Notes
 from hazardmap.schema.base import DataSource
 
@@ -193,9 +193,12 @@ def _plain_path(path: Path) -> Iterator[Path]:
         yield path
         return
     # Not in scratch, which lies in the output folder and so may have such a path too.
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        copy = Path(folder) / re.sub("[!?;]", "_", path.name)
-        (shutil.copytree if path.is_dir() else shutil.copyfile)(path, copy)
+    with removing(private_folder()) as folder:
+        copy = folder / re.sub("[!?;]", "_", path.name)
+        if path.is_dir():
+            shutil.copytree(path, copy, ignore=lambda _, names: list(filter(is_lock, names)))
+        else:
+            shutil.copyfile(path, copy)
         for suffix, file in beside.items():
             shutil.copyfile(file, copy.with_suffix(suffix))
         if projection:

@@ -8,7 +8,6 @@ import html
 import re
 import sqlite3
 import struct
-import tempfile
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,6 +20,7 @@ from hazardmap.io.files import side_cars
 from hazardmap.io.json_tables import incomplete, json_values
 from hazardmap.io.text import UNDECODED, read_bytes, read_text
 from hazardmap.runtime.context import Context
+from hazardmap.runtime.folders import new_folder
 
 _GEOMETRY = ("coordinates", "geometries")
 DATABASES = (".gpkg", ".sqlite", ".sqlite3", ".db", ".spatialite")
@@ -313,6 +313,6 @@ def _is_member(folder: Path, target: str) -> bool:
 
 
 def _write(path: Path, text: str, context: Context) -> Path:
-    copy = Path(tempfile.mkdtemp(dir=context.scratch)) / path.name
+    copy = new_folder(context.scratch, "copy-") / path.name
     copy.write_bytes(text.encode())
     return copy

@@ -13,6 +13,7 @@ from filelock import FileLock, Timeout
 from hazardmap.errors import InputError
 from hazardmap.open_data.area import Area
 from hazardmap.open_data.source import Fetched, Source, write_whole
+from hazardmap.runtime.folders import require_writable
 
 STUDY = "study.toml"
 
@@ -108,6 +109,7 @@ def open_folder(path: Path, area: Area) -> Iterator[Folder]:
     lock = FileLock(path / ".fetch" / "lock", timeout=0)
     try:
         (path / ".fetch").mkdir(parents=True, exist_ok=True)
+        require_writable(path / ".fetch")  # on Windows a refused lock looks like one that is held
         lock.acquire()
     except Timeout:
         raise InputError(path, "Another fetch is filling this folder", "Wait for it") from None

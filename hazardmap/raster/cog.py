@@ -5,7 +5,6 @@ GDAL's COG driver only copies a finished raster, so blocks first go into a worki
 
 import math
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -18,6 +17,7 @@ from rasterio.windows import Window
 
 from hazardmap.io.rasters.gdal import created, open_dataset, writing
 from hazardmap.raster.geobox import GeoBox, grown
+from hazardmap.runtime.folders import new_folder, removing
 from hazardmap.runtime.workers import available_cores
 
 NODATA = -9999.0
@@ -94,8 +94,8 @@ class CogWriter(BlockWriter):
 
     @contextmanager
     def _opened(self, path: Path) -> Iterator[Any]:
-        with tempfile.TemporaryDirectory(prefix=".hazardmap-", dir=path.parent) as folder:
-            working = Path(folder, "blocks.tif")
+        with removing(new_folder(path.parent)) as folder:
+            working = folder / "blocks.tif"
             with super()._opened(working) as file:
                 yield file
             _copy(working, path, self._compression, self._threads, self._categorical, self._stepped)

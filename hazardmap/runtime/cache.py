@@ -6,8 +6,6 @@ Not joblib, which unpickles its entries and knows a file by its name, not its co
 import json
 import os
 import re
-import shutil
-import tempfile
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -15,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hazardmap.runtime.digest import code_digest, digest_of, file_digest
+from hazardmap.runtime.folders import close_files, new_folder, remove_folder, removing
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -72,20 +71,19 @@ class Cache:
         if _is_whole(entry):
             return entry
         self.root.mkdir(parents=True, exist_ok=True)
-        partial = Path(tempfile.mkdtemp(prefix=f"{entry.name}.", dir=self.root))
-        try:
+        partial = new_folder(self.root, f"{entry.name}.")
+        with removing(partial):
             partial.chmod(self.root.stat().st_mode)  # cluster workers may be other users
             build(partial)
             (partial / _MANIFEST).write_text(json.dumps(_digests(partial)))
             if not _is_whole(entry):  # another run may have built it meanwhile
-                shutil.rmtree(entry, ignore_errors=True)
+                remove_folder(entry)
+                close_files(partial.name)
                 try:
                     partial.rename(entry)
                 except OSError:
                     if not _is_whole(entry):
                         raise
-        finally:
-            shutil.rmtree(partial, ignore_errors=True)
         return entry
 
     def arrays(
@@ -111,7 +109,7 @@ class Cache:
     def clear(self) -> None:
         """Remove every entry."""
         for entry in self._entries():
-            shutil.rmtree(entry, ignore_errors=True)
+            remove_folder(entry)
 
     def prune(self, most_bytes: int = MOST_BYTES) -> None:
         """Remove the entries that were used longest ago, until the rest fit."""
@@ -121,7 +119,7 @@ class Cache:
                 kept += _size(entry)
                 idle = time.time() - entry.stat().st_mtime > _MAYBE_IN_USE_S
                 if idle and (kept > most_bytes or entry.suffix):
-                    shutil.rmtree(entry, ignore_errors=True)
+                    remove_folder(entry)
 
     def _entry(self, step: str, inputs: object) -> Path:
         entry = self.root / f"{step}-{digest_of(code_digest(), inputs)}"

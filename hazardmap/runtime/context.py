@@ -1,7 +1,5 @@
 """The services of one run, handed to every step."""
 
-import os
-import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -11,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from hazardmap.errors import InputError
 from hazardmap.runtime.cache import Cache, default_cache_folder
+from hazardmap.runtime.folders import close_files, made_writable, private_folder, removing
 from hazardmap.runtime.host import as_guest
 from hazardmap.runtime.notes import Notes
 from hazardmap.runtime.workers import Progress, Workers, available_cores
@@ -64,10 +63,8 @@ def open_context(
     notes = Notes()
     with ExitStack() as stack:
         stack.enter_context(as_guest())
-        folder = tempfile.TemporaryDirectory(
-            prefix="hazardmap-", dir=scratch_in, ignore_cleanup_errors=True
-        )
-        scratch = Path(stack.enter_context(folder)).absolute()
+        scratch = stack.enter_context(removing(private_folder(scratch_in)))
+        stack.callback(close_files)  # or Windows would keep the user from replacing an input
         store = (_lasting_cache(notes) if cache else None) or Cache(scratch / "cache")
         stack.callback(store.prune)
         if scheduler is None:
@@ -90,11 +87,7 @@ def _worker_count(asked: int | None) -> int | None:
 
 def _lasting_cache(notes: Notes) -> Cache | None:
     root = default_cache_folder()
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        writable = os.access(root, os.W_OK)
-    except OSError:
-        writable = False
+    writable = made_writable(root)
     if not writable:
         notes.warn(
             f"The cache folder {root} cannot be written, so this run keeps nothing for the next. "

@@ -9,7 +9,7 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -151,10 +151,19 @@ def _follow_parent(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        _wait_for_end(parent)
         os._exit(1)
 
-    # Windows keeps the parent's id after its death, and may put a launcher in between.
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _wait_for_end(parent: int) -> None:
     if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        return
+    import psutil
+
+    # Windows keeps the parent's id after its death, and may put a launcher in between.
+    with suppress(psutil.NoSuchProcess):
+        psutil.Process(parent).wait()

@@ -17,9 +17,9 @@ def main() -> None:
     # Imports make many objects and little garbage: searching it as often as usual costs a second.
     gc.set_threshold(100_000, 20, 100)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    terminal.never_fail_to_encode()
+    terminal.set_encoding()
     try:
-        status = app(prog_name="hazardmap")
+        status = app(_arguments(), prog_name="hazardmap")
     except InputError as error:
         status = _fail(error, 2)
     except (HazardmapError, OSError) as error:
@@ -31,6 +31,12 @@ def main() -> None:
         status = _fail("Stopped. No result is half written.", 1) if stop.code == 130 else stop.code
     gc.freeze()  # spares the last search, at exit
     sys.exit(status)
+
+
+def _arguments() -> list[str]:
+    """Left to itself on Windows, Typer would turn one glob into many arguments, quoted or not."""
+    given = sys.argv[1:]
+    return [os.path.expanduser(one) for one in given] if os.name == "nt" else given
 
 
 def _fail(failure: Exception | str, status: int) -> int:

@@ -19,11 +19,12 @@ _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _LOG_EVERY_S = 10
 
 
-def never_fail_to_encode() -> None:
-    """Escape what the console's code page lacks."""
+def set_encoding() -> None:
+    """UTF-8 for pipes and files, unless another is asked for. What a code page lacks is escaped."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            is_settled = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=None if is_settled else "utf-8", errors="backslashreplace")
 
 
 def plain(text: str) -> str:

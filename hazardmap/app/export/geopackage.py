@@ -3,7 +3,6 @@
 import re
 import shutil
 import sqlite3
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -16,6 +15,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from hazardmap.app.export.outlines import main_kind
 from hazardmap.app.export.qgis.styles import style_document, vector_style
 from hazardmap.results.layers import VectorLayer
+from hazardmap.runtime.folders import private_folder, removing
 
 # Older GDAL, as in many a QGIS, warns about later versions.
 _VERSION = {"VERSION": "1.2"}
@@ -31,9 +31,9 @@ def write_geopackage(layers: Sequence[VectorLayer], path: Path) -> None:
     if not _URL_SIGNS.search(str(path)):
         _write(layers, path)
         return
-    with tempfile.TemporaryDirectory() as elsewhere:
-        _write(layers, Path(elsewhere, path.name))
-        shutil.copyfile(Path(elsewhere, path.name), path)
+    with removing(private_folder()) as elsewhere:
+        _write(layers, elsewhere / path.name)
+        shutil.copyfile(elsewhere / path.name, path)
 
 
 def _write(layers: Sequence[VectorLayer], path: Path) -> None:

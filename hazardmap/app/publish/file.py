@@ -2,12 +2,12 @@
 
 import errno
 import os
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from hazardmap.app.publish.guards import explaining_full_disk, refuse_input, refuse_open, unwritable
+from hazardmap.runtime.folders import new_folder, removing, require_writable
 
 
 @contextmanager
@@ -22,16 +22,15 @@ def draft_of(target: Path, inputs: Sequence[Path]) -> Iterator[Path]:
         if target.exists() and not target.is_file():
             raise OSError(errno.EINVAL, "it is not a regular file")
         target.parent.mkdir(parents=True, exist_ok=True)
-        work = tempfile.TemporaryDirectory(
-            prefix=".hazardmap-", dir=target.parent, ignore_cleanup_errors=True
-        )
+        require_writable(target.parent)
+        work = new_folder(target.parent)
     except OSError as error:
         raise unwritable(target, error) from None
-    with work, explaining_full_disk(target.parent):
+    with removing(work), explaining_full_disk(target.parent):
         refuse_input(target, inputs)
         if target.exists():
             refuse_open(target)
-        draft = Path(work.name).absolute() / target.name
+        draft = work / target.name
         yield draft
         refuse_input(target, inputs)
         with draft.open("rb+") as file:

@@ -12,10 +12,17 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from hazardmap.app.publish import swap
-from hazardmap.app.publish.guards import explaining_full_disk, refuse_input, refuse_open, unwritable
+from hazardmap.app.publish.guards import (
+    explaining_full_disk,
+    refuse_input,
+    refuse_open,
+    refuse_unwritable,
+    unwritable,
+)
 from hazardmap.errors import InputError, try_each
 from hazardmap.runtime.cache import default_cache_folder
 from hazardmap.runtime.digest import file_digest
+from hazardmap.runtime.folders import close_files, remove_folder, require_writable
 
 SUMMARY, _LOCK = "summary.json", ".hazardmap.lock"
 _TOP_FILES = (SUMMARY, "project.qgz", "report.html", "map.html", "results.gpkg")
@@ -52,11 +59,12 @@ class ResultFolder:
         path = self.path / name
         if path.exists() and not path.is_dir():
             raise unwritable(path, NotADirectoryError("a file has the name of this folder"))
-        if path.exists() and not os.access(path, os.W_OK):
-            raise unwritable(path, PermissionError("Permission denied"))
+        if path.exists():
+            refuse_unwritable(path)
 
     def publish(self, inputs: Collection[Path], say: Callable[[str], None]) -> dict[str, Path]:
         """Put the staged files in place of the earlier results, and return them by name."""
+        close_files()
         new = [*self._list_in_summary(), SUMMARY]
         self.check_replaceable(inputs, new)
         earlier = self._earlier_files()
@@ -78,8 +86,7 @@ class ResultFolder:
                 "A result would replace this file, which hazardmap did not write",
                 "Move it, or choose another folder with --out",
             )
-        if not os.access(target.parent, os.W_OK):
-            raise unwritable(target.parent, PermissionError("Permission denied"))
+        refuse_unwritable(target.parent)
         refuse_open(target)
 
     def _earlier_files(self) -> dict[str, str]:
@@ -129,6 +136,7 @@ def claim_folder(path: Path) -> Iterator[ResultFolder]:
             stack.callback(_remove_if_empty, missing)
         try:
             path.mkdir(parents=True, exist_ok=True)
+            require_writable(path)  # on Windows a refused lock looks like one that is held
             stack.enter_context(FileLock(path / _LOCK, timeout=0))
             stack.callback(_remove_lock, path)
             swap.undo(folder.path, folder.work)
@@ -155,7 +163,7 @@ def _remove_lock(folder: Path) -> None:
 
 def _clear_work(folder: ResultFolder) -> None:
     if not swap.is_unfinished(folder.work):
-        shutil.rmtree(folder.work, ignore_errors=True)
+        remove_folder(folder.work)
 
 
 def _remove_if_empty(path: Path) -> None:

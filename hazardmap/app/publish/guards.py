@@ -9,6 +9,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from hazardmap.errors import HazardmapError, InputError
+from hazardmap.runtime.folders import require_writable
 
 _NEARLY_FULL_BYTES = 256 * 1024
 
@@ -17,6 +18,14 @@ def unwritable(path: Path, error: OSError) -> InputError:
     """The error for a place that results cannot go to."""
     cause = f"Results cannot be written here ({error.strerror or error})"
     return InputError(path, cause, "Choose another place with --out, or make this one writable")
+
+
+def refuse_unwritable(folder: Path) -> None:
+    """Refuse a folder in which no file can be made."""
+    try:
+        require_writable(folder)
+    except OSError as error:
+        raise unwritable(folder, error) from None
 
 
 def refuse_input(target: Path, inputs: Iterable[Path]) -> None:
@@ -84,4 +93,6 @@ def _says_full(error: BaseException | None) -> bool:
     signs = (os.strerror(errno.ENOSPC), os.strerror(errno.EFBIG), "disk is full", "quota exceeded")
     if error is None:
         return False
+    if getattr(error, "errno", None) == errno.ENOSPC:  # Windows has words of its own for it
+        return True
     return any(sign in str(error) for sign in signs) or _says_full(error.__cause__)

@@ -5,10 +5,12 @@ mapped over its elements and summed by sparse matrices, which takes milliseconds
 differentiating the whole would take seconds.
 """
 
+import ctypes
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
 import casadi
@@ -172,6 +174,7 @@ class IpoptSolver:
         load, limits = self._network.buses.load, 2 * len(self._rated)
         settings = {**_CASADI, **problem[1], "ipopt": {**_IPOPT, **options}}
         with _ONE_AT_A_TIME:
+            _load_plugin()
             solver = casadi.nlpsol("shedding", "ipopt", problem[0], settings)
             found = solver(
                 p=np.concatenate(objective),
@@ -331,6 +334,14 @@ def _element(variables: Any, constants: Any, outputs: list[Any]) -> _Element:
         np.array(jacobian.sparsity().get_triplet()),
         np.array(hessian.sparsity().get_triplet()),
     )
+
+
+@cache
+def _load_plugin() -> None:
+    """On Windows, casadi cannot load Ipopt by itself from a path that is not ASCII."""
+    library = Path(casadi.__file__).with_name("libcasadi_nlpsol_ipopt.dll")
+    if library.exists():
+        ctypes.CDLL(str(library))
 
 
 def _gather(vector: Any, positions: Indices) -> Any:

@@ -7,10 +7,10 @@ import re
 import shutil
 import threading
 import warnings
-from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from rasterio.transform import Affine
 
 from hazardmap.errors import InputError
 from hazardmap.runtime.context import BLOCK_CELLS
+from hazardmap.runtime.folders import register
 from hazardmap.runtime.host import as_guest
 from hazardmap.runtime.workers import available_cores
 
@@ -155,7 +156,9 @@ class Handles:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._lanes = max(available_cores() // _THREADS_PER_HANDLE, 1)
-        self._open: OrderedDict[tuple[str, int], _Handle] = OrderedDict()
+        self._open: dict[tuple[str, int], _Handle] = {}
+        self._thread, self._arrivals = threading.local(), count()
+        register(self)
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Handles, ()
@@ -163,21 +166,32 @@ class Handles:
     @contextmanager
     def borrowed(self, name: str, source: str) -> Iterator[Any]:
         """A dataset that no other thread is using."""
-        key = (name, threading.get_native_id() % self._lanes)
+        key = (name, self._lane())
         with self._lock:
             handle = self._open[key] = self._open.pop(key, _Handle())
             if len(self._open) > _MOST_OPEN:
-                self._open.popitem(last=False)
+                del self._open[next(iter(self._open))]
         with handle.lock, reading(source):
             if handle.dataset is None:
                 handle.dataset = _open(name)
             _make_room(handle.dataset)
             yield handle.dataset
 
-    def close(self) -> None:
+    def close(self, within: str = "") -> None:
         """Let go of the files, which Windows cannot move or delete while they are open."""
-        with self._lock:
-            self._open.clear()
+        # This waits for no lock, since the garbage collector may call it while one is held.
+        for (name, _), handle in self._open.copy().items():
+            if within in name and handle.lock.acquire(blocking=False):
+                dataset, handle.dataset = handle.dataset, None
+                handle.lock.release()
+                if dataset is not None:
+                    dataset.close()
+
+    def _lane(self) -> int:
+        """Threads take the lanes in turn. Their ids would not do: on Windows all divide by 4."""
+        if not hasattr(self._thread, "lane"):
+            self._thread.lane = next(self._arrivals) % self._lanes
+        return int(self._thread.lane)
 
 
 def _open(name: str) -> Any:

@@ -14,6 +14,7 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from hazardmap.arrays import Flags
+from hazardmap.io.files import is_lock
 from hazardmap.io.rasters.gdal import Handles
 from hazardmap.phrases import listed
 from hazardmap.runtime.digest import digest_of, file_digest
@@ -97,7 +98,7 @@ class Tile:
     def digest(self) -> str:
         """Of the content and of how it is read, wherever the file is."""
         files = (found for path in self.files for found in (path, *sorted(path.glob("*"))))
-        content = [file_digest(path) for path in files if path.is_file()]
+        content = [file_digest(path) for path in files if not is_lock(path.name) and path.is_file()]
         part = self.name.removeprefix(str(self.files[0])).rpartition(":")[2]
         place = (self.crs.to_wkt(), tuple(self.transform[:6]), self.width, self.height)
         values = (self.band, self.scale, self.offset, self.voids, self.likely_voids, self.floor)
