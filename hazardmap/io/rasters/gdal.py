@@ -24,6 +24,7 @@ from rasterio.io import DatasetReader, MemoryFile
 from rasterio.transform import Affine
 
 from hazardmap.errors import InputError
+from hazardmap.io.rasters.ascii_names import name_for_gdal
 from hazardmap.runtime.context import BLOCK_CELLS
 from hazardmap.runtime.folders import register
 from hazardmap.runtime.host import as_guest
@@ -195,7 +196,7 @@ class Handles:
 
 
 def _open(name: str) -> Any:
-    return DatasetReader(name, driver=list(DRIVERS), sharing=False)
+    return DatasetReader(name_for_gdal(name), driver=list(DRIVERS), sharing=False)
 
 
 def _reason(error: BaseException) -> str:

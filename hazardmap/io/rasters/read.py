@@ -117,7 +117,8 @@ def read_tile(path: Path, layer: DataSource, notes: Notes, *, heights: bool = Fa
                 unit, stating = stated_unit(path, dataset.tags(), dataset.tags(band))
                 files += stating
             check_transform(_whole_transform(dataset), dataset.shape, crs, source)
-            files += [Path(found) for found in dataset.files if dataset.driver != "VRT"]
+            if dataset.driver not in ("VRT", "netCDF"):  # `files_behind` knows those better
+                files += map(Path, dataset.files)
             files = list(dict.fromkeys(found.absolute() for found in files if found.exists()))
             dtype, nodata = dataset.dtypes[band - 1], dataset.nodatavals[band - 1]
             has_gaps = dataset.driver == "VRT" and nodata is None
