@@ -153,7 +153,7 @@ def _also_steep(assets: RankedAssets) -> str:
         return ""
     return (
         f"No more is known of {counted(count, 'steep site')} that the model calls exposed, and "
-        "that survey.csv therefore leaves out. Find them by `steepness_deg` in the rankings."
+        "that survey.csv therefore leaves out. Find them by steepness_deg in the tables."
     )
 
 

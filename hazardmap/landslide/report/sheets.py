@@ -173,7 +173,7 @@ def _site(row: Row, view: CloseUp) -> Facts:
         ("Height", f"{heights[len(heights) // 2]:,.0f} m"),
         *((caption, f"{row[column]:.0f}°") for column, caption in _ANGLES.items()),
     ]
-    if pd.notna(metres := row.get("nearest_landslide_m")):
+    if pd.notna(metres := row.get("nearest_landslide_m", np.nan)):
         far = f"{metres:,.0f} m" if metres < 1000 else f"{amount(metres / 1000, 2)} km"
         facts.append(("Nearest landslide", far if metres else "it stands in one"))
     return facts
