@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint benchmarks plugin
 
 demo: .venv/.installed
 	$(BIN)/hazardmap demo
@@ -17,6 +17,9 @@ lint: .venv/.installed-dev
 
 benchmarks: .venv/.installed-dev
 	$(BIN)/python -m benchmarks
+
+plugin:
+	$(PYTHON) qgis_plugin/build.py dist
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,0 +1,124 @@
+"""What must happen on QGIS's main thread, and the notices in its window."""
+
+import html
+import threading
+from concurrent.futures import Future, TimeoutError
+from functools import partial
+
+from qgis import utils
+from qgis.core import Qgis, QgsProcessingException
+from qgis.PyQt.QtCore import QCoreApplication, QEventLoop, QObject, Qt, QUrl, pyqtSignal, pyqtSlot
+
+_PATIENCE_S = 60
+_dialogs = []  # or Python would delete one while it is shown
+
+
+class _Courier(QObject):
+    sent = pyqtSignal(object)
+
+    def __init__(self):
+        super().__init__()
+        self.moveToThread(QCoreApplication.instance().thread())
+        self.sent.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+
+    @pyqtSlot(object)
+    def _deliver(self, job):
+        job()
+
+
+_courier = _Courier()
+
+
+def on_main_thread(function, *arguments):
+    """Call it there and wait. Processing has no such step for a run that fails or is cancelled."""
+    if threading.current_thread() is threading.main_thread():
+        return function(*arguments)
+    future = Future()
+
+    def job():
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(function(*arguments))
+            except Exception as error:
+                future.set_exception(error)
+
+    _courier.sent.emit(job)
+    try:
+        return future.result(_PATIENCE_S)
+    except TimeoutError:
+        if future.cancel():  # as when QGIS is closing, and itself waits for this thread
+            raise QgsProcessingException("QGIS is too busy to update the project.") from None
+        return future.result()
+
+
+def is_cancelled(feedback):
+    """On the main thread it also lets QGIS redraw, and `qgis_process` notice a Ctrl-C."""
+    if threading.current_thread() is threading.main_thread():
+        QCoreApplication.processEvents(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
+    return feedback.isCanceled()
+
+
+def offer_setup():
+    def open_setup():
+        import processing
+
+        _dialogs[:] = [processing.createAlgorithmDialog("hazardmap:setup")]
+        _dialogs[0].show()
+
+    text = "The plugin needs the hazardmap command, and found none that works."
+    _notify("hazardmap", text, Qgis.MessageLevel.Warning, ("Set up…", open_setup))
+
+
+def announce_setup():
+    _notify("hazardmap", "The command is set up.", Qgis.MessageLevel.Success)
+
+
+def announce_results(report, warnings, alarms):
+    """In the main window, with a link to the report."""
+    from qgis.PyQt.QtGui import QDesktopServices
+
+    button = ("Open the report", partial(QDesktopServices.openUrl, QUrl.fromLocalFile(str(report))))
+    if alarms:
+        _notify("Do not rely on these results", alarms[0], Qgis.MessageLevel.Critical, button)
+    elif warnings:
+        text = f"The results are ready. Warnings to read in the report: {len(warnings)}."
+        _notify("hazardmap", text, Qgis.MessageLevel.Info, button)
+    else:
+        _notify("hazardmap", "The results are ready.", Qgis.MessageLevel.Success, button)
+
+
+def show_alarms(algorithm_id, alarms):
+    """A red bar across the algorithm's dialog, which stays until a run gives no alarm."""
+    if utils.iface is None:
+        return
+    from qgis.gui import QgsMessageBar
+    from qgis.PyQt.QtWidgets import QApplication
+
+    for window in QApplication.topLevelWidgets():
+        # By its method, since the dialog's class has another name in QGIS 4.
+        algorithm = window.algorithm() if hasattr(window, "runAlgorithm") else None
+        bar = window.findChild(QgsMessageBar)
+        if bar and algorithm and algorithm.id() == algorithm_id and window.isVisible():
+            bar.clearWidgets()
+            for text in reversed(alarms):
+                bar.pushMessage("Alarm", html.escape(text), Qgis.MessageLevel.Critical, 0)
+
+
+def _notify(title, text, level, button=None):
+    """It stays until it is closed, or the next takes its place."""
+    if utils.iface is None:
+        return
+    from qgis.PyQt.QtWidgets import QPushButton
+
+    bar = utils.iface.messageBar()
+    for item in bar.items():
+        if item.property("hazardmap"):
+            bar.popWidget(item)
+    item = bar.createMessage(title, html.escape(text))
+    item.setProperty("hazardmap", True)
+    if button:
+        label, action = button
+        widget = QPushButton(label, item)
+        widget.clicked.connect(lambda: action())
+        item.layout().addWidget(widget)
+    bar.pushWidget(item, level, 0)
