@@ -8,7 +8,10 @@ from functools import partial
 from qgis import utils
 from qgis.core import Qgis, QgsProcessingException
 from qgis.PyQt.QtCore import QCoreApplication, QEventLoop, QObject, Qt, QUrl, pyqtSignal, pyqtSlot
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QApplication, QLabel, QPushButton
 
+_BANNER = "hazardmap_alarms"
 _PATIENCE_S = 60
 _dialogs = []  # or Python would delete one while it is shown
 
@@ -75,11 +78,14 @@ def announce_setup():
 
 def announce_results(report, warnings, alarms):
     """In the main window, with a link to the report."""
-    from qgis.PyQt.QtGui import QDesktopServices
-
     button = ("Open the report", partial(QDesktopServices.openUrl, QUrl.fromLocalFile(str(report))))
     if alarms:
-        _notify("Do not rely on these results", alarms[0], Qgis.MessageLevel.Critical, button)
+        _notify(
+            "hazardmap",
+            f"{alarms[0].split('. ')[0].rstrip('.')}.",
+            Qgis.MessageLevel.Critical,
+            button,
+        )
     elif warnings:
         text = f"The results are ready. Warnings to read in the report: {len(warnings)}."
         _notify("hazardmap", text, Qgis.MessageLevel.Info, button)
@@ -89,27 +95,25 @@ def announce_results(report, warnings, alarms):
 
 def show_alarms(algorithm_id, alarms):
     """A red bar across the algorithm's dialog, which stays until a run gives no alarm."""
-    if utils.iface is None:
-        return
-    from qgis.gui import QgsMessageBar
-    from qgis.PyQt.QtWidgets import QApplication
-
     for window in QApplication.topLevelWidgets():
         # By its method, since the dialog's class has another name in QGIS 4.
-        algorithm = window.algorithm() if hasattr(window, "runAlgorithm") else None
-        bar = window.findChild(QgsMessageBar)
-        if bar and algorithm and algorithm.id() == algorithm_id and window.isVisible():
-            bar.clearWidgets()
-            for text in reversed(alarms):
-                bar.pushMessage("Alarm", html.escape(text), Qgis.MessageLevel.Critical, 0)
+        algorithm = window.algorithm() if hasattr(window, "algorithm") else None
+        if not (algorithm and algorithm.id() == algorithm_id and window.isVisible()):
+            continue
+        banner = window.findChild(QLabel, _BANNER)
+        if banner is None:
+            banner = QLabel(window, objectName=_BANNER, wordWrap=True)
+            banner.setTextFormat(Qt.TextFormat.PlainText)
+            banner.setStyleSheet("background: #b3261e; color: white; font: bold; padding: 8px")
+            window.layout().setMenuBar(banner)  # the one place on top that every layout has
+        banner.setText("\n".join(alarms))
+        banner.setVisible(bool(alarms))
 
 
 def _notify(title, text, level, button=None):
     """It stays until it is closed, or the next takes its place."""
     if utils.iface is None:
         return
-    from qgis.PyQt.QtWidgets import QPushButton
-
     bar = utils.iface.messageBar()
     for item in bar.items():
         if item.property("hazardmap"):

@@ -70,9 +70,7 @@ def _park(paths, project):
             canvas.waitWhileRendering()  # a drawing has the files open too
     parked = []
     for owner, layer in found:
-        style = QDomDocument()
-        layer.exportNamedStyle(style)
-        parked.append((owner, layer.id(), layer.source(), layer.providerType(), style))
+        parked.append((owner, layer.id(), layer.source(), layer.providerType(), _style_of(layer)))
         # With the path still legible, for a project that is saved meanwhile.
         _point_at(layer, f"being replaced/{layer.source()}", layer.providerType())
     return parked
@@ -85,6 +83,12 @@ def _unpark(parked):
             _point_at(layer, source, provider)
             layer.importNamedStyle(style)
             layer.triggerRepaint()
+
+
+def _style_of(layer):
+    style = QDomDocument()
+    layer.exportNamedStyle(style)
+    return style
 
 
 def _point_at(layer, source, provider):
@@ -108,6 +112,7 @@ def load(folder, alarms, project):
     group = parent.insertGroup(place, title)
     group.setCustomProperty(_FOLDER, mark)
     _copy(written.layerTreeRoot(), group, project, folder, alarms)
+    group.setExpanded(True)
     written.clear()
 
 
@@ -115,6 +120,7 @@ def _copy(source, group, project, folder, alarms):
     for node in source.children():
         if hasattr(node, "layerId"):
             layer = node.layer().clone()  # under a new id: two folders' layers have the same
+            layer.importNamedStyle(_style_of(node.layer()))  # a clone loses a colour ramp's ends
             layer.setCustomProperty(_FOLDER, same_path(folder))
             # The dialog's lists show only names, and must not offer a result as its own input.
             if _is_taken(layer, project):

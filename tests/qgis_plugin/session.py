@@ -20,12 +20,13 @@ from pathlib import Path
 
 from qgis import core, utils
 from qgis.PyQt.QtCore import QEventLoop, Qt
+from qgis.PyQt.QtWidgets import QLabel
 
 archive, example, wheel, python, awkward = sys.argv[1:]
 example = Path(example)
 out = example / "résults [1]"
 real_command = os.environ["HAZARDMAP_COMMAND"]
-application = core.QgsApplication([], False)
+application = core.QgsApplication([], True)
 application.initQgis()
 project = core.QgsProject.instance()
 
@@ -38,6 +39,7 @@ class Log(core.QgsProcessingFeedback):
 
     def setProgressText(self, text):
         if text == self.cancel_at:
+            self.info.append(open_results())
             self.cancel()
 
     def pushInfo(self, text):
@@ -106,10 +108,25 @@ def tree():
                 "valid": layer.isValid(),
                 "style": layer.renderer() and layer.renderer().type(),
                 "count": layer.featureCount() if is_vector else None,
+                "ramp_top": ramp_top(layer.renderer()),
                 "links": [link.url for link in layer.metadata().links()],
             }
         )
     return seen
+
+
+def ramp_top(renderer):
+    return (
+        renderer.shader().rasterShaderFunction().maximumValue()
+        if hasattr(renderer, "shader")
+        else None
+    )
+
+
+def open_results():
+    """Windows could replace none of these."""
+    held = [os.path.realpath(link) for link in Path("/proc/self/fd").iterdir()]
+    return [path for path in held if path.startswith(str(out)) and not path.endswith(".lock")]
 
 
 def add(layer, name):
@@ -172,6 +189,14 @@ def fetch_from_mirror():
         )
 
 
+def open_dialog(name):
+    from processing.gui.AlgorithmDialog import AlgorithmDialog
+
+    dialog = AlgorithmDialog(application.processingRegistry().createAlgorithmById(name))
+    dialog.show()
+    return dialog
+
+
 def with_command(command, *arguments, **parameters):
     os.environ["HAZARDMAP_COMMAND"] = command
     return run(*arguments, **parameters)
@@ -196,7 +221,7 @@ full = {
 seen = {"first": run("rank", **full)}
 seen["ranked"] = (out / "landslide/towers.csv").read_text("utf-8-sig")
 add(core.QgsVectorLayer(seen["first"]["outputs"]["RANKED_TOWERS"]), "My own view")
-seen["before"] = {"files": files(), "tree": tree()}
+seen["before"] = {"files": files(), "tree": tree(), "open": open_results()}
 seen["cancelled"] = run("rank", "Reading the inputs", **{**full, "BUDGET": 1})
 seen["left_running"] = commands_running()
 seen["refused"] = run("rank", **least, CASE=str(example / "gone.m"))
@@ -204,7 +229,9 @@ with (out / "study.toml").open("a") as file:
     file.write("# my remark\n")
 seen["second"] = run("rank", **least)
 seen["foreign_study"] = run("rank", **{**least, "OUTPUT": str(example)})
+dialog = open_dialog("hazardmap:run")
 seen["alarm"] = run("run", STUDY=str(example / "alarm.toml"), OUTPUT=str(example / "alarm"))
+seen["labels"] = [one.text() for one in dialog.findChildren(QLabel) if one.isVisible()]
 seen["model"] = slope_then_means()
 seen["fetched"] = fetch_from_mirror()
 

@@ -13,10 +13,10 @@ import pytest
 import rasterio
 from numpy.testing import assert_allclose
 from rasterio.merge import merge
-from tests.fetch.server import dem_path, dem_tile
 
 import hazardmap
 from hazardmap.app.cli.example import write_example
+from tests.fetch.server import dem_path, dem_tile
 
 HERE = Path(__file__).parent
 AWKWARD = 'Jörg\'s "塔" \\n] = {{x}} #🗼'
@@ -99,6 +99,8 @@ def check_results_load_grouped_and_styled(seen, example):
 
 def check_a_cancelled_or_refused_run_changes_nothing(seen, example):
     assert seen["left_running"] == 0
+    assert seen["before"]["open"]
+    assert seen["cancelled"]["info"][0] == []  # the results that QGIS held open during the run
     for step, words in (("cancelled", "Cancelled"), ("refused", "gone.m")):
         assert not seen[step]["ok"]
         assert words in seen[step]["errors"][0]
@@ -134,6 +136,7 @@ def check_an_alarm_is_red_and_names_the_group(seen, example):
     alarm = seen["alarm"]
     assert alarm["outputs"]["ALARMS"].startswith("Do not rely on any MW")
     assert alarm["errors"] == [f"ALARM: {alarm['outputs']['ALARMS']}"]
+    assert alarm["outputs"]["ALARMS"] in seen["labels"]
     assert alarm["tree"][0]["place"][0].startswith("DO NOT RELY ON")
 
 
