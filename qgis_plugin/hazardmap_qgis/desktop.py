@@ -93,12 +93,12 @@ def announce_results(report, warnings, alarms):
         _notify("hazardmap", "The results are ready.", Qgis.MessageLevel.Success, button)
 
 
-def show_alarms(algorithm_id, alarms):
+def show_alarms(title, alarms):
     """A red bar across the algorithm's dialog, which stays until a run gives no alarm."""
     for window in QApplication.topLevelWidgets():
-        # By its method, since the dialog's class has another name in QGIS 4.
-        algorithm = window.algorithm() if hasattr(window, "algorithm") else None
-        if not (algorithm and algorithm.id() == algorithm_id and window.isVisible()):
+        # By its title: to ask for its algorithm's id crashes QGIS once that plugin was reloaded.
+        is_ours = hasattr(window, "algorithm") and window.windowTitle().endswith(title)
+        if not (is_ours and window.isVisible()):
             continue
         banner = window.findChild(QLabel, _BANNER)
         if banner is None:

@@ -112,6 +112,7 @@ def load(folder, alarms, project):
     group = parent.insertGroup(place, title)
     group.setCustomProperty(_FOLDER, mark)
     _copy(written.layerTreeRoot(), group, project, folder, alarms)
+    group.setExpanded(False)  # the panel follows only a change
     group.setExpanded(True)
     written.clear()
 

@@ -1,6 +1,7 @@
 """QGIS's layers as files that the command reads."""
 
 import os
+import re
 from pathlib import Path
 
 from osgeo import gdal
@@ -75,6 +76,9 @@ def require_crs(source):
 def raster_source(layer):
     """The keys of a study file that name this raster: its path, and perhaps `layer` and `crs`."""
     parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    variable = re.fullmatch(r'NETCDF:"(.+)":(.+)', layer.source())  # QGIS 3.22 leaves it whole
+    if variable:
+        parts = {"path": variable[1], "layerName": variable[2]}
     path = parts.get("path") or ""
     if layer.providerType() != "gdal" or not os.path.exists(path):
         raise QgsProcessingException(

@@ -51,7 +51,7 @@ class Algorithm(QgsProcessingAlgorithm):
         """Last in the log and across the dialog, where nobody can miss them."""
         for text in alarms:
             feedback.reportError(f"ALARM: {text}", False)
-        desktop.on_main_thread(desktop.show_alarms, self.id(), alarms)
+        desktop.on_main_thread(desktop.show_alarms, self.TITLE, alarms)
         return {"ALARMS": "\n".join(alarms)}
 
     def source(self, parameters, name, context):

@@ -150,15 +150,17 @@ class _Form:
     def study(self):
         dem = self._read("raster", "DEM")
         towers = self._read("source", "TOWERS").sourceName()
+        inventory = self._vector("LANDSLIDES", "landslides")
+        title = f"Ranking of {towers}" if inventory else f"{towers} to survey"
         return {
             "format": 1,
-            "name": self._text("NAME") or f"Ranking of {towers}",
+            "name": self._text("NAME") or title,
             "terrain": {
                 "dem": self._folder.raster(dem, "dem"),
                 "nodata": sources.extra_nodata(dem) or None,
             },
             "landslide": {
-                "inventory": self._vector("LANDSLIDES", "landslides"),
+                "inventory": inventory,
                 "method": _METHODS[self._read("parameterAsEnum", "METHOD")],
                 "surveyed_area": self._surveyed_area(),
                 "factors": self._factors(),
