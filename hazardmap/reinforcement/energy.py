@@ -14,6 +14,8 @@ from hazardmap.results.analysis import EventDraws, YearlyLoss
 
 # The shares of the budget after which the gains are worked out again.
 _STAGES = (0.25, 0.5, 0.75)
+# Among many like assets the last per cent takes minutes, and the gains are not known so well.
+_FEW_ASSETS, _LOOSE_GAP = 2_000, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,8 @@ class _Buyer:
     def best(self, values: Floats, forced: Flags, budget: float | None = None) -> Choice:
         rows = self._rows(values, forced)
         problem = self.costs.knapsack(rows, values[rows] * ~forced[rows], forced[rows])
-        choice = problem.best(self.budget if budget is None else budget, FAIR_GAP)
+        gap = FAIR_GAP if len(rows) <= _FEW_ASSETS else _LOOSE_GAP
+        choice = problem.best(self.budget if budget is None else budget, gap)
         return Choice(self._flags(rows[choice.chosen]), choice.gap)
 
     def in_turn(self, values: Floats, forced: Flags, budget: float) -> Flags:
