@@ -10,8 +10,9 @@ import numpy as np
 import shapely
 
 from hazardmap.arrays import Floats
-from hazardmap.landslide.evidence import AT_THEIR_HEIGHTS, STEEP, Evidence
+from hazardmap.landslide.evidence import AT_THEIR_HEIGHTS, FLAT, STEEP, Evidence
 from hazardmap.landslide.inventory import Inventory
+from hazardmap.landslide.rasters.codes import codes_at
 from hazardmap.phrases import amount, counted, header_key, listed
 from hazardmap.raster.geobox import GeoBox
 from hazardmap.schema.base import DataSource
@@ -26,12 +27,17 @@ _FINEST_LATTICE_M = 250
 _ROUND_DEGREES = (1, 1 / 2, 1 / 4, 1 / 6, 1 / 10, 1 / 12, 1 / 20, 1 / 60, 1 / 100, 1 / 120)
 _ROUND_UNITS = (10_000, 5000, 2000, 1000, 500)
 _ACCURACY = re.compile(
-    r"accur|precis|uncert|genauig|exactit|精度|(loc|pos|xy).*(acc|err|qual)", re.I
+    r"accur|precis|uncert|genauig|exactit|精度|(?<![a-z])(loc|pos|xy).*(acc(?!ess)|(?<!t)err|qual)",
+    re.I,
 )
 _NOT_OF_PLACE = re.compile(r"date|time|year|temp|vert|elev|height|vol|area|size", re.I)
 _LENGTH = re.compile(r"(\d+(?:[.,]\d+)*)\s*(km|kilomet\w+|mi|miles?|ft|feet|m|met\w+)?\W*$", re.I)
-_METRES_IN = {"k": 1000, "mi": 1609.344, "f": 0.3048}
-_VAGUE = re.compile(r"unknown|approx|low|poor|town|village|city|district|county|region|centroid")
+_COLUMN_UNIT = re.compile(r"(km|cm|mm|ft|feet|(?<![a-z])mi|miles?)\W*$", re.I)
+_METRES_IN = {"k": 1000, "mi": 1609.344, "f": 0.3048, "cm": 0.01, "mm": 0.001}
+_MAP_SCALE = re.compile(r"\b1\s*[:/]\s*\d")
+_PLACE_NAMED = re.compile(r"town|village|city|district|county|region")
+_DOUBTFUL = re.compile(r"unknown|approx|poor|centroid")
+_LOW_IS_GOOD = re.compile(r"uncert|err", re.I)
 _LABEL = re.compile(
     r"(is|has)?(landslides?|slides?|ls|lsi|label|class|target|presence|occurr?ence|response|y"
     r"|slid|failed|failure|lslpts)"
@@ -40,10 +46,16 @@ _YES, _NO = {"1", "true", "yes", "y", "t"}, {"0", "-1", "false", "no", "n", "f"}
 _TYPE = re.compile(r"type|categ|class|kind|hazard|process|phenom|label|status|^event$", re.I)
 _NOT_OF_TYPE = re.compile(r"trig|cause|soil|rock|geol|land.?(use|cover)|lith", re.I)
 _OTHER_THINGS = re.compile(
-    r"(non?|not a?)[ _-]?(land)?slides?|stable( point| site)?|absen(t|ce)|control|background"
-    r"|(flash[ _-]?)?flood(ing)?|(snow[ _-]?)?avalanche|earthquake|sinkhole|subsidence"
-    r"|(wild|forest[ _-]?)?fire|liquefaction|tsunami|drought|storm|lightning"
+    r"(non?|not a?)[ _-]?(land)?slides?|stable (point|site)|absen(t|ce)|control|background"
+    r"|snow[ _-]?avalanche|sinkhole|subsidence|liquefaction"
 )
+# These may be a landslide's trigger or state, unless the column calls other rows landslides.
+_PERHAPS_OTHER_THINGS = re.compile(
+    r"stable|(flash[ _-]?)?flood(ing)?|earthquake|(wild|forest[ _-]?)?fire|tsunami|drought|storm"
+    r"|lightning|avalanche"
+)
+_LANDSLIDE = re.compile(r"slide|slip|slump|(rock|earth).?(fall|flow)|debris|mud|mass.?mov|unstable")
+_STATE = re.compile(r"activ|dormant|relict|suspended")
 
 
 @dataclass(frozen=True)
@@ -69,7 +81,10 @@ def audit(
     }
     used = {name: [cells[row] for row in rows.tolist()] for name, cells in columns.items()}
     flaws = [
-        *(_other_things(name, cells, layer) for name, cells in used.items()),
+        *(
+            _other_things(name, cells, layer, inventory.has_outlines)
+            for name, cells in used.items()
+        ),
         *(_vague_positions(name, cells, layer) for name, cells in used.items()),
         _stacked(inventory),
         _rounded(inventory, geobox),
@@ -79,14 +94,39 @@ def audit(
     return [flaw for flaw in flaws if flaw]
 
 
+def on_flat_sites(
+    inventory: Inventory, evidence: Evidence, geobox: GeoBox, block_cells: int
+) -> Flaw | None:
+    """For a map that calls every flat site safe."""
+    cells = geobox.cells_at(inventory.lon[inventory.used], inventory.lat[inventory.used])
+    flat = codes_at([evidence.flags], geobox, *cells, block_cells)[0] & FLAT > 0
+    if flat.sum() < max(_FEWEST, _SOME * len(flat)):
+        return None
+    return Flaw(
+        f"{flat.sum():,} of {len(flat):,} landslides lie on flat sites, which this method always "
+        "calls safe",
+        f"Check their positions, and whether cells of {amount(geobox.cell_size_m, 2)} m are fine "
+        "enough to show their slopes",
+        bool(flat.mean() >= _MANY),
+    )
+
+
 def accuracy_m(text: str, column: str) -> float:
-    """How far off a position may be: infinite where the cell calls it vague, NaN if unreadable."""
-    if found := _LENGTH.search(text):
-        unit = (found[2] or ("km" if re.search(r"km\W*$", column, re.I) else "m")).lower()
+    """How far off a position may be: infinite for a town or the like, NaN if it is not said."""
+    if (found := _LENGTH.search(text)) and not _MAP_SCALE.search(text):
+        in_name = _COLUMN_UNIT.search(column)
+        unit = (found[2] or (in_name[1] if in_name else "m")).lower()
         scale = next((size for start, size in _METRES_IN.items() if unit.startswith(start)), 1)
         number = re.sub(r",(?=\d{3}\b)", "", found[1]).replace(",", ".")
         return float(number) * scale if number.count(".") < 2 else math.nan
-    return math.inf if _VAGUE.search(text.casefold()) else math.nan
+    return math.inf if _PLACE_NAMED.search(text.casefold()) else math.nan
+
+
+def _is_doubtful(text: str, column: str) -> bool:
+    """Whether a cell doubts the position, and does not say by how much."""
+    word = text.casefold()
+    bad = "high" if _LOW_IS_GOOD.search(column) else "low"
+    return bool(_DOUBTFUL.search(word)) or bad in word.split()
 
 
 def _little_evidence(evidence: Evidence, inventory: Inventory) -> Flaw | None:
@@ -128,7 +168,7 @@ def _stacked(inventory: Inventory) -> Flaw | None:
         f"{counted(int(np.sum(counts > 1)), 'spot')}, with {counts.max():,} at "
         f"{lon:.4f}, {lat:.4f}",
         "Such a spot is often a village or a default, and no slope: leave them out with `where`",
-        repeats >= _MANY * len(places),
+        int(np.sum(counts[counts > 2] - 1)) >= _MANY * len(places),  # pairs are mere duplicates
     )
 
 
@@ -142,8 +182,10 @@ def _rounded(inventory: Inventory, geobox: GeoBox) -> Flaw | None:
     if shapes.crs.is_projected:
         unit_m = shapes.crs.axis_info[0].unit_conversion_factor
         tried += [(points, step, step * unit_m) for step in _ROUND_UNITS]
-    found = [(_on_lattice(np.unique(xy, axis=0), step), m) for xy, step, m in tried if m > least_m]
+    found = [(_on_lattice(xy, step), m) for xy, step, m in tried if m > least_m]
     total = len(np.unique(degrees, axis=0))
+    # Of points on the centres of the DEM's cells, some lie on a coarser lattice by chance.
+    found = [(count, m) for count, m in found if count > 3 * total * (geobox.cell_size_m / m) ** 2]
     most = max((count for count, _ in found), default=0)
     if most < max(_FEWEST, _SOME * total):
         return None
@@ -157,16 +199,22 @@ def _rounded(inventory: Inventory, geobox: GeoBox) -> Flaw | None:
 
 
 def _on_lattice(points: Floats, step: float) -> int:
-    """How many lie on the lattice's nodes, or else in the middle of its squares."""
-    off = [np.abs((points / step + shift + 0.5) % 1 - 0.5) for shift in (0, 0.5)]
-    return max(int(np.sum((each < 0.004).all(axis=1))) for each in off)
+    """How many of the lattice's nodes hold a point, or else of the middles of its squares."""
+    counts = []
+    for in_steps in (points / step, points / step + 0.5):
+        nodes = in_steps.round()
+        counts.append(len(np.unique(nodes[(np.abs(in_steps - nodes) < 0.004).all(axis=1)], axis=0)))
+    return max(counts)
 
 
 def _vague_positions(column: str, cells: Sequence[str], layer: DataSource) -> Flaw | None:
     if not _ACCURACY.search(column) or _NOT_OF_PLACE.search(column):
         return None
     metres = {text: accuracy_m(text, column) for text in dict.fromkeys(cells)}
-    vague = {text for text, off in metres.items() if off > _WORST_ACCURACY_M}
+    far_off = {text for text, off in metres.items() if off > _WORST_ACCURACY_M}
+    vague = far_off | {
+        t for t, off in metres.items() if math.isnan(off) and _is_doubtful(t, column)
+    }
     if (count := sum(cell in vague for cell in cells)) < _SOME * len(cells):
         return None
     fine = sorted(text for text in metres if text and text not in vague)
@@ -174,26 +222,35 @@ def _vague_positions(column: str, cells: Sequence[str], layer: DataSource) -> Fl
         condition = f"{_quoted(column)} <= {_WORST_ACCURACY_M / accuracy_m('1', column):g}"
     else:
         condition = f"{_quoted(column)} IN ({_texts(fine)})"
+    worst_last = [*sorted(far_off, key=lambda text: (metres[text], text)), *sorted(vague - far_off)]
     left = sum(bool(cell) and cell not in vague for cell in cells)
     return Flaw(
         f"The column {column} says that {count:,} of {len(cells):,} landslides are not placed to "
-        f"within 1 km ({listed(sorted(vague, key=metres.__getitem__))})",
+        f"within 1 km ({listed(worst_last)})",
         f"{_where(condition, layer)} keeps the {left:,} that are" if left else "Map them anew",
-        count >= _MANY * len(cells),
+        sum(cell in far_off for cell in cells) >= _MANY * len(cells),
     )
 
 
-def _other_things(column: str, cells: Sequence[str], layer: DataSource) -> Flaw | None:
-    values = {cell for cell in cells if cell}
-    words = {cell.casefold() for cell in values}
-    if _LABEL.fullmatch(header_key(column)) and words <= _YES | _NO and words & _YES:
-        others = {cell for cell in values if cell.casefold() in _NO}
-    elif _LABEL.fullmatch(header_key(column)) or (
-        _TYPE.search(column) and not _NOT_OF_TYPE.search(column)
-    ):
-        others = {cell for cell in values if _OTHER_THINGS.fullmatch(cell.casefold())}
-    else:
-        return None
+def _no_landslides(column: str, values: set[str]) -> set[str]:
+    """Those of a column's values that mark a row as something else."""
+    words, is_label = {cell.casefold() for cell in values}, _LABEL.fullmatch(header_key(column))
+    if is_label and words <= _YES | _NO and words & _YES:
+        return {cell for cell in values if cell.casefold() in _NO}
+    if not (is_label or (_TYPE.search(column) and not _NOT_OF_TYPE.search(column))):
+        return set()
+    others = {word for word in words if _OTHER_THINGS.fullmatch(word)}
+    if any(map(_LANDSLIDE.search, words - others)) and not any(map(_STATE.search, words)):
+        others |= {word for word in words if _PERHAPS_OTHER_THINGS.fullmatch(word)}
+    return {cell for cell in values if cell.casefold() in others}
+
+
+def _other_things(
+    column: str, cells: Sequence[str], layer: DataSource, are_polygons: bool
+) -> Flaw | None:
+    others = _no_landslides(column, set(cells) - {""})
+    # Stable samples are points. Among polygons, a class of 0 is as likely a size or an age.
+    may_be_a_code = are_polygons and header_key(column) == "class" and others <= _NO
     if not (count := sum(cell in others for cell in cells)):
         return None
     condition = f"{_quoted(column)} NOT IN ({_texts(sorted(others))})"
@@ -203,7 +260,7 @@ def _other_things(column: str, cells: Sequence[str], layer: DataSource) -> Flaw 
         f"{count:,} of {len(cells):,} rows seem to be no landslides, since the column {column} "
         f"says {listed(sorted(others))}, and yet they count as such",
         f"{_where(condition, layer)} leaves them out",
-        count >= 2 * _SOME * len(cells),
+        count >= 2 * _SOME * len(cells) and not may_be_a_code,
     )
 
 

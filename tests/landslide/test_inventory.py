@@ -6,7 +6,9 @@ import re
 import geopandas as gpd
 import numpy as np
 import pytest
+import rasterio
 import shapely
+from rasterio.transform import Affine
 
 from hazardmap.errors import InputError
 from hazardmap.landslide.audit import accuracy_m
@@ -59,6 +61,59 @@ def test_a_telling_column_is_named_with_a_where_that_works(column, good, bad, ch
     assert "120 of 200" in alarm
     mended = checked(where=remedy(alarm), **cells)
     assert (used(mended), mended.notes.alarms) == (80, [])
+
+
+@pytest.mark.parametrize(
+    ("column", "one", "other"),
+    [
+        ("status", "active", "stable"),
+        ("status", "active landslide", "stable"),
+        ("event", "storm", "earthquake"),
+        ("y", 0, 4500),
+        ("accuracy", 1, 5),
+        ("accuracy_cm", 50, 1500),
+        ("accuracy_ft", 50, 1500),
+        ("precision", "1:10,000", "1:50,000"),
+        ("uncertainty", "medium", "low"),
+        ("deposit_accumulation", 10, 5000),
+    ],
+)
+def test_a_harmless_column_is_left_alone(column, one, other, checked):
+    assert not checked(**{column: [one] * 80 + [other] * 120}).notes.warnings
+
+
+@pytest.mark.parametrize(
+    ("shapes", "columns", "words"),
+    [
+        (None, {"accuracy": ["high"] * 80 + ["low"] * 120}, "IN ('high')"),
+        (lambda points: points.buffer(20), {"class": [0, 1] * 100}, "seem to be no landslides"),
+        (lambda points: [*points, *points], {}, "stacked on 200 spots"),
+    ],
+)
+def test_a_mere_doubt_is_no_alarm(shapes, columns, words, checked):
+    outcome = checked(shapes, **columns)
+    assert outcome.warning(words)
+    assert not outcome.notes.alarms
+
+
+def test_points_on_the_centres_of_coarse_cells_are_not_called_rounded(tmp_path):
+    """A quarter of these centres lie on the lattice of 1,000 m."""
+    with rasterio.open(
+        tmp_path / "dem.tif",
+        "w",
+        width=9,
+        height=9,
+        count=1,
+        dtype="float32",
+        crs=studies.CRS,
+        transform=Affine(499.99, 0, -250, 0, -499.99, 250),
+    ) as dem:
+        dem.write(np.ones((1, 9, 9), np.float32))
+    write_layer(
+        tmp_path / "own.gpkg", shapely.points(np.indices((8, 8)).reshape(2, -1).T * [500, -500])
+    )
+    study = studies.write_study(tmp_path, 'inventory = "own.gpkg"')
+    assert not analyse(study, only_prepare=True).warning("rounded")
 
 
 def test_a_few_vague_records_give_a_warning_and_no_alarm(checked):
