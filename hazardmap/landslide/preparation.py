@@ -1,7 +1,7 @@
 """Read and check every input of the landslide analysis."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from hazardmap.inputs import SharedInputs
 from hazardmap.io.extents import require_overlap
 from hazardmap.io.rasters.read import is_raster
 from hazardmap.io.vectors import read_features
-from hazardmap.landslide.audit import Flaw, audit
+from hazardmap.landslide.audit import Flaw, audit, on_flat_sites
 from hazardmap.landslide.events import read_events
-from hazardmap.landslide.evidence import HIT, Evidence, map_evidence
+from hazardmap.landslide.evidence import EVIDENCE, HIT, Evidence, map_evidence
 from hazardmap.landslide.factor_inputs import open_factors
 from hazardmap.landslide.failures import Failures, read_failures
+from hazardmap.landslide.holdout import GAP_M
 from hazardmap.landslide.inventory import Inventory, read_inventory
 from hazardmap.landslide.model_file import SavedModel, read_model
 from hazardmap.landslide.models.base import Method, method_named
@@ -138,10 +139,16 @@ def prepare_map(
     )
     flaws = audit(inventory, evidence, geobox, settings.inventory) if settings.inventory else []
     blocks = _blocks(settings, evidence, geobox)
-    method = saved.model.method if saved else _method(settings, inventory, evidence, blocks, geobox)
+    # The footprint's folds keep a gap around each block, which leaves nothing between small ones.
+    wide = blocks if settings.block_m else SpatialBlocks.of(geobox, max(blocks.side_m, GAP_M))
+    method = saved.model.method if saved else _method(settings, inventory, evidence, wide, geobox)
+    blocks = wide if method.footprint else blocks
     prepared = Prepared(
         settings, surface, grid, inventory, evidence, flaws, maps, blocks, saved, method, failures
     )
+    if prepared.flat_is_safe and settings.inventory:
+        flat = on_flat_sites(inventory, evidence, geobox, context.block_cells)
+        prepared = replace(prepared, flaws=[*flaws, flat] if flat else flaws)
     _report(prepared, notes)
     return prepared
 
@@ -149,7 +156,8 @@ def prepare_map(
 def _check_sizes(
     settings: Settings, saved: SavedModel | None, geobox: GeoBox, notes: Notes
 ) -> None:
-    if settings.method not in ("auto", "footprint") or settings.radius_m:
+    has_small_discs = settings.method in ("auto", "footprint") or (saved and saved.flat_is_safe)
+    if settings.radius_m or not has_small_discs:
         radius_m = _PAPER_RADIUS_M if settings.radius_m is None else settings.radius_m
         notes.attempt(check_radius, radius_m, geobox, settings.source("radius_m"))
     if settings.block_m:
@@ -180,7 +188,8 @@ def _method(
         return method_named(asked)
     in_blocks = np.unique(blocks.at(*geobox.cells_at(inventory.lon[used], inventory.lat[used])))
     is_enough = used.sum() >= LEAST_LANDSLIDES and len(in_blocks) >= FOLDS
-    if inventory.has_outlines and is_enough and 0 < evidence.km2(HIT) < 0.9 * evidence.km2():
+    surveyed_km2 = evidence.km2(EVIDENCE) if evidence.basis == "polygons" else evidence.km2()
+    if inventory.has_outlines and is_enough and 0 < evidence.km2(HIT) < 0.9 * surveyed_km2:
         return method_named("footprint")
     if asked == "footprint":
         cause = f"The footprint model cannot be fitted, since {_why_no_footprint(inventory)}"
@@ -192,7 +201,7 @@ def _why_no_footprint(inventory: Inventory) -> str:
     if inventory.has_outlines:
         return (
             f"it needs {LEAST_LANDSLIDES} landslides in {FOLDS} validation blocks, with other "
-            "ground between them"
+            "surveyed ground between them"
         )
     if not inventory.outlined:
         return "the landslides are not polygons"
