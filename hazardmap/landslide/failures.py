@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -16,9 +16,11 @@ from hazardmap.io.vectors import read_features
 from hazardmap.phrases import counted, folded, listed
 from hazardmap.raster.geodesy import earth_centred
 from hazardmap.runtime.context import Context
+from hazardmap.runtime.notes import Notes
 from hazardmap.schema.base import DataSource
 
 _ID_COLUMNS = ("tower", "tower id", "asset", "asset id", "tag", "structure", "id", "name")
+_ASTRAY_M = 1000
 
 
 @dataclass(frozen=True)
@@ -41,16 +43,25 @@ def read_failures(layer: DataSource, grid: Grid, context: Context) -> Failures:
     column = table.require(layer.id) if layer.id else table.find(*_ID_COLUMNS)
     names = table.text(column) if column else [""] * len(table)
     asset, at = _by_id(names, grid), np.full((len(table), 2), np.nan)
-    if (asset < 0).any():
-        try:
-            features = read_features(layer, context)
-            at[features.numbers - 1] = np.column_stack(features.points())
-        except InputError as error:
-            if (asset < 0).all():
-                cause = f"No row has an asset's id, and positions cannot be read ({error.cause})"
-                raise InputError(
-                    table.source, cause, "Name the column of ids with `id`, or give positions"
-                ) from None
+    try:
+        # Where every row has an id, positions are only a check, and need not be there.
+        reading = context if (asset < 0).any() else replace(context, notes=Notes())
+        features = read_features(layer, reading)
+        at[features.numbers - 1] = np.column_stack(features.points())
+    except InputError as error:
+        if (asset < 0).all():
+            cause = f"No row has an asset's id, and positions cannot be read ({error.cause})"
+            remedy = "Name the column of ids with `id`, or give positions"
+            raise InputError(table.source, cause, remedy) from None
+    apart_m = np.linalg.norm(earth_centred(*at.T) - earth_centred(*places[asset].T), axis=1)
+    if len(astray := np.flatnonzero((asset >= 0) & (apart_m > _ASTRAY_M))):
+        notes.warn(
+            f"{table.places(astray)}: the asset named in the column {column} is over 1 km from the "
+            f"row's position. The {'id' if layer.id else 'position'} is used."
+        )
+        if not layer.id:  # the column was a guess, and may just number the failures
+            asset[astray] = -1
+            names = ["" if row in astray else name for row, name in enumerate(names)]
     if (placed := (asset < 0) & ~np.isnan(at[:, 0])).any():
         metres, nearest = KDTree(earth_centred(*places.T)).query(earth_centred(*at[placed].T))
         asset[placed] = np.where(metres <= grid.settings.snap_m, nearest, -1)
