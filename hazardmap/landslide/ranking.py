@@ -24,6 +24,7 @@ from hazardmap.landslide.backtest import backtest
 from hazardmap.landslide.bootstrap import COLUMNS, Intervals, bootstrap_intervals, refit_shifts
 from hazardmap.landslide.exposure import (
     DECIMALS,
+    Places,
     disc_hazard,
     disc_parts,
     part_columns,
@@ -65,6 +66,8 @@ class RankedAssets:
     counted_hazard: Floats
     """Of the towers and then the sites, in the grid's order; 0 for one that is never exposed."""
     never_exposed: Flags
+    places: Places
+    """Where each of these is measured, which for a polygon need not be its middle."""
     carried: Mapping[str, Sequence[str]]
     """The user's own columns in each of the first three."""
     has_consequences: bool
@@ -104,6 +107,7 @@ def rank_assets(hazard: HazardMap, grid: Grid, context: Context) -> RankedAssets
         failures=backtest(failures, hazard, ranker, sites, own, context) if failures else None,
         counted_hazard=ranker.counted(own),
         never_exposed=never_exposed,
+        places=sites.places,
         carried=carried,
         has_consequences=ranker.has_consequences,
         resampled=bool(spread),
@@ -166,11 +170,16 @@ def _class_names(hazard: Floats, no_evidence: Flags, thresholds: Thresholds) -> 
 
 def _renamed(carried: pd.DataFrame, ours: Iterable[str]) -> dict[str, pd.Series]:
     """The user's columns. One that is named like ours, or like a part, gets `user_` before it."""
-    taken = {"id", "fid", "geom", "geometry", *map(str.casefold, ours)}
-    return {
-        f"user_{name}" if name.casefold() in taken or part_columns([name]) else name: values
-        for name, values in carried.items()
-    }
+    in_any_table = (*_POINT_COLUMNS.split(), *_LINE_COLUMNS.split(), *_SITE_COLUMNS)
+    taken = {"fid", "geom", "geometry", *in_any_table, *map(str.casefold, ours)}
+    found = {}
+    for given, values in carried.items():
+        name = str(given)
+        while name.casefold() in taken or part_columns([name]):
+            name = f"user_{name}"
+        found[name] = values
+        taken.add(name.casefold())
+    return found
 
 
 def _outcome(

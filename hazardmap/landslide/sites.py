@@ -11,6 +11,7 @@ import shapely
 
 from hazardmap.arrays import Flags, Floats, Indices
 from hazardmap.grid.grid import Grid
+from hazardmap.grid.ranking import LEAST_COVERAGE, SAFE
 from hazardmap.grid.tables import positions_of
 from hazardmap.io.crs import WGS84
 from hazardmap.landslide.evidence import FLAT
@@ -81,21 +82,25 @@ def _move_to_worst_cells(
     ):
         for at, outline in enumerate(grid.assets.sites["outline"], first):
             rows, cols = _cells_inside(outline, geobox)
-            if not len(rows):
+            if not (within := geobox.contains(rows, cols)).any():
                 continue
-            window, flat = enclosing(rows, cols)
-            score, code = (np.nan_to_num(r.read(window).take(flat)) for r in (scores, classes))
+            window, flat = enclosing(rows[within], cols[within])
+            score, code = np.zeros((2, len(rows)))
+            for values, raster in ((score, scores), (code, classes)):
+                values[within] = np.nan_to_num(raster.read(window).take(flat))
             worst = np.lexsort((score, _LEAST_TO_WORST[code.astype(int)]))[-1]
+            if code[worst] == SAFE and np.mean(code > 0) < LEAST_COVERAGE:
+                worst = code.argmin()  # a safe corner does not speak for the rest, which is unknown
             lon[at], lat[at] = geobox.lonlat(rows[worst], cols[worst])
 
 
 def _cells_inside(outline: shapely.Geometry | None, geobox: GeoBox) -> tuple[Indices, Indices]:
-    """Those whose centres are; none for a point."""
+    """Those whose centres are, on the DEM or beyond it; none for a point."""
     none = np.empty(0, np.intp)
     if outline is None:
         return none, none
     in_cells = shapely.transform(outline, partial(geobox.positions, crs=WGS84), interleaved=False)
-    bounds = np.nan_to_num(in_cells.bounds).clip(0, [geobox.height, geobox.width] * 2)
+    bounds = np.nan_to_num(in_cells.bounds, posinf=0, neginf=0)
     top, left, bottom, right = np.rint(bounds).astype(int)
     step = math.ceil(math.sqrt(max((bottom - top) * (right - left), 1) / _MOST_CELLS))
     rows, cols = np.mgrid[top:bottom:step, left:right:step].reshape(2, -1)

@@ -27,7 +27,7 @@ GRID = {
 def study(tmp_path_factory):
     folder, cols = tmp_path_factory.mktemp("evidence"), np.arange(100)
     heights = 60 * np.maximum(20 - cols, 0) + 90 * np.maximum(cols - 79, 0)
-    studies.write_raster(folder / "dem.tif", np.tile(heights + 100, (20, 1)).astype(np.float32))
+    studies.write_raster(folder / "dem.tif", np.tile(heights + 100.5, (20, 1)).astype(np.float32))
     write_layer(folder / "slides.gpkg", centres([2, 6, 10, 14, 18], [10, 12, 11, 10, 12]))
     at, lines = zip(*TOWERS.values(), strict=True)
     own = {"owner": list("abcd"), "risk": list("wxyz")}
@@ -89,6 +89,20 @@ def test_the_users_columns_come_along_and_never_replace_ours(outcome):
     towers = outcome.table("towers")
     assert towers.loc["far", ["owner", "user_risk"]].tolist() == ["d", "z"]
     assert outcome.table("lines")["name"]["L3"] == "East"
+
+
+def test_no_kept_column_is_lost_or_taken_for_one_of_another_table(study):
+    own = {"risk": "r", "user_risk": "u", "hazardous_towers": "some", "kind": "pole"}
+    write_layer(study.parent / "odd.gpkg", centres([10], [11]), **{k: [v] for k, v in own.items()})
+    towers = analyse(study, grid={"towers": {"path": "odd.gpkg", "keep": [*own]}}).table("towers")
+    assert towers.filter(regex="^user_").iloc[0].tolist() == [*own.values()]
+
+
+def test_under_auto_landslides_on_flat_sites_undo_the_map(study):
+    write_layer(study.parent / "plain.gpkg", centres([2, 6, 10, 14], [10, 45, 50, 55]))
+    keys = {"inventory": "plain.gpkg", "only_prepare": True}
+    assert "3 of 4 landslides lie on flat" in analyse(study, method="auto", **keys).notes.alarms[0]
+    assert not analyse(study, **keys).warning("lie on flat")
 
 
 def test_a_smaller_reach_leaves_less_evidence(study):

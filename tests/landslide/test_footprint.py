@@ -164,6 +164,46 @@ def test_points_give_a_forest_over_100_m_and_no_chance(points, why, study):
         footprint(study, inventory="mixed.gpkg", method="footprint", only_prepare=True)
 
 
+def test_a_surveyed_area_of_the_landslides_alone_gives_no_footprint(study):
+    outlines = gpd.read_file(study.parent / "outlines.gpkg").geometry
+    write_layer(study.parent / "tight.gpkg", outlines.buffer(40))
+    outcome = footprint(study, surveyed_area="tight.gpkg", only_prepare=True)
+    assert outcome.warning("with other surveyed ground between them")
+
+
+@pytest.mark.parametrize(("cell_m", "method"), [(2, "forest"), (10, "footprint")])
+def test_a_small_area_gets_a_model_that_can_be_validated(cell_m, method, study, tmp_path):
+    """It also lies within metres of a whole degree, and its positions are not rounded for that."""
+    scale, outlines = cell_m / 100, gpd.read_file(study.parent / "outlines.gpkg").geometry
+    heights = (studies.read(study.parent / "dem.tif") * scale).astype(np.float32)
+    studies.write_raster(tmp_path / "dem.tif", heights, cell_m=cell_m)
+    write_layer(tmp_path / "outlines.gpkg", outlines.scale(scale, scale, origin=(0, 0)))
+    outcome = footprint(studies.write_study(tmp_path, ""), grid={})
+    assert outcome.summary["method"] == method
+    assert outcome.summary["auc"] > 0.5
+    assert not outcome.warning("rounded")
+
+
+def test_a_safe_corner_on_the_dem_does_not_make_a_site_safe(outcome, study, tmp_path):
+    safe, bad = (np.flatnonzero(outcome.rasters["hazard_class"][:, 0] == c)[0] for c in (1, 3))
+    strips = ((-100, safe), (-900, safe), (-900, bad))
+    yards = [shapely.box(west, -100 * (row + 1), 100, -100 * row) for west, row in strips]
+    write_layer(study.parent / "edge.gpkg", yards, id=["half", "tenth", "hit"])
+    model = outcome.save_model(tmp_path / "m.json")
+    sites = footprint(study, model=model, grid={"substations": "edge.gpkg"}).table("substations")
+    assert sites["status"].to_dict() == {"half": "safe", "tenth": "not assessed", "hit": "unlinked"}
+
+
+@pytest.mark.parametrize(("keys", "found"), [({}, "T70"), ({"id": "id"}, "T1")])
+def test_a_failure_far_from_the_asset_of_its_id_goes_by_what_was_named(keys, found, study):
+    towers = gpd.read_file(study.parent / "towers.gpkg").set_index("id").geometry
+    write_layer(study.parent / "numbered.gpkg", [towers["T70"]] * 2, id=["T1", "T1"])
+    failures = {"path": "numbered.gpkg"} | keys
+    outcome = analyse(study, grid={"towers": "towers.gpkg"}, failures=failures)
+    assert outcome.table("failures").index.tolist() == [found]
+    assert outcome.warning("over 1 km from the row's position")
+
+
 def test_the_papers_method_meets_itself_in_the_tower_test(study):
     test = footprint(study, method=None, grid={}).summary["tower_test"]
     assert test["auc"] == test["auc_paper"]

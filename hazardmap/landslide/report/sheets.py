@@ -68,6 +68,7 @@ def top_sheets(hazard: HazardMap, assets: RankedAssets, names: Names, context: C
             if pd.isna(row["slope_deg"]):
                 off_ground.append(row["id"])
                 continue
+            row["lon"], row["lat"] = (each[first + label] for each in assets.places)
             rank = f"Rank {row['rank']:,} of {table['rank'].count():,} {name}"
             own = {"table": name, "at": at, "asset": first + label, "standing": rank}
             rows.append(row | own | {"known_as": getattr(names, name)[label]})
