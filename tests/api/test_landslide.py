@@ -168,3 +168,16 @@ def test_an_inventory_that_cannot_carry_the_map_is_named_first_at_each_step(hill
     assert all("cannot carry" in str(caught[0].message) for caught in (fitting, ranking))
     assert len(ranked.survey) == (ranked.towers["status"] == "no evidence").sum() > 0
     assert (changed.classes.read() == 4).any()
+
+
+def test_a_classifier_that_cannot_be_fitted_is_bad_input(hills):
+    with pytest.raises(hm.InputError, match="GaussianNB cannot be fitted: Number of priors"):
+        hm.LandslideModel(GaussianNB(priors=[1.0])).fit(*hills)
+
+
+def test_the_flaws_of_an_inventory_follow_its_model_to_other_ground(hills):
+    dem, landslides, _ = hills
+    model = hm.LandslideModel("logistic").fit(dem, landslides.assign(accuracy="50 km"))
+    other = hm.Raster(dem.read()[::-1], transform=dem.transform, crs=dem.crs)
+    with pytest.warns(UserWarning, match="spend nothing"):
+        model.predict(other)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hazardmap.arrays import Singles
+from hazardmap.errors import InputError
 from hazardmap.landslide.models.base import ClassTable, Method, Model, Samples, with_levels
 from hazardmap.landslide.rasters.codes import Codes
 from hazardmap.landslide.rasters.landform import LANDFORM
@@ -56,5 +57,11 @@ def _fit(
     for key, value in settings.items():
         if key.rpartition("__")[2] == "random_state" and value is None:
             copy.set_params(**{key: int(random.integers(2**31))})
-    copy.fit(_inputs(samples.tables, samples.codes), samples.is_landslide.astype(int))
+    inputs = _inputs(samples.tables, samples.codes)
+    try:
+        copy.fit(inputs, samples.is_landslide.astype(int))
+    except (ValueError, TypeError) as error:
+        cause = f"The {method.name} cannot be fitted: {str(error).rstrip('.')}"
+        remedy = "It gets an array of numbers from 0 to 1, with no column names. Check its settings"
+        raise InputError("method", cause, remedy) from error
     return Classifier(method, samples.tables, copy)
