@@ -21,6 +21,7 @@ from hazardmap.runtime.digest import versions
 from hazardmap.runtime.notes import Notes
 from hazardmap.schema.tables import GridSettings
 
+_SPENDING = ("loss", "reinforcement")
 _MEGAWATTS = re.compile(r"\b[kMG]Wh?\b")
 
 
@@ -129,11 +130,28 @@ def _without_megawatts(result: AnalysisResult) -> AnalysisResult:
     return replace(result, findings=[held, *findings], top=[])
 
 
+def _resting_on_an_unsound_map(
+    study: Study, results: Mapping[str, AnalysisResult]
+) -> tuple[str, ...]:
+    has_own_rates = "loss" in results and study.tables["loss"].tower_rate is not None
+    is_unsound = any(one.hazard and not one.hazard.is_sound for one in results.values())
+    return _SPENDING if is_unsound and not has_own_rates else ()
+
+
+def _held_back(result: AnalysisResult) -> AnalysisResult:
+    """The result with nothing that reads as advice. Its tables and layers are still written."""
+    why = "This is held back, since it rests on a hazard map that the inventory cannot carry."
+    vectors = [replace(layer, visible=False) for layer in result.vectors]
+    return replace(result, findings=[why], top=[], report=[], vectors=vectors)
+
+
 def _gather(
     study: Study, results: Mapping[str, AnalysisResult], checksums: dict[str, str], notes: Notes
 ) -> StudyResult:
+    held = _resting_on_an_unsound_map(study, results)
+    results = {name: _held_back(one) if name in held else one for name, one in results.items()}
     # The yearly loss and its plan are the answer, so they lead the findings and the map.
-    leading = ("loss", "reinforcement") if "loss" in results else ()
+    leading = _SPENDING if "loss" in results and not held else ()
     first, *others = sorted(results.values(), key=lambda result: result.name not in leading)
     findings = list(dict.fromkeys([*notes.alarms, *first.findings]))
     return StudyResult(

@@ -28,6 +28,7 @@ from hazardmap.landslide.rasters.surroundings import surroundings_of
 from hazardmap.landslide.settings import Settings
 from hazardmap.landslide.training import SpatialBlocks
 from hazardmap.landslide.validation import FOLDS, LEAST_LANDSLIDES
+from hazardmap.phrases import with_and
 from hazardmap.raster.geobox import GeoBox
 from hazardmap.raster.rasterize import PolygonMask
 from hazardmap.raster.surface import Surface
@@ -102,6 +103,10 @@ def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepa
     notes.raise_errors()
     assert surface is not None
     assert grid is not None
+    if unused := [
+        key for key in ("factors", "failures", "surveyed_area") if getattr(settings, key)
+    ]:
+        notes.warn(f"With no inventory there is no model, so nothing uses {with_and(unused)}.")
     notes.describe("landslide", result="a list of sites to survey, since there is no inventory")
     return Unmapped(surface, grid)
 

@@ -112,14 +112,27 @@ def _other_kind(tile: Tile, squares: Sequence[Floats], low: float, high: float) 
         if re.search(rf"(?<![a-z])({words})(?![a-z])", said) and least <= low < high <= most:
             return kind
     near, far = _pairs(squares, 1), _pairs(squares, _LAG)
-    return _kind_by_values(tile, near, far, low, high) if near.shape[1] > _FEWEST_CELLS else None
+    if near.shape[1] <= _FEWEST_CELLS:
+        return None
+    return _kind_by_values(tile, near, far, low, high, _keeps_rising(squares))
 
 
-def _kind_by_values(tile: Tile, near: Floats, far: Floats, low: float, high: float) -> str | None:
+def _keeps_rising(squares: Sequence[Floats]) -> bool:
+    """Whether a step is mostly followed by another the same way, as on a slope and not a border."""
+    signs = [
+        np.nan_to_num(np.sign(np.diff(one))) for square in squares for one in (square, square.T)
+    ]
+    onward = sum(np.count_nonzero(sign[:, 1:] * sign[:, :-1] > 0) for sign in signs)
+    return bool(onward > 0.8 * sum(map(np.count_nonzero, signs)))
+
+
+def _kind_by_values(
+    tile: Tile, near: Floats, far: Floats, low: float, high: float, has_slopes: bool
+) -> str | None:
     if low >= -1 and high <= 1:
         return "a mask, an index or a hillshade"
     is_whole, steps = not (near % 1).any(), np.abs(near[0] - near[1])
-    if is_whole and (kind := _kind_of_patches(near)):
+    if is_whole and not has_slopes and (kind := _kind_of_patches(near)):
         return kind
     roughness = steps.mean() / (np.abs(far[0] - far[1]).sum() or np.inf) * far.shape[1]
     is_bytes = (tile.dtype, tile.scale, tile.offset) == ("uint8", 1, 0)

@@ -42,6 +42,8 @@ class RankedHazard:
     """The relative density of held-out landslides where assets have these hazards, if known."""
     never_exposed: Flags
     """The flat assets that the method rules out, in the order of `by_asset`."""
+    is_sound: bool = True
+    """The inventory can carry the map."""
 
     @property
     def tower_hazard(self) -> Floats:

@@ -10,7 +10,9 @@ import shapely
 from numpy.testing import assert_array_equal
 
 import hazardmap
+from hazardmap.app.pipeline import run_study
 from hazardmap.errors import InputError
+from hazardmap.io.toml import read_toml
 from tests.landslide import studies
 from tests.landslide.studies import analyse, centres, columns_box, write_layer
 
@@ -137,3 +139,14 @@ def test_with_no_inventory_a_study_gives_just_the_list(study, tmp_path, monkeypa
         hazardmap.run(given | plan, tmp_path)
     with pytest.raises(InputError, match="no asset to survey"):
         hazardmap.run({"terrain": {"dem": "dem.tif"}, "landslide": {}}, tmp_path)
+
+
+def test_no_plan_is_offered_on_a_map_that_the_inventory_cannot_carry(study, tmp_path, monkeypatch):
+    monkeypatch.chdir(study.parent)
+    plan = {"grid": GRID, "reinforcement": {"budget": 9, "tower_cost": 1}}
+    finished = run_study(read_toml(study) | plan, tmp_path, workers=1)
+    landslide, reinforcement = finished.result.analyses
+    assert landslide.findings[0].startswith("The inventory cannot carry")
+    assert "held back" in reinforcement.findings[0]
+    assert (len(reinforcement.findings), reinforcement.top) == (1, [])
+    assert "reinforcement/plan.csv" in finished.files

@@ -91,4 +91,5 @@ def _for_later_analyses(
         hazard.calibration.inside_share if hazard.calibration else None,
         partial(landslide_rate, hazard, context),
         assets.never_exposed,
+        hazard.prepared.is_sound,
     )
