@@ -65,21 +65,6 @@ def bare(study: Path, out: Path) -> None:
         _write_cog(out / f"{name}.tif", np.load(out / f"{name}.npy", "r"), profile, predictor)
 
 
-def bare_own(study: Path, out: Path) -> None:
-    """The same with hazardmap's own writer, which is quicker than GDAL's."""
-    from hazardmap.raster.cog import CogWriter
-    from hazardmap.raster.geobox import GeoBox
-
-    profile = _read_inputs(study, out)
-    frame = GeoBox(*(profile[key] for key in ("crs", "transform", "width", "height")))
-    for name in OUTPUTS:
-        cells = np.load(out / f"{name}.npy", "r")
-        options = {"categorical": name == "hazard_class", "stepped": name == "hazard"}
-        with CogWriter(out / f"{name}.tif", frame, cells.dtype, 0, name, **options) as writer:
-            for window in frame.blocks(1024):
-                writer.write(window, cells[window.toslices()])
-
-
 def _tiles(study: Path) -> list[Path]:
     return [study.parent / name for name in tomllib.loads(study.read_text())["terrain"]["dem"]]
 

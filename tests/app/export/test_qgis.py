@@ -67,7 +67,7 @@ def test_files_opened_alone_are_styled_and_typed(seen):
     hazard, classes, layer, table = (seen["alone"][source] for source in ALONE)
     assert (hazard["type"], hazard["legend"][-1]) == ("singlebandpseudocolor", "1")
     assert classes["legend"] == [AWKWARD[0], "high"]
-    assert layer["legend"] == ["10 or more", "under 10", "0", "unknown"]
+    assert layer["legend"] == ["Risk (MW): 10 or more", "under 10", "0", "unknown"]
     assert layer["ids"][4:] == AWKWARD
     assert layer["numeric"] == ["fid", "rank", "risk"]
     assert (table["ids"][0], table["ids"][-1]) == ("007", AWKWARD[-1])

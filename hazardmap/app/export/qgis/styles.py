@@ -86,7 +86,9 @@ def vector_style(layer: VectorLayer, kind: Kind) -> list[Element]:
         )
     else:
         # QGIS's graduated renderer would leave out the features whose value is unknown.
-        rules = (_rule(style, *numbered) for numbered in uppermost_first)
+        rules = [_rule(style, *numbered) for numbered in uppermost_first]
+        if rules and not isinstance(symbols[-1].equals, str):  # a legend has no title of its own
+            rules[0].set("label", f"{style.title}: {rules[0].get('label')}")
         renderer = node("renderer-v2", node("rules", *rules, key="all"), drawn, type="RuleRenderer")
     renderer.set("symbollevels", "1")
     return [renderer, node("layerGeometryType", str(int(kind)))]
