@@ -40,14 +40,12 @@ def measure() -> Iterator[Row]:
     for name in hazard_map_peers.OUTPUTS:
         with rasterio.open(ours / "landslide" / f"{name}.tif") as raster:
             np.save(ours / f"{name}.npy", raster.read(1))
-    bare_s, own_s = (_peer(job, study, ours) for job in ("bare", "bare_own"))
+    bare_s = _peer("bare", study, ours)
     yield Row(
         f"{WORK_NAME}, beside only reading its inputs and writing its rasters",
         f"{ours_s / bare_s:.2f} times as long ({ours_s:.2f} s against {bare_s:.2f} s)",
         "2 at most",
         ours_s <= 2 * bare_s,
-        f"Through GDAL. With our own, quicker writer that takes {own_s:.2f} s, and the whole job "
-        f"{ours_s / own_s:.1f} times as long",
     )
     yield Row(f"{WORK_NAME}, again from the cache", f"{rerun_s:.2f} s", "", None)
     shutil.rmtree(folder)

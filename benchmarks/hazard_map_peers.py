@@ -12,7 +12,7 @@ import pyogrio
 import rasterio
 
 UTM = "EPSG:32639"
-COG = {"compress": "zstd", "level": 1, "num_threads": "all_cpus"}
+COG = {"compress": "deflate", "level": 1, "num_threads": "all_cpus"}
 OUTPUTS = ("slope", "hazard", "hazard_class")
 
 
@@ -112,5 +112,5 @@ def _rasters_by_gdal(study: Path, out: Path) -> None:
 
 
 if __name__ == "__main__":
-    job = {"script": script, "bare": bare, "bare_own": bare_own}[sys.argv[1]]
+    job = {"script": script, "bare": bare}[sys.argv[1]]
     job(Path(sys.argv[2]).absolute(), Path(sys.argv[3]).absolute())
