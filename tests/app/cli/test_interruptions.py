@@ -1,7 +1,6 @@
 """Runs that are killed, run out of room, or ask for far too much."""
 
 import os
-import resource
 import signal
 import subprocess
 import time
@@ -13,6 +12,8 @@ import pytest
 import hazardmap
 from hazardmap.app.cli.example import write_example
 from tests.app.cli.running import COMMAND, contents, hazardmap_command, quick_example
+
+resource = pytest.importorskip("resource", reason="Windows lacks these limits and signals")
 
 RERUN = ["run", "study.toml", "--only", "storm"]
 

@@ -100,6 +100,7 @@ def test_an_empty_layer_is_in_the_geopackage_but_not_on_the_map(tmp_path):
     assert '"title":"Lines"' in (tmp_path / "map.html").read_text("utf-8")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on file size")
 def test_a_geopackage_that_runs_out_of_room_never_passes_for_whole(tmp_path):
     code = """
 import resource, sys, numpy, pathlib, shapely

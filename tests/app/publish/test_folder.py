@@ -147,6 +147,7 @@ def test_a_geopackage_that_is_open_is_found_before_the_work(out):
     assert "results-edited-1.gpkg" in publish(out, NEW)[0]
 
 
+@pytest.mark.skipif(os.name != "posix", reason="modes do not close a folder on Windows")
 def test_a_read_only_folder_is_refused():
     # Root may write anywhere, so the claim is made as an ordinary user.
     script = (
