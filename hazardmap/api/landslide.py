@@ -200,7 +200,6 @@ class LandslideModel:
             if _ground_of(prepared) == _ground_of(fitted):
                 context.notes.warnings.clear()  # `fit` gave those that hold
                 return own
-            prepared = replace(prepared, flaws=fitted.flaws)  # they are the model's on any ground
             if prepared.surface.fingerprint == fitted.surface.fingerprint:
                 prepared = replace(prepared, inventory=fitted.inventory, evidence=fitted.evidence)
             return _mapped(prepared, own._owner, context)

@@ -85,7 +85,10 @@ class HazardMap:
     def saved(self) -> SavedModel:
         """What another area needs in order to use this map's model."""
         pairs, cell_size_m = self.thresholds, float(f"{self.stack.geobox.cell_size_m:.6g}")
-        rules = (self.prepared.flat_is_safe, self.calibration)
+        prepared = self.prepared
+        causes = tuple(flaw.cause for flaw in prepared.flaws if flaw.undoes_map)
+        unsound = prepared.saved.unsound if prepared.saved else causes
+        rules = (prepared.flat_is_safe, self.calibration, unsound)
         return SavedModel(self.model, pairs.cells, pairs.assets, self.radius_m, cell_size_m, *rules)
 
     @cached_property

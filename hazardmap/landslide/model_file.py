@@ -37,6 +37,8 @@ class SavedModel:
     cell_size_m: float | None = None
     flat_is_safe: bool = False
     calibration: Calibration | None = None
+    unsound: tuple[str, ...] = ()
+    """Why the inventory of its fit could not carry a map, which holds on any ground."""
 
 
 def model_document(saved: SavedModel) -> dict[str, Any]:
@@ -45,6 +47,7 @@ def model_document(saved: SavedModel) -> dict[str, Any]:
     document = {
         "format": 1,
         "method": model.method.name,
+        "unsound": list(saved.unsound) or None,
         "thresholds": saved.thresholds and list(saved.thresholds),
         "asset_thresholds": saved.asset_thresholds and list(saved.asset_thresholds),
         "radius_m": saved.radius_m,
@@ -89,6 +92,7 @@ def parse_model(text: str, source: str) -> SavedModel:
         file.cell_size_m,
         file.flat_is_safe,
         file.hit_chance,
+        tuple(file.unsound),
     )
 
 

@@ -84,8 +84,9 @@ class Prepared:
 
     @property
     def is_sound(self) -> bool:
-        """Whether the inventory can carry the map."""
-        return not any(flaw.undoes_map for flaw in self.flaws)
+        """Whether the inventory can carry the map, and so could that of a saved model."""
+        is_saved_sound = not (self.saved and self.saved.unsound)
+        return is_saved_sound and not any(flaw.undoes_map for flaw in self.flaws)
 
 
 def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepared | Unmapped:
@@ -215,7 +216,12 @@ def _why_no_footprint(inventory: Inventory) -> str:
 
 def raise_alarm(prepared: Prepared, notes: Notes) -> None:
     """Say so if the inventory cannot carry the map."""
-    if grave := [flaw for flaw in prepared.flaws if flaw.undoes_map]:
+    if prepared.saved and prepared.saved.unsound:
+        notes.alarm(
+            "The model was fitted to an inventory that cannot carry a hazard map, so spend nothing "
+            f"on this ranking. {'. '.join(prepared.saved.unsound)}. Mend that, and fit it again."
+        )
+    elif grave := [flaw for flaw in prepared.flaws if flaw.undoes_map]:
         lead = "show where this map holds" if prepared.saved else "carry a hazard map"
         causes = " ".join(f"{flaw.cause}. {flaw.remedy}." for flaw in grave)
         notes.alarm(f"The inventory cannot {lead}, so spend nothing on this ranking. {causes}")

@@ -102,6 +102,7 @@ class ModelFile(Section):
     cell_size_m: float | None = Field(None, gt=0, description="The cell size of the fit's DEM")
     flat_is_safe: bool = Field(False, description="A flat site is never exposed")
     hit_chance: Calibration | None = Field(None, description="From a score to a chance")
+    unsound: list[str] = Field([], description="Why the fit's inventory could not carry a map")
     factors: dict[str, FactorEntry] = Field(
         min_length=1, max_length=limits.FACTORS.most + 2, description="Each factor by its name"
     )
