@@ -1,6 +1,6 @@
 """The ranked tables of towers, lines and substations."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +22,7 @@ from hazardmap.grid.ranking import (
 )
 from hazardmap.landslide.backtest import backtest
 from hazardmap.landslide.bootstrap import COLUMNS, Intervals, bootstrap_intervals, refit_shifts
+from hazardmap.landslide.columns import LINE_COLUMNS, POINT_COLUMNS, SITE_COLUMNS, users_columns
 from hazardmap.landslide.exposure import (
     DECIMALS,
     Places,
@@ -30,7 +31,6 @@ from hazardmap.landslide.exposure import (
     part_columns,
 )
 from hazardmap.landslide.hazard_map import HazardMap
-from hazardmap.landslide.rasters.site import Site
 from hazardmap.landslide.risk import Ranker, Standing
 from hazardmap.landslide.sites import Sites, asset_places, measure_sites
 from hazardmap.landslide.survey import survey_list
@@ -40,14 +40,6 @@ from hazardmap.runtime.context import Context
 Sheds = Sequence[Shed | None]
 
 
-_POINT_COLUMNS = (
-    "rank id line kind lon lat hazard hazard_class coverage curtailed_mw risk status assumed"
-)
-_LINE_COLUMNS = (
-    "rank id towers hazardous_towers total_hazard hazard max_tower_hazard assessed_share "
-    "curtailed_mw risk status assumed"
-)
-_SITE_COLUMNS = ("hit_chance", *Site._fields, "nearest_landslide_m", "no_evidence_towers")
 _NOUNS: dict[str, Kind] = {"towers": "tower", "lines": "line", "sites": "site"}
 _WHOLE_NUMBERS = ("rank", "rank_best", "rank_worst", "hazardous_towers", "no_evidence_towers")
 
@@ -96,7 +88,7 @@ def rank_assets(hazard: HazardMap, grid: Grid, context: Context) -> RankedAssets
     tables, carried = {}, {}
     for kind, noun in _NOUNS.items():
         columns = described[kind] | _outcome(standings[kind], ranker, kind, grid, spread.get(kind))
-        users = _renamed(assets.carried(noun), columns)
+        users = users_columns(assets.carried(noun), columns)
         tables[kind] = _table(getattr(assets, kind), columns | users, ranker.by_id[kind])
         carried[kind] = list(users)
     failures = hazard.prepared.failures
@@ -168,20 +160,6 @@ def _class_names(hazard: Floats, no_evidence: Flags, thresholds: Thresholds) -> 
     return np.array(HAZARD_CLASSES, object)[classes]
 
 
-def _renamed(carried: pd.DataFrame, ours: Iterable[str]) -> dict[str, pd.Series]:
-    """The user's columns. One that is named like ours, or like a part, gets `user_` before it."""
-    in_any_table = (*_POINT_COLUMNS.split(), *_LINE_COLUMNS.split(), *_SITE_COLUMNS)
-    taken = {"fid", "geom", "geometry", *in_any_table, *map(str.casefold, ours)}
-    found = {}
-    for given, values in carried.items():
-        name = str(given)
-        while name.casefold() in taken or part_columns([name]):
-            name = f"user_{name}"
-        found[name] = values
-        taken.add(name.casefold())
-    return found
-
-
 def _outcome(
     standing: Standing, ranker: Ranker, kind: str, grid: Grid, spread: Intervals | None
 ) -> dict[str, Any]:
@@ -218,12 +196,12 @@ def _column(name: str, values: Any) -> Any:
 
 def _in_order(names: list[str]) -> list[str]:
     """What and how bad come first, then why, then the site and the user's own columns."""
-    leading = _POINT_COLUMNS if "hit_chance" in names else _LINE_COLUMNS
+    leading = POINT_COLUMNS if "hit_chance" in names else LINE_COLUMNS
     first = [name for name in leading.split() if name in names]
     others = [name for name in names if name not in first]
     # Programs may count on the places of the older columns.
     end = others.index(COLUMNS[-1]) + 1
-    return first + sorted(others[:end], key=_SITE_COLUMNS.__contains__) + others[end:]
+    return first + sorted(others[:end], key=SITE_COLUMNS.__contains__) + others[end:]
 
 
 def _bus_texts(sheds: Sheds, grid: Grid) -> list[str]:

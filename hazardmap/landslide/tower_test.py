@@ -85,7 +85,7 @@ class TowerTest:
         """The sum of the chances, over the hits that there were."""
         if not (found := self.chances):
             return None
-        return float(found.weight @ found.score / (found.weight @ found.is_hit))
+        return float(np.sum(found.weight * found.score) / np.sum(found.weight * found.is_hit))
 
 
 def tower_test(

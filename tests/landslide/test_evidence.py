@@ -87,10 +87,22 @@ def test_the_first_finding_says_so_and_nothing_praises_the_map(outcome):
     assert not any("Look first" in text for text in others)
 
 
+def test_a_saved_model_remembers_that_its_inventory_could_not_carry_it(outcome, study, tmp_path):
+    keys = {"inventory": None, "grid": GRID}
+    once = analyse(study, model=outcome.save_model(tmp_path / "once.json"), **keys)
+    twice = analyse(study, model=once.save_model(tmp_path / "twice.json"), **keys)
+    assert twice.result.findings[0].startswith("The model was fitted to an inventory that cannot")
+    assert twice.summary["inventory_carries_map"] is False
+    write_layer(study.parent / "searched.gpkg", [columns_box(0, 60)])
+    sound = analyse(study, surveyed_area="searched.gpkg").save_model(tmp_path / "sound.json")
+    assert not analyse(study, model=sound, **keys).notes.alarms
+
+
 def test_the_users_columns_come_along_and_never_replace_ours(outcome):
     towers = outcome.table("towers")
     assert towers.loc["far", ["owner", "user_risk"]].tolist() == ["d", "z"]
     assert outcome.table("lines")["name"]["L3"] == "East"
+    assert outcome.table("survey").loc["foot", ["owner", "user_risk"]].tolist() == ["c", "y"]
 
 
 def test_no_kept_column_is_lost_or_taken_for_one_of_another_table(study):

@@ -56,7 +56,7 @@ def test_a_pit_passes_nothing_on_and_gentle_ground_stops_what_is_steep():
 
 
 def test_a_plain_is_steep_below_a_cliff_and_on_its_crest_only_near_the_edge(tmp_path, context):
-    heights = np.tile(np.where(np.arange(200) < 100, 400, 0), (5, 1))
+    heights = np.tile(np.where(np.arange(200) < 100, 450, 50), (5, 1))
     found = sites(around_of(heights, tmp_path, context), [2] * 4, [90, 97, 105, 180], context)
     assert found.slope_deg.tolist() == [0] * 4
     edge, foot = np.degrees(np.arctan(400 / 90)), np.degrees(np.arctan(400 / 180))

@@ -90,7 +90,7 @@ def survey_sheets(
         return Sheets([])
     measures = site_measures(surface, (first["lon"].to_numpy(), first["lat"].to_numpy()), context)
     rows = [
-        first.iloc[at].to_dict()
+        first.iloc[at].loc[:"assumed"].to_dict()
         | measures.iloc[at].to_dict()
         | {"table": "survey", "at": at, "asset": asset, "known_as": names.survey[at]}
         | {"standing": f"Number {at + 1} of {len(survey):,} to survey"}
