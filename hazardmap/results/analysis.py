@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from pandas import DataFrame
 
+_FEW_ANALYSES = 3
+
 
 @dataclass(frozen=True)
 class RankedHazard:
@@ -141,3 +143,8 @@ class StudyResult:
     versions: Mapping[str, str] = field(default_factory=dict)
     in_memory: Mapping[str, str] = field(default_factory=dict)
     """The type of each input that was an object and no file, by its key."""
+
+    def at_a_glance(self) -> list[int]:
+        """How many of each analysis's findings stand at the front. Of many, only the chief one."""
+        counts = [len(analysis.findings) for analysis in self.analyses]
+        return counts if len(counts) <= _FEW_ANALYSES else [counts[0], *[1] * len(counts[1:])]

@@ -7,7 +7,7 @@ import shapely
 from scripts.example import island
 
 ROUTES_KM = {
-    "Over the ridge": [(70.9, 27.4), (66, 35), (61.8, 44)],
+    "Direct": [(70.9, 27.4), (66, 35), (61.8, 44)],
     "By the east coast": [(70.9, 27.4), (75, 33), (76, 39), (71, 48), (65, 48), (61.8, 44)],
     "Along the north shore": [(41.8, 48.6), (50, 50), (57, 49.5), (61, 48), (61.8, 44)],
 }

@@ -48,11 +48,14 @@ def show_run(finished: Finished) -> None:
     findings = [text for analysis in result.analyses for text in analysis.findings]
     events.emit_texts("finding", (text for text in findings if text not in result.alarms))
     events.emit_written(finished.files.values())
-    for analysis in result.analyses:
+    fronts = result.at_a_glance()
+    is_abridged = sum(fronts) < len(findings)
+    for analysis, front in zip(result.analyses, fronts, strict=True):
         show(f"\n{analysis.title}\n{'-' * len(analysis.title)}")
-        for finding in analysis.findings:
+        for finding in analysis.findings[:front]:
             show(wrapped(finding, "", sys.stdout))
-        for listing in analysis.top:
+        lists = int(analysis is result.analyses[0]) if is_abridged else None
+        for listing in analysis.top[:lists]:
             _show_listing(listing)
     tell_all("Warnings", result.warnings)
     show(f"\nWrote {counted(len(finished.files), 'file')} to {finished.folder}")

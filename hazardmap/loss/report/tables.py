@@ -21,7 +21,7 @@ from hazardmap.results.styles import Graded
 
 GAIN = "gain_mwh_per_year"
 _DECIMALS = 9
-_LINE_RAMP = ("#d9dde1", "#bcc3ca", "#9aa3ad", "#77828e")
+_LINE_RAMP = ("#b4bcc4", "#98a2ad", "#7b8794", "#5b6672")
 _BUS_RAMP = ("#fdbe85", "#fd8d3c", "#e6550d", "#a63603")
 
 

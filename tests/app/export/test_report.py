@@ -46,7 +46,8 @@ def test_the_answer_comes_first_and_text_stays_text(visit, outputs):
         *AWKWARD,
         "It passes.",
     ]
-    assert page.locator("#findings td:nth-child(2)").all_text_contents()[4:] == AWKWARD
+    top = page.locator(".analysis table").first
+    assert top.locator("td:nth-child(2)").all_text_contents()[4:] == AWKWARD
     assert {*AWKWARD[2:], "$ per km$"} <= set(page.locator("svg text").all_text_contents())
     assert page.locator("#warnings li").all_text_contents() == ["A doubt.", "A guess."]
     assert "ab" * 32 in page.inner_text("#inputs")

@@ -97,7 +97,7 @@ def write_report(
     maps: Sequence[MapPanel | None],
     has_map: bool,
 ) -> None:
-    """The findings of all analyses come first, then a section for each."""
+    """The chief findings of all analyses come first, then a section for each."""
     next_chart, next_map, numbers = iter(charts), iter(maps), count(1)
     drawn = (
         next(next_map if isinstance(one, MapView) else next_chart) for one, _ in _panels(result)
@@ -106,18 +106,22 @@ def write_report(
         {
             "name": analysis.name,
             "title": analysis.title,
-            "findings": [text for text in analysis.findings if text not in result.alarms],
+            "findings": [text for text in analysis.findings[:front] if text not in result.alarms],
+            "more": analysis.findings[front:],
             "top": [printed_table(listing) for listing in analysis.top],
             "blocks": [_prepared(block, drawn, numbers) for block in analysis.report],
         }
-        for analysis in result.analyses
+        for analysis, front in zip(result.analyses, result.at_a_glance(), strict=True)
     ]
+    parts = ("blocks", "more", "top") if len(sections) > 1 else ("blocks",)
+    detailed = [section for section in sections if any(section[part] for part in parts)]
     values = {"study": result, "sections": sections, "settings": [*setting_rows(result.settings)]}
     blocks = (block for analysis in result.analyses for block in analysis.report)
     write_page(
         "report/report.html",
         path,
         has_map=has_map,
+        detailed=detailed,
         alarms=[headline(alarm) for alarm in result.alarms],
         warnings=[text for text in result.warnings if text not in result.alarms],
         first_sheet=next((block.anchor for block in blocks if isinstance(block, Sheet)), None),
