@@ -38,7 +38,7 @@ def check_terrain(mosaic: Mosaic, low: float, high: float, step: float, notes: N
     """Name what cannot be ground. `step` is the greatest between two neighbouring cells."""
     name, span = mosaic.name, f"{low:,.0f} to {high:,.0f}"
     samples = list(_samples(mosaic))
-    if low == high:
+    if low == high <= HIGHEST_LAND_M:
         notes.warn(f"{name}: every cell is {low:g} m high, so all is flat. Check that it is a DEM.")
     elif kind := _other_kind(mosaic.tiles[0], [cells for cells, _ in samples], low, high):
         notes.alarm(

@@ -1,5 +1,6 @@
 """Settings of the whole process, changed for a call and put back when no call is left."""
 
+import multiprocessing
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -20,7 +21,7 @@ def as_guest(*changes: Change) -> Iterator[None]:
         _calls += 1
     try:
         with _lock:
-            for change in changes:
+            for change in (_start_method_left_open, *changes):
                 if change not in _made:
                     _undo.enter_context(change())
                     _made.add(change)
@@ -31,3 +32,12 @@ def as_guest(*changes: Change) -> Iterator[None]:
             if not _calls:
                 _made.clear()
                 _undo.close()
+
+
+@contextmanager
+def _start_method_left_open() -> Iterator[None]:
+    """scikit-learn asks for the default, which settles it: the host could then choose no other."""
+    was_open = multiprocessing.get_start_method(allow_none=True) is None
+    yield
+    if was_open:
+        multiprocessing.set_start_method(None, force=True)

@@ -236,6 +236,6 @@ def _sections(value: object, key: str) -> Iterator[tuple[str, Section]]:
     elif isinstance(value, dict):
         for name, item in value.items():
             yield from _sections(item, f"{key}.{name}")
-    elif isinstance(value, list):
+    elif isinstance(value, list) and not {*map(type, value)} <= {int, float}:
         for number, item in enumerate(value, 1):
             yield from _sections(item, f"{key}[{number}]")

@@ -55,6 +55,8 @@ def is_table(value: object) -> TypeGuard[Mapping[Any, Any]]:
 
 def _as_toml(value: Any, kind: type[Section], path: KeyPath) -> Any:
     """New dicts and lists, with what Python writes in its own way as TOML has it. Data stays."""
+    if type(value) is list and {*map(type, value)} <= {int, float}:
+        return value.copy()  # at once, since a forest has thousands of these
     if is_table(value):
         return {str(key): _as_toml(item, kind, (*path, str(key))) for key, item in value.items()}
     if isinstance(value, list | tuple | range | GeneratorType | map):

@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 
 import hazardmap as hm
+from tests.app.cli.running import sparse_example
 
 ROOT = Path(__file__).parents[2]
 RATES = pd.DataFrame({"year": [2021, 2022, 2023], "ice": [0.1, 0.6, 0.2], "wind": [0.2, 0.3, 0.2]})
@@ -38,7 +39,7 @@ def test_frames_give_the_files_that_paths_give(tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     study = tomllib.loads(Path("study.toml").read_text(encoding="utf-8"))
     del study["resilience"]
-    study["grid"]["model"] = "dc"
+    study["grid"]["model"], study["landslide"]["method"] = "dc", "regression"
     from_paths = hm.run(study, tmp_path / "paths", workers=1)
     from_frames = hm.run(in_memory(study), tmp_path / "frames", workers=1)
     assert "landslide/towers.csv" in csvs(from_paths)
@@ -121,7 +122,8 @@ def test_it_runs_inside_a_program_that_is_not_python(host, has_interpreter, tmp_
 
 
 def test_the_host_is_left_as_it_was_found(tmp_path):
-    command = [sys.executable, Path(__file__).with_name("host.py"), ROOT / "study.toml", tmp_path]
+    study = sparse_example(tmp_path / "in")
+    command = [sys.executable, Path(__file__).with_name("host.py"), study, tmp_path / "out"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.stderr == ""
     before, after = json.loads(done.stdout)

@@ -76,7 +76,7 @@ def test_rates_that_cannot_be_had_are_refused():
 
 @pytest.fixture
 def two_slopes(tmp_path, monkeypatch):
-    """Landslides are known on the western slope only. Line 2 cuts 30 MW, and line 1 40 MW."""
+    """Only the western slope was searched. Line 2 cuts 30 MW, and line 1 40 MW."""
     monkeypatch.chdir(tmp_path)
     cols = np.arange(100)
     heights = 60 * np.maximum(20 - cols, 0) + 90 * np.maximum(cols - 79, 0)
@@ -87,10 +87,11 @@ def two_slopes(tmp_path, monkeypatch):
     write_layer("lines.gpkg", routes, id=["2", "1"], branch=[2, 1])
     write_layer("new.gpkg", [*routes, *centres([3], [90])], id=["west", "east", "hilltop"])
     Path("case.m").write_text(studies.CASE)
+    write_layer("west.gpkg", [studies.columns_box(0, 60)])
     fit = {"radius_m": 0, "thresholds": [0.6, 0.7], "stable_distance_m": 500}
     return {
         "terrain": {"dem": "dem.tif"},
-        "landslide": {"inventory": "slides.gpkg", **fit},
+        "landslide": {"inventory": "slides.gpkg", "surveyed_area": "west.gpkg", **fit},
         "grid": {
             "case": "case.m",
             "model": "dc",

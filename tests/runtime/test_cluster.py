@@ -9,12 +9,11 @@ from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 
-from hazardmap.app.cli.example import example_study
 from hazardmap.app.pipeline import run_study
 from hazardmap.errors import HazardmapError, InputError
 from hazardmap.runtime.cluster import ClusterWorkers
 from hazardmap.runtime.workers import Progress
-from tests.app.cli.running import contents
+from tests.app.cli.running import contents, sparse_example
 
 
 @pytest.fixture
@@ -56,9 +55,10 @@ class KillsAWorker(Progress):
 
 def test_a_cluster_gives_the_same_files_also_when_a_worker_is_killed(cluster, tmp_path):
     address, workers = cluster
-    run_study(example_study(), tmp_path / "local", workers=1)
+    study = sparse_example(tmp_path / "in")
+    run_study(study, tmp_path / "local", workers=1)
     options = {"cache": False, "block_cells": 256, "progress": KillsAWorker(workers[0])}
-    run_study(example_study(), tmp_path / "cluster", scheduler=address, **options)
+    run_study(study, tmp_path / "cluster", scheduler=address, **options)
     assert workers[0].poll() is not None
     assert contents(tmp_path / "cluster") == contents(tmp_path / "local")
 

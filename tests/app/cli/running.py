@@ -22,6 +22,18 @@ def contents(folder):
 
 def quick_example(folder):
     """The example under the regression, for tests that have no use for its forests."""
+    return _changed_example(folder, {'"auto"\n': '"regression"\n'})
+
+
+def sparse_example(folder):
+    """The example with a ninth of its landslides, whose forests grow quickly."""
+    path = '"vectors/landslides.gpkg"'
+    few = f'{{ path = {path}, where = "year >= 2021" }}'
+    return _changed_example(folder, {path: few, "failures =": "# failures ="})
+
+
+def _changed_example(folder, changes):
     study = write_example(folder)
-    study.write_text(study.read_text("utf-8").replace('"auto"\n', '"regression"\n'), "utf-8")
+    for old, new in changes.items():
+        study.write_text(study.read_text("utf-8").replace(old, new), "utf-8")
     return study

@@ -50,6 +50,10 @@ def test_demo_states_its_size_and_ends_with_the_top_assets_and_the_files(demo):
     assert "900 landslides" in done.stderr.splitlines()[0]
     assert "Northgate-Ironpit" in done.stdout
     assert "report.html" in done.stdout.splitlines()[-3]
+    assert len(done.stdout.splitlines()) < 50
+    front, rest = (out / "report.html").read_text("utf-8").split('id="analysis-', 1)
+    assert [words in front for words in ("MWh a year", "pays back", "<table")] == [1, 1, 0]
+    assert all(words in rest for words in ("past failures", "Where the money goes"))
     for name, header in HEADERS.items():
         columns = (out / name).read_text("utf-8-sig").splitlines()[0].split(",")
         assert set(header.split(",")) <= set(columns), name

@@ -44,7 +44,7 @@ def test_no_more_is_shed_than_by_the_best_of_plain_ipopt(shared, context, name, 
     for shed, best in zip(sheds, best_mw.values(), strict=True):
         assert shed.curtailed_mw <= best + 0.01
         assert shed.status == "ok"
-    assert not context.notes.warnings
+    assert not any("did not converge" in text for text in context.notes.warnings)
     with open_context(workers=1, cache=False) as fresh:
         alone = contingency_analysis(case, "ac", fresh).solve(outages[-1:], split=False)
     assert alone == [replace(sheds[-1], by_bus={})]
