@@ -1,8 +1,10 @@
 """Run one task over many items: on local threads, on local processes, or on a Dask cluster."""
 
+import ctypes
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 import uuid
@@ -81,6 +83,7 @@ class Workers:
         # loky, unlike multiprocessing, does not import the caller's script in each worker.
         import loky
 
+        _give_back_free_memory()
         if self._pool is None:
             self._pool = loky.ProcessPoolExecutor(
                 self.count, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
@@ -144,6 +147,12 @@ def run_packed(packed: tuple[str, bytes], item: object) -> object:
             del tasks[next(iter(tasks))]
         tasks[name] = pickle.loads(payload)
     return tasks[name](item)
+
+
+def _give_back_free_memory() -> None:
+    """glibc keeps what the raster threads freed, hundreds of MB, which the workers now need."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _follow_parent(parent: int) -> None:
