@@ -16,6 +16,9 @@ from hazardmap.loss.simulation import Simulation, effort
 
 _PLAYING = "Playing the events"
 _FEW_BUSES = 500
+# A tower that seldom falls may yet fall in one draw, which would stand for many times its rate
+# and put it first. So no draw stands for more than this share of the falls of those it reached.
+_MOST_BY_ONE_DRAW = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +102,9 @@ class Draws:
                 own = self._members[section]
                 if extra := round(whole.mwh - without.mwh - self.alone_mwh[own[0]], 9):
                     own = self.triggers.within_reach(own[chances[own] > 0], event.centre)
-                    yearly = extra * event.per_year / share / len(self.events)
-                    gains[own] += yearly * fallen_shares(chances[own], count)
+                    most = _MOST_BY_ONE_DRAW * self.triggers.per_year * chances[own].sum() / count
+                    often = min(event.per_year / share / len(self.events), most)
+                    gains[own] += extra * often * fallen_shares(chances[own], count)
         return gains
 
     def _weighed(self, at: int, damage: Damage) -> tuple[list[int], float]:

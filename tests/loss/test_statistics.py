@@ -11,7 +11,7 @@ import hazardmap
 from hazardmap.grid.monte_carlo import estimate
 from hazardmap.grid.outage import Outage
 from hazardmap.loss.draws import Draws, alone_mwh
-from hazardmap.loss.events import Triggers, fallen_shares
+from hazardmap.loss.events import Event, Triggers, fallen_shares
 from hazardmap.loss.load import LoadLevels
 from hazardmap.loss.recovery import Crews
 from hazardmap.loss.sections import Sections
@@ -106,6 +106,12 @@ def test_a_joint_failure_is_found_however_rare_it_is(model):
     empty, _ = model(HAND_GRID, [0, 1], [1e-7, 3e-7])
     loss = loss_of(empty.with_more(1000, np.zeros(2), np.random.default_rng(0)))
     assert loss.mean == pytest.approx(1e-7 * 3e-7 / PER_YEAR * 72 * 100, rel=0.1, abs=0)
+
+
+def test_one_lucky_draw_credits_a_tower_with_no_more_than_its_falls_can_cut(model):
+    empty, _ = model(HAND_GRID, [0, 1], [0.15, 1e-7])
+    both_fall = Event(0.15, np.zeros(3), np.arange(2), np.zeros(2))
+    assert 0 < replace(empty, events=[both_fall]).gains()[1] <= 1e-7 * 72 * 100
 
 
 @pytest.mark.parametrize("count", [1, 2, 4, 5])

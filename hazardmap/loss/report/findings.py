@@ -59,7 +59,9 @@ def assumptions(found: Loss) -> str:
         part.sum() for part in np.split(rates, [len(found.prepared.grid.assets.towers)])
     )
     falls = [
-        f"{amount(rate)} {noun}" for rate, noun in ((towers, "tower"), (sites, "site")) if rate
+        f"{amount(rate)} falls of {noun}"
+        for rate, noun in ((towers, "towers"), (sites, "sites"))
+        if rate
     ]
     often, radius = settings.events_per_year, settings.event_radius_km
     when = f"once in {amount(1 / often)} years" if often < 1 else f"{amount(often)} times a year"
@@ -67,7 +69,7 @@ def assumptions(found: Loss) -> str:
     where = f"reach {amount(radius)} km and strike any one place" if radius else "cover the grid"
     losses = found.sensitivity["mwh_per_year"]
     return (
-        f"This assumes {with_and(falls)} falls a year, in storms or earthquakes that {where} "
+        f"This assumes {with_and(falls)} a year, in storms or earthquakes that {where} "
         f"{when}, and {counted(settings.crews, 'crew')} with {amount(settings.repair_h)} hours "
         "for each tower. The interval covers only the noise of the draws: with the same falls in "
         f"larger or smaller events, the loss runs from {roughly(losses.min())} to "
@@ -94,7 +96,11 @@ def _left_out(found: Loss) -> str:
     counts = Counter(statuses(found).tolist())
     if not (unknown := len(found.gains) - counts["ok"]):
         return ""
-    parts = with_and(f"{counts[status]:,} {why}" for status, why in _WHY.items() if counts[status])
+    parts = with_and(
+        f"all {why}" if counts[status] == unknown > 1 else f"{counts[status]:,} {why}"
+        for status, why in _WHY.items()
+        if counts[status]
+    )
     return (
         f"That leaves out {unknown:,} of {counted(len(found.gains), 'asset')} "
         f"({amount(100 * unknown / len(found.gains), 2)}%), whose loss is unknown: {parts}. "

@@ -82,12 +82,13 @@ def _summary(found: Loss) -> dict[str, Any]:
 
 
 def _top_assets(tables: Tables) -> Iterator[Listing]:
-    figures = {"falls_per_year": "Falls a year", GAIN: "Gain (MWh a year)"}
+    figures = {"years": "Falls once in (years)", GAIN: "Gain (MWh a year)"}
     for table, noun, where in (
         (tables.towers, "Tower", "line"),
         (tables.substations, "Site", "kind"),
     ):
         if len(top := table[table[GAIN] > 0].head(_TOP)):
+            top = top.assign(years=(1 / top["falls_per_year"]).round())
             columns = {"rank": "Rank", "id": noun, where: where.capitalize(), **figures}
             yield Listing(f"{noun}s that would save most if they never fell", top, columns)
 

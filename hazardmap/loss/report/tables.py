@@ -21,7 +21,7 @@ from hazardmap.results.styles import Graded
 
 GAIN = "gain_mwh_per_year"
 _DECIMALS = 9
-_LINE_RAMP = ("#b4bcc4", "#98a2ad", "#7b8794", "#5b6672")
+_LINE_RAMP = ("#c3c9cf", "#adb5bd", "#949ea8", "#77828e")
 _BUS_RAMP = ("#fdbe85", "#fd8d3c", "#e6550d", "#a63603")
 
 
