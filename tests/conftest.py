@@ -57,7 +57,8 @@ def browser():
 def qgis_python():
     """The interpreter that has QGIS's bindings."""
     probe = [SYSTEM_PYTHON, "-c", "import qgis.core"]
-    if not Path(SYSTEM_PYTHON).exists() or subprocess.run(probe, capture_output=True).returncode:
+    is_there = os.name == "posix" and Path(SYSTEM_PYTHON).exists()
+    if not is_there or subprocess.run(probe, capture_output=True).returncode:
         pytest.skip("QGIS is missing")
     return SYSTEM_PYTHON
 

@@ -1,7 +1,6 @@
 import copy
 
 import numpy as np
-import pandapower as pp
 import pandas as pd
 import pytest
 
@@ -21,7 +20,12 @@ def path(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def net():
+def pp():
+    return pytest.importorskip("pandapower")
+
+
+@pytest.fixture(scope="module")
+def net(pp):
     """Synthetic: 7 MW at the end of a spur, beyond 3 MW."""
     net = pp.create_empty_network()
     pp.create_buses(net, 3, 110)
@@ -68,7 +72,7 @@ def test_a_failed_outage_is_nan_with_a_warning(path):
     assert "load shed is unknown" in str(caught[-1].message)
 
 
-def test_a_live_network_is_read_and_left_as_it_was(net):
+def test_a_live_network_is_read_and_left_as_it_was(net, pp):
     before = copy.deepcopy(net)
     assert load_shed(net, model="dc")["curtailed_mw"].tolist() == [10, 7]
     assert pp.toolbox.nets_equal(net, before)

@@ -1,4 +1,5 @@
 import math
+import shutil
 import subprocess
 
 import numpy as np
@@ -102,6 +103,7 @@ def test_cells_and_places_convert_both_ways():
     assert not geobox.contains(*geobox.cells_at([105.0, np.nan], [0.0, 0.0])).any()
 
 
+@pytest.mark.skipif(not shutil.which("gdaldem"), reason="GDAL's programs are missing")
 def test_agrees_with_gdaldem(tmp_path, context, shared):
     dem = shared / "data/balakot/AW3D30.tif"
     subprocess.run(["gdaldem", "slope", "-q", dem, tmp_path / "s.tif"], check=True)

@@ -47,7 +47,9 @@ def demo(tmp_path_factory):
 def test_demo_states_its_size_and_ends_with_the_top_assets_and_the_files(demo):
     done, out = demo
     assert done.returncode == 0, done.stderr
-    assert "900 landslides" in done.stderr.splitlines()[0]
+    # A slow machine also says how much time is left.
+    said = [line for line in done.stderr.splitlines() if not line.endswith(" left")]
+    assert "900 landslides" in said[0]
     assert "Northgate-Ironpit" in done.stdout
     assert "report.html" in done.stdout.splitlines()[-3]
     assert len(done.stdout.splitlines()) < 50

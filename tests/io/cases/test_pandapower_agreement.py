@@ -1,7 +1,6 @@
 import copy
 
 import numpy as np
-import pandapower as pp
 import pandas as pd
 import pytest
 
@@ -10,6 +9,7 @@ from hazardmap.grid.outage import Outage
 from tests.io.cases.flows import voltages
 from tests.io.cases.samples import read
 
+pp = pytest.importorskip("pandapower")
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 

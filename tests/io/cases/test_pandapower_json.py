@@ -38,7 +38,7 @@ def test_a_generator_with_no_rating_is_not_boundless(tmp_path, context):
 
 def test_a_module_that_the_file_names_is_not_imported(tmp_path, context, monkeypatch):
     (tmp_path / "named_in_the_file.py").write_text("class Thing: ...")
-    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
     thing = {"_module": "named_in_the_file", "_class": "Thing", "_object": "{}"}
     text = two_bus_net(extra=thing, controller=frame([0], object=[thing], in_service=[True]))
     assert len(read(text, tmp_path, context, "net.json").buses) == 2
