@@ -171,7 +171,8 @@ def _check_status(reply: requests.Response) -> None:
 def _explained(error: requests.RequestException) -> ServiceError:
     """In our own words: those of the library are long, and may hold a proxy's password."""
     text, kinds = str(error), requests.exceptions
-    if isinstance(error, kinds.SSLError) and "certificate" in text.lower():
+    # Windows gives the reason in the user's language, so there only the error's name tells.
+    if isinstance(error, kinds.SSLError) and re.search("(?i)certificate|CertVerification", text):
         return ServiceError(
             "Its certificate is not trusted. Add your company's authority to the system's "
             "certificates, or name its file in REQUESTS_CA_BUNDLE."

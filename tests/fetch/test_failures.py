@@ -191,3 +191,15 @@ def test_a_companys_certificate_counts_once_it_is_trusted(tmp_path, monkeypatch,
         monkeypatch.setenv(variable, str(tmp_path / "authority.pem"))
         assert hm.fetch(tmp_path, AREA, only="grid", mirror=server.url).exists()
     assert [one.target for one in proxy.log] == [server.url.removeprefix("https://")] * 2
+
+
+def test_an_untrusted_certificate_is_named_in_whatever_language_windows_speaks(
+    tmp_path, monkeypatch, pauses
+):
+    def refuse(*_, **__):
+        raise ssl.SSLCertVerificationError("Das Stammzertifikat ist nicht vertrauenswürdig.")
+
+    monkeypatch.setattr("truststore.SSLContext.wrap_socket", refuse)
+    with Server() as server, pytest.raises(hm.HazardmapError, match="certificate is not trusted"):
+        hm.fetch(tmp_path, AREA, only="grid", mirror=server.url.replace("http:", "https:"))
+    assert not pauses
