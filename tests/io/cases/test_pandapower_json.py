@@ -87,6 +87,7 @@ def placed(*points):
         (placed([9, 45], [9.1, 45]), None, [9.1, 45]),
         ({"bus_geodata": frame([5, 40], x=[9.1, 9], y=[45, 45])}, None, [9.1, 45]),
         (placed([1, 2], [3, 2]), None, None),  # 220 km for a line of 10: a diagram
+        (placed([1, 2], [1.3, 2]), None, None),  # 33 km, as in CIGRE's high-voltage diagram
         (placed([490_000, 1], [500_000, 1]), None, None),
         (placed([490_000, 1], [500_000, 1]), "EPSG:32632", [9, 0]),
     ],

@@ -11,7 +11,7 @@ from hazardmap.io.cases.pandapower.net import Net
 from hazardmap.runtime.notes import Notes
 
 _KM_PER_DEGREE = 111
-_MOST_STRETCH = 10
+_MOST_STRETCH = 2
 """Buses that are further apart than this many lengths of their line stand in a diagram."""
 
 
