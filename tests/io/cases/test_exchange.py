@@ -39,13 +39,20 @@ def test_raw_keeps_its_own_names(tmp_path, context):
     "change",
     [
         lambda text: re.sub(r"(?m)^0 /.*", "0", text),
+        lambda text: re.sub(r"(?m)^0 /.*", "0,", text),
+        lambda text: re.sub(r"(?m)^0 /.*", "0 End of data", text),
+        lambda text: text.replace("BEGIN LOAD DATA", "BEGIN LOAD DATA\n/ winter peak"),
+        lambda text: re.sub(r"\n", "\n@", text, count=1),
         lambda text: re.sub(r", BEGIN.*", "", text).replace("END OF", "end of"),
         lambda text: text.replace("BEGIN BRANCH", "Begin Nontransformer Branch"),
         lambda text: text.replace("1, 2,'B '", "1, -2,'B '"),
         lambda text: text.replace("\n", "\r\n").replace("QUARRY", "Süd").encode("cp1252"),
         lambda text: text.partition("0 / END OF SWITCHED")[0] + "Q",
     ],
-    ids=["bare zeros", "only ends", "other labels", "metered end", "Windows", "early Q"],
+    ids=[
+        *("bare zeros", "commas", "no slash", "a comment", "@ in the title"),
+        *("only ends", "other labels", "metered end", "Windows", "early Q"),
+    ],
 )
 def test_raw_as_other_programs_write_it(tmp_path, context, change):
     assert_same(
@@ -64,6 +71,17 @@ def test_a_short_branch_record_keeps_its_rating(exchange, tmp_path, context):
     text = (exchange / "case14_v34.raw").read_text()
     text = re.sub(r"(?m)^1, 2, '1'.*", "1, 2, '1', 0.02, 0.06, 0.05, ' ', 120.0", text)
     assert read(text, tmp_path, context, "a.raw").branches.rating_mva[0] == 120
+
+
+@pytest.mark.parametrize(("running", "given_mw"), [(1, [100]), (0, [])])
+def test_distributed_generation_hides_no_load(exchange, tmp_path, context, running, given_mw):
+    record = "94.2, 19.0, 0.0, 0.0, 0.0, 0.0, 1, 1, 0, "
+    text = (exchange / "case14_v34.raw").read_text()
+    text = text.replace(f"{record}0.0, 0.0, 0", f"{record}100.0, 5.0, {running}")
+    case = read(text, tmp_path, context, "a.raw")
+    assert (case.buses.load_mw[2], case.buses.load_mvar[2]) == pytest.approx((94.2, 19))
+    assert case.generators.max_mw[5:].tolist() == given_mw
+    assert "vary with voltage" not in said(context)
 
 
 def test_one_winding_may_be_out(tmp_path, context):

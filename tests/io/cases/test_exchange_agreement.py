@@ -216,9 +216,10 @@ def test_a_current_limit_counts_at_the_voltage_of_its_own_end(tmp_path, context)
     assert rating == pytest.approx(3**0.5 * 0.5 * 2)
 
 
-def test_breakers_dc_links_and_compensators_of_cgmes(tmp_path, context):
+@pytest.mark.parametrize("version", ["16", "100"])
+def test_breakers_dc_links_and_compensators_of_cgmes(tmp_path, context, version):
     network = powsybl.network.create_four_substations_node_breaker_network()
-    case = read_case(DataSource.of(*exported(network, tmp_path, "100")), context)
+    case = read_case(DataSource.of(*exported(network, tmp_path, version)), context)
     assert case.demand_mw == pytest.approx(network.get_loads()["p0"].sum())
     assert sorted(case.dc_lines.max_mw) == pytest.approx([10, 80], abs=0.2)  # with losses
     assert case.generators.max_mvar[case.generators.id == "SVC"] == pytest.approx(0.05 * 400**2)

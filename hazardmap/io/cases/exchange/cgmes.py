@@ -1,6 +1,7 @@
 """CGMES: its names and positions, and the equipment that powerio does not put in its tables."""
 
 import io
+import re
 import zipfile
 from collections import Counter, defaultdict
 from collections.abc import Mapping
@@ -24,6 +25,7 @@ _MORE_LOADS = ("AsynchronousMachine", "EnergySource", "PowerElectronicsConnectio
 _CONVERTERS = ("VsConverter", "CsConverter")
 _MAY_SUPPLY = ("EquivalentInjection", *_MORE_LOADS, *_CONVERTERS)
 _LEFT_OUT = ("EquivalentShunt", "FrequencyConverter")
+_DC_EQUIPMENT = re.compile(rb"<(\w+):(DCGround|DCLineSegment) rdf:ID=[^>]*(?<!/)>")
 
 
 def read_cgmes(documents: Mapping[str, bytes], source: str, notes: Notes) -> Model:
@@ -31,7 +33,7 @@ def read_cgmes(documents: Mapping[str, bytes], source: str, notes: Notes) -> Mod
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for name, content in documents.items():
-            archive.writestr(name, content)
+            archive.writestr(name, _with_dc_voltages(content))
     model = parse(packed.getvalue(), "cgmes", source, _REMEDY)
     try:
         cim = Cim(documents.values())
@@ -51,6 +53,14 @@ def read_cgmes(documents: Mapping[str, bytes], source: str, notes: Notes) -> Mod
     if left_out := [f"{own.kind} {own['name']}" for own in cim.of_kind(*_LEFT_OUT)]:
         notes.warn(f"{source}: this equipment is left out: {listed(left_out)}.")
     return model
+
+
+def _with_dc_voltages(content: bytes) -> bytes:
+    """powerio demands a voltage that CGMES 2.4.15 does not have, and that no result uses."""
+    if b"DCConductingEquipment.ratedUdc" in content:
+        return content
+    tag = rb"\1:DCConductingEquipment.ratedUdc>"
+    return _DC_EQUIPMENT.sub(rb"\g<0><" + tag + b"1</" + tag, content)
 
 
 def _refuse_the_incomplete(model: Model, cim: Cim) -> None:

@@ -26,7 +26,7 @@ _LEFT_OUT = {
 
 def read_raw(text: str, source: str, notes: Notes) -> Model:
     """The model in a RAW file."""
-    lines = [line for line in text.split("\n") if not line.lstrip().startswith("@")]
+    lines = [line for line in text.split("\n") if not line.lstrip().startswith("@!")]
     while lines and not lines[0].strip():
         del lines[0]
     header = re.split(r"\s*,\s*|\s+", "".join(lines[:1]).partition("/")[0].strip())
@@ -74,6 +74,7 @@ def _completed(model: Model, vsc_lines: list[Row], notes: Notes) -> Model:
         )
         _correct_impedance(branch)
     _name_generators(model)
+    _part_generation_from_loads(model)
     for count, link in enumerate(vsc_lines, 1):
         try:
             _add_vsc_line(model, link, f"vsc {count}")
@@ -135,6 +136,15 @@ def _name_generators(model: Model) -> None:
         generator["label"] = f"{bus}-{own}"
 
 
+def _part_generation_from_loads(model: Model) -> None:
+    """powerio nets distributed generation off its load, which would hide the customers' MW."""
+    for load in list(model.loads):
+        if extra(load, "psse_flagstatus") == 1:
+            p, q = extra(load, "psse_pdgen", 0), extra(load, "psse_qdgen", 0)
+            model.loads.append(load | {"p": -p, "q": -q, "extras": {}})
+            load |= {"p": load["p"] + p, "q": load["q"] + q}
+
+
 def _place_buses(model: Model) -> None:
     """From version 34, a substation has a position."""
     substations = model.metadata("substation")
@@ -164,5 +174,6 @@ def _note_the_gaps(model: Model, notes: Notes) -> None:
             f"{source}: no capacity is given for {these(ends, 'DC line')}. Each carries up "
             "to its scheduled MW."
         )
-    if varying := sum(extra(load, "psse_pl") is not None for load in model.loads):
+    shares = ("psse_ip", "psse_iq", "psse_yp", "psse_yq")
+    if varying := sum(any(extra(load, key) for key in shares) for load in model.loads):
         notes.assume(f"{source}: loads that vary with voltage ({varying:,}) are taken at 1 p.u.")

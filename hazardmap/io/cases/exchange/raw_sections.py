@@ -30,7 +30,7 @@ _SECTIONS = {
     "INDUCTION MACHINE": "INDUCTION",
     "SUBSTATION": "^SUBSTATION",
 }
-_END_OF_SECTION = re.compile(r"\s*0\s*(?:/(.*))?")
+_END_OF_SECTION = re.compile(r"\s*0(?:[\s,]*(?:/|$)|[\s,]+(?=[A-Za-z]{3}))(.*)")
 _QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
 _FIELDS_TO_STATUS = 24
 
@@ -47,11 +47,11 @@ def with_labelled_sections(lines: list[str], version: int, source: str) -> Itera
         if section == "SUBSTATION":  # Its records have sections of their own.
             yield line
         elif end := _END_OF_SECTION.fullmatch(line):
-            ended, section = section, _next_section(end[1] or "", section, order)
+            ended, section = section, _next_section(end[1], section, order)
             if section == "SUBSTATION" and not any(map(_has_data, lines[at + 1 :])):
                 section = ""
             yield f"0 / END OF {ended} DATA" + (f", BEGIN {section} DATA" if section else "")
-        else:
+        elif not line.lstrip().startswith("/"):
             if section == "SYSTEM-WIDE" and line.lstrip()[:1].isdigit():
                 section = "BUS"
             yield _whole_branch(line, version) if section == "BRANCH" else line
