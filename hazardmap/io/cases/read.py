@@ -60,6 +60,11 @@ def read_case(layer: DataSource, context: Context, rating: int | str | None = No
     case = _with_dispatchable_loads(case, source, notes)
     warn_of_placeholders(case, source, notes)
     buses = case.buses
+    if not buses.demand_mw:
+        notes.warn(
+            f"{source}: the case has no load in service, so every outage cuts 0 MW. Check that "
+            "the loads were exported, and that they are positive."
+        )
     notes.describe(
         source,
         case=f"{counted(len(buses), 'bus')}, "

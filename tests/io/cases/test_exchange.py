@@ -84,6 +84,13 @@ def test_distributed_generation_hides_no_load(exchange, tmp_path, context, runni
     assert "vary with voltage" not in said(context)
 
 
+def test_a_case_with_no_load_says_so(tmp_path, context):
+    read(RAW_33, tmp_path, context, "a.raw")
+    assert "no load" not in said(context)
+    read(RAW_33.partition("0 / END OF BUS")[0] + "Q", tmp_path, context, "b.raw")
+    assert "b.raw: the case has no load in service" in said(context)
+
+
 def test_one_winding_may_be_out(tmp_path, context):
     case = read(RAW_33.replace("'MAIN', 1", "'MAIN', 3"), tmp_path, context, "a.raw")
     assert case.branches.in_service[3:].tolist() == [True, True, False]

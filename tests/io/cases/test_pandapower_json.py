@@ -99,3 +99,10 @@ def test_positions_count_if_they_are_on_a_map(tmp_path, context, entries, crs, s
         assert positions is None
     else:
         assert positions[1] == pytest.approx(second, abs=1e-4)
+
+
+@pytest.mark.parametrize(("bus", "is_told"), [(40, True), (5, False)])
+def test_a_negative_load_that_hides_another_is_named(tmp_path, context, bus, is_told):
+    (tmp_path / "net.json").write_text(two_bus_net(load=frame([0, 7], bus=[40, bus], p_mw=[3, -1])))
+    read_case(DataSource.of(tmp_path / "net.json"), context)
+    assert any("seems smaller: load 7." in text for text in context.notes.warnings) == is_told
