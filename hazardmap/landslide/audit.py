@@ -39,15 +39,20 @@ _PLACE_NAMED = re.compile(r"town|village|city|district|county|region")
 _DOUBTFUL = re.compile(r"unknown|approx|poor|centroid")
 _LOW_IS_GOOD = re.compile(r"uncert|err", re.I)
 _LABEL = re.compile(
-    r"(is|has)?(landslides?|slides?|ls|lsi|label|class|target|presence|occurr?ence|response|y"
-    r"|slid|failed|failure|lslpts)"
+    r"(is|has|是否)?(landslides?|slides?|ls|lsi|labels?|class|target|presence|occurr?ence|response"
+    r"|y|slid|failed|failure|lslpts|sample|event|observed|outcome|unstable"
+    r"|deslizamientos?|deslizamento|frana|glissement|rutschung|heyelan|longsor|оползень|滑坡|崩壊)"
+    r"(flag|label|class|presence|present|occurr?ence|binary|bin|true|yn|01)?"
 )
-_YES, _NO = {"1", "true", "yes", "y", "t"}, {"0", "-1", "false", "no", "n", "f"}
+# GIS programs name a raster's value so when they turn its cells into points or polygons.
+_CELL_VALUE = re.compile("gridcode|dn|value|rastervalu")
+_YES = {"1", "true", "yes", "y", "t", "positive", "ls", "si", "sí", "sim", "oui", "ja", "是"}
+_NO = {"0", "-1", "false", "no", "n", "f", "negative", "nls", "não", "non", "nein", "否"}
 _TYPE = re.compile(r"type|categ|class|kind|hazard|process|phenom|label|status|^event$", re.I)
 _NOT_OF_TYPE = re.compile(r"trig|cause|soil|rock|geol|land.?(use|cover)|lith", re.I)
 _OTHER_THINGS = re.compile(
     r"(non?|not a?)[ _-]?(land)?slides?|stable (point|site)|absen(t|ce)|control|background"
-    r"|snow[ _-]?avalanche|sinkhole|subsidence|liquefaction"
+    r"|snow[ _-]?avalanche|sinkhole|subsidence|liquefaction|nls|非滑坡点?"
 )
 # These may be a landslide's trigger or state, unless the column calls other rows landslides.
 _PERHAPS_OTHER_THINGS = re.compile(
@@ -55,6 +60,8 @@ _PERHAPS_OTHER_THINGS = re.compile(
     r"|lightning|avalanche"
 )
 _LANDSLIDE = re.compile(r"slide|slip|slump|(rock|earth).?(fall|flow)|debris|mud|mass.?mov|unstable")
+_SOURCE = re.compile(r"(source|scar|(main |head ?)?scarp|crown|initiation|depletion)( area| zone)?")
+_DEPOSIT = re.compile(r"(deposit(s|ion)?|run-?out|body|toe|trail|accumulation)( area| zone)?")
 _STATE = re.compile(r"activ|dormant|relict|suspended")
 
 
@@ -86,6 +93,8 @@ def audit(
             for name, cells in used.items()
         ),
         *(_vague_positions(name, cells, layer) for name, cells in used.items()),
+        *(_parts(name, cells, layer) for name, cells in used.items()),
+        _points_in_outlines(inventory),
         _stacked(inventory),
         _rounded(inventory, geobox),
         _little_evidence(evidence, inventory),
@@ -234,9 +243,11 @@ def _vague_positions(column: str, cells: Sequence[str], layer: DataSource) -> Fl
 
 def _no_landslides(column: str, values: set[str]) -> set[str]:
     """Those of a column's values that mark a row as something else."""
-    words, is_label = {cell.casefold() for cell in values}, _LABEL.fullmatch(header_key(column))
-    if is_label and words <= _YES | _NO and words & _YES:
-        return {cell for cell in values if cell.casefold() in _NO}
+    word_of = {cell: re.sub(r"[.,]0+$", "", cell.casefold()) for cell in values}
+    words, is_label = set(word_of.values()), _LABEL.fullmatch(header_key(column))
+    is_flag = is_label or _CELL_VALUE.fullmatch(header_key(column))
+    if is_flag and words <= _YES | _NO and words & _YES:
+        return {cell for cell in values if word_of[cell] in _NO}
     if not (is_label or (_TYPE.search(column) and not _NOT_OF_TYPE.search(column))):
         return set()
     others = {word for word in words if _OTHER_THINGS.fullmatch(word)}
@@ -253,15 +264,52 @@ def _other_things(
     may_be_a_code = are_polygons and header_key(column) == "class" and others <= _NO
     if not (count := sum(cell in others for cell in cells)):
         return None
-    condition = f"{_quoted(column)} NOT IN ({_texts(sorted(others))})"
-    if "" in cells:
-        condition += f" OR {_quoted(column)} IS NULL"
     return Flaw(
         f"{count:,} of {len(cells):,} rows seem to be no landslides, since the column {column} "
         f"says {listed(sorted(others))}, and yet they count as such",
-        f"{_where(condition, layer)} leaves them out",
-        count >= 2 * _SOME * len(cells) and not may_be_a_code,
+        f"{_where(_without(column, others, cells), layer)} leaves them out",
+        # One polygon may be all the ground that did not slide.
+        (count >= 2 * _SOME * len(cells) and not may_be_a_code)
+        or (are_polygons and bool(_CELL_VALUE.fullmatch(header_key(column)))),
     )
+
+
+def _parts(column: str, cells: Sequence[str], layer: DataSource) -> Flaw | None:
+    """Surveys often map where a landslide began and where it came to rest as two features."""
+    sources, deposits = (
+        {cell for cell in set(cells) if words.fullmatch(cell.casefold().replace("_", " "))}
+        for words in (_SOURCE, _DEPOSIT)
+    )
+    if not (sources and deposits):
+        return None
+    return Flaw(
+        f"The column {column} says that rows are parts of landslides "
+        f"({listed(sorted(sources | deposits))}), and yet each counts as a whole one",
+        f"Dissolve them by landslide. {_where(_without(column, deposits, cells), layer)} keeps "
+        "only where they began",
+        False,
+    )
+
+
+def _points_in_outlines(inventory: Inventory) -> Flaw | None:
+    if not 0 < inventory.outlined < inventory.used.sum():
+        return None
+    shapes = inventory.shapes().geometries
+    points, outlines = (shapes[shapely.get_dimensions(shapes) == kind] for kind in (0, 2))
+    inside = len(set(shapely.STRtree(outlines).query(points, "intersects")[0]))
+    if inside < max(_FEWEST, _SOME * len(shapes)):
+        return None
+    return Flaw(
+        f"{inside:,} of the points lie within the inventory's polygons, so those landslides seem "
+        "to count twice",
+        "Give each as a polygon or as a point",
+        False,
+    )
+
+
+def _without(column: str, values: set[str], cells: Sequence[str]) -> str:
+    condition = f"{_quoted(column)} NOT IN ({_texts(sorted(values))})"
+    return f"{condition} OR {_quoted(column)} IS NULL" if "" in cells else condition
 
 
 def _quoted(column: str) -> str:

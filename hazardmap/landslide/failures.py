@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from hazardmap.arrays import Floats, Indices
 from hazardmap.errors import InputError
 from hazardmap.grid.grid import Grid
+from hazardmap.grid.ids import loosely
 from hazardmap.grid.tables import positions_of
 from hazardmap.io.tables import read_table
 from hazardmap.io.vectors import read_features
@@ -53,6 +54,8 @@ def read_failures(layer: DataSource, grid: Grid, context: Context) -> Failures:
             cause = f"No row has an asset's id, and positions cannot be read ({error.cause})"
             remedy = "Name the column of ids with `id`, or give positions"
             raise InputError(table.source, cause, remedy) from None
+        if (asset < 0).any():
+            notes.warn(f"{table.source}: failures are found by id alone ({error.cause}).")
     apart_m = np.linalg.norm(earth_centred(*at.T) - earth_centred(*places[asset].T), axis=1)
     if len(astray := np.flatnonzero((asset >= 0) & (apart_m > _ASTRAY_M))):
         notes.warn(
@@ -90,7 +93,10 @@ def _by_id(names: Sequence[str], grid: Grid) -> Indices:
     known = [(name,) for name in towers["id"]]
     known += [(name, *members) for name, members in zip(sites["id"], sites["members"], strict=True)]
     position: dict[str, int] = {}
+    loose: dict[str, int] = {}  # Excel makes 7 of 007.
     for number, own in enumerate(known):
-        for name in set(map(folded, own)):
-            position[name] = -1 if name in position else number
-    return np.array([position.get(folded(name), -1) for name in names], np.intp)
+        for index, spellings in ((position, own), (loose, map(loosely, own))):
+            for name in set(map(folded, spellings)):
+                index[name] = -1 if name in index else number
+    found = (position.get(folded(name), loose.get(folded(loosely(name)), -1)) for name in names)
+    return np.fromiter(found, np.intp)

@@ -37,6 +37,14 @@ def remedy(text):
     return json.loads(re.search(r'where = (".*") (keeps|leaves)', text)[1])
 
 
+def test_the_background_of_a_polygonised_raster_is_no_landslide(checked):
+    def with_background(points):
+        slides = points.buffer(20)
+        return [*slides, slides.union_all().envelope.difference(slides.union_all())]
+
+    assert "column DN says 0" in checked(with_background, DN=[1] * 200 + [0]).notes.alarms[0]
+
+
 def test_a_sound_inventory_has_no_flaw(checked):
     harmless = {"trigger_type": "earthquake", "class": 1, "date_accuracy": "unknown"}
     assert not checked(**harmless, accuracy=["25 m"] * 200).notes.warnings
@@ -50,6 +58,10 @@ def test_a_sound_inventory_has_no_flaw(checked):
         ("precision_km", 0.1, 2.5),
         ("landslide", 1, 0),
         ("isLandslide", "Yes", "No"),
+        ("landslide_flag", "1.0", "0.0"),
+        ("Deslizamiento", "Sí", "No"),
+        ("grid_code", 1, 0),
+        ("Category", "LS", "NLS"),
         ("Event type", "rock fall", "flash flood"),
         ("label", "debris flow", "non-landslide"),
     ],
@@ -88,6 +100,8 @@ def test_a_harmless_column_is_left_alone(column, one, other, checked):
         (None, {"accuracy": ["high"] * 80 + ["low"] * 120}, "IN ('high')"),
         (lambda points: points.buffer(20), {"class": [0, 1] * 100}, "seem to be no landslides"),
         (lambda points: [*points, *points], {}, "stacked on 200 spots"),
+        (None, {"part": ["Source area", "deposit"] * 100}, "NOT IN ('deposit')"),
+        (lambda points: [*points[:50], *points.translate(5).buffer(20)], {}, "50 of the points"),
     ],
 )
 def test_a_mere_doubt_is_no_alarm(shapes, columns, words, checked):
