@@ -34,6 +34,8 @@ _ANGLE = re.compile(
     rf"([NSEW]?) ?([-+]?) ?{_PART}"
     rf"(?:(?: ?[°D:] ?|[ -]){_PART}(?:(?: ?['M:] ?|[ -]){_PART} ?\"?| ?')?| ?°)? ?([NSEW]?)"
 )
+_PACKED = re.compile(r"^(\d\d(?=.*[NS])|[01]\d\d(?=.*[EW]))([0-5]\d)([0-5]\d(?:\.\d+)?)([NSEW])$")
+"""274236N and 0851912E, as in aviation's lists of obstacles."""
 # In 27d42m36s the last letter is seconds; in 27d42m36S, south.
 _SECONDS = re.compile(r"(m ?[\d.,]+ ?)s|(M ?[\d.,]+ ?)S")
 _DEGREES = re.compile(r"(deg(rees?)?|d|°)$")
@@ -51,6 +53,8 @@ _PAIR_HEADER = re.compile(
     "|gps|point|geo|ubicaci|standort|координат|坐标|座標"
 )
 _WITH_HEIGHT = re.compile(r"^(-?\d+\.\d+[, ]+-?\d+\.\d+)[, ]+-?[\d.]+$")
+_X_FIRST = re.compile(r"\[|c\(|[-\d.]+,[-\d.]+,[-\d.]+$")
+"""As GeoJSON, R and KML write a position."""
 _BETWEEN = (
     r"[;/|]",
     r",\s+",
@@ -66,6 +70,7 @@ def parse_degrees(cell: str, hemispheres: str) -> float | None:
     """Decimal degrees from 27,71, 27.7N or 0°30'00"S; `hemispheres` is 'NS' or 'EW'."""
     cell = _SECONDS.sub(r'\1\2"', cell)
     text = " ".join(cell.removeprefix("'").translate(_SIGNS).upper().split()).replace("''", '"')
+    text = _PACKED.sub(r"\1 \2 \3\4", text)
     match = _ANGLE.fullmatch(text) if len(text) < 80 else None
     if match is None:
         return _scientific(text)
@@ -83,6 +88,9 @@ def parse_degrees(cell: str, hemispheres: str) -> float | None:
 def read_degrees(raw: RawTable, column: str, hemispheres: str, notes: Notes) -> Floats:
     """Signed decimal degrees; `hemispheres` is 'NS' or 'EW'."""
     degrees = _parsed(raw, column, hemispheres)
+    if scale := re.search(r"(?i)[(\[]0\.(0*)1 ?(deg|°)", column):
+        degrees = degrees / 10 ** (len(scale[1]) + 1)
+        notes.assume(f"{raw.source}: {column} is turned into degrees.")
     if (np.nan_to_num(degrees) % 1 == 0).all():
         for per_degree, name in _fraction_columns(raw, column).items():
             fraction = np.nan_to_num(_parsed(raw, name, hemispheres)) / per_degree
@@ -245,9 +253,10 @@ def _is_x_first(
     first, second = np.median(np.abs([[_angle(part) or 0 for part in pair] for pair in pairs]), 0)
     if (first > 90) != (second > 90):
         return bool(first > 90)
-    # GeoJSON's square brackets hold x first; people, and maps on the web, write latitude first.
-    x_first = bool(first > 360) or any(
-        cell.startswith(("[", "c(")) for cell in raw.stripped(column)
+    # People, and maps on the web, write latitude first.
+    x_first = bool(first > 360) or (
+        _bare(column) != "geopoint2d"  # Opendatasoft's portals, which many utilities use
+        and any(map(_X_FIRST.match, raw.stripped(column)))
     )
     order, other = ("x, then y", "y") if x_first else ("latitude, then longitude", "x")
     notes.warn(

@@ -104,10 +104,18 @@ def parse_times(table: Table, column: str, order: Order | None = None) -> Times:
         known = {cell: read_time(cell) for cell in set(cells)}
         readings = [known[cell] for cell in cells]
         dates = _Dates(raw, column, cells, readings)
-        chosen = dates.settle(order, table.notes)
+        chosen = dates.settle(
+            order or _stated_order(f"{column} {raw.units.get(column)}"), table.notes
+        )
         times += [reading.times[chosen] for reading in readings]
         offsets += [reading.offset for reading in readings]
     return np.array(_on_one_clock(times, offsets, table), dtype="datetime64[s]")
+
+
+def _stated_order(header: str) -> Order | None:
+    """As in 'Date (DD/MM/YYYY)'."""
+    found = re.search(r"(?i)(dd\Wmm|mm\Wdd)\Wyy", header)
+    return None if not found else "dmy" if found[1][0] in "dD" else "mdy"
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.weather.agencies import one_atcf_track, read_agency_text
 from hazardmap.weather.netcdf import read_netcdf
+from hazardmap.weather.published import with_usual_columns
 from hazardmap.weather.settings import TrackSource
 
 _TEXT = (".csv", ".tsv", ".txt", ".dat", "")
@@ -46,7 +47,7 @@ def read_archive(layer: TrackSource, context: Context) -> Table:
             for raw in raws
         ]
     raws = [_with_nhc_id(_without_units(one_atcf_track(raw, context.notes))) for raw in raws]
-    return join_raw_tables(raws, layer, context)
+    return join_raw_tables(list(map(with_usual_columns, raws)), layer, context)
 
 
 def published_unit(table: Table, column: str) -> str | None:

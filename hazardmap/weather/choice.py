@@ -11,7 +11,7 @@ from hazardmap.arrays import Flags, Floats, Indices, Times
 from hazardmap.errors import InputError
 from hazardmap.io.dates import parse_times
 from hazardmap.io.tables import Table
-from hazardmap.phrases import folded, is_alike, listed, nearest
+from hazardmap.phrases import folded, header_key, is_alike, listed, nearest
 from hazardmap.weather.settings import TrackSource
 
 _NAMES = ("name", "storm", "storm_name")
@@ -135,10 +135,10 @@ def _season(table: Table, times: Times | None, row: int) -> int | None:
 
 
 def _hours(table: Table, layer: TrackSource) -> tuple[Floats, Times | None]:
-    date, clock = table.find("date"), table.find("time", "time_utc", "hour", "hhmm")
+    date, clock = _headed(table, "date"), _headed(table, "time", "time_utc", "hour", "hhmm")
     if layer.time:
         times = parse_times(table, table.require(layer.time), layer.date_order)
-    elif date and clock and max(map(len, table.text(clock))) <= len("00:00:00Z"):
+    elif date and clock and max(map(len, table.text(clock))) <= len("00:00:00 UTC"):
         days = parse_times(table, date, layer.date_order).astype("datetime64[D]")
         times = days + _clock(table, clock)
     elif (
@@ -149,13 +149,19 @@ def _hours(table: Table, layer: TrackSource) -> tuple[Floats, Times | None]:
         times = _days(table) + _clock(table, clock)
     elif (column := table.find(*_ELAPSED)) and not table.find(*_TIMES):
         return table.numbers(column), None
-    elif column := table.find(*_TIMES):
+    elif column := _headed(table, *_TIMES):
         times = parse_times(table, column, layer.date_order)
     else:
         cause = f"No times were found among the columns {listed(table.columns, 20)}"
         remedy = "Name their column with `time`, or give year, month, day and hour, or time_h"
         raise InputError(table.source, cause, remedy)
     return (times - times.min()) / np.timedelta64(1, "h"), times
+
+
+def _headed(table: Table, *names: str) -> str | None:
+    """Failing a plain header, one such as 'Date/Time (UTC)'."""
+    bare = {header_key(re.sub(r"\(.*\)|\[.*\]|/", "", one)): one for one in table.columns[::-1]}
+    return table.find(*names) or next(filter(None, map(bare.get, map(header_key, names))), None)
 
 
 def _days(table: Table) -> Times:
@@ -172,7 +178,7 @@ def _days(table: Table) -> Times:
 
 def _clock(table: Table, column: str) -> NDArray[np.timedelta64]:
     """Times of day written as 6, 600, 0600 or 06:00."""
-    cells = [re.sub(r"[.,]0+$", "", cell.upper()) for cell in table.text(column)]
+    cells = [re.sub(r"[.,]0+$| ?(UTC|GMT)$", "", cell.upper()) for cell in table.text(column)]
     # In a column of 0, 600 and 1200, the cell 30 is half past midnight.
     whole_hours = all(len(cell.rstrip("Z")) <= 2 for cell in cells)
     minutes = np.zeros(len(cells))

@@ -235,3 +235,33 @@ def test_the_geometry_decides_which_line_leads(shared, tmp_path):
     lines = pd.read_csv(tmp_path / "o/storm/lines.csv")
     assert lines["id"].tolist() == [1, 2]
     assert lines["unreliability"].tolist() == pytest.approx([0.055, 0.019], abs=0.0006)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "年,月,日,時（UTC）,台風番号,台風名,緯度,経度,最大風速\n"
+        "2030,8,31,18,3009,IRIS,28.4 ,130.4 ,35\n2030,9,1,0,3009,IRIS,29.2 ,130.0 ,60",
+        "Best tracks\nTropical Cyclone Name/名稱,Year/年,Month/月,Day/日,Time (UTC)/時間 (UTC),"
+        "Latitude (0.01 degree N)/北緯 (0.01 度),Longitude (0.01 degree E)/東經 (0.01 度),"
+        "Estimated maximum surface winds (knot)/風速,HKO Code\n"
+        "IRIS,2030,8,31,18,2840,13040,35,3009\nIRIS,2030,9,1,00,2920,13000,60,3009",
+        "STORMNAME,LAT,LON,MAXWIND,VALIDTIME,FLDATELBL\n"
+        "Iris,28.4,130.4,35,31/1800,2030-08-31 2:00 PM Sat EDT\n"
+        "Iris,29.2,130,60,01/0000,2030-08-31 7:00 PM Sat CDT",
+        "Name,Date(DD-MM-YYYY),Time (UTC),Lat,Lon,Wind (kt)\n"
+        "Iris,31-08-2030,1800,28.4,130.4,35\nIris,01-09-2030,00:00 UTC,29.2,130,60",
+        "Name,Date/Time (UTC),Lat,Lon,Wind (kt)\n"
+        "Iris,2030-08-31 18:00,28.4,130.4,35\nIris,2030-09-01 00:00,29.2,130,60",
+    ],
+    ids=["JMA", "HKO", "NHC forecast", "date and time", "both in one"],
+)
+def test_tables_with_their_publishers_headers(read, tmp_path, table):
+    (path := tmp_path / "track.csv").write_bytes(table.encode())
+    assert read(path, name="Iris") == ([[130.4, 28.4], [130, 29.2]], [0, 6], [35, 60])
+    assert read.recording.track.labels(np.zeros(1))[0] == "2030-08-31 18:00"
+
+
+def test_a_header_that_gives_the_order_of_a_date(read):
+    table = "Date (DD/MM/YYYY),hour,lat,lon,wind_kt\n01/09/2030,0,28,130,35\n02/09/2030,0,29,130,60"
+    assert read(table)[1] == [0, 24]
