@@ -1,5 +1,6 @@
 """The load over a year, as a few levels."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,13 +9,16 @@ from hazardmap.arrays import Floats, add_up
 from hazardmap.errors import InputError
 from hazardmap.io.cases.case import Case
 from hazardmap.io.tables import read_table
+from hazardmap.io.units import conversion
 from hazardmap.loss.settings import MOST_LOAD, Settings
+from hazardmap.phrases import counted, header_key
 from hazardmap.runtime.context import Context
 from hazardmap.schema.base import DataSource
 
 # Shares of the hours, from the highest load. Shedding grows fastest at the top.
 _BAND_EDGES = (0.01, 0.05, 0.15, 0.35, 0.65)
 _COLUMNS = ("load_mw", "load", "demand_mw", "demand", "mw")
+_UNIT = re.compile(r"(?i)[ _(\[]+([kmg]w|%|percent)[)\]]?$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +58,24 @@ def _hourly_shares(source: DataSource, case: Case, context: Context) -> Floats:
     names = (
         [source.field] if source.field else table.columns if len(table.columns) == 1 else _COLUMNS
     )
-    column = table.require(*names)
-    load = table.numbers(column)
-    if (load < 0).any() or not load.any():
+    by_stem = {header_key(_UNIT.sub("", name)): name for name in table.columns}
+    with_unit = (by_stem.get(header_key(name)) for name in names)
+    column = table.find(*names) or next(filter(None, with_unit), None) or table.require(*names)
+    stated = {raw.unit_of(column) for raw in table.raws}
+    unit = next((one for one in ("mw", "fraction") if any(conversion(s, one) for s in stated)), "")
+    load = table.numbers(column, allow_empty=True, unit=unit)
+    if (load < 0).any() or not (load > 0).any():
         cause = f"The column {column} holds a negative load, or none above 0"
         raise InputError(table.source, cause, "Give the whole grid's load in each hour")
-    if load.max() <= MOST_LOAD < case.demand_mw / MOST_LOAD:
+    # Meters drop out, and the hour that summer time skips is often there with no load.
+    if len(gaps := np.flatnonzero(~(load > 0))):
+        context.notes.warn(
+            f"{table.places(gaps)}: {column} is empty or 0, which is taken as unknown. "
+            f"The other {counted(len(load) - len(gaps), 'hour')} stand for the year."
+        )
+        load = np.delete(load, gaps)
+    is_small = unit != "mw" and case.demand_mw / MOST_LOAD > MOST_LOAD
+    if load.max() <= MOST_LOAD and (is_small or unit == "fraction"):
         context.notes.assume(f"{table.source}: {column} holds shares of the case's load.")
         return load
     peak = f"peaks at {load.max():,.6g}, and the case has {case.demand_mw:,.6g} MW"
