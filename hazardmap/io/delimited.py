@@ -70,7 +70,7 @@ def _reader(text: str, dialect: Dialect, strict: bool = False) -> Any:
 
 def _unwrapped(text: str) -> str:
     """Excel, given a table with another delimiter than its own, saves each line as one cell."""
-    if not re.match(r'"[^"\n]*,[^"\n]*"\n', text):
+    if not re.match(r'"(?:[^"\n,]|"")*+,(?:[^"\n]|"")*+"\n', text):
         return text
     lines = text.split("\n")
     if not all(re.fullmatch(r'"(?:[^"]|"")*+"|', line) for line in lines):

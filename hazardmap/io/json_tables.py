@@ -19,6 +19,7 @@ _GAP = re.compile(r"[\s\x1e]*")
 _GEODATA = re.compile(r'"features"\s*:\s*\[|"type"\s*:\s*"(Feature|Topology)"')
 _BARE_GEOMETRY = re.compile(r'\s*\{[^{\[]*"(coordinates|geometries)"\s*:\s*\[')
 _NEXT_PAGE = ("next", "next_page", "nextPage", "@odata.nextLink", "nextPageToken", "has_more")
+_TOTALS = ("total", "total_count", "totalCount", "nhits", "@odata.count")
 _WRAPPER_PARTS = {"meta", "metadata", "schema", "fields", "links", "errors", "warnings"}
 
 
@@ -65,7 +66,18 @@ def read_json_table(
         raise InputError(source, "It is nested too deeply", "Export it as CSV") from None
     if isinstance(top, dict) and (key := next(filter(top.get, _NEXT_PAGE), None)):
         notes.warn(f"{source}: its {key!r} marks it as one page of several. Check that none lacks.")
+    elif (total := _stated_total(top)) > len(rows) and len(tables) == 1:
+        notes.warn(
+            f"{source}: it holds {len(rows):,} of the {total:,} records that the server found. "
+            "Unless the other pages are given too, the download is incomplete."
+        )
     return RawTable(source, "record", np.arange(1, len(rows) + 1), columns)
+
+
+def _stated_total(top: Any) -> int:
+    wrappers = [top, top.get("result"), top.get("meta")] if isinstance(top, dict) else []
+    totals = (one.get(key) for one in wrappers if isinstance(one, dict) for key in _TOTALS)
+    return next((total for total in totals if type(total) is int), 0)
 
 
 def _tables(value: Any, name: str, depth: int) -> Iterator[tuple[str, list[dict[Any, Any]]]]:

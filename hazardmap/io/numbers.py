@@ -13,6 +13,7 @@ from hazardmap.arrays import Floats
 MISSING = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "<null>", "none"})
 """What stands for an unknown value, in lower case."""
 
+_CURRENCY = re.compile(r"[A-Z]{0,2}\$|[€£¥￥₹₩₺₱]")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _FORMS = {
     mark: re.compile(
@@ -49,6 +50,7 @@ def parse_numbers(cells: Sequence[str], style: NumberStyle) -> Numbers:
     """Read stripped cells. 1.234 and 1,234 are read only where other cells show the way."""
     if (values := plain_numbers(cells)) is not None and _is_settled(cells, style):
         return Numbers(values)
+    cells = _without_currency(cells)
     result = Numbers(np.full(len(cells), np.nan))
     shown: set[str] = set()
     undecided = {}
@@ -97,6 +99,19 @@ def decimal_marks(cells: Iterable[str]) -> frozenset[str]:
     """The decimal marks of those cells that can be read in only one way."""
     readings = (_readings(cell.strip()) for cell in cells if "." in cell or "," in cell)
     return frozenset(mark for found in readings if len(found) == 1 for mark in found)
+
+
+def _without_currency(cells: Sequence[str]) -> Sequence[str]:
+    """Excel saves a cost as it shows it. Several currencies in one column stay unreadable."""
+    signs = {sign for cell in cells for sign in _CURRENCY.findall(cell)}
+    if len(signs) != 1:
+        return cells
+    (sign,) = signs
+    # In the accounting format, '$ -' is 0 and not unknown: it stays unreadable.
+    return [
+        cell.removeprefix(sign).removesuffix(sign).strip() if re.search(r"\d", cell) else cell
+        for cell in cells
+    ]
 
 
 def _is_settled(cells: Sequence[str], style: NumberStyle) -> bool:

@@ -47,6 +47,8 @@ def _syntax_error(path: Path, text: str, message: str) -> InputError:
         remedy = r"A backslash between double quotes starts an escape: use single quotes, 'D:\dem'"
     elif re.search("[“”‘’]", line):
         remedy = "Replace the curly quotes with straight ones"
+    elif "\xa0" in lines[number - 1]:
+        remedy = "It holds a non-breaking space, as text copied from a page may: type it anew"
     elif re.search(r"=\s*\d+,\d", line):
         remedy = "Write numbers with a decimal point, and with no commas"
     else:

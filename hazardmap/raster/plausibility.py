@@ -27,7 +27,13 @@ _SEAMS, _SEAM_SIDE, _SEAM_M, _SEAM_TIMES = 24, 16, 20, 8
 _ANNOUNCED = {
     "a hillshade": (r"hill_?shade|shaded?|hs", 0, 255),
     "a map of slopes": (r"slopes?|slp|deg(rees?)?|percent|%|radians?", 0, 90),
+    "a map of slopes in per cent": (r"slope_?(pct|perc(ent)?)|percent|%", 0, 1e4),
     "a map of aspects": (r"aspect|deg(rees?)?", -1, 360),
+    "a map of the weather": (
+        r"rainfall|precip(itation)?|deg_?c|celsius|mm ?(/|per) ?[a-z]+",
+        -90,
+        3e4,
+    ),
     "a map of classes": (r"class(es)?|land_?(cover|use)|lulc|worldcover|geology|lithology", 0, 255),
 }
 _HEIGHTS_LAST = re.compile(r"(dem|dtm|dsm|elev[a-z]*|heights?)[\W\d_m]*$")

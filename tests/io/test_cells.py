@@ -76,6 +76,7 @@ def test_a_code_page_in_doubt_is_asked_for(read, content):
         ("id,lon,lat\n\"007\",85.32,27.71\n'A',85,27", "007"),
         ('id,lon,lat\n"D:\\",85.32,27.71', "D:\\"),
         ('"id,lon,lat"\n"""a, b"",85.32,27.71"\n', "a, b"),
+        ('"id,""lon"",lat"\n"""a, b"",85.32,27.71"\n', "a, b"),
         ("id,lon,lat\n's-Hertogenbosch,85°19.2',27°42.6'", "'s-Hertogenbosch"),
     ],
 )
@@ -94,6 +95,7 @@ def test_ways_of_quoting(read, text, name):
         ("lon/lat", "[(85.32, 27.71)]"),
         ("GPS", "27°42'36\"N 85°19'12\"E"),
         ("position", "E 85.32 N 27.71"),
+        ("position", "274236N 0851912E"),
         ("location", "{'latitude': '27.71', 'longitude': '85.32'}"),
         ("geom", shapely.to_wkb(shapely.set_srid(POINT, 4326), hex=True, include_srid=True)),
         (".geo", shapely.to_geojson(POINT)),
@@ -199,3 +201,16 @@ def test_a_raster_on_such_a_datum(tmp_path, context):
 
 def test_other_ids_are_found_however_their_accents_and_spaces_are_encoded():
     assert IdIndex(["a", "Süd 2"]).find("Su\u0308d\xa02") == 1
+
+
+@pytest.mark.parametrize(
+    "text", ["id;coordinates\nT1;85.32,27.71,0", "id;geo_point_2d\nT1;[27.71, 85.32]"]
+)
+def test_an_order_that_a_format_implies(read, text):
+    assert read(text).geometries[0] == POINT
+
+
+def test_a_page_of_records_says_how_many_lack(tmp_path, context):
+    page = '{"result": {"records": [{"id": "a"}, {"id": "b"}], "total": 500}}'
+    read_table(text_layer(tmp_path, page, "page.json"), context)
+    assert "2 of the 500 records" in context.notes.warnings[0]

@@ -205,3 +205,10 @@ def test_a_csv_needs_neither_pandas_nor_gdal(tmp_path):
     )
     command = [sys.executable, "-c", script, write_towers(tmp_path, "csv")]
     assert subprocess.check_output(command, text=True).split() == ["3", "set()"]
+
+
+def test_costs_as_excel_shows_them(read):
+    assert read('id,cost\na,"$1,200.50"\nb,$80').numbers("cost").tolist() == [1200.5, 80]
+    assert read("id;cost\na;1.200,50 €\nb;80 €").numbers("cost").tolist() == [1200.5, 80]
+    assert "not a number" in refusal(read("id,cost\na,$5\nb,£5").numbers, "cost")
+    assert "not a number" in refusal(read("id,cost\na,$5\nb,$ -").numbers, "cost", True)

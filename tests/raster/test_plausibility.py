@@ -111,3 +111,17 @@ def test_maps_made_from_real_ground_are_no_dem(shared, tmp_path, context, kind):
 def test_real_mountains_coasts_and_towns_pass(shared, context, dem):
     surface_of(context, shared / "data" / dem)
     assert [text for text in context.notes.warnings if "exactly 0" not in text] == []
+
+
+def test_fill_within_a_border_of_voids(tmp_path, context):
+    padded = np.pad(np.pad(GROUND / 3, 4), 2, constant_values=np.nan)
+    surface = surface_of(context, write(tmp_path / "a.tif", padded))
+    expected = np.pad(GROUND / 3, 6, constant_values=np.nan)
+    np.testing.assert_array_equal(heights_of(surface), expected)
+
+
+@pytest.mark.parametrize(("unit", "kind"), [("mm/year", "weather"), ("percent", "per cent")])
+def test_a_unit_that_is_no_height(tmp_path, context, unit, kind):
+    surface_of(context, write(tmp_path / "a.tif", GROUND, units=[unit]))
+    assert kind in context.notes.alarms[0]
+    assert "converted" not in "".join(context.notes.assumptions)

@@ -21,7 +21,7 @@ _BURIED = re.compile(
 _CABLE = re.compile(
     r"((minor|power|line|e?[hlm]v|hv[ad]c|[ad]c|xlpe|\d*kv|\d+) )*"
     r"(cables?|kabel\w*|kabl\w+|cavo|ugc?|u g|кл|tunnel|电缆|電纜|ケーブル)"
-    r"( (line|route|section|circuit|[ad]c|\d*kv|\d+))*"
+    r"( (line|route|section|circuit|primary|secondary|transmission|cable|[ad]c|\d*kv|\d+))*"
 )
 _OVERHEAD = re.compile(
     r"over ?(head|ground)|above ?ground|\baer(ial|ien|e[oa]|o\b)|freileit|oberirdisch|bovengronds"
@@ -36,6 +36,7 @@ _KIND_COLUMN = re.compile(
     r"|pose|nature|tendido|oh ?ug|ug ?oh|тип|种类|类型|種別|区分"
 )
 _YES, _NO = {"yes", "y", "true", "t", "1", "ja", "oui", "si"}, {"no", "n", "false", "f", "0"}
+_INITIALS = {"o": "overhead", "u": "underground"}
 _MOST_KINDS = 40
 _OWN_RULE = "Set `buried` of grid.lines to a condition, or to false, if that is wrong."
 
@@ -78,7 +79,9 @@ def _signs(column: str, cells: set[str], source: str, notes: Notes) -> dict[str,
         return {}
     if flags := _flags(header, cells):
         return flags
-    signs = {cell: sign for cell in cells if (sign := _sign(_words(cell)))}
+    # U alone may be 'unknown', unless the header spells the two out.
+    spelt = _INITIALS if re.fullmatch("oh ?ug|ug ?oh", header) else {}
+    signs = {cell: sign for cell in cells if (sign := _sign(spelt.get(cell.lower(), _words(cell))))}
     if is_kind:
         return signs
     # Under any other header, only a column that sorts rows into the two kinds is believed.

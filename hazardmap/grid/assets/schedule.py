@@ -14,6 +14,7 @@ from hazardmap.errors import InputError
 from hazardmap.grid.assets.lines import merged
 from hazardmap.grid.assets.records import Cells, Records
 from hazardmap.grid.ids import IdIndex, id_order, in_id_order
+from hazardmap.phrases import folded
 from hazardmap.raster.geodesy import earth_centred
 from hazardmap.raster.routes import Routes
 
@@ -36,8 +37,12 @@ def named_lines(cells: Sequence[Cells], ids: Sequence[str]) -> tuple[Indices, In
     index = IdIndex(ids)
     names = {own: [name for cell in own for name in index.split(cell)] for own in set(cells)}
     found = {name: index.find(name) for own in names.values() for name in own}
-    new = in_id_order(name for name, line in found.items() if line is None)
-    found.update({name: line for line, name in enumerate(new, len(ids))})
+    unknown = in_id_order(name for name, line in found.items() if line is None)
+    # Lists are typed by hand, and 'l1' is then no other line than 'L1'.
+    spelling = {folded(name): name for name in sorted(unknown, reverse=True)}
+    new = in_id_order(spelling.values())
+    number = {folded(name): line for line, name in enumerate(new, len(ids))}
+    found.update({name: number[folded(name)] for name in unknown})
     lines = {own: list({found[name] for name in names[own]}) for own in names}
     tower = np.repeat(np.arange(len(cells)), [len(lines[own]) for own in cells])
     return tower, np.array([line for own in cells for line in lines[own]], np.intp), new
@@ -62,7 +67,7 @@ def through_towers(records: Records, column: str, ids: Sequence[str], count: int
     is shortest and straightest.
     """
     row, line, _ = named_lines(
-        [(cell,) if cell else () for cell in records.table.text(column)], ids
+        [(cell,) if cell else () for cell in records.table.text(column)], ids[: len(ids) - count]
     )
     line -= len(ids) - count
     row, line = row[line >= 0], line[line >= 0]

@@ -1,5 +1,6 @@
 """The constant that pads a clipped or reprojected tile, where the file does not call it nodata."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -26,7 +27,7 @@ def without_fill(tiles: Sequence[Tile], cells_m: Sequence[float], notes: Notes) 
     with closing(Handles()) as handles:
         for tile, cell_m in zip(tiles, cells_m, strict=True):
             corners, fill = _corners(tile, handles), []
-            for value in corners:
+            for value in corners or _within_voids(tile, handles):
                 stored = round((value - tile.offset) / tile.scale, 6)
                 if stored <= 1 or stored == 255 or value > HIGHEST_LAND_M:
                     jump, inland = _edge(tile, value, handles)
@@ -65,13 +66,25 @@ def _corners(tile: Tile, handles: Handles) -> set[float]:
     return {value for value in values if value == value}
 
 
+def _within_voids(tile: Tile, handles: Handles) -> set[float]:
+    """The values with which data often begins: a padded tile gets voids too when it is warped."""
+    known = (line[~np.isnan(line)] for line in _transects(tile, handles))
+    firsts = Counter(line[0].item() for line in known if len(line))
+    return {value for value, count in firsts.items() if count >= _FEWEST_CROSSINGS}
+
+
 def _edge(tile: Tile, value: float, handles: Handles) -> tuple[float, float]:
     """The usual jump from a border of this value to the data, and the usual step beyond."""
     jumps, steps = [], []
     for line in _transects(tile, handles):
-        first = int(np.argmax(line != value))
+        first = int(np.argmax((line != value) & ~np.isnan(line)))
         ground = line[first : first + _INLAND_CELLS]
-        if first and len(ground) == _INLAND_CELLS and not np.isnan(ground).any():
+        if (
+            first
+            and line[first - 1] == value
+            and len(ground) == _INLAND_CELLS
+            and not np.isnan(ground).any()
+        ):
             jumps.append(abs(ground[0] - value))
             steps.append(np.abs(np.diff(ground)).mean())
     if len(jumps) < _FEWEST_CROSSINGS:

@@ -200,6 +200,8 @@ def _own_unit(tile: Tile) -> float | None:
 
 
 def _metres_in(unit: str) -> float | None:
+    if re.search(r"/|\bper\b", unit.lower()):  # A rate, such as mm/year.
+        return None
     words = " ".join(re.findall("[a-z]+", unit.lower()))
     fitting = (size for names, size in _METRES_IN.items() if re.search(rf"\b({names})\b", words))
     return next(fitting, None)

@@ -76,6 +76,7 @@ def test_a_fault_is_told_with_its_key_and_remedy(load, text, words):
     [
         ('\n[terrain]\ndem = "C:\\Users\\dem"', "line 3: .*single quotes"),
         ("name = “a”", "curly quotes"),
+        ("seed =\xa01", "non-breaking space"),
         ("seed = 1,5", "decimal point"),
         ("a = " + "[" * 5000 + "]" * 5000, "nested too deeply"),
         ("a = " + "[" * 40 + "]" * 40, "levels of nesting"),
@@ -83,7 +84,7 @@ def test_a_fault_is_told_with_its_key_and_remedy(load, text, words):
         ("seed = " + "9" * 5000, "not TOML"),
         ("#" * 1_000_001, "bytes in a study file"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_what_is_not_toml_is_refused(load, text, words):
     with pytest.raises(InputError, match=words):

@@ -76,3 +76,8 @@ def test_pieces_of_a_line_that_overlap_count_once(study):
     rows = [("a", [ONE, bend, (6000, 0)]), ("a", [bend, ONE])]
     lines = study.layer("lines", rows).load().assets.lines
     assert lines["length_km"].tolist() == pytest.approx([10], abs=1e-4)
+
+
+def test_a_line_typed_in_two_cases_is_one(study):
+    rows = [(f"T{at}", (400 * at, 0), {"on": "Ll"[at % 2]}) for at in range(6)]
+    assert length_km(study, rows) == 2
