@@ -42,17 +42,22 @@ _ALPHABETS = {
 }
 # The standard set of characters within each East Asian code page.
 _STANDARD_SETS = {"gb18030": "gb2312", "cp932": "cp932", "cp949": "iso2022_kr", "cp950": "big5"}
+_CONSONANT = "[b-df-hj-np-tv-xz]"
 # Letters where their language never has them, and Latin letters beside those of another script.
 _MISSPELT = re.compile(
     r"ñ(?![aeiouáéíóú])|ń[aeiouy]|^[ðğńąęßъыьะ-ฺๅ-๎]|[ςųךםןףץ]\w|þ$|[เ-ไ](?![ก-ฮ])"
-    r"|ģ$|^nş$|[b-df-hj-np-tv-xz]ř(?![aeiouyáéíůú]|$)|[a-z][^\W\d_a-zß-ɏ]|[^\W\d_a-zß-ɏ][a-z]"
+    rf"|ģ$|^nş$|{_CONSONANT}ř(?![aeiouyáéíůú]|$)|[a-z][^\W\d_a-zß-ɏ]|[^\W\d_a-zß-ɏ][a-z]"
+    # What names turn into in the code pages of their neighbours.
+    rf"|č([gszx]|vr|ch|re?s?$)|(?![pt]){_CONSONANT}ř$|^ř{_CONSONANT}|{_CONSONANT}ć{_CONSONANT}"
+    rf"|\wį\w|ķ$|ch\w*[āēīū]|^{_CONSONANT}ç"
 )
 _SIGNS = re.compile(r"(?<![^\W\d])[^\w\s]|[^\w\s](?![^\W\d])|[’´–—°·]|[ºª²³µ](?![^\W\d]{2})")
 _USUAL_SIGNS = set("°ºª²³µ±×·§©®€£«»‘’“”„–—…•´№¿¡،؛")
 _ALL_ACCENTS = {"à", "á", "å", "è", "é", "í", "ö", "ø", "ó", "üç"}
 _MOST_WORDS = 2_000
 _FAULTY_SHARE = 0.1
-_LEAD = 2.0
+_LEAD, _LEAD_ON_LITTLE, _LITTLE_BYTES = 2.0, 4.0, 12
+_LATIN = ("cp1252", "cp1250", "cp1254", "cp1257", "cp850", "cp852", "mac-roman")
 # chardet cannot part these: Turkish read as Western looks Icelandic.
 _TWINS = {"cp1252": "cp1254", "mac-roman": "cp850"}
 # Most files that are not Unicode are in Windows' Western code page, and few in those of DOS or Mac.
@@ -84,9 +89,9 @@ def likely_code_pages(content: bytes) -> list[str]:
     scores = _scores(sample, possible)
     ranked = sorted(scores, key=scores.__getitem__, reverse=True)
     best, *rivals = ranked
-    close = [
-        one for one in rivals if scores[one] * _LEAD >= scores[best] or one == _TWINS.get(best)
-    ]
+    # A word or two of one script often spell a word of another, and chardet cannot rank those.
+    lead = _LEAD_ON_LITTLE if len(sample) <= _LITTLE_BYTES and best not in _LATIN else _LEAD
+    close = [one for one in rivals if scores[one] * lead >= scores[best] or one == _TWINS.get(best)]
     if best == "cp1252":
         # Being the most common, it yields only to a reading that is all in one language.
         close = [name for name in close if _is_one_language(sample, name)]
@@ -120,6 +125,7 @@ def _scores(sample: bytes, groups: list[list[str]]) -> dict[str, float]:
         compat_names=False,
     )
     scores = {codecs.lookup(one["encoding"] or "ascii").name: one["confidence"] for one in found}
+    scores.setdefault("cp950", scores.get("big5hkscs", 0))  # chardet answers with the superset.
     return {
         group[0]: max(scores.get(name, 0) for name in group) * _WEIGHTS.get(group[0], 1)
         for group in groups

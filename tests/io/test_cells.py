@@ -34,6 +34,10 @@ def listing(names, encoding):
         ("cp1252", "Süd|Tempête"),
         ("cp1252", "São João|Conceição"),
         ("cp1252", "Nº 1|T1 – Nord"),
+        ("cp1252", "Liège"),
+        ("cp1252", "Château"),
+        ("cp1252", "Cádiz"),
+        ("cp950", "日本"),
         ("cp1250", "Łódź|Słup 2|Kraków"),
         ("cp1250", "Stožár 1|Třebíč|Plzeň"),
         ("cp1251", "Опора 1|Южная"),
@@ -59,6 +63,7 @@ def test_a_code_page_is_detected_and_reported(read, context, encoding, names):
     [
         listing(["Muğla", "Tekirdağ"], "cp1254"),
         listing(["Győr", "Pécs"], "cp1250"),
+        listing(["Київ"], "cp1251"),
         listing(["Mühle", "Köln", "Süd"], "cp1252") + "Straße;9,5;45,2".encode(),
     ],
 )
