@@ -53,8 +53,9 @@ _PAIR_HEADER = re.compile(
     "|gps|point|geo|ubicaci|standort|координат|坐标|座標"
 )
 _WITH_HEIGHT = re.compile(r"^(-?\d+\.\d+[, ]+-?\d+\.\d+)[, ]+-?[\d.]+$")
-_X_FIRST = re.compile(r"\[|c\(|[-\d.]+,[-\d.]+,[-\d.]+$")
+_X_FIRST = re.compile(r"\[|c\(|[-\d.]+,[-\d.]+,[-\d.]+( |$)")
 """As GeoJSON, R and KML write a position."""
+_VERTEX = re.compile(r"-?\d+\.\d+, ?-?\d+\.\d+(,-?[\d.]+)?")
 _BETWEEN = (
     r"[;/|]",
     r",\s+",
@@ -187,6 +188,10 @@ def _holds_pairs(cells: list[str]) -> bool:
 def _pairs(cell: str) -> list[tuple[str, str]]:
     """The pairs in '27.7, 85.3', '27°42'N 85°19'E' or '[(85.3, 27.7), (85.4, 27.8)]'."""
     groups = re.findall(r"[(\[]([^()\[\]]*)[)\]]", cell) or [cell.removeprefix("geo:")]
+    if len(groups) == 1 and all(
+        map(_VERTEX.fullmatch, bare := re.split(r"[;|]\s*|(?<!,)\s+", cell))
+    ):
+        groups = bare
     pairs = []
     for group in groups:
         plain = _WITH_HEIGHT.sub(r"\1", group.strip())

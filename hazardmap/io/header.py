@@ -42,7 +42,7 @@ def find_header(rows: Rows) -> int | None:
     for at, row in sample:
         keys = {header_key(cell) for cell in row}
         known = sum(bool(_USUAL_HEADER.fullmatch(key)) for key in keys)
-        if known >= 2 and _filled(row) > usual / 2:
+        if known >= 2 and _filled(_with_upper_row(rows, at)) > usual / 2:
             return at
     # A header may leave its first column unnamed, as pandas and R do.
     wide = (
@@ -61,11 +61,11 @@ def build_raw_table(
     top = find_header(rows)
     if top is None:
         raise InputError(source, "It is empty", "Give a table with a header row")
-    header, body = rows[top], rows[top + 1 :]
+    header, body = _with_upper_row(rows, top), rows[top + 1 :]
     if any(map(_filled, rows[:top])):
         notes.assume(f"{source}: {unit} {lines[top]} is the header; what is above it is skipped.")
     lines = lines[top + 1 :]
-    wanted = [row != header and bool("".join(row).strip()) for row in body]
+    wanted = [row != rows[top] and bool("".join(row).strip()) for row in body]
     units: dict[str, str] = {}
     for at, what in _not_data(body, wanted):
         wanted[at] = False
@@ -80,6 +80,14 @@ def build_raw_table(
     marks = decimal_marks(islice(chain.from_iterable(body), 2_000))
     style = NumberStyle(dot_is_decimal, marks)
     return RawTable(source, unit, places.lines, columns, style, repeated, units=units)
+
+
+def _with_upper_row(rows: Rows, at: int) -> list[str]:
+    """In a header of two rows, Excel saves a cell that spans both in the upper one."""
+    above = rows[at - 1] if at else []
+    if len(above) != len(rows[at]) or _filled(above) < 2 or any(map(is_number, above)):
+        return rows[at]
+    return [own if own.strip() else upper for own, upper in zip(rows[at], above, strict=True)]
 
 
 def _filled(row: list[str]) -> int:

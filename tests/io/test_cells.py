@@ -8,7 +8,7 @@ from pyproj import CRS
 
 from hazardmap.grid.ids import IdIndex
 from hazardmap.io.crs import datum_doubt
-from hazardmap.io.rasters.read import read_tiles
+from hazardmap.io.rasters.read import is_raster, read_tiles
 from hazardmap.io.tables import read_table
 from hazardmap.io.vectors import read_features
 from hazardmap.schema.base import DataSource
@@ -219,3 +219,24 @@ def test_a_page_of_records_says_how_many_lack(tmp_path, context):
     page = '{"result": {"records": [{"id": "a"}, {"id": "b"}], "total": 500}}'
     read_table(text_layer(tmp_path, page, "page.json"), context)
     assert "2 of the 500 records" in context.notes.warnings[0]
+
+
+@pytest.mark.parametrize("cell", ["9.1,45.1,0 9.2,45.3,0", "45.1, 9.1; 45.3, 9.2"])
+def test_a_route_as_a_bare_list_of_positions(read, cell):
+    (route,) = read(f"id\tcoordinates\nL1\t{cell}").geometries
+    assert route == shapely.LineString([(9.1, 45.1), (9.2, 45.3)])
+
+
+def test_a_header_of_two_rows(read):
+    found = read(
+        "Mast,Position,,Type\n,Latitude,Longitude,\nT1,27.71,85.32,A\nT2,27,85,B", id="Mast"
+    )
+    assert (found.ids(), found.geometries[0]) == (["T1", "T2"], POINT)
+
+
+def test_a_dat_file_is_a_raster_if_envi_wrote_it(tmp_path, context):
+    place = {"crs": 32632, "transform": Affine(30, 0, 5e5, 0, -30, 2e6)}
+    with rasterio.open(tmp_path / "a.dat", "w", "ENVI", 2, 2, 1, dtype="uint8", **place):
+        pass
+    assert is_raster(DataSource.of(tmp_path / "a.dat"), context)
+    assert not is_raster(text_layer(tmp_path, "lon,lat\n1,2", "b.dat"), context)

@@ -125,3 +125,10 @@ def test_a_unit_that_is_no_height(tmp_path, context, unit, kind):
     surface_of(context, write(tmp_path / "a.tif", GROUND, units=[unit]))
     assert kind in context.notes.alarms[0]
     assert "converted" not in "".join(context.notes.assumptions)
+
+
+@pytest.mark.parametrize(("inside", "is_named"), [(3, True), (0, False)])
+def test_a_border_of_255_around_classes(tmp_path, context, inside, is_named):
+    codes = np.pad(np.full((20, 20), inside, np.uint8), 3, constant_values=255)
+    open_raster(DataSource.of(write(tmp_path / "rock.tif", codes)), context)
+    assert ["border of 255" in text for text in context.notes.warnings] == [True] * is_named

@@ -49,7 +49,19 @@ def without_fill(tiles: Sequence[Tile], cells_m: Sequence[float], notes: Notes) 
 def mark_fill(tiles: Sequence[Tile], notes: Notes) -> list[Tile]:
     """Tiles of classes or values. Their 0 may be true, so it only yields to other tiles."""
     with closing(Handles()) as handles:
-        rimmed = [tile for tile in tiles if 0 in _corners(tile, handles)]
+        corners = [_corners(tile, handles) for tile in tiles]
+        rimmed = [tile for tile, own in zip(tiles, corners, strict=True) if 0 in own]
+        # A mask is 255 beside 0, and classes seldom run past 150.
+        padded = [
+            tile.source
+            for tile, own in zip(tiles, corners, strict=True)
+            if tile.dtype == "uint8" and 255 in own and 100 < _edge(tile, 255, handles)[0] < 255
+        ]
+        if padded:
+            notes.warn(
+                f"{listed(padded, 3)}: a border of 255, far from the values beside it, counts as "
+                "data. If it is fill, declare it: gdal_edit -a_nodata 255."
+            )
         for tile in rimmed[:1] if len(tiles) == 1 else []:
             jump, inland = _edge(tile, 0, handles)
             if jump > _TIMES_INLAND * inland > 0:

@@ -89,6 +89,8 @@ def is_raster(layer: DataSource, context: Context) -> bool:
 
 def holds_rasters(path: Path) -> bool:
     """Whether a file is a raster and not a layer of features."""
+    if path.suffix.lower() in (".dat", "") and path.is_file():  # ENVI's, or else a table
+        return any(path.with_name(f"{stem}.hdr").is_file() for stem in (path.name, path.stem))
     if path.suffix.lower() != ".gpkg":
         return path.name.lower().endswith(RASTER_SUFFIXES)
     try:
