@@ -153,7 +153,8 @@ def _also_steep(assets: RankedAssets) -> str:
         return ""
     return (
         f"No more is known of {counted(count, 'steep site')} that the model calls exposed, and "
-        "that survey.csv therefore leaves out. Find them by steepness_deg in the tables."
+        "that survey.csv therefore leaves out. For a list of all steep sites, run the study "
+        "without its inventory."
     )
 
 
@@ -233,7 +234,7 @@ def _extent(hazard: HazardMap) -> str:
     if not hazard.prepared.is_sound:
         return (
             f"Going by {basis}, the model calls {hazardous:.0%} of the {amount(km2.sum())} km² "
-            f"hazardous, which is not to be believed.{unknown}"
+            "hazardous, which is not to be believed."
         )
     return (
         f"Of the {amount(km2.sum())} km² mapped, {hazardous:.0%} is hazardous and "
