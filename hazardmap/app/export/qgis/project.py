@@ -21,6 +21,7 @@ from hazardmap.io.crs import WGS84, transformer
 from hazardmap.results.layers import RasterLayer, VectorLayer
 
 _RASTER_OPACITY = 0.75
+_BARE_RELIEF_OPACITY = 0.4  # with no map over it, its shadows would drown the towers
 _TOP_LEFT = 1
 _WEB_MERCATOR, _PACIFIC_MERCATOR = "EPSG:3857", "EPSG:3832"
 _GEOMETRY_NAMES = {Kind.POINT: "Point", Kind.LINE: "LineString", Kind.SHELL: "Polygon"}
@@ -36,7 +37,9 @@ class _Entry:
 
 def write_project(tree: LayerTree, path: Path) -> None:
     """The files that it refers to lie beside it."""
-    relief = [_raster(group, layer) for group in tree.groups for layer in group.relief]
+    is_covered = any(one.visible for group in tree.groups if group.opens for one in group.rasters)
+    opacity = 1.0 if is_covered else _BARE_RELIEF_OPACITY
+    relief = [_raster(group, layer, opacity) for group in tree.groups for layer in group.relief]
     # Later analyses lie above the first, whose rasters would hide them.
     branches = [
         (group.title, group.opens, list(_entries(group))[::-1]) for group in tree.groups[::-1]
@@ -115,8 +118,8 @@ def _entries(group: Group) -> Iterator[_Entry]:
             yield _vector(layer, kind, mixed=len(kinds) > 1)
 
 
-def _raster(group: Group, layer: RasterLayer) -> _Entry:
-    style = raster_style(layer, 1.0 if layer.relief else _RASTER_OPACITY)
+def _raster(group: Group, layer: RasterLayer, opacity: float = _RASTER_OPACITY) -> _Entry:
+    style = raster_style(layer, opacity)
     source = f"./{raster_file(group.name, layer)}"
     content = [node("provider", "gdal"), node("srs", _crs(_raster_crs(layer))), *style]
     identity = f"raster_{group.name}_{layer.name}"
