@@ -23,6 +23,7 @@ class EnergyPlan:
     """Energy is in MWh a year. Arrays hold the towers, then the sites."""
 
     loss: YearlyLoss
+    effect: float
     choice: Choice
     saved: Estimate
     parts: Floats
@@ -132,6 +133,7 @@ def plan_for_energy(
     }
     return EnergyPlan(
         loss=loss,
+        effect=settings.effect,
         choice=choice,
         saved=saved,
         parts=np.where(np.isnan(loss.gains), np.nan, worth * saved.mean / (worth.sum() or 1)),

@@ -34,8 +34,9 @@ def savings_findings(plan: EnergyPlan, spent: float) -> Iterator[str]:
         yield "On fresh draws, that saves nothing that can be measured."
         return
     yield (
-        f"On fresh draws, that saves {roughly(mean)} MWh a year (95% interval {roughly(low)} to "
-        f"{roughly(high)}), or {mean / total:.0%} of the loss.{_worth(plan, spent)}"
+        f"If the work prevents {plan.effect:.0%} of their falls, it saves {roughly(mean)} MWh a "
+        f"year (95% interval {roughly(low)} to {roughly(high)}, on fresh draws), or "
+        f"{mean / total:.0%} of the loss.{_worth(plan, spent)}"
     )
     outages, hazard = (plan.saved_by(way) / total for way in ("by single outages", "by hazard"))
     same, *others = plan.sensitivity["share_that_stays"]
@@ -48,12 +49,12 @@ def savings_findings(plan: EnergyPlan, spent: float) -> Iterator[str]:
     )
 
 
-def savings_section(plan: EnergyPlan, effect: float) -> Iterator[Block]:
+def savings_section(plan: EnergyPlan) -> Iterator[Block]:
     """How the plan was chosen and judged, beside other plans and under other assumptions."""
     yield Paragraph(
-        f"Work on an asset is taken to prevent {effect:.0%} of its falls. That is your assumption, "
-        "and every saving rests on it. The plan was chosen on one set of drawn events, and all "
-        "savings here are measured on another."
+        f"Work on an asset is taken to prevent {plan.effect:.0%} of its falls. That is your "
+        "assumption, and every saving rests on it. The plan was chosen on one set of drawn events, "
+        "and all savings here are measured on another."
     )
     rivals = plan.comparison
     saved = Series(

@@ -113,7 +113,7 @@ def _work_by_line(plan: Plan) -> Listing:
 def _plan_section(plan: Plan, settings: Settings) -> Iterator[Block]:
     yield Heading("The plan")
     if plan.energy:
-        yield from savings_section(plan.energy, settings.effect)
+        yield from savings_section(plan.energy)
     else:
         yield Paragraph(
             f"Work on an asset removes {settings.effect:.0%} of its {plan.basis}, and a line's "
