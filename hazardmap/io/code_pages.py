@@ -29,7 +29,7 @@ _ALPHABETS = {
     "cp1250": _CENTRAL,
     "cp1251": _CYRILLIC,
     "cp1253": ("αβγδεζηθικλμνξοπρσςτυφχψωάέήίόύώϊϋΐΰ",),
-    "cp1254": ("âçğıîöşûü",),
+    "cp1254": ("âçğıîöşûü", *_WESTERN),
     "cp1255": ("".join(map(chr, range(0x5D0, 0x5EB))),),
     "cp1256": ("".join(map(chr, range(0x621, 0x6D3))),),
     "cp1257": (_GERMAN, "ąčęėįšųūž", "āčēģīķļņšūž", "äõöüšž"),
@@ -93,8 +93,8 @@ def likely_code_pages(content: bytes) -> list[str]:
     lead = _LEAD_ON_LITTLE if len(sample) <= _LITTLE_BYTES and best not in _LATIN else _LEAD
     close = [one for one in rivals if scores[one] * lead >= scores[best] or one == _TWINS.get(best)]
     if best == "cp1252":
-        # Being the most common, it yields only to a reading that is all in one language.
-        close = [name for name in close if _is_one_language(sample, name)]
+        # Being the most common, it yields only to its twin or to a reading all in one language.
+        close = [name for name in close if name == _TWINS[best] or _is_one_language(sample, name)]
     return [best, *close]
 
 

@@ -37,6 +37,7 @@ def listing(names, encoding):
         ("cp1252", "Liège"),
         ("cp1252", "Château"),
         ("cp1252", "Cádiz"),
+        ("cp1252", "Ísafjörður|Hveragerði"),
         ("cp950", "日本"),
         ("cp1250", "Łódź|Słup 2|Kraków"),
         ("cp1250", "Stožár 1|Třebíč|Plzeň"),
@@ -62,6 +63,7 @@ def test_a_code_page_is_detected_and_reported(read, context, encoding, names):
     "content",
     [
         listing(["Muğla", "Tekirdağ"], "cp1254"),
+        listing(["Almatı", "Paraná"], "cp1254"),
         listing(["Győr", "Pécs"], "cp1250"),
         listing(["Київ"], "cp1251"),
         listing(["Mühle", "Köln", "Süd"], "cp1252") + "Straße;9,5;45,2".encode(),

@@ -135,7 +135,9 @@ def test_the_files_own_crs_wins_with_a_warning(tmp_path, read, context):
     assert "the file declares WGS 84 / UTM zone 45N" in context.notes.warnings[0]
 
 
-@pytest.mark.parametrize(("encoding", "name"), [("gbk", "滑坡"), ("cp1252", "Côte d’Œuf")])
+@pytest.mark.parametrize(
+    ("encoding", "name"), [("gbk", "青川县红石河滑坡"), ("cp1252", "Côte d’Œuf")]
+)
 def test_a_shapefiles_code_page(tmp_path, read, encoding, name):
     columns = {"name": [name]}
     path = write_vectors(
