@@ -39,7 +39,7 @@ def state():
         "folder": os.getcwd(),
         "csv": csv.field_size_limit(),
         "numpy": [np.geterr(), np.random.get_state()[1].tolist()],  # noqa: NPY002
-        "pandas": pd.get_option("mode.chained_assignment"),
+        "pandas": pd.describe_option(_print_desc=False),
         "start method": multiprocessing.get_start_method(allow_none=True),
         "threads": [thread.name for thread in threading.enumerate()],
         # Python keeps its idle trackers of semaphores, for all libraries, until it ends.

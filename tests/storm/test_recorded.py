@@ -60,7 +60,7 @@ def read(tmp_path, context):
     def read(content, **keys):
         path = content
         if isinstance(content, str):
-            (path := tmp_path / "track.txt").write_text(content)
+            (path := tmp_path / "track.txt").write_text(content, "utf-8")
         read.layer = WindTrack.of(path, **keys)
         read.recording = read_recording(read.layer, None, context)
         hours, winds = recorded_wind(read.layer, read.recording, context.notes)
