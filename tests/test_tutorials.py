@@ -1,5 +1,6 @@
 """The two tutorials, followed to the letter."""
 
+import os
 import re
 import shlex
 import subprocess
@@ -17,7 +18,11 @@ def blocks(page):
 
 def python(*arguments, cwd):
     done = subprocess.run(
-        [sys.executable, *arguments], cwd=cwd, capture_output=True, encoding="utf-8"
+        [sys.executable, *arguments],
+        cwd=cwd,
+        env=os.environ | {"MPLBACKEND": "agg"},  # No window is wanted.
+        capture_output=True,
+        encoding="utf-8",
     )
     assert done.returncode == 0, done.stderr
     return " ".join((done.stdout + done.stderr).split())

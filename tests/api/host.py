@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pyogrio
-import threadpoolctl  # noqa: F401  (It sets a variable of the environment when imported.)
+import sklearn  # noqa: F401  (It sets variables of the environment when imported.)
 
 import hazardmap as hm
 
