@@ -18,7 +18,8 @@ _PLAYING = "Playing the events"
 _FEW_BUSES = 500
 # A tower that seldom falls may yet fall in one draw, which would stand for many times its rate
 # and put it first. So no draw stands for more than this share of the falls of those it reached.
-_MOST_BY_ONE_DRAW = 0.5
+# A large grid has more towers to be lucky, and fewer draws to find them out.
+_MOST_BY_ONE_DRAW = {"small": 0.5, "large": 0.1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +95,7 @@ class Draws:
             for damage, (places, _) in zip(damages, weighed, strict=True)
         ]
         played = self.simulation.play(jobs, "Weighing the towers")
+        cap = _MOST_BY_ONE_DRAW["small" if self.is_quick else "large"] * self.triggers.per_year
         for event, damage, (places, share), (whole, *fewer) in zip(
             self.events, damages, weighed, played, strict=True
         ):
@@ -102,7 +104,7 @@ class Draws:
                 own = self._members[section]
                 if extra := round(whole.mwh - without.mwh - self.alone_mwh[own[0]], 9):
                     own = self.triggers.within_reach(own[chances[own] > 0], event.centre)
-                    most = _MOST_BY_ONE_DRAW * self.triggers.per_year * chances[own].sum() / count
+                    most = cap * chances[own].sum() / count
                     often = min(event.per_year / share / len(self.events), most)
                     gains[own] += extra * often * fallen_shares(chances[own], count)
         return gains

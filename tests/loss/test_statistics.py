@@ -108,10 +108,13 @@ def test_a_joint_failure_is_found_however_rare_it_is(model):
     assert loss.mean == pytest.approx(1e-7 * 3e-7 / PER_YEAR * 72 * 100, rel=0.1, abs=0)
 
 
-def test_one_lucky_draw_credits_a_tower_with_no_more_than_its_falls_can_cut(model):
-    empty, _ = model(HAND_GRID, [0, 1], [0.15, 1e-7])
+@pytest.mark.parametrize(("buses", "share"), [(3, 0.5), (501, 0.1)])
+def test_one_lucky_draw_stands_for_only_a_share_of_a_towers_falls(model, buses, share):
+    empty, plain = model(HAND_GRID, [0, 1], [0.15, 1e-7])
+    empty.simulation.buses = buses
     both_fall = Event(0.15, np.zeros(3), np.arange(2), np.zeros(2))
-    assert 0 < replace(empty, events=[both_fall]).gains()[1] <= 1e-7 * 72 * 100
+    gain = replace(empty, events=[both_fall]).gains()[1]
+    assert gain == pytest.approx(share * 1e-7 * plain(((0, 1), (1, 1))), rel=1e-6)
 
 
 @pytest.mark.parametrize("count", [1, 2, 4, 5])
