@@ -22,6 +22,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 # The workers already fill the cores; BLAS threads on top of them only contend.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Left to itself, glibc keeps ever larger freed arrays, and a worker grows by hundreds of MB.
+_LEAN_HEAP = {"MALLOC_MMAP_THRESHOLD_": str(2 << 20), "MALLOC_TRIM_THRESHOLD_": str(8 << 20)}
 _TASKS_KEPT = 4
 _unpacked = threading.local()
 
@@ -86,9 +88,12 @@ class Workers:
         _give_back_free_memory()
         if self._pool is None:
             self._pool = loky.ProcessPoolExecutor(
-                self.count, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+                self.count,
+                initializer=_follow_parent,
+                initargs=(os.getpid(),),
+                env=_ONE_THREAD | _LEAN_HEAP,
             )
-        submit = partial(self._pool.submit, run_packed, pack(task))
+        submit = partial(self._pool.submit, _run_and_free, pack(task))
         try:
             yield from self._in_order(submit, items, label)
         except loky.BrokenProcessPool as error:
@@ -149,8 +154,14 @@ def run_packed(packed: tuple[str, bytes], item: object) -> object:
     return tasks[name](item)
 
 
+def _run_and_free(packed: tuple[str, bytes], item: object) -> object:
+    result = run_packed(packed, item)
+    _give_back_free_memory()
+    return result
+
+
 def _give_back_free_memory() -> None:
-    """glibc keeps what the raster threads freed, hundreds of MB, which the workers now need."""
+    """glibc keeps what was freed, hundreds of MB, which our other processes now need."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
 

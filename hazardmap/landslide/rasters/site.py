@@ -102,6 +102,13 @@ def _ray_cells(patch: Patch) -> tuple[Indices, Indices, Floats]:
 
 
 @compiled
+def _widened(most: tuple[float, float], rise: float) -> tuple[float, float]:
+    """The greatest rise and fall so far. A comparison with NaN is false, which skips voids."""
+    up, down = most
+    return rise if rise > up else up, -rise if -rise > down else down
+
+
+@compiled
 def _steepest(
     heights: Singles, runs: Indices, rows: Indices, cols: Indices, inverse: Singles, near: int
 ) -> Singles:
@@ -110,15 +117,22 @@ def _steepest(
         row, col, count = runs[run, 0], runs[run, 1], runs[run, 2]
         own = heights[row, col : col + count]
         up, down = np.zeros(count, np.float32), np.zeros(count, np.float32)
-        for step in range(len(rows)):
-            first, scale = col + cols[step], inverse[step]
-            other = heights[row + rows[step], first : first + count]
-            for cell in range(count):  # a comparison with NaN is false, which skips voids
-                rise = (other[cell] - own[cell]) * scale
-                up[cell] = rise if rise > up[cell] else up[cell]
-                down[cell] = -rise if -rise > down[cell] else down[cell]
-            if step == near - 1:
-                found[2, start : start + count] = down
+        for first, end in ((0, near), (near, len(rows))):
+            found[2, start : start + count] = down
+            # Four steps to a pass, as storing the maxima costs more than finding them.
+            for a in range(first, end, 4):
+                b, c, d = min(a + 1, end - 1), min(a + 2, end - 1), min(a + 3, end - 1)
+                at_a = heights[row + rows[a], col + cols[a] :]
+                at_b = heights[row + rows[b], col + cols[b] :]
+                at_c = heights[row + rows[c], col + cols[c] :]
+                at_d = heights[row + rows[d], col + cols[d] :]
+                by_a, by_b, by_c, by_d = inverse[a], inverse[b], inverse[c], inverse[d]
+                for cell in range(count):
+                    here, most = own[cell], (up[cell], down[cell])
+                    most = _widened(most, (at_a[cell] - here) * by_a)
+                    most = _widened(most, (at_b[cell] - here) * by_b)
+                    most = _widened(most, (at_c[cell] - here) * by_c)
+                    up[cell], down[cell] = _widened(most, (at_d[cell] - here) * by_d)
         found[0, start : start + count], found[1, start : start + count] = up, down
         start += count
     return found
