@@ -40,7 +40,8 @@ def test_landslides_that_follow_no_factor_score_as_chance(method, clustered, tmp
     outcome = analyse(study, grid={}, method=method, block_m=3000, stable_distance_m=500)
     assert outcome.summary["auc_not_held_out"] > 0.7
     assert outcome.summary["auc"] == pytest.approx(0.5, abs=0.06)
-    assert outcome.warning("barely tells landslides from other ground")
+    assert outcome.result.findings[0].startswith("The map barely tells landslides from other")
+    assert outcome.notes.alarms == outcome.result.findings[:1]
     assert bool(outcome.warning("far better than held-out")) == (method != "forest")
 
 

@@ -216,10 +216,11 @@ def _check_fit(hazard: HazardMap, fitted: Fitted, notes: Notes) -> None:
             f"The model is no better than slope alone on held-out blocks (AUC {auc:.2f} against "
             f"{slope:.2f}), given the spread of the folds. Try other factors, or another method."
         )
-    if auc < WEAK_AUC:
-        notes.warn(
-            f"The map barely tells landslides from other ground (AUC {auc:.2f}, where 0.5 is "
-            "chance). Do not spend on its ranking alone."
+    if auc < WEAK_AUC and hazard.prepared.is_sound:  # or a graver alarm has said it
+        notes.alarm(
+            "The map barely tells landslides from other ground, so spend nothing on its ranking "
+            f"alone. Its AUC on held-out blocks is {auc:.2f}, where 0.5 is chance. Check the "
+            "landslides' positions, and try other factors or another method."
         )
 
 
