@@ -32,6 +32,9 @@ _MOST_STEPS, _BUSES_PER_FURTHER_STEP = 80, 100
 # The gap is the mean of slack · dual, which the method takes towards 0.
 _FIRST_GAP, _SECOND_STAGE_GAP, _LAST_GAP = 1e-3, 1e-6, 1e-8
 _GRADIENT_TOLERANCE = 1e-4
+# Once damping is at its most, a large grid may creep on for hundreds of steps and gain a few kW.
+# Its tolerance then grows by this share for each bus, much as with Ipopt's "acceptable level".
+_LENIENCE_PER_BUS = 1e-3
 _TO_THE_BOUNDARY = 0.995
 _FIRST_DAMPING, _MOST_DAMPING = 1e-6, 1e-1
 _LEAST_CORRECTION, _MOST_CORRECTION = 1e-5, 1e3
@@ -82,7 +85,8 @@ class InteriorPointSolver:
                 if not np.isfinite(local.mismatch).all():
                     break
                 if gap < 2 * _LAST_GAP:
-                    if self._is_optimal(local, at):
+                    lenience = _LENIENCE_PER_BUS * len(at.angle) if damping == _MOST_DAMPING else 1
+                    if self._is_optimal(local, at, _GRADIENT_TOLERANCE * max(lenience, 1)):
                         self._optima[local.point] = at
                         return local.point
                     # What is left is a drift among equally good points, which spoils the balance.
@@ -91,7 +95,7 @@ class InteriorPointSolver:
                 at = _advanced(local, at, gap)
         return None
 
-    def _is_optimal(self, local: "_Linearised", at: _Iterate) -> bool:
+    def _is_optimal(self, local: "_Linearised", at: _Iterate, tolerance: float) -> bool:
         equations = self._index.equations
         if abs(local.mismatch).max() > TOLERANCE or not equations.is_feasible(local.point):
             return False
@@ -101,7 +105,7 @@ class InteriorPointSolver:
         # A bus's admittance magnifies the rounding of its prices.
         noise = 1 + equations.by_bus(abs(equations.own) + 0j).real / 10
         by_bounded[: len(noise)] /= noise
-        stationary = max(abs(by_angle / noise).max(), abs(by_bounded).max()) < _GRADIENT_TOLERANCE
+        stationary = max(abs(by_angle / noise).max(), abs(by_bounded).max()) < tolerance
         return bool(stationary and abs(at.dual * local.limits).mean() < 4 * _LAST_GAP)
 
 

@@ -29,6 +29,8 @@ _CAUTIOUS_GAP, _SCATTERED_GAP = 0.1, 0.01
 _MOST_PAIRS, _BUSES_FOR_ONE_PAIR = 3, 4000
 # Where the starts disagree, the search goes on for so many times as long.
 _WIDER = 6
+# On more buses than this, one start of Ipopt can take minutes. It is then only a last resort.
+_MOST_BUSES_FOR_IPOPT = 2000
 # How firmly a bus keeps to the value wanted for it, as an admittance.
 _VOLTAGE_PULL, _ANGLE_PULL = 1.0, 1e-3
 
@@ -44,7 +46,7 @@ def least_shed(equations: AcEquations, ranks: Indices, start: AcPoint) -> Optimu
     network = equations.network
     search, flat = _Search(network), eased(network, flat_point(network, cut=0.5))
     _search_quickly(search, InteriorPointSolver(equations, ranks), start, flat)
-    if not search.is_confirmed:
+    if search.is_worth_ipopt and not search.has_second_opinion:
         _search_safely(search, IpoptSolver(network), start, flat, "solved")
     if search.best is None and (network.buses.shunt.any() or len(network.dc_lines.closed)):
         relaxed = IpoptSolver(network.with_idle_dc_lines(), shunts_may_switch=True)
@@ -94,9 +96,14 @@ class _Search:
         return self._least <= self._forced + SOLVER_NOISE
 
     @property
-    def is_confirmed(self) -> bool:
-        """Whether the best needs no second opinion, or has had one."""
-        return self.is_unbeatable or len(self._totals) > 1
+    def is_worth_ipopt(self) -> bool:
+        """Whether there is nothing yet, or something better may be found at a bearable cost."""
+        is_small = len(self.network) <= _MOST_BUSES_FOR_IPOPT
+        return self.best is None or (is_small and not self.is_unbeatable)
+
+    @property
+    def has_second_opinion(self) -> bool:
+        return len(self._totals) > 1
 
     @property
     def is_rugged(self) -> bool:
@@ -129,10 +136,10 @@ def _search_safely(
     search: _Search, solver: IpoptSolver, start: AcPoint, flat: AcPoint, solve_status: SolveStatus
 ) -> None:
     search.add(solver, solver.least_shed(start), solve_status)
-    if not search.is_unbeatable:
+    if search.is_worth_ipopt:
         search.add(solver, solver.least_shed(flat, cautious=True), solve_status)
     for point in islice(_scattered(search.network), 2):
-        if search.best and not search.is_unbeatable:
+        if search.best and search.is_worth_ipopt:
             search.add(solver, solver.least_shed(point), solve_status)
 
 

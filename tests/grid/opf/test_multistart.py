@@ -1,5 +1,6 @@
 """Outages with several local optima, hard starts, and a second stage that fails."""
 
+from collections import Counter
 from dataclasses import replace
 from itertools import islice
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 from hazardmap.grid.curtailment import contingency_analysis
-from hazardmap.grid.opf import dc_opf
+from hazardmap.grid.opf import dc_opf, multistart
 from hazardmap.grid.opf.ac_equations import AcEquations, flat_point
 from hazardmap.grid.opf.ac_opf import light_point
 from hazardmap.grid.opf.ac_power_flow import elimination_ranks
@@ -61,6 +62,45 @@ def test_the_quick_solver_does_not_stop_at_a_saddle_point(shared, context):
     for point in points:
         again = safe.fairest(point)
         assert again.shed(network).sum() == pytest.approx(point.shed(network).sum(), abs=1e-3)
+
+
+def test_a_large_grid_that_creeps_towards_its_optimum_is_solved_without_ipopt(shared, context):
+    """Ipopt finds 4.050 MW from the same start, in 25 times as long."""
+    case = PerUnitCase(shared_case(shared, "CaliforniaTestSystem", context))
+    whole = case.after(lose([1380]))
+    network, ranks = whole.part(whole.live), elimination_ranks(case.intact)[whole.live]
+    equations, flat = AcEquations(network), eased(network, flat_point(network, cut=0.5))
+    point = InteriorPointSolver(equations, ranks).least_shed(flat, 0.1)
+    assert equations.is_feasible(point)
+    assert point.shed(network).sum() * case.base_mva == pytest.approx(4.05, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("most_buses", "quick_finds", "ipopt_starts"), [(3, 1, 4), (2, 1, 0), (2, 0, 1)]
+)
+def test_on_a_large_grid_ipopt_is_a_last_resort(monkeypatch, most_buses, quick_finds, ipopt_starts):
+    calls = Counter()
+
+    def limit(solver, most):
+        solve = solver.least_shed
+
+        def counting(*given, **named):
+            calls[solver] += 1
+            return solve(*given, **named) if calls[solver] <= most else None
+
+        monkeypatch.setattr(solver, "least_shed", counting)
+
+    limit(InteriorPointSolver, quick_finds)
+    limit(IpoptSolver, 99)
+    monkeypatch.setattr(multistart, "_MOST_BUSES_FOR_IPOPT", most_buses)
+    case = PerUnitCase(SHARED_SHORTAGE)
+    whole = case.after(lose([0]))
+    network = whole.part(whole.live)
+    found = multistart.least_shed(
+        AcEquations(network), elimination_ranks(network), flat_point(network, 0)
+    )
+    assert found.point.shed(network).sum() * case.base_mva == pytest.approx(40, abs=0.5)
+    assert calls[IpoptSolver] == ipopt_starts
 
 
 def test_an_eased_start_drives_nothing_through_a_stiff_transformer():
