@@ -12,6 +12,9 @@ from hazardmap.arrays import Floats
 
 MISSING = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "<null>", "none"})
 """What stands for an unknown value, in lower case."""
+YES = frozenset({"1", "true", "t", "yes", "y", "ja", "oui", "si", "sí", "sim", "是"})
+NO = frozenset({"0", "false", "f", "no", "n", "nein", "non", "não", "否"})
+"""Not -1, which Access writes for yes and a classifier for no."""
 
 _CURRENCY = re.compile(r"[A-Z]{0,2}\$|[€£¥￥₹₩₺₱]")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")

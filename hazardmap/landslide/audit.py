@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from hazardmap.arrays import Floats
+from hazardmap.io.numbers import NO, YES
 from hazardmap.landslide.evidence import AT_THEIR_HEIGHTS, FLAT, STEEP, Evidence
 from hazardmap.landslide.inventory import Inventory
 from hazardmap.landslide.rasters.codes import codes_at
@@ -46,8 +47,7 @@ _LABEL = re.compile(
 )
 # GIS programs name a raster's value so when they turn its cells into points or polygons.
 _CELL_VALUE = re.compile("gridcode|dn|value|rastervalu")
-_YES = {"1", "true", "yes", "y", "t", "positive", "ls", "si", "sí", "sim", "oui", "ja", "是"}
-_NO = {"0", "-1", "false", "no", "n", "f", "negative", "nls", "não", "non", "nein", "否"}
+_YES, _NO = YES | {"positive", "ls"}, NO | {"-1", "negative", "nls"}
 _TYPE = re.compile(r"type|categ|class|kind|hazard|process|phenom|label|status|^event$", re.I)
 _NOT_OF_TYPE = re.compile(r"trig|cause|soil|rock|geol|land.?(use|cover)|lith", re.I)
 _OTHER_THINGS = re.compile(

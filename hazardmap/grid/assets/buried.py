@@ -6,6 +6,7 @@ import unicodedata
 import numpy as np
 
 from hazardmap.arrays import Flags
+from hazardmap.io.numbers import NO, YES
 from hazardmap.io.tables import Table
 from hazardmap.io.where import matching_rows
 from hazardmap.phrases import counted, listed
@@ -35,7 +36,6 @@ _KIND_COLUMN = re.compile(
     r"|power|location|placement|position|construction|install\w*|laying|lage|verlegeart|bauweise"
     r"|pose|nature|tendido|oh ?ug|ug ?oh|тип|种类|类型|種別|区分"
 )
-_YES, _NO = {"yes", "y", "true", "t", "1", "ja", "oui", "si"}, {"no", "n", "false", "f", "0"}
 _INITIALS = {"o": "overhead", "u": "underground"}
 _MOST_KINDS = 40
 _OWN_RULE = "Set `buried` of grid.lines to a condition, or to false, if that is wrong."
@@ -99,7 +99,7 @@ def _signs(column: str, cells: set[str], source: str, notes: Notes) -> dict[str,
 def _flags(header: str, cells: set[str]) -> dict[str, int]:
     """For a column such as `underground`, `is_cable` or `overhead` that holds yes and no."""
     word = re.sub("^is ?", "", header)
-    yes, no = ({cell for cell in cells if cell.lower() in words} for words in (_YES, _NO))
+    yes, no = ({cell for cell in cells if cell.lower() in words} for words in (YES, NO))
     # `cables` in OpenStreetMap counts conductors, and `underground km` is a length.
     if " " in word or word == "cables" or cells - yes - no - {""}:
         return {}

@@ -144,3 +144,11 @@ def test_towers_do_not_bring_back_a_filtered_out_line(study, name):
     assets = study.layer("lines", rows, where="kv > 100").layer("towers", towers, line="on").load()
     assert assets.assets.lines["id"].tolist() == ["a"]
     assert assets.assets.towers["lines"].tolist() == [(), ()]
+
+
+@pytest.mark.parametrize(
+    ("column", "yes", "no"),
+    [("Erdkabel", "ja", "nein"), ("souterrain", "Oui", "Non"), ("subterránea", "Sí", "No")],
+)
+def test_yes_and_no_in_other_languages(study, column, yes, no):
+    assert buried_km(study, {column: yes}, {column: no}) == [10, 0]
