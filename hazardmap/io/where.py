@@ -34,6 +34,8 @@ _NOT_A_CONDITION = {";", "--", "/*", "SELECT", "WITH", "VALUES"}
 _LINKS = {"=", "==", "<>", "!=", "<", "<=", ">", ">=", "+", "-", "*", "/", "%"}
 _LINKS_AHEAD = _LINKS | {"NOT", "IN", "IS", "BETWEEN", "("}
 _ORDERING = {"<", "<=", ">", ">=", "BETWEEN"}
+_DATE_LITERAL = re.compile(r"'\d{4}-\d\d-\d\d")
+_SORTS_AS_A_DATE = re.compile(r"\d{4}(-\d\d(?!\d)|$)|\D*$")
 _MOST_IN_A_CELL = 12
 _REMEDY = "Write one condition, such as kv >= 220 AND \"owner name\" = 'North'"
 
@@ -112,7 +114,7 @@ def _is_name(tokens: list[str], at: int) -> bool:
 
 
 def _usage(tokens: list[str], at: int) -> str:
-    """Whether the column at `at` is set against a pattern, a string, a number or else."""
+    """Whether the column at `at` is set against a pattern, a date, a string, a number or else."""
     ahead = next((token for token in tokens[at + 1 :] if token.upper() not in _LINKS_AHEAD), "")
     behind = tokens[at - 2] if at >= 2 and tokens[at - 1] in _LINKS else ""
     if ahead.upper() in ("LIKE", "GLOB", "||"):
@@ -124,6 +126,10 @@ def _usage(tokens: list[str], at: int) -> str:
         and is_voltage(tokens[at].strip('"'))
     ):
         return "number"  # OpenStreetMap's voltages are text, in which '20000' > '110000'.
+    if (after in _ORDERING and _DATE_LITERAL.match(ahead)) or (
+        _DATE_LITERAL.match(behind) and tokens[at - 1] in _ORDERING
+    ):
+        return "date"
     if ahead.startswith("'") or behind.startswith("'"):
         return "string"
     numeric = (re.match(r"\.?\d|(?i:true|false)$", token) for token in (ahead, behind))
@@ -183,6 +189,9 @@ def _values(raw: RawTable, column: str, usage: str, notes: Notes) -> tuple[str, 
     as_text = "TEXT", [cell or None for cell in cells]
     if usage == "pattern":
         return as_text
+    if usage == "date":
+        _require_sortable_dates(raw, column, cells)
+        return "TEXT COLLATE dates", as_text[1]
     flags = {"true": 1, "false": 0, "": None}
     if usage != "string" and all(cell.lower() in flags for cell in cells):
         return "NUMERIC", [flags[cell.lower()] for cell in cells]
@@ -205,6 +214,19 @@ def _values(raw: RawTable, column: str, usage: str, notes: Notes) -> tuple[str, 
     ]
 
 
+def _require_sortable_dates(raw: RawTable, column: str, cells: list[str]) -> None:
+    """As text, 25/04/2009 comes after 2015-06-01."""
+    if rows := [row for row, cell in enumerate(cells) if not _SORTS_AS_A_DATE.match(cell)]:
+        cause = f"`where` cannot compare {cells[rows[0]][:40]!r} in the column {column} with a date"
+        raise InputError(raw.place(*rows), cause, "Write the file's dates as 2024-01-31")
+
+
+def _compare_dates(first: str, second: str) -> int:
+    """Some formats put a T before the time of day, and others a space."""
+    first, second = first.replace("T", " "), second.replace("T", " ")
+    return (first > second) - (first < second)
+
+
 def _select(
     condition: str, typed: dict[str, tuple[str, Iterable[object]]], count: int
 ) -> list[int]:
@@ -212,6 +234,7 @@ def _select(
     rows = zip(range(count), *(values for _, values in typed.values()), strict=True)
     allowed = (sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION)
     with closing(sqlite3.connect(":memory:")) as database:
+        database.create_collation("dates", _compare_dates)
         database.execute(f"CREATE TABLE layer (position INTEGER{declared})")
         database.executemany(f"INSERT INTO layer VALUES (?{', ?' * len(typed)})", rows)
         # SQLite's own know the case of ASCII letters only.

@@ -92,3 +92,22 @@ def test_a_cell_may_list_voltages_or_a_code_for_none(tmp_path, context, where, e
     table = read_table(text_layer(tmp_path, VOLTAGES, where=where), context)
     assert "".join(table.text("id")) == expected
     assert any("unknown voltage" in text for text in context.notes.warnings) == ("-" not in where)
+
+
+@pytest.mark.parametrize("cell", ["25/04/2009", "2015/03/14", "20150314", "Mar 14, 2009"])
+@pytest.mark.parametrize(
+    "where", ["day >= '2015-06-01'", "'2015-06-01' > day", "day BETWEEN '2015-06-01' AND '3'"]
+)
+def test_dates_that_do_not_sort_as_text_are_refused(tmp_path, context, where, cell):
+    layer = text_layer(tmp_path, f"id;day\na;2016-01-01\nb;{cell}\nc;2014-01-01\n", where=where)
+    message = refusal(read_table, layer, context)
+    assert "t.csv, line 3" in message
+    assert repr(cell) in message
+
+
+@pytest.mark.parametrize("bound", ["2030-08-21 12:00", "2030-08-21T12:00"])
+@pytest.mark.parametrize("between", " T")
+def test_a_time_compares_alike_with_a_space_or_a_t(tmp_path, context, bound, between):
+    rows = f"id,at\na,2030-08-21{between}06:00\nb,2030-08-21{between}18:00\nc,\nd,2031\n"
+    layer = text_layer(tmp_path, rows, where=f"at >= '{bound}'")
+    assert read_table(layer, context).text("id") == ["b", "d"]
