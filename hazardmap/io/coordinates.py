@@ -104,7 +104,8 @@ def read_degrees(raw: RawTable, column: str, hemispheres: str, notes: Notes) -> 
         return np.where(letters == negative, -np.abs(degrees), degrees)
     words = re.split(r"[\W_]+", f"{column} {raw.units.get(column, '')}")
     said = set(map(_letter, words)) & set(hemispheres)
-    if said == {negative} and not (degrees < 0).any():
+    explains_sign = re.search(r"(?i)negativ|minus|-ve\b", column)
+    if said == {negative} and not explains_sign and not (degrees < 0).any():
         notes.assume(f"{raw.source}: {column} is taken as degrees {negative}, by its header.")
         return -degrees
     return degrees

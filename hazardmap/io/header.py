@@ -39,7 +39,12 @@ def find_header(rows: Rows) -> int | None:
     if at - 1 in comments and len(rows[at - 1]) == len(first) and is_number(first[-1].strip()):
         return at - 1  # NumPy writes the header as a comment.
     usual = Counter(_filled(row) for _, row in reversed(sample)).most_common(1)[0][0]
+    below_words = False
     for at, row in sample:
+        has_numbers = any(is_number(cell.strip()) for cell in row)
+        if below_words and has_numbers:
+            continue  # Data, which may hold such words as 'line' and 'Y'.
+        below_words |= _filled(row) >= usual and not has_numbers
         keys = {header_key(cell) for cell in row}
         known = sum(bool(_USUAL_HEADER.fullmatch(key)) for key in keys)
         if known >= 2 and _filled(_with_upper_row(rows, at)) > usual / 2:

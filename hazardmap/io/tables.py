@@ -3,6 +3,7 @@
 Not pandas, which guesses types (the id 007 becomes 7) and forgets the line of a row.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
@@ -31,8 +32,12 @@ class Table:
     def __len__(self) -> int:
         return sum(map(len, self.raws))
 
-    def find(self, *names: str) -> str | None:
-        """The column of the first name that has one, whatever its case, spaces and underscores."""
+    def find(self, *names: str, ignoring: str = "") -> str | None:
+        """The column of the first name that has one, whatever its case, spaces and underscores.
+
+        Failing that, one that has the name once the pattern `ignoring` is cut from its header.
+        The pattern must match only units that the caller converts.
+        """
         for name in names:
             alike = [column for column in self.columns if header_key(column) == header_key(name)]
             if not alike:
@@ -44,7 +49,10 @@ class Table:
                 cause = f"More than one column is called {name!r}"
                 raise InputError(self.source, cause, "Rename or remove all but one")
             return column
-        return None
+        if not ignoring:
+            return None
+        bare = {header_key(re.sub(ignoring, "", column)): column for column in self.columns[::-1]}
+        return next((bare[key] for key in map(header_key, names) if key in bare), None)
 
     def require(self, *names: str) -> str:
         """As `find`, for a column that must be there."""

@@ -18,10 +18,10 @@ _SIZES = {
             "nmi nmile": 1852,
         },
         "speed": {
-            "m/s mps": 1,
-            "km/h kmh kph": 1 / 3.6,
-            "mph": 0.44704,
-            "kn kt kts knots": 1852 / 3600,
+            "m/s m/sec mps": 1,
+            "km/h km/hr kmh kmph kph": 1 / 3.6,
+            "mph mi/h": 0.44704,
+            "kn kt kts knot knots": 1852 / 3600,
         },
         "power": {"mw": 1, "kw": 0.001, "w": 1e-6, "gw": 1000},
         "voltage": {"kv": 1, "v volt volts": 0.001},
@@ -34,6 +34,8 @@ _OTHERS = re.compile(
     r"deg(rees?)?([ _]?\w+)?|dd|[°º\udcb0]\w?|mb|mbar|hpa|mva|mvar|[kmg]wh|h|hours?|min|years?"
     r"|k?m[2²]|ha|utc|yyyy[-/.\w :]*|dd[-/.]mm[-/.\w :]*|p\.?u\.?"
 )
+_INCHES = re.compile(r"[(\[]in\.?[)\]]$|(?<![a-z])ice.*[ _]in$")
+"""Elsewhere 'in' is more often a word, as in flow_in."""
 _NO_UNIT = {"", "-", "–", "text", "none", "n/a", "unit", "units", "#"}
 
 
@@ -57,8 +59,9 @@ def is_row_of_units(cells: list[str], below: list[str]) -> bool:
 def stated_unit(cell: str, header: str) -> str:
     """The unit in a row of units, else 'km' of 'Easting (km)' or 'x_km'; '' if we know neither."""
     last = re.search(r"[ _(\[]([^ _(\[)\]]+)[)\]]?$", header.lower())
-    units = (cell.strip(" []()").lower(), last[1] if last else "")
-    return next((unit for unit in units if unit in _SIZES), "")
+    in_header = "inches" if _INCHES.search(header.lower()) else last[1] if last else ""
+    in_row = re.sub(r"^in\.?$", "inches", cell.strip(" []()").lower())
+    return next((unit for unit in (in_row, in_header) if unit in _SIZES), "")
 
 
 def conversion(unit: str, wanted: str) -> float | None:

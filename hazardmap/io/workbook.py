@@ -6,6 +6,7 @@ import zipfile
 from bisect import bisect
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from functools import partial
 from itertools import islice
@@ -33,6 +34,10 @@ Merged = list[tuple[int, int, int]]
 """For each range of merged cells: its column, from 0, and its first and last row."""
 
 
+class _Fraction(str):
+    """The text of a cell that holds 0.85 and shows 85%."""
+
+
 class _Sheet(NamedTuple):
     rows: Callable[[], Iterator[tuple[int, list[str]]]]
     merged: Callable[[], Merged]
@@ -53,7 +58,10 @@ def read_workbook(path: Path, source: str, wanted: str | None, notes: Notes) -> 
         remedy = "Save it again as .xlsx with no password, or as CSV"
         raise InputError(source, cause, remedy) from None
     rows, lines = list(numbered.values()), np.array(list(numbered), dtype=np.int64)
-    return build_raw_table(rows, lines, source, "row", True, notes)
+    raw = build_raw_table(rows, lines, source, "row", True, notes)
+    # The % in the header of such cells tells how they are shown, and must not be applied again.
+    fractions = (name for name, cells in raw.columns.items() if _Fraction in map(type, cells))
+    return replace(raw, units=raw.units | dict.fromkeys(fractions, "fraction"))
 
 
 def _members(path: Path, source: str) -> list[str]:
@@ -172,8 +180,11 @@ def _trimmed(row: list[str]) -> list[str]:
 
 def _text(cell: Any) -> str:
     value = cell.value
-    if type(value) is int and re.fullmatch("0{2,}", cell.number_format or ""):
-        return str(value).zfill(len(cell.number_format))  # The sheet shows 007.
+    shown_as = (cell.number_format or "") if type(value) in (int, float) else ""
+    if type(value) is int and re.fullmatch("0{2,}", shown_as):
+        return str(value).zfill(len(shown_as))  # The sheet shows 007.
+    if "%" in shown_as and "%" in re.sub(r'"[^"]*"|\\.', "", shown_as):  # A quoted % is only text.
+        return _Fraction(_value_text(value))
     return _value_text(value)
 
 

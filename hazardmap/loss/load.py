@@ -1,6 +1,5 @@
 """The load over a year, as a few levels."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,14 +10,14 @@ from hazardmap.io.cases.case import Case
 from hazardmap.io.tables import read_table
 from hazardmap.io.units import conversion
 from hazardmap.loss.settings import MOST_LOAD, Settings
-from hazardmap.phrases import counted, header_key
+from hazardmap.phrases import counted
 from hazardmap.runtime.context import Context
 from hazardmap.schema.base import DataSource
 
 # Shares of the hours, from the highest load. Shedding grows fastest at the top.
 _BAND_EDGES = (0.01, 0.05, 0.15, 0.35, 0.65)
 _COLUMNS = ("load_mw", "load", "demand_mw", "demand", "mw")
-_UNIT = re.compile(r"(?i)[ _(\[]+([kmg]w|%|percent)[)\]]?$")
+_UNIT = r"(?i)[ _(\[]+([kmg]w|%|percent)[)\]]?$"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +57,7 @@ def _hourly_shares(source: DataSource, case: Case, context: Context) -> Floats:
     names = (
         [source.field] if source.field else table.columns if len(table.columns) == 1 else _COLUMNS
     )
-    by_stem = {header_key(_UNIT.sub("", name)): name for name in table.columns}
-    with_unit = (by_stem.get(header_key(name)) for name in names)
-    column = table.find(*names) or next(filter(None, with_unit), None) or table.require(*names)
+    column = table.find(*names, ignoring=_UNIT) or table.require(*names)
     stated = {raw.unit_of(column) for raw in table.raws}
     unit = next((one for one in ("mw", "fraction") if any(conversion(s, one) for s in stated)), "")
     load = table.numbers(column, allow_empty=True, unit=unit)

@@ -11,13 +11,15 @@ from hazardmap.arrays import Flags, Floats, Indices, Times
 from hazardmap.errors import InputError
 from hazardmap.io.dates import parse_times
 from hazardmap.io.tables import Table
-from hazardmap.phrases import folded, header_key, is_alike, listed, nearest
+from hazardmap.phrases import folded, is_alike, listed, nearest
 from hazardmap.weather.settings import TrackSource
 
 _NAMES = ("name", "storm", "storm_name")
 _IDS = ("sid", "storm_id", "serial_num", "disturbance_id", "atcf_id", "usa_atcf_id")
 _TIMES = ("iso_time", "datetime", "timestamp", "time_utc", "time", "dtg", "tm", "date")
 _ELAPSED = ("time_h", "hours", "elapsed_h", "hour")
+_REMARK = r"\(.*\)|\[.*\]|/"
+"""What parts 'Date/Time (UTC)' from 'datetime'."""
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::\d\d)?Z?|(\d{0,2}?)(\d{1,2})Z?")
 _NEXT_STORM_H = 30 * 24
 """A name that comes back after this long is another storm's."""
@@ -135,7 +137,8 @@ def _season(table: Table, times: Times | None, row: int) -> int | None:
 
 
 def _hours(table: Table, layer: TrackSource) -> tuple[Floats, Times | None]:
-    date, clock = _headed(table, "date"), _headed(table, "time", "time_utc", "hour", "hhmm")
+    date = table.find("date", ignoring=_REMARK)
+    clock = table.find("time", "time_utc", "hour", "hhmm", ignoring=_REMARK)
     if layer.time:
         times = parse_times(table, table.require(layer.time), layer.date_order)
     elif date and clock and max(map(len, table.text(clock))) <= len("00:00:00 UTC"):
@@ -149,19 +152,13 @@ def _hours(table: Table, layer: TrackSource) -> tuple[Floats, Times | None]:
         times = _days(table) + _clock(table, clock)
     elif (column := table.find(*_ELAPSED)) and not table.find(*_TIMES):
         return table.numbers(column), None
-    elif column := _headed(table, *_TIMES):
+    elif column := table.find(*_TIMES, ignoring=_REMARK):
         times = parse_times(table, column, layer.date_order)
     else:
         cause = f"No times were found among the columns {listed(table.columns, 20)}"
         remedy = "Name their column with `time`, or give year, month, day and hour, or time_h"
         raise InputError(table.source, cause, remedy)
     return (times - times.min()) / np.timedelta64(1, "h"), times
-
-
-def _headed(table: Table, *names: str) -> str | None:
-    """Failing a plain header, one such as 'Date/Time (UTC)'."""
-    bare = {header_key(re.sub(r"\(.*\)|\[.*\]|/", "", one)): one for one in table.columns[::-1]}
-    return table.find(*names) or next(filter(None, map(bare.get, map(header_key, names))), None)
 
 
 def _days(table: Table) -> Times:

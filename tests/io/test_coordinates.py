@@ -172,3 +172,10 @@ def test_columns_that_are_named_the_wrong_way_round(read):
         read("latitude,longitude\n38.1,-122.5\n", x="latitude", y="longitude")
     with pytest.raises(InputError, match="CRS of a, b is not known"):
         read("a,b\n85.1,28.1\n85.3,283\n", x="a", y="b")
+
+
+@pytest.mark.parametrize(
+    "header", ["Lat (south is negative),Lon (west is negative)", "Lat (-ve for S),Lon (minus = W)"]
+)
+def test_a_header_that_explains_the_sign_does_not_change_it(read, header):
+    assert read(f"{header}\n27.5,85.25\n").points() == ([85.25], [27.5])

@@ -212,3 +212,50 @@ def test_costs_as_excel_shows_them(read):
     assert read("id;cost\na;1.200,50 €\nb;80 €").numbers("cost").tolist() == [1200.5, 80]
     assert "not a number" in refusal(read("id,cost\na,$5\nb,£5").numbers, "cost")
     assert "not a number" in refusal(read("id,cost\na,$5\nb,$ -").numbers, "cost", True)
+
+
+@pytest.mark.parametrize(
+    ("header", "unit", "expected"),
+    [
+        ("Ice (in)", "mm", 50.8),
+        ("radial_ice_in", "mm", 50.8),
+        ("design [in.]", "mm", 50.8),
+        ("Wind (km/hr)", "m/s", 0.5556),
+        ("wind_kmph", "m/s", 0.5556),
+        ("Wind (knot)", "m/s", 1.0289),
+        ("flow_in", "mw", 2),
+    ],
+)
+def test_the_units_of_design_loads(read, header, unit, expected):
+    table = read(f"id,{header}\na,2\n")
+    assert table.numbers(header, unit=unit) == pytest.approx([expected], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("stored", "shown_as"), [(0.85, "0%"), (85, "General"), (85, '0"%"'), (85, r"0\%")]
+)
+def test_a_cell_that_shows_85_percent(tmp_path, context, stored, shown_as):
+    book = openpyxl.Workbook()
+    book.active.append(["hour", "Load (%)"])
+    book.active.append([1, stored])
+    book.active["B2"].number_format = shown_as
+    book.save(tmp_path / "t.xlsx")
+    table = read_table(DataSource.of(tmp_path / "t.xlsx"), context)
+    assert table.numbers("Load (%)", unit="fraction") == pytest.approx([0.85])
+
+
+def test_a_row_of_data_with_words_of_a_header_is_no_header(read):
+    table = read("asset,class,critical,mw\nT1,tower,N,5\nL7,line,Y,120\nL8,line,N,40\n")
+    assert table.numbers("mw").tolist() == [5, 120, 40]
+
+
+def test_a_part_of_a_header_is_ignored_only_on_request(read):
+    table = read("Load (kW),Demand\n1,2\n")
+    assert table.find("load") is None
+    assert table.find("load", ignoring=r"\(kW\)") == "Load (kW)"
+    assert table.find("load", "demand", ignoring=r"\(kW\)") == "Demand"
+
+
+def test_a_header_is_found_below_notes_as_wide_as_the_table(read):
+    table = read("Project,Client,Sheet\nRidge,North,4\nid,lon,lat\nT1,85.3,27.7\n")
+    assert table.text("id") == ["T1"]

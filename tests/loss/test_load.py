@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from hazardmap.loss.load import read_load
-from tests.io.samples import text_layer
+from tests.io.samples import refusal, text_layer
 
 
 @pytest.fixture
@@ -28,6 +28,10 @@ def levels(tmp_path, context):
 )
 def test_a_stated_unit_counts(levels, text):
     assert levels(text) == pytest.approx([0.9, 0.6])
+
+
+def test_a_load_in_a_unit_of_another_kind_is_not_found(levels):
+    assert "There is no column" in refusal(levels, "hour,Load (Mvar)\n1,1800\n2,1200")
 
 
 def test_an_hour_with_no_reading_is_not_one_with_no_load(levels, context):
