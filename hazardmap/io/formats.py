@@ -94,19 +94,19 @@ def read_raw_tables(layer: DataSource, context: Context, spatial: bool) -> list[
         raws = [read_frame(layer, spatial)]
     limits.FEATURES.enforce(sum(map(len, raws)), layer.label, "Split the study")
     raws = _with_common_headers([with_packed_attributes(raw, layer) for raw in raws])
-    return _filtered(raws, layer, context) if (layer.where or "").strip() else raws
+    return meeting_where(raws, layer, context)
 
 
 def _choose_files(layer: DataSource, context: Context) -> list[tuple[Path, str | None]]:
     """Each file with the layer that is wanted of it. An archive's members count as its layers."""
-    paths = find_files(layer, context, SUFFIXES)
+    found = find_files(layer, context, SUFFIXES)
     named = tuple(Path(written).suffix.lower() for written in layer.path)
     minor = tuple(suffix for suffix in _LAST_RESORTS if suffix not in named)
-    paths = [path for path in paths if path.suffix.lower() not in minor] or paths
-    first = [path for path in paths if path.suffix.lower() in (*_FIRST_CHOICES, *named)]
-    if first and (others := [path.name for path in paths if path not in first]):
+    paths = [path for path in found if path.suffix.lower() not in minor] or found
+    paths = [path for path in paths if path.suffix.lower() in (*_FIRST_CHOICES, *named)] or paths
+    read = {part for path in paths for part in (path, *side_cars(path).values())}
+    if others := [path.name for path in found if path not in read]:
         context.notes.assume(f"{layer.label}: {listed(others)} not read; name one to have it read.")
-        paths = first
     chosen: list[tuple[Path, str | None]] = []
     for archive, group in groupby(paths, key=lambda path: _whole_archive(path, named)):
         files = list(group)
@@ -203,10 +203,12 @@ def _with_common_headers(raws: list[RawTable]) -> list[RawTable]:
     return result
 
 
-def _filtered(raws: list[RawTable], layer: DataSource, context: Context) -> list[RawTable]:
+def meeting_where(raws: list[RawTable], layer: DataSource, context: Context) -> list[RawTable]:
+    """The rows that meet the source's `where`, which must leave some."""
+    if not (where := layer.where or "").strip():
+        return raws
     from hazardmap.io.where import matching_rows
 
-    where = layer.where or ""
     columns = list(dict.fromkeys(name for raw in raws for name in raw.columns))
     kept = [raw.keep(matching_rows(raw, where, columns, context.notes)) for raw in raws]
     before, after = sum(map(len, raws)), sum(map(len, kept))

@@ -7,11 +7,10 @@ from pathlib import Path
 from hazardmap.io.archives import display_name
 from hazardmap.io.delimited import parse_delimited
 from hazardmap.io.files import find_files
-from hazardmap.io.formats import SUFFIXES, read_raw_tables, without_collection
+from hazardmap.io.formats import SUFFIXES, meeting_where, read_raw_tables, without_collection
 from hazardmap.io.raw_table import RawTable
 from hazardmap.io.tables import Table, join_raw_tables
 from hazardmap.io.text import read_text
-from hazardmap.io.where import matching_rows
 from hazardmap.phrases import folded, header_key
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
@@ -41,11 +40,8 @@ def read_archive(layer: TrackSource, context: Context) -> Table:
     raws = [raw for path in paths if (raw := _read_file(path, layer, context.notes)) is not None]
     if not raws or len(raws) < sum(path.suffix.lower() in (*_TEXT, *_NETCDF) for path in paths):
         raws = read_raw_tables(layer, context, spatial=True)
-    elif layer.where:
-        raws = [
-            raw.keep(matching_rows(raw, layer.where, list(raw.columns), context.notes))
-            for raw in raws
-        ]
+    else:
+        raws = meeting_where(raws, layer, context)
     raws = [_with_nhc_id(_without_units(one_atcf_track(raw, context.notes))) for raw in raws]
     return join_raw_tables(list(map(with_usual_columns, raws)), layer, context)
 

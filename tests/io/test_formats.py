@@ -253,4 +253,11 @@ def test_a_folder_with_one_layer_in_two_formats(tmp_path, context):
     assert len(read_features(DataSource.of(tmp_path), context)) == 1
     write_vectors(tmp_path / "a.gpkg", ["POINT (1 2)"])
     assert len(read_features(DataSource.of(tmp_path), context)) == 1
-    assert "a.sqlite not read" in context.notes.assumptions[0]
+    assert "a.sqlite, readme.txt not read" in context.notes.assumptions[-1]
+
+
+def test_a_file_that_is_passed_over_is_named_unless_it_is_a_side_car(tmp_path, context):
+    write_vectors(tmp_path / "east.shp", ["POINT (1 2)"], kind="Point")
+    (tmp_path / "west.json").write_text('{"type": "Point", "coordinates": [3, 4]}')
+    assert len(read_features(DataSource.of(tmp_path), context)) == 1
+    assert ": west.json not read" in context.notes.assumptions[0]
