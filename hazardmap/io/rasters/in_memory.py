@@ -66,7 +66,8 @@ class PlacedArray:
     @property
     def voids(self) -> tuple[float, ...]:
         """`nodata`, if the cells can hold it."""
-        return storable([] if self.nodata is None else [self.nodata], self.cells.dtype.name)
+        own = "uint8" if self.cells.dtype.kind == "b" else self.cells.dtype.name
+        return storable([] if self.nodata is None else [self.nodata], own)
 
     def blocks(self) -> list[Window]:
         """A lazy array's own chunks, so that none is computed twice; else squares."""

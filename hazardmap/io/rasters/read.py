@@ -35,7 +35,8 @@ RASTER_SUFFIXES = (
     *(".tif", ".tiff", ".hgt", ".asc", ".img", ".vrt", ".bil", ".bip", ".bsq", ".flt", ".dem"),
     *(".dt0", ".dt1", ".dt2", ".nc", ".jp2", ".sdat", ".rst", ".grd", ".bt", "hdr.adf"),
 )
-_USUAL_VOIDS = [-9999.0, -32767.0, -32768.0, -99999.0, -999999.0, -(2.0**31), 1 - 2.0**31]
+_USUAL_VOIDS = [-9999.0, -32767.0, -32768.0, -99999.0, -999999.0]
+_USUAL_VOIDS += [-(2.0**31), 1 - 2.0**31, 2.0**31 - 1]
 _MOST_ERRORS = 20
 _ASCII_HEADER = re.compile(rb"\s*(ncols|nrows|[xy]ll|cellsize|d[xy]|nodata)", re.IGNORECASE)
 _IN_NUMBERS = b"0123456789+-.,eE \t\r\n\x1a"

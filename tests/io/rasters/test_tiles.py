@@ -1,14 +1,20 @@
 import os
 import subprocess
 import sys
+from contextlib import closing
 
 import numpy as np
 import pytest
 import rasterio
 import rasterio.shutil
 from rasterio.transform import Affine
+from rasterio.windows import Window
 
+from hazardmap import Raster
 from hazardmap.errors import InputError
+from hazardmap.io.rasters.gdal import Handles
+from hazardmap.io.rasters.read import read_tiles
+from hazardmap.schema.base import DataSource
 from tests.io.samples import write_zip
 from tests.raster.ground import ORIGIN, UTM, heights_of, hills, north_up, surface_of, write
 
@@ -224,3 +230,17 @@ def test_another_programs_proj_database_is_passed_over(tmp_path, variable):
     assert "proj.db" not in done.stderr
     with rasterio.open(tmp_path / "s.tif") as file:
         assert file.crs.to_epsg() == 3857
+
+
+def test_the_highest_int32_is_a_void_in_any_raster(tmp_path, context):
+    path = write(tmp_path / "rain.tif", np.array([[1200, 2**31 - 1]], np.int32))
+    (tile,) = read_tiles(DataSource.of(path), context)
+    with closing(Handles()) as handles:
+        values, undeclared = tile.read(Window(0, 0, 2, 1), handles, float)
+    assert values[0] == pytest.approx([1200, np.nan], nan_ok=True)
+    assert undeclared == 1
+
+
+def test_a_mask_of_booleans_may_have_nodata():
+    raster = Raster(np.eye(2, dtype=bool), transform=Affine.scale(30, -30), crs=UTM, nodata=0)
+    assert raster.read().ravel() == pytest.approx([1, np.nan, np.nan, 1], nan_ok=True)
