@@ -42,7 +42,7 @@ _LENGTH = _Units(
     {"km": 1000.0, "nmi": 1852.0, "mi": 1609.344},
     {
         "km": "km|kilomet(?:er|re)s?",
-        "nmi": "nm|n[ .]*mi(?:les?)?|nautical[ _]miles?",
+        "nmi": "nm|n(?:aut(?:ical)?)?[ ._]*mi(?:les?)?",
         "mi": "mi|miles?",
     },
 )
@@ -53,6 +53,8 @@ _WIND_NAMES = (
 )
 _STRONGEST_MS = 110
 """Beyond any storm on record."""
+_WIDEST_KM = 5000
+"""As for wind.radius_km."""
 _GALE_MS = 18.1
 """Just over 35 knots, where agencies start and end their estimates."""
 _SHORT_GAP_H = 12
@@ -93,6 +95,10 @@ def recorded_radius(
     if np.isnan(radii).all():
         return None
     largest_km = np.nanmax(radii) / 1000
+    if largest_km > _WIDEST_KM:
+        cause = f"The column {column} gives a radius of {largest_km:,.0f} km, which no storm has"
+        remedy = "Correct the value or size_unit; turn metres into km"
+        raise InputError(_places(recording, radii > _WIDEST_KM * 1000), cause, remedy)
     notes.describe(
         subject(layer), size=f"{column} in {unit}, a radius of up to {largest_km:,.0f} km"
     )

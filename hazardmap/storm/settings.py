@@ -143,7 +143,7 @@ class Settings(Storm, AnalysisSection):
             keys["track"] = None
         for key in storm.model_fields_set:
             own = getattr(storm, key)
-            keys[key] = _over(keys[key], own) if key in ("wind", "ice") else own
+            keys[key] = _over(keys[key], own) if isinstance(own, Load) else own
         return storm.model_copy(update=keys)
 
     @model_validator(mode="after")

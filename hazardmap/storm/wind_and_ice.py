@@ -156,7 +156,7 @@ def _design(load: Load, key: str, grid: Grid, lines: OverheadLines, notes: Notes
         cause = f"The column {given} is 0 or less for the lines {listed(ids[design <= 0])}"
         raise InputError(load.source(key), cause, "Correct it, or leave such cells empty")
     if len(unknown := ids[np.isnan(design) & ~lines.sheltered]):
-        notes.warn(
+        (notes.alarm if 2 * len(unknown) > np.sum(~lines.sheltered) else notes.warn)(
             f"For want of a design load in the column {given}, "
             f"{counted(len(unknown), 'line')} cannot be assessed: {listed(unknown)}."
         )

@@ -201,7 +201,9 @@ def _overhead_lines(
     geometries[drawn] = straight_lines(start[drawn], end[drawn])
     if len(given) or drawn.any():
         own = ~is_left_out
-        _note_routes(branches.id[rest[own]], drawn[own], in_yard[own], notes)
+        _note_routes(
+            branches.id[rest[own]], drawn[own], in_yard[own], branches.is_line.sum(), notes
+        )
     _note_gaps(given, branches.id[rest[is_left_out & ~sheltered]], drawn, notes)
     overhead = given["overhead"].to_numpy(object)
     prefix = "branch " if grid.settings.lines else ""
@@ -230,7 +232,9 @@ def _note_gaps(given: GeoDataFrame, left_out: np.ndarray, drawn: Flags, notes: N
         )
 
 
-def _note_routes(ids: np.ndarray, drawn: Flags, in_yard: Flags, notes: Notes) -> None:
+def _note_routes(
+    ids: np.ndarray, drawn: Flags, in_yard: Flags, line_count: int, notes: Notes
+) -> None:
     if (chosen := drawn & ~in_yard).any():
         notes.assume(
             f"For want of a route, the weather is taken straight between the buses of "
@@ -242,7 +246,7 @@ def _note_routes(ids: np.ndarray, drawn: Flags, in_yard: Flags, notes: Notes) ->
             f"straight line: {these(ids[chosen], 'branch')}."
         )
     if (chosen := ~drawn & ~in_yard).any():
-        notes.warn(
+        (notes.alarm if 2 * chosen.sum() > line_count else notes.warn)(
             f"The weather is unknown on {these(ids[chosen], 'branch')} with no route and "
             "a bus with no position. Add the positions to grid.buses."
         )

@@ -314,3 +314,16 @@ def test_a_storm_that_grows_until_it_reaches_the_grid_is_no_miss(run, tmp_path, 
     result = run({"track": track, "wind": {"peak_ms": 60, "design_ms": 20}})
     assert by_id(result, "lines").loc["2", "peak_wind_ms"] > 20
     assert not any("misses" in text for text in context.notes.warnings)
+
+
+def test_a_storm_may_drop_a_load_that_the_others_have(run):
+    storms = run({**PASSING, "storms": {"cold": {}, "mild": {"ice": None}}}).tables["storms"]
+    assert storms["ice_mm"].isna().tolist() == [False, True]
+
+
+def test_a_ranking_that_lacks_most_lines_raises_an_alarm(run, tmp_path, context):
+    grid = write_case(tmp_path, branches=[(1, 2, 0.1), (2, 3, 0.1), (2, 3, 0.1)])
+    grid["lines"] = write_lines(tmp_path, ("Only", 1, 20, "10 0, 10.5 0"))
+    run({**STILL, "wind": {**WIND, "design_ms": "design"}}, grid)
+    (alarm,) = context.notes.alarms
+    assert "2 lines cannot be assessed" in alarm

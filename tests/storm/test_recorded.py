@@ -265,3 +265,24 @@ def test_tables_with_their_publishers_headers(read, tmp_path, table):
 def test_a_header_that_gives_the_order_of_a_date(read):
     table = "Date (DD/MM/YYYY),hour,lat,lon,wind_kt\n01/09/2030,0,28,130,35\n02/09/2030,0,29,130,60"
     assert read(table)[1] == [0, 24]
+
+
+def sized(header, size):
+    return f"time_h,lat,lon,wind_kt,{header}\n0,28,130,35,{size}\n6,29,130,60,{size}"
+
+
+@pytest.mark.parametrize("unit", ["naut. miles", "naut mi", "nautical mi"])
+def test_nautical_miles_cut_short_are_no_statute_miles(read, unit):
+    read(sized(f"radius ({unit})", 100))
+    assert read.radii_km(f"radius ({unit})") == pytest.approx([185.2, 185.2])
+
+
+def test_a_size_in_metres_does_not_pass_for_kilometres(read):
+    read(sized("radius", 300_000), size_unit="km")
+    with pytest.raises(InputError, match=r"lines 2, 3.*300,000 km"):
+        read.radii_km("radius")
+
+
+def test_a_where_that_leaves_nothing_of_a_deck_says_what_there_is(read):
+    with pytest.raises(InputError, match=r"(?s)leaves nothing of 4 rows.*tech holds 'OFCL'"):
+        read(FORECASTS, where="tech = 'ofcl'")

@@ -86,3 +86,11 @@ def test_a_transformer_is_sheltered_and_a_branch_with_no_place_is_unknown(tmp_pa
     assert lines.unplaced.tolist() == [False, False, True]
     assert lengths == pytest.approx([HALF_DEGREE_M, 0, 0])
     assert "The weather is unknown on 1 branch (3)" in context.notes.warnings[-1]
+
+
+def test_unknown_weather_on_most_branches_raises_an_alarm(tmp_path, context):
+    buses = [(0, 30, 220), *[(10, 0, 220)] * 3]
+    branches = [(1, 2, 0.1), (2, 3, 0.1), (3, 4, 0.1)]
+    places = [(10, 0), (10.5, 0), None, None]
+    branch_lengths(tmp_path, write_case(tmp_path, buses, branches, places), context)
+    assert any("The weather is unknown on 2 branches" in one for one in context.notes.alarms)
