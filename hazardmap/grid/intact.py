@@ -26,8 +26,9 @@ class IntactCase:
 
     @property
     def is_broken(self) -> bool:
-        """Whether so much is shed or unsolved that no outage's MW can be relied on."""
-        return max(self.shed_mw or 0, self.unsolved_mw) > _BROKEN_SHARE * self.demand_mw
+        """Whether there is no load, or so much is shed or unsolved that no MW can be relied on."""
+        lost_mw = max(self.shed_mw or 0, self.unsolved_mw)
+        return not self.demand_mw or lost_mw > _BROKEN_SHARE * self.demand_mw
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,6 +22,8 @@ _HIGH_IMPEDANCE_PU = 1.0
 
 def warn_of_intact(case: Case, context: Context, intact: IntactCase) -> None:
     """An alarm if the case is broken, told at once since a long run follows; else any warning."""
+    if not intact.demand_mw:  # Reading the case has raised that alarm.
+        return
     troubles = [_shedding(case, intact)] if intact.shed_mw else []
     if intact.solve_status not in EXACT_STATUSES:
         troubles.append(_unsolved(case, intact))

@@ -97,3 +97,18 @@ def test_a_run_on_a_broken_case_has_no_headline_of_megawatts(tmp_path):
     assert "held back until the case is mended" in findings[0]
     assert [text for text in findings if "MW" in text] == []
     assert result.analyses[0].top == []
+
+
+def test_a_case_with_no_load_is_an_alarm_in_check_and_in_a_run(tmp_path):
+    quick_example(tmp_path)
+    with (tmp_path / "vectors/network.m").open("a") as network:
+        network.write("\nmpc.bus(:, [3 4]) = 0;\n")
+    notes = check(tmp_path / "study.toml")
+    (alarm,) = notes.alarms
+    assert alarm == notes.warnings[0]
+    assert alarm.startswith("Do not rely on any MW from this case. ")
+    assert "network.m has no load in service" in alarm
+    result = run_study(tmp_path / "study.toml", tmp_path / "out", "landslide", workers=1).result
+    first, second, *_ = result.analyses[0].findings
+    assert (first, result.alarms, result.analyses[0].top) == (alarm, [alarm], [])
+    assert "held back until the case is mended" in second

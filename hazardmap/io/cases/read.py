@@ -61,10 +61,12 @@ def read_case(layer: DataSource, context: Context, rating: int | str | None = No
     warn_of_placeholders(case, source, notes)
     buses = case.buses
     if not buses.demand_mw:
-        notes.warn(
-            f"{source}: the case has no load in service, so every outage cuts 0 MW. Check that "
-            "the loads were exported, and that they are positive."
+        alarm = (
+            f"Do not rely on any MW from this case. {source} has no load in service, so every "
+            "outage cuts 0 MW: check that the loads were exported, and that they are positive."
         )
+        context.progress.say(alarm)
+        notes.alarm(alarm)
     notes.describe(
         source,
         case=f"{counted(len(buses), 'bus')}, "

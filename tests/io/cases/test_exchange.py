@@ -88,7 +88,8 @@ def test_a_case_with_no_load_says_so(tmp_path, context):
     read(RAW_33, tmp_path, context, "a.raw")
     assert "no load" not in said(context)
     read(RAW_33.partition("0 / END OF BUS")[0] + "Q", tmp_path, context, "b.raw")
-    assert "b.raw: the case has no load in service" in said(context)
+    (alarm,) = context.notes.alarms
+    assert "b.raw has no load in service" in alarm
 
 
 def test_one_winding_may_be_out(tmp_path, context):
