@@ -9,6 +9,7 @@ import pytest
 
 import hazardmap as hm
 from hazardmap.errors import InputError
+from hazardmap.grid.names import bus_index
 from hazardmap.io.cases.read import read_case
 from hazardmap.schema.base import DataSource
 from tests.io.cases.samples import RAW_33, THREE_BUSES, assert_same, read
@@ -43,6 +44,7 @@ def test_raw_keeps_its_own_names(tmp_path, context):
         lambda text: re.sub(r"(?m)^0 /.*", "0 End of data", text),
         lambda text: text.replace("BEGIN LOAD DATA", "BEGIN LOAD DATA\n/ winter peak"),
         lambda text: re.sub(r"\n", "\n@", text, count=1),
+        lambda text: text.replace("0.9\n5,", "0.9 / the miller's, from the '90s and '00s\n5,"),
         lambda text: re.sub(r", BEGIN.*", "", text).replace("END OF", "end of"),
         lambda text: text.replace("BEGIN BRANCH", "Begin Nontransformer Branch"),
         lambda text: text.replace("1, 2,'B '", "1, -2,'B '"),
@@ -50,7 +52,7 @@ def test_raw_keeps_its_own_names(tmp_path, context):
         lambda text: text.partition("0 / END OF SWITCHED")[0] + "Q",
     ],
     ids=[
-        *("bare zeros", "commas", "no slash", "a comment", "@ in the title"),
+        *("bare zeros", "commas", "no slash", "a comment", "@ in the title", "quotes after /"),
         *("only ends", "other labels", "metered end", "Windows", "early Q"),
     ],
 )
@@ -90,6 +92,19 @@ def test_a_case_with_no_load_says_so(tmp_path, context):
     read(RAW_33.partition("0 / END OF BUS")[0] + "Q", tmp_path, context, "b.raw")
     (alarm,) = context.notes.alarms
     assert "b.raw has no load in service" in alarm
+
+
+@pytest.mark.parametrize("name", ["'O'HARE'", "'L'ÎLE'", '"O\'HARE"'])
+def test_an_apostrophe_in_a_name_does_not_swallow_the_record(tmp_path, context, name):
+    text = RAW_33.replace("'QUARRY'", name).replace("'T QUARRY', 1", f"{name}, 0")
+    case = read(text, tmp_path, context, "a.raw")
+    assert (case.buses.base_kv[4], case.branches.in_service[2]) == (33, False)
+    assert bus_index(case).find(name[1:-1]) == 4
+
+
+def test_a_quote_that_is_not_closed_is_refused(tmp_path, context):
+    with pytest.raises(InputError, match=r"quote is not closed in .*S-GRAVE"):
+        read(RAW_33.replace("'QUARRY'", "''S-GRAVE'"), tmp_path, context, "a.raw")
 
 
 def test_one_winding_may_be_out(tmp_path, context):
@@ -287,6 +302,24 @@ def test_motors_count_and_disconnected_loads_do_not(profiles, tmp_path, context)
         b=terminal("idle", BUS_1, "false"),
     )
     assert read_profiles(profiles, tmp_path, context).demand_mw == pytest.approx(259 + 7)
+
+
+@pytest.mark.parametrize("lost", [[], ["SSH"]])
+def test_a_load_that_no_file_gives_its_mw_is_named(profiles, tmp_path, context, lost):
+    """As where the SSH file of one of several operators is missing."""
+    profiles["EQ"] = with_objects(
+        profiles["EQ"],
+        town=("EnergyConsumer", {"IdentifiedObject.name": "TOWN"}),
+        idle=("EnergyConsumer", {"EnergyConsumer.p": 0}),
+        solved=("EnergyConsumer", {}),
+        a=terminal("town", BUS_1),
+        b=terminal("idle", BUS_1),
+        c=terminal("solved", BUS_1),
+    )
+    flow = {"SvPowerFlow.Terminal": "#_c", "SvPowerFlow.p": 0, "SvPowerFlow.q": 0}
+    profiles["SV"] = with_objects(profiles["SV"], flow=("SvPowerFlow", flow))
+    read_profiles({k: v for k, v in profiles.items() if k not in lost}, tmp_path, context)
+    assert "no MW are given for 1 load (TOWN)" in said(context)
 
 
 @pytest.mark.parametrize(("powers", "demand_mw"), [([40], 299), ([-40], 259), ([40, -40], 259)])

@@ -45,6 +45,7 @@ def read_cgmes(documents: Mapping[str, bytes], source: str, notes: Notes) -> Mod
     equipment = _Equipment(model, cim)
     equipment.disconnect()
     equipment.add_the_rest(notes)
+    _warn_of_unknown_loads(model, cim, notes)
     for load in model.loads:
         load["may_supply"] = cim[load["uid"]].kind in _MAY_SUPPLY
     _drop_unused_buses(model)
@@ -74,6 +75,25 @@ def _refuse_the_incomplete(model: Model, cim: Cim) -> None:
     )
     if model.loads and not has_powers:
         raise InputError(model.source, "The loads have no MW, as the SSH file is missing", _REMEDY)
+
+
+def _warn_of_unknown_loads(model: Model, cim: Cim, notes: Notes) -> None:
+    """A load that no file gives a power comes as 0 MW."""
+    idle = {
+        cim[flow["Terminal"]]["ConductingEquipment"]
+        for flow in cim.of_kind("SvPowerFlow")
+        if not flow.number("p")
+    }
+    empty = (load["uid"] for load in model.loads if load["in_service"] and not load["p"])
+    if names := [
+        cim[uid]["name"] or uid
+        for uid in empty
+        if not (cim[uid]["p"] or cim[uid]["activePower"] or uid in idle)
+    ]:
+        notes.warn(
+            f"{model.source}: no MW are given for {these(names, 'load')}. Each counts as 0, so "
+            "outages may seem to cut less than they would. Check that no SSH file is missing."
+        )
 
 
 class _Equipment:

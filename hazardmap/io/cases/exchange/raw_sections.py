@@ -32,6 +32,7 @@ _SECTIONS = {
 }
 _END_OF_SECTION = re.compile(r"\s*0(?:[\s,]*(?:/|$)|[\s,]+(?=[A-Za-z]{3}))(.*)")
 _QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
+_APOSTROPHE = re.compile(r"(?<=[^\s,'])'(?=[^\s,/'])")
 _FIELDS_TO_STATUS = 24
 
 
@@ -45,7 +46,7 @@ def with_labelled_sections(lines: list[str], version: int, source: str) -> Itera
             yield "Q"
             return
         if section == "SUBSTATION":  # Its records have sections of their own.
-            yield line
+            yield _with_paired_quotes(line, source)
         elif end := _END_OF_SECTION.fullmatch(line):
             ended, section = section, _next_section(end[1], section, order)
             if section == "SUBSTATION" and not any(map(_has_data, lines[at + 1 :])):
@@ -54,10 +55,20 @@ def with_labelled_sections(lines: list[str], version: int, source: str) -> Itera
         elif not line.lstrip().startswith("/"):
             if section == "SYSTEM-WIDE" and line.lstrip()[:1].isdigit():
                 section = "BUS"
-            yield _whole_branch(line, version) if section == "BRANCH" else line
+            record = _with_paired_quotes(line, source)
+            yield _whole_branch(record, version) if section == "BRANCH" else record
     if section in order[: order.index("AREA")]:
         cause = f"The file ends in the middle of its {section.lower()} data"
         raise InputError(source, cause, "Copy or export it again")
+
+
+def _with_paired_quotes(line: str, source: str) -> str:
+    """After 'O'HARE', powerio takes the rest of a record for the name, and its fields for unset."""
+    line = _APOSTROPHE.sub(" ", line)
+    if "'" in _QUOTED.sub("", line).partition("/")[0]:
+        cause = f"A quote is not closed in the record {line.strip()[:60]}"
+        raise InputError(source, cause, "Take the apostrophe out of that name")
+    return line
 
 
 def _has_data(line: str) -> bool:
