@@ -50,6 +50,7 @@ _ASSIGNMENT = re.compile(rf"({NAME})\s*+([({{][^=]*+)?=(?!=)\s*+(.*)", re.DOTALL
 _BLOCK = re.compile(r"(if|for|parfor|while|switch|try)\b")
 _ENDS = ("end", "endif", "endfunction", "endfor", "endwhile", "endswitch", "end_try_catch")
 _SEVERAL_RESULTS = re.compile(r"\[([^][]*+)\]\s*+=(?!=).*", re.DOTALL)
+_TARGET = re.compile(r"(?<![\w.])([\w.]++|\[[^][]*+\])\s*+[-+*/]?=(?!=)")
 # A function gets copies of its arguments. Only these, and other scripts, reach the variables.
 _REACHES_VARIABLES = re.compile(r"\b(eval|evalc|evalin|assignin|feval|load|run|source)\b")
 _CALL = re.compile(rf"{NAME}\s*+\(\s*+[^\s)].*\)", re.DOTALL)
@@ -143,6 +144,10 @@ class _Script:
             text = re.sub(r"^(?:(?:par)?for|else|try|otherwise)\b[\s(]*", "", statement.text)
             if _REACHES_VARIABLES.search(text):
                 raise NotUnderstood("it runs other code")
+            if _BLOCK.match(statement.text) or _WITHIN_BLOCK.match(statement.text):
+                # A body needs no comma before it: `for k = 1:3 x(k) = 0`.
+                self._forget(_assigned_names(statement.text))
+                self._may_have_ended |= text.endswith("return")
             if _is_call(text):
                 continue
             if found := _ASSIGNMENT.fullmatch(text) or _SEVERAL_RESULTS.fullmatch(text):
@@ -255,6 +260,13 @@ def _is_call(text: str) -> bool:
     """Whether this is a function with arguments, and nothing more."""
     depths = list(accumulate((sign == "(") - (sign == ")") for sign in text if sign in "()"))
     return bool(_CALL.fullmatch(text)) and all(depths[:-1])
+
+
+def _assigned_names(text: str) -> list[str]:
+    """All that stand before an = outside parentheses."""
+    depths = accumulate((sign in "({") - (sign in ")}") for sign in text)
+    outer = "".join(s for s, depth in zip(text, depths, strict=True) if not depth and s not in ")}")
+    return re.findall(NAME, " ".join(_TARGET.findall(outer)))
 
 
 def _skip_block(statements: Iterator[Statement]) -> None:

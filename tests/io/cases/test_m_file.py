@@ -247,3 +247,18 @@ def test_reading_cases_needs_no_heavy_library():
     code = "import sys, hazardmap.io.cases.read; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"pandas", "scipy", "pandapower", "pyproj"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "for i = 1:3 mpc.bus(i, 3) = 2 * mpc.bus(i, 3); end",
+        "if 1 mpc.bus(2, 3) = 60; end",
+        "if isempty(x)\nelseif (y) mpc.bus(max(1, 2), 3) = 60; end",
+        "k = 1; while (k <= 2) k = k + 1; end; mpc.baseMVA = k;",
+        "if exist('x') return; end; mpc.baseMVA = 10;",
+    ],
+)
+def test_a_body_on_the_line_of_its_loop_or_condition_is_not_overlooked(tmp_path, context, code):
+    with pytest.raises(InputError, match="cannot be applied"):
+        read(THREE_BUSES + code, tmp_path, context)
