@@ -67,9 +67,8 @@ def warn_of_placeholders(case: Case, source: str, notes: Notes) -> None:
     branches, generators = case.branches, case.generators
     with np.errstate(all="ignore"):
         kv = case.buses.base_kv[np.column_stack([branches.from_bus, branches.to_bus])]
-        values = np.column_stack(
-            [branches.rating_mva, branches.rating_mva[:, None] / kv / 3**0.5 * 1000]
-        )
+        kiloamperes = branches.rating_mva[:, None] / kv / 3**0.5
+        values = np.column_stack([branches.rating_mva, kiloamperes, 1000 * kiloamperes])
         nines = (np.abs(values[..., None] - _PLACEHOLDERS) < 0.01).any(axis=(1, 2))
     if (nines := nines & branches.in_service & ~branches.is_switch).any():
         notes.warn(

@@ -106,3 +106,16 @@ def test_a_negative_load_that_hides_another_is_named(tmp_path, context, bus, is_
     (tmp_path / "net.json").write_text(two_bus_net(load=frame([0, 7], bus=[40, bus], p_mw=[3, -1])))
     read_case(DataSource.of(tmp_path / "net.json"), context)
     assert any("seems smaller: load 7." in text for text in context.notes.warnings) == is_told
+
+
+def test_a_ward_that_hides_a_load_is_named(tmp_path, context):
+    ward = frame([2], bus=[5], ps_mw=[-80], qs_mvar=[0], pz_mw=[0], qz_mvar=[0])
+    assert read(two_bus_net(ward=ward), tmp_path, context, "net.json").demand_mw == 100 - 80
+    assert any("seems smaller: ward 2." in text for text in context.notes.warnings)
+
+
+def test_the_current_that_stands_for_no_rating_is_a_placeholder(tmp_path, context):
+    """pandapower writes 99,999 kA where a case that it converts has none."""
+    text = two_bus_net().replace("0.4, 0.5]", "0.4, 99999]")
+    read(text, tmp_path, context, "net.json")
+    assert any("placeholder, in 1 branch (17)" in text for text in context.notes.warnings)

@@ -26,10 +26,10 @@ def loads_mva(net: Net, count: int, notes: Notes) -> Complexes:
     drawn = motor.numbers("pn_mech_mw") / motor.positive("efficiency_percent", 100)
     drawn *= motor.numbers("loading_percent", 100) * motor.numbers("scaling", 1)
     powers = {name: _power(net[name]) for name in ("load", "asymmetric_load")}
-    _warn_of_netting(net, powers["load"].real * load.flags("in_service", True), notes)
     powers["motor"] = drawn * (1 + 1j * np.sqrt(1 / factor**2 - 1))
     for name in ("ward", "xward"):
         powers[name] = net[name].numbers("ps_mw") + 1j * net[name].numbers("qs_mvar")
+    _warn_of_netting(net, powers, notes)
     return _by_bus(net, powers, count)
 
 
@@ -77,13 +77,14 @@ def dc_lines(net: Net) -> DcLines:
     return DcLines(start_on & end_on, start, end, sent, -most * (sent < 0), most * (sent >= 0))
 
 
-def _warn_of_netting(net: Net, load_mw: Floats, notes: Notes) -> None:
-    table = net["load"]
-    bus = net.at_buses(table)[0]
+def _warn_of_netting(net: Net, powers: dict[str, Complexes], notes: Notes) -> None:
+    ids = np.array([f"{name} {key}" for name in powers for key in net[name].index])
+    bus, on = map(np.concatenate, zip(*(net.at_buses(net[name]) for name in powers), strict=True))
+    load_mw = np.concatenate(list(powers.values())).real * on
     if (hides := (load_mw < 0) & np.isin(bus, bus[load_mw > 0])).any():
         notes.warn(
             f"{net.source}: a negative load is taken off the other loads at its bus, whose loss "
-            f"then seems smaller: {listed(table.ids('load {}')[hides])}. Make it an sgen."
+            f"then seems smaller: {listed(ids[hides])}. Make it an sgen."
         )
 
 
