@@ -14,7 +14,7 @@ from hazardmap.grid.names import case_indexes, fitted_by_kind, line_index
 from hazardmap.grid.outage import Outage, Shed
 from hazardmap.io.cases.case import Case
 from hazardmap.io.tables import Table
-from hazardmap.phrases import counted, folded, listed
+from hazardmap.phrases import counted, folded, listed, megawatts, these
 from hazardmap.runtime.notes import Notes
 
 MwTable = dict[tuple[str, str], Shed]
@@ -25,6 +25,7 @@ _CASE_KINDS = ("branch", "bus")
 
 _UNLINKED = Shed(math.nan, "unlinked")
 _LARGEST_LINE = "table_largest_line"
+_ROUNDING_MW = 0.5
 
 _Solve = Callable[[Sequence[Outage]], list[Shed]]
 
@@ -143,6 +144,14 @@ def parse_mw_table(
         notes.warn(
             f"{table.source}: nothing in the grid matches {counted(len(unknown), 'row')}: "
             f"{listed(sorted(unknown))}."
+        )
+    whole_mw = case.demand_mw if case else math.inf
+    if beyond := [
+        " ".join(key) for key, shed in sheds.items() if shed.curtailed_mw > whole_mw + _ROUNDING_MW
+    ]:
+        notes.warn(
+            f"{table.source}: the MW of {these(beyond, 'outage')} exceed the whole load of the "
+            f"case, {megawatts(whole_mw)}. Check the units, since they may be kW."
         )
     notes.describe(table.source, outages_given=f"{len(sheds):,}")
     return sheds

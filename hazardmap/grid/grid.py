@@ -12,7 +12,7 @@ from hazardmap.grid.assets.assets import Assets
 from hazardmap.grid.assets.build import build_assets, read_asset_layers
 from hazardmap.grid.assets.buses import positions_in_case, read_bus_positions
 from hazardmap.grid.assets.review import read_corrections
-from hazardmap.grid.consequences import Consequences, PendingShed, parse_mw_table
+from hazardmap.grid.consequences import Consequences, MwTable, PendingShed, parse_mw_table
 from hazardmap.grid.contingency import ContingencyAnalysis
 from hazardmap.grid.curtailment import contingency_analysis
 from hazardmap.grid.outage import Outage, Shed
@@ -20,7 +20,7 @@ from hazardmap.grid.power_flow import SingularGridError, dc_flows_mw
 from hazardmap.io.cases.case import Case
 from hazardmap.io.cases.read import read_case
 from hazardmap.io.tables import read_table
-from hazardmap.phrases import counted, listed
+from hazardmap.phrases import counted, listed, these
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.schema.tables import GridSettings
@@ -91,6 +91,7 @@ def load_grid(settings: GridSettings, context: Context) -> Grid:
     _report(assets, consequences, settings, notes)
     if case is None:
         return Grid(settings, None, None, assets, None, line_outages, consequences)
+    _note_understated_losses(assets, case, given, notes)
     if (placed := int(np.sum(~np.isnan(positions[:, 0])))) > 0:
         notes.describe("grid", buses_with_a_position=f"{placed:,} of {len(positions):,}")
     curtailment = contingency_analysis(case, settings.model, context)
@@ -168,10 +169,32 @@ def _report(
         if assets.review and kind == "tower":  # The diagnosis of lines speaks for their towers.
             names = table["id"][unknown & (table["line"] == "")].tolist()
         if names:
-            notes.warn(
+            is_most = 2 * len(names) > len(table) and not assets.filtered_out
+            (notes.alarm if assets.review and kind == "tower" and is_most else notes.warn)(
                 f"The load lost with {len(names):,} of {counted(len(table), kind)} is unknown "
                 f"(`unlinked`): {listed(names)}. {_remedy(kind, settings)}."
             )
+
+
+def _note_understated_losses(assets: Assets, case: Case, given: MwTable, notes: Notes) -> None:
+    """Lines that the case has switched off, and sites of which the table gives only a part."""
+    closed = frozenset(np.flatnonzero(case.branches.in_service).tolist())
+    if idle := [
+        name
+        for name, outage in zip(assets.lines["id"], assets.lines["outage"], strict=True)
+        if outage and closed.isdisjoint(outage.branches) and ("line", name) not in given
+    ]:
+        notes.assume(f"The case has {these(idle, 'line')} out of service, whose loss cuts 0 MW.")
+    known = {key for key, shed in given.items() if shed.status != "failed"}
+    if partly := [
+        name
+        for kind, name, members in assets.sites[["kind", "id", "members"]].itertuples(index=False)
+        if (kind, name) not in known and len({(kind, one) in known for one in members}) > 1
+    ]:
+        notes.warn(
+            f"The curtailment table gives only some of the substations of {these(partly, 'site')}. "
+            "The largest of those rows stands for the whole site, so give the others too."
+        )
 
 
 def _remedy(kind: str, settings: GridSettings) -> str:

@@ -62,3 +62,34 @@ def test_the_output_of_curtail_is_used_beside_a_case(study):
 def test_faulty_rows_are_refused(without_case, rows, message):
     with pytest.raises(InputError, match=message):
         without_case.text("curtailment", HEADER + rows).load()
+
+
+@pytest.mark.parametrize(
+    ("rows", "is_told"),
+    [(["4"], True), (["2", "4"], False), (["2; 4"], False), (["3"], False)],
+)
+def test_a_row_that_speaks_for_a_whole_site_is_pointed_out(study, rows, is_told):
+    table = HEADER + "".join(f"substation,{name},0\n" for name in rows)
+    study.case().text("curtailment", table).load()
+    assert study.warned("only some of the substations of 1 site ([2; 4])") == is_told
+
+
+@pytest.mark.parametrize(("value", "is_told"), [(85, False), (35_000, True)])
+def test_more_mw_than_the_case_has_are_pointed_out(study, value, is_told):
+    study.case().text("curtailment", f"{HEADER}line,3,{value}").load()
+    assert study.warned("1 outage (line 3)", "whole load of the case, 85 MW") == is_told
+
+
+def test_a_line_that_the_case_has_switched_off_is_named(study):
+    case = study.case().folder / "case.m"
+    case.write_text(case.read_text().replace("0 0 0 0 1;", "0 0 0 0 0;", 1))
+    study.load()
+    assert any("1 line (1) out of service" in text for text in study.context.notes.assumptions)
+
+
+@pytest.mark.parametrize(("norths", "is_alarm"), [((0, 900, 900), True), ((0, 0, 900), False)])
+def test_it_is_an_alarm_if_most_towers_find_no_line(study, norths, is_alarm):
+    towers = [(f"t{at}", (12_000 + 300 * at, north)) for at, north in enumerate(norths)]
+    study.case().layer("towers", towers).load()
+    assert study.warned("of 3 towers is unknown")
+    assert bool(study.context.notes.alarms) == is_alarm
