@@ -204,6 +204,11 @@ def test_assets_are_forced_in_and_out_and_an_unknown_cost_is_not_free(run):
     assert any("unknown cost" in text and "C4000" in text for text in results.summary["warnings"])
 
 
+def test_an_empty_plan_does_not_blame_the_budget_for_missing_costs(run):
+    page = run('budget = 3000\nsubstation_cost = 10\nexclude = ["Source"]').files["report.html"]
+    assert "leaving out 2 assets of unknown cost" in page.read_text(encoding="utf-8")
+
+
 def test_without_a_case_the_plan_goes_by_hazard_and_says_so(run):
     results = run("budget = 20\ntower_cost = 10\nsubstation_cost = 100", case=False)
     assert [name for _, name, _ in plan_of(results)] == ["A150", "B150"]

@@ -54,7 +54,7 @@ def _plan_warnings(plan: Plan) -> Iterator[str]:
     if plan.basis == "hazard":
         yield (
             "No consequence is known for any exposed asset, so the plan removes hazard, not risk. "
-            "Give grid.case or grid.curtailment to weigh each asset by the load that it carries."
+            "To weigh each asset by its load, link it to grid.case or give it in grid.curtailment."
         )
     # With [loss], its own warnings name these.
     if (ids := plan.omissions.unknown_risk) and not plan.energy:
@@ -86,7 +86,9 @@ def _plan_findings(plan: Plan) -> Iterator[str]:
             if plan.total
             else f"no asset has any known {_lost(plan)} to remove"
         )
-        yield f"The plan is empty: {why}."
+        unpriced = len(plan.omissions.unknown_cost)
+        but = f", leaving out {counted(unpriced, 'asset')} of unknown cost" if unpriced else ""
+        yield f"The plan is empty: {why}{but}."
         return
     first, *others = savings_findings(plan.energy, plan.spent) if plan.energy else [_removed(plan)]
     yield (
