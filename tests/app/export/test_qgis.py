@@ -4,10 +4,22 @@ import subprocess
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from hazardmap.results.styles import UNKNOWN_COLOUR, Categories, Swatch, rgb
-from tests.app.export.samples import AWKWARD, BLUE, GREEN, RED, chequers, export, study_of, towers
+from tests.app.export.samples import (
+    AWKWARD,
+    BLUE,
+    GREEN,
+    RED,
+    chequers,
+    export,
+    ground,
+    study_of,
+    towers,
+    write_raster,
+)
 
 TOWERS = [(10.2, 60.1), (10.4, 60.1), (10.6, 60.1), (10.8, 60.1)]
 ALONE = [
@@ -85,3 +97,21 @@ def test_categories_and_a_raster_in_a_crs_without_a_code(qgis_python, tmp_path):
     faded = {RED: "#ff4040", GREEN: "#40ff40"}  # three quarters opaque, on white
     assert seen["colours"][4:] == [faded[colour] for colour in colours]
     assert seen["groups"]["Only"]["Towers"]["legend"] == ["high", "a\ufffd\nb", "unknown"]
+
+
+@pytest.mark.parametrize(("is_covered", "grey"), [(True, 25.5), (False, 255 - 0.4 * 229.5)])
+def test_relief_is_lighter_with_no_map_over_it(qgis_python, tmp_path, is_covered, grey):
+    """The deepest shadow is a tenth of white. It is looked at through a gap in the map."""
+    relief, hazard, _ = ground(tmp_path)
+    write_raster(relief.path, np.zeros((60, 80), "uint8"))
+    study = study_of(rasters=[relief, replace(hazard, visible=is_covered)], vectors=[towers()])
+    seen = open_moved(qgis_python, export(study, tmp_path / "out"), [(10.025, 60.485), TOWERS[1]])
+    assert rgb(seen["colours"][0]) == pytest.approx([grey] * 3, abs=1.5)
+    assert seen["colours"][1] == RED
+
+
+def test_rasters_lie_under_the_assets_of_the_analysis_that_leads(qgis_python, study, tmp_path):
+    folder = export(replace(study, analyses=study.analyses[::-1]), tmp_path / "out")
+    seen = open_moved(qgis_python, folder, [])
+    assert list(seen["groups"]) == ["Second analysis", "First analysis", "Terrain"]
+    assert seen["groups"]["Second analysis"]["Lines"]["on"]

@@ -40,10 +40,9 @@ def write_project(tree: LayerTree, path: Path) -> None:
     is_covered = any(one.visible for group in tree.groups if group.opens for one in group.rasters)
     opacity = 1.0 if is_covered else _BARE_RELIEF_OPACITY
     relief = [_raster(group, layer, opacity) for group in tree.groups for layer in group.relief]
-    # Later analyses lie above the first, whose rasters would hide them.
-    branches = [
-        (group.title, group.opens, list(_entries(group))[::-1]) for group in tree.groups[::-1]
-    ]
+    # Groups with rasters lie lowest, or they would hide the assets of the others.
+    groups = sorted(tree.groups, key=lambda group: not group.rasters)[::-1]
+    branches = [(group.title, group.opens, list(_entries(group))[::-1]) for group in groups]
     tiles = [_tiles(tree.base_map)] if tree.base_map else []
     beneath = [("Terrain", True, relief), ("Base map", True, tiles)]
     branches = [branch for branch in (*branches, *beneath) if branch[2]]
