@@ -1,6 +1,7 @@
 """Values as people read them, the same on the map and in the report."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from hazardmap.arrays import Floats, Indices
 UNKNOWN = "unknown"
 _DIGITS, _MOST_DECIMALS = 3, 4
 _DEGREE_COLUMNS = ("lon", "lat")
+# Not the stop in a name such as "01. Data" or "Mt. Hood".
+_SENTENCE_END = re.compile(r"(?<=\.)(?<!\d\.)(?<![A-Z][a-z]\.) ")
 
 
 def number(value: float, digits: int = _DIGITS) -> str:
@@ -57,8 +60,8 @@ def distance(metres: float) -> str:
 
 def headline(alarm: str) -> tuple[str, str]:
     """The first sentence, and the rest."""
-    first, stop, rest = alarm.partition(". ")
-    return first + stop.strip(), rest
+    first, *rest = _SENTENCE_END.split(alarm)
+    return first, " ".join(rest)
 
 
 def is_quantity(column: "pd.Series[Any]") -> bool:

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hazardmap.app.export.symbols import grade, round_breaks, symbolise
-from hazardmap.app.export.wording import coded_texts, number
+from hazardmap.app.export.wording import coded_texts, headline, number
 from hazardmap.results.styles import UNKNOWN_COLOUR, Categories, Graded, Swatch
 from tests.app.export.samples import GREEN, RED, STEPS, towers
 
@@ -89,3 +89,10 @@ def test_numbers(value, text):
 def test_columns_as_text(column, shown):
     texts, codes = coded_texts(column)
     assert [texts[code] for code in codes] == shown
+
+
+@pytest.mark.parametrize("name", ["dem.tif", "01. Data/dem.tif", "Mt. Hood.tif"])
+def test_a_stop_in_a_files_name_does_not_end_the_headline(name):
+    first = f"{name} seems to hold no heights."
+    assert headline(f"{first} Give the DEM. Run again.") == (first, "Give the DEM. Run again.")
+    assert headline(first) == (first, "")
