@@ -9,6 +9,9 @@ from pathlib import Path
 from hazardmap.app.publish.guards import explaining_full_disk, refuse_input, refuse_open, unwritable
 from hazardmap.runtime.folders import new_folder, removing, require_writable
 
+RASTER_SIDE_CARS = (".aux.xml", ".ovr")
+"""These go with an old raster: GDAL would take its statistics, CRS and overviews for the new."""
+
 
 @contextmanager
 def draft_of(target: Path, inputs: Sequence[Path]) -> Iterator[Path]:
@@ -36,8 +39,7 @@ def draft_of(target: Path, inputs: Sequence[Path]) -> Iterator[Path]:
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
         if target.suffix.lower() in (".tif", ".tiff"):
-            # GDAL would trust the statistics, CRS and overviews of the raster that was there.
-            for ending in (".aux.xml", ".ovr"):
+            for ending in RASTER_SIDE_CARS:
                 Path(f"{target}{ending}").unlink(missing_ok=True)
             if (side_car := Path(f"{draft}.aux.xml")).exists():
                 side_car.replace(f"{target}.aux.xml")

@@ -12,6 +12,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from hazardmap.app.publish import swap
+from hazardmap.app.publish.file import RASTER_SIDE_CARS
 from hazardmap.app.publish.guards import (
     explaining_full_disk,
     refuse_input,
@@ -69,8 +70,8 @@ class ResultFolder:
         self.check_replaceable(inputs, new)
         earlier = self._earlier_files()
         self._keep_edited(earlier, say)
-        # GIS programs keep statistics of a raster beside it, which would misdescribe the new one.
-        names = dict.fromkeys([*earlier, *(f"{name}.aux.xml" for name in earlier)])
+        side_cars = (name + ending for name in earlier for ending in RASTER_SIDE_CARS)
+        names = dict.fromkeys([*earlier, *side_cars])
         old = [name for name in names if (self.path / name).is_file()]
         swap.exchange(self.path, self.work, old, new)
         return {name: self.path / name for name in new}

@@ -48,6 +48,7 @@ def out(tmp_path):
 def test_new_results_replace_all_the_old_and_nothing_else(out):
     (out / "landslide/my notes.txt").write_text("mine")
     (out / "landslide/towers.csv.aux.xml").write_text("statistics of the old file")
+    (out / "landslide/towers.csv.ovr").write_text("overviews of the old file")
     publish(out, NEW)
     assert visible(out) == {**NEW, "landslide/my notes.txt": "mine"}
 
