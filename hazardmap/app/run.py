@@ -1,6 +1,7 @@
 """Run a whole study from Python."""
 
 import json
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
@@ -102,7 +103,10 @@ def run(
 
     if not isinstance(out, str | PathLike):
         raise InputError("out", f"{out!r} is not a path", "Name a folder for the results")
-    finished = run_study(study, Path(out), only, workers=workers, scheduler=scheduler, cache=cache)
+    folder = Path(os.path.expanduser(out))
+    if isinstance(study, str | PathLike):
+        study = os.path.expanduser(study)
+    finished = run_study(study, folder, only, workers=workers, scheduler=scheduler, cache=cache)
     analyses = finished.result.analyses
     return Results(
         folder=finished.folder,

@@ -128,3 +128,11 @@ def test_the_host_is_left_as_it_was_found(tmp_path):
     assert done.stderr == ""
     before, after = json.loads(done.stdout)
     assert after == before
+
+
+def test_a_tilde_is_the_home_folder_as_it_is_for_inputs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    Path("study.toml").write_text("[multihazard.hazards.ice]\nprobability = 1\nload_loss = 0.1")
+    assert hm.run("~/study.toml", "~/out").folder == tmp_path / "out"
