@@ -14,7 +14,7 @@ from hazardmap.io.dates import parse_times
 from hazardmap.io.tables import Table, read_table
 from hazardmap.multihazard.equations import PERIOD_FACTORS, posterior_period_factor
 from hazardmap.multihazard.settings import Settings, TripLog
-from hazardmap.phrases import counted, header_key, listed, nearest
+from hazardmap.phrases import amount, counted, header_key, listed, nearest
 from hazardmap.runtime.context import Context
 from hazardmap.runtime.notes import Notes
 from hazardmap.schema.base import DataSource
@@ -28,6 +28,10 @@ _HEADERS = {
 }
 # So many trips that a whole quarter without one is unlikely to be chance.
 _BUSY_YEAR, _QUARTER_DAYS = 20, 91
+# A year is thin with less than this share of the usual number of trips.
+_THIN_SHARE = 0.1
+# Thin years undo a probability if they change it by more than this share.
+_UNDOING_CHANGE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +139,27 @@ def yearly_rates(trips: Trips, hazards: int, natural_share: float | None) -> His
     np.add.at(counts, (np.searchsorted(trips.years, trips.year), trips.hazard), 1)
     shares = counts[:, :hazards] / counts.sum(axis=1, keepdims=True).clip(1)
     return History(trips.years, shares * (natural_share or 1))
+
+
+def check_thin_years(trips: Trips, rates: Floats, settings: Settings, notes: Notes) -> None:
+    """All years weigh the same, so one mistyped date can outweigh hundreds of trips."""
+    years, counts = np.unique(trips.year, return_counts=True)
+    usual = float(np.median(counts))
+    is_thin = counts < _THIN_SHARE * usual
+    thin = dict(zip(years[is_thin].tolist(), counts[is_thin].tolist(), strict=True))
+    means = rates.mean(axis=0), rates[~np.isin(trips.years, list(thin))].mean(axis=0)
+    swayed = [
+        f"{name} is {amount(mean)}, and would be {amount(without)}"
+        for (name, hazard), mean, without in zip(settings.hazards.items(), *means, strict=True)
+        if hazard.probability is None and abs(mean - without) > _UNDOING_CHANGE * without
+    ]
+    if swayed:
+        named = listed(f"{year} ({counted(count, 'trip')})" for year, count in thin.items())
+        notes.alarm(
+            f"The risk under several hazards hangs on a few trips. In {trips.source} a usual year "
+            f"has {amount(usual)} trips, yet {named} counts as much as any other. The probability "
+            f"of {swayed[0]} without that. Correct those dates, or leave them out with `where`."
+        )
 
 
 def years_of(days: Times) -> NDArray[np.int64]:

@@ -16,6 +16,7 @@ from hazardmap.multihazard.history import (
     History,
     Trips,
     calendar_years,
+    check_thin_years,
     period_factors,
     read_history,
     read_trips,
@@ -64,6 +65,8 @@ def prepare(settings: Settings, inputs: SharedInputs, context: Context) -> Prepa
     history = yearly_rates(trips, len(hazards), settings.natural_share) if trips else None
     if settings.history:
         history = notes.attempt(read_history, settings.history, settings, context)
+    elif trips and history:
+        check_thin_years(trips, history.rates, settings, notes)
     weighing = None
     if history or not (settings.history or settings.log):
         weighing = notes.attempt(weigh, settings, history.rates if history else None, notes)

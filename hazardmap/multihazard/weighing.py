@@ -47,8 +47,11 @@ def weigh(settings: Settings, rates: Floats | None, notes: Notes) -> Weighing:
         raise InputError(settings.source("weights"), cause, f"Give that{other}")
     if settings.weights is None and len(names) > 1:
         notes.assume(f"The hazards are weighed by {method!r}, since `weights` is not set.")
-    for name in np.array(names)[found[method] == 0]:
-        notes.warn(
+    for at in np.flatnonzero(found[method] == 0).tolist():
+        name, given = names[at], settings.hazards[names[at]].probability
+        can_strike = given if given is not None else rates is not None and rates[:, at].any()
+        # A study that chose these weights knows what they do.
+        (notes.alarm if can_strike and settings.weights is None else notes.warn)(
             f"The rate of {name} never changes, so {method!r} gives it no weight and its risk is "
             "left out. Use 'ahp' or 'ahp-entropy' to count it."
         )

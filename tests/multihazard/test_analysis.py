@@ -1,3 +1,4 @@
+import re
 from datetime import date
 from itertools import product
 from math import exp, nan, prod
@@ -312,3 +313,44 @@ def test_a_history_that_cannot_serve_is_a_clear_error(run, method, history, word
 def test_a_single_hazard_has_all_the_weight(run):
     results = run('weights = "entropy"\nhistory = "h.csv"\nhazards.ice.load_loss = 0.1', h=ONE_YEAR)
     assert results.summary["multihazard"]["risk"] == pytest.approx(50)
+
+
+def busy_log(*more):
+    """Three years of 40 trips: 2 by ice, 4 by wind and 34 by birds."""
+    causes = ["ice"] * 2 + ["wind"] * 4 + ["birds"] * 34
+    rows = [
+        f"{date(year, 1 + trip % 12, 1 + trip % 28)},{cause}"
+        for year in (2020, 2021, 2022)
+        for trip, cause in enumerate(causes)
+    ]
+    return "\n".join(["date,cause", *rows, *more])
+
+
+def alarms(results):
+    return results.files["report.html"].read_text("utf-8").count('class="alarm"')
+
+
+@pytest.mark.parametrize("stray", ["2002-03-03", "2023-01-01"])
+def test_one_trip_that_stands_for_a_whole_year_is_an_alarm(run, stray):
+    settings = LOG + EQUAL + TWO + 'other_causes = ["birds"]\n'
+    results = run(settings, log=busy_log(f"{stray},ice"))
+    # (3 * 2/40 + 1) / 4, against 2/40.
+    assert f"{stray[:4]} (1 trip)" in results.summary["warnings"][0]
+    assert re.search(r"ice is 0.28[78], and would be 0.05 ", results.summary["warnings"][0])
+    assert alarms(results) == 1
+    assert not alarms(run(settings, log=busy_log()))
+    given = settings.replace("load_loss", "probability = 0.1, load_loss")
+    assert not alarms(run(given, log=busy_log(f"{stray},ice")))
+
+
+def test_a_hazard_that_the_default_weights_drop_is_an_alarm(run):
+    quake = TWO.replace("} }", "}, quake = { probability = 0.2, load_loss = 0.5 } }")
+    log = busy_log("2021-05-05,ice")
+    results = run(LOG + quake, log=log)
+    assert table(results, "hazards")["risk"].tolist()[-1] == 0
+    assert "quake" in results.summary["warnings"][0]
+    assert alarms(results) == 1
+    chosen = run(LOG + quake + 'weights = "entropy"')
+    assert warned(chosen, "gives it no weight")
+    assert not alarms(chosen)
+    assert not alarms(run(LOG + quake.replace("probability = 0.2, ", "")))  # it has no trips
