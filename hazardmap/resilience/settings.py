@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
 from hazardmap.errors import InputError, raise_all
 from hazardmap.limits import SCENARIOS
 from hazardmap.phrases import folded
-from hazardmap.schema.base import DataSource, Section
+from hazardmap.schema.base import DataSource, Section, as_recorded, objects_in
 from hazardmap.schema.validation import validate_section
 from hazardmap.weather.settings import STRAIGHT_KEYS, MovingWeather
 
@@ -120,6 +120,13 @@ class Settings(MovingWeather):
             raise ValueError("The feeders' generators have no size. Add generator_mw")
         return self
 
+    @field_serializer("cases", when_used="json")
+    def _recorded_cases(self, cases: dict[str, Any]) -> Any:
+        return as_recorded(cases)
+
+    def in_memory(self) -> dict[str, str]:
+        return super().in_memory() | dict(objects_in(self.cases, f"{self.key}.cases"))
+
     def without_operation(self) -> dict[str, Any]:
         """The keys that decide which lines fail, and when."""
         return self.model_dump(exclude={*_OPERATION, "cases"})
@@ -141,7 +148,8 @@ class Settings(MovingWeather):
         for changed, value in changes.items():
             partial = isinstance(value, dict) and isinstance(table.get(changed), dict)
             table[changed] = table[changed] | value if partial else value
-        settings, errors = validate_section(Settings, table, Path(self._where), key)
+        study = Path(self._where) if self._where else None
+        settings, errors = validate_section(Settings, table, study, key)
         raise_all(errors)
         assert settings is not None
         return settings

@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from hazardmap.addresses import is_database, split_passwords, without_passwords
+from hazardmap.errors import InputError
 from hazardmap.phrases import listed
 
 
@@ -135,7 +136,12 @@ class DataSource(Section):
     @classmethod
     def of(cls, *paths: str | PathLike[str], **options: Any) -> Self:
         """Files that are named outside a study file, such as on the command line."""
-        return cls(path=[fspath(path) for path in paths], **options)
+        names = [fspath(path) for path in paths]
+        for name in names:
+            if not name.strip() or min(name) < " ":
+                cause = "This file name is empty, or holds a control character"
+                raise InputError(without_passwords(repr(name)), cause, "Give the file's path")
+        return cls(path=names, **options)
 
     @property
     def folder(self) -> Path:
@@ -222,6 +228,29 @@ class DataSource(Section):
         if info.context:
             self._folder = info.context["folder"]
         return self
+
+
+def as_recorded(value: Any) -> Any:
+    """Keys that no schema has checked, as results may show them: with no object or password."""
+    if type(value) is dict:
+        return {key: as_recorded(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(as_recorded, value))
+    if _is_data(value):
+        return str(_InMemory.holding(value))
+    return str(_Masked.of(value)) if isinstance(value, str) else value
+
+
+def objects_in(value: Any, key: str) -> Iterator[tuple[str, str]]:
+    """The key and the type of each object among keys that no schema has checked."""
+    if type(value) is dict:
+        for name, item in value.items():
+            yield from objects_in(item, key if name == "path" else f"{key}.{name}")
+    elif isinstance(value, list):
+        for number, item in enumerate(value, 1):
+            yield from objects_in(item, f"{key}[{number}]")
+    elif _is_data(value):
+        yield key, type(value).__name__
 
 
 def _is_data(value: object) -> bool:

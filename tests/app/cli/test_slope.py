@@ -6,6 +6,7 @@ from hazardmap.app.cli.slope import write_slope
 from hazardmap.errors import InputError
 from hazardmap.runtime.context import open_context
 from hazardmap.schema.base import DataSource
+from tests.app.cli.running import hazardmap_command
 from tests.raster.ground import geobox_at, plane, write
 
 
@@ -30,3 +31,10 @@ def test_a_dem_with_no_ground_gives_no_file(tmp_path, context):
     with pytest.raises(InputError, match="No cell has a height"):
         write_slope(dem, tmp_path / "slope.tif", context)
     assert not (tmp_path / "slope.tif").exists()
+
+
+@pytest.mark.parametrize(("name", "words"), [("", "empty"), ("dem.tif\r", "control character")])
+def test_a_name_that_a_script_got_wrong_is_bad_input(tmp_path, name, words):
+    done = hazardmap_command("slope", name, "--out", "slope.tif", cwd=tmp_path)
+    assert done.returncode == 2, done.stderr
+    assert words in done.stderr
