@@ -15,11 +15,13 @@ from tests.resilience.studies import (
     FEEDER,
     GRID,
     PLACES,
+    STORM,
     WITH_FEEDER,
     bus,
     line,
     prepare,
     run,
+    unit,
     write_inputs,
 )
 from tests.weather.samples import write_lines
@@ -205,6 +207,47 @@ def test_feeders_larger_than_their_bus_add_to_the_demand(tmp_path, context):
 def test_load_shed_with_nothing_out_is_reported(tmp_path, context):
     run(tmp_path, context, grid=GRID | {"branch": [line(1, 2), line(2, 3), line(1, 4, mva=25)]})
     assert warned(context, "every line in service (base: 15 MW)")
+
+
+@pytest.mark.parametrize(("limit_mw", "alarms"), [(0, 1), (3.99, 0)])
+def test_a_feeder_that_outweighs_the_storm_is_an_alarm(tmp_path, context, limit_mw, alarms):
+    """It has 5 MW of load and 1 MW of its own, and only its lines can fail."""
+    keys = WITH_FEEDER | {"transmission": CONDUCTORS | {"thresholds_n_m": [3000, 4000]}}
+    run(tmp_path, context, keys, feeder=FEEDER | {"gen": [unit(1, limit_mw)]})
+    assert warned(context, f"every line in service (base: {4 - limit_mw:.2g} MW)")
+    assert len(context.notes.alarms) == alarms
+
+
+def run_from_python(folder, monkeypatch, case, only=None):
+    monkeypatch.chdir(folder)
+    study = {
+        "grid": write_inputs(folder),
+        "multihazard": {"hazards": {"ice": {"probability": 0.5, "load_loss": 0.1}}},
+        "resilience": STORM | {"scenarios": 2, "cases": {"other": case}},
+    }
+    return hazardmap.run(study, only=only, workers=1)
+
+
+def test_a_case_may_have_its_track_in_memory(tmp_path, monkeypatch):
+    times = ["2020-01-01 00:00", "2020-01-01 12:00"]
+    track = pd.DataFrame({"time": times, "lon": 10.1, "lat": [-0.3, 0.3]})
+    summary = run_from_python(tmp_path, monkeypatch, {"track": track}).summary
+    cases = summary["settings"]["resilience"]["cases"]
+    assert cases == {"other": {"track": "the DataFrame in memory"}}
+    assert summary["in_memory"] == {"resilience.cases.other.track": "DataFrame"}
+
+
+def test_a_password_in_a_case_reaches_no_result(tmp_path, monkeypatch):
+    track = {"path": ["postgresql://me:sesame@127.0.0.1/storms"], "layer": "tracks"}
+    results = run_from_python(tmp_path, monkeypatch, {"track": track}, only="multihazard")
+    for name in ("summary.json", "report.html"):
+        text = results.files[name].read_text("utf-8")
+        assert ("me:***@" in text, "sesame" in text) == (True, False)
+
+
+def test_a_faulty_case_from_python_is_named_by_its_key_alone(tmp_path, monkeypatch):
+    with pytest.raises(InputError, match=r"^resilience\.cases\.other\.crew:"):
+        run_from_python(tmp_path, monkeypatch, {"crew": 2})
 
 
 def feeder_keys(**keys):

@@ -10,6 +10,7 @@ from hazardmap.phrases import amount, counted, listed
 from hazardmap.resilience.analysis import Resilience
 from hazardmap.resilience.claims import FAILS, HOLDS, UNTESTED
 from hazardmap.resilience.indices import ENERGY, VariantResult, level
+from hazardmap.runtime.notes import Notes
 
 _FEWEST_LOSSES = 10
 _MOST_LINES = 0.75
@@ -43,17 +44,29 @@ def warnings(found: Resilience) -> Iterator[str]:
             f"The ice storm brings down {share:.0%} of all lines. If that is not meant, check that "
             "wind_ms is in m/s and thresholds_n_m in N/m, and that they suit wind_coefficient."
         )
-    if short := [f"{name}: {amount(mw)} MW" for name, mw in diagnostics.intact_shed_mw.items()]:
-        yield (
-            f"[resilience] sheds load even with every line in service ({listed(short)}), and "
-            "that counts in RO and the energy not served. Check the cases' limits and generators."
-        )
     if names := diagnostics.collapsing:
         yield (
             "At times an island has no operating point within its limits, and is counted as "
             f"losing all its load (cases {listed(names)}). Check the taps, phase shifts and "
             "voltage limits."
         )
+
+
+def warn_of_intact_shed(found: Resilience, notes: Notes) -> None:
+    """An alarm where it is most of the energy that the findings put down to the storm."""
+    base, shed_mw = found.base, found.diagnostics.intact_shed_mw
+    if not shed_mw:
+        return
+    short = listed(f"{name}: {amount(mw)} MW" for name, mw in shed_mw.items())
+    text = (
+        f"[resilience] sheds load even with every line in service ({short}), and that counts in "
+        "RO and the energy not served. Check the cases' limits and generators."
+    )
+    intact_mwh = shed_mw.get(base.variant.name, 0) * base.common_period_h
+    if found.diagnostics.failing_share and 2 * intact_mwh > base.samples[ENERGY][:, -1].mean():
+        notes.alarm(f"Most of the energy not served in the ice storm is not due to it. {text}")
+    else:
+        notes.warn(text)
 
 
 def cell(mean: float, low: float, high: float, is_index: bool = False) -> str:

@@ -11,7 +11,7 @@ from hazardmap.resilience.analysis import Resilience
 from hazardmap.resilience.claims import SAME_WITHIN, UNTESTED
 from hazardmap.resilience.indices import ENERGY, SYSTEMS, VariantResult
 from hazardmap.resilience.report import layers
-from hazardmap.resilience.report.findings import cell, findings, warnings
+from hazardmap.resilience.report.findings import cell, findings, warn_of_intact_shed, warnings
 from hazardmap.resilience.settings import BASE, Settings
 from hazardmap.results.analysis import AnalysisResult
 from hazardmap.results.layers import VectorLayer
@@ -43,6 +43,7 @@ def present(found: Resilience, context: Context) -> AnalysisResult:
     """The results, ready for export."""
     for warning in warnings(found):
         context.notes.warn(warning)
+    warn_of_intact_shed(found, context.notes)
     base, lines, near_lon = found.base, found.lines, found.grid.near_lon
     tables = {
         "indices": found.indices,
