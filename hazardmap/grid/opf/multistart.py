@@ -57,14 +57,15 @@ def least_shed(equations: AcEquations, ranks: Indices, start: AcPoint) -> Optimu
 def fairest_shed(network: PerUnitNetwork, optimum: Optimum) -> Floats | None:
     """The optimum's total, split by the second stage; None if that does not converge near it."""
     least = optimum.point.shed(network).sum()
+    # Fairness is worth no more than this, so a greater change is another local optimum.
+    most_change = FAIRNESS * least + SOLVER_NOISE + _NOISE_PER_BUS * len(network)
     solvers = [optimum.solver]
     if isinstance(optimum.solver, InteriorPointSolver):
         solvers.append(IpoptSolver(network))
     for solver in solvers:
         if found := solver.fairest(optimum.point):
             fair = found.shed(network)
-            # Fairness is worth no more than this, so a greater change is another local optimum.
-            if fair.any() and abs(fair.sum() - least) <= FAIRNESS * least + SOLVER_NOISE:
+            if fair.any() and abs(fair.sum() - least) <= most_change:
                 return fair * least / fair.sum()
     return None
 
