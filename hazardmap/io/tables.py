@@ -113,6 +113,12 @@ class Table:
             cause = f"The column {column} is in {stated}, which cannot be turned into {wanted}"
             raise InputError(raw.source, cause, "Check that it is the right column, and its unit")
         self.notes.assume(f"{raw.source}: {column} is in {stated}, and is turned into {wanted}.")
+        # Only .xlsx tells that a cell which holds 0.85 shows 85%.
+        if wanted == "fraction" and 0 < np.fmax.reduce(raw.numbers(column).values, initial=0) < 2:
+            self.notes.warn(
+                f"{raw.source}: every value of {column} is read as under 2%. If they are shares "
+                "that a spreadsheet shows as percentages, take the % out of the header."
+            )
         return factor
 
     def _numbers(self, raw: RawTable, column: str, allow_empty: bool) -> Floats:

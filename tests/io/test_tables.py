@@ -244,6 +244,13 @@ def test_a_cell_that_shows_85_percent(tmp_path, context, stored, shown_as):
     assert table.numbers("Load (%)", unit="fraction") == pytest.approx([0.85])
 
 
+@pytest.mark.parametrize(("top", "warns"), [(0.85, True), (85, False)])
+def test_percentages_that_may_be_shares_are_named(read, top, warns):
+    table = read(f"hour,Load (%)\n1,0.4\n2,{top}\n")
+    assert table.numbers("Load (%)", unit="fraction") == pytest.approx([0.004, top / 100])
+    assert any("take the % out of the header" in text for text in table.notes.warnings) == warns
+
+
 def test_a_row_of_data_with_words_of_a_header_is_no_header(read):
     table = read("asset,class,critical,mw\nT1,tower,N,5\nL7,line,Y,120\nL8,line,N,40\n")
     assert table.numbers("mw").tolist() == [5, 120, 40]
