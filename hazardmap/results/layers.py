@@ -24,6 +24,8 @@ class VectorLayer:
     style: VectorStyle
     popup: Mapping[str, str] = field(default_factory=dict)
     """The columns that a click shows, with their captions."""
+    verbatim: Sequence[str] = ()
+    """Those of them that are the user's own: a year or a part number is no amount to round."""
     class_column: str | None = None
     """A column of a few text values that the map can filter by."""
     visible: bool = True

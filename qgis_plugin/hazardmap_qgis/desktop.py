@@ -1,6 +1,7 @@
 """What must happen on QGIS's main thread, and the notices in its window."""
 
 import html
+import re
 import threading
 from concurrent.futures import Future, TimeoutError
 from functools import partial
@@ -13,6 +14,8 @@ from qgis.PyQt.QtWidgets import QApplication, QLabel, QPushButton
 
 _BANNER = "hazardmap_alarms"
 _PATIENCE_S = 60
+# Not the stop in a name such as "01. Data" or "Mt. Hood".
+_SENTENCE_END = re.compile(r"(?<=\.)(?<!\d\.)(?<![A-Z][a-z]\.) ")
 _dialogs = []  # or Python would delete one while it is shown
 
 
@@ -82,7 +85,7 @@ def announce_results(report, warnings, alarms):
     if alarms:
         _notify(
             "hazardmap",
-            f"{alarms[0].split('. ')[0].rstrip('.')}.",
+            _SENTENCE_END.split(alarms[0])[0],
             Qgis.MessageLevel.Critical,
             button,
         )

@@ -179,7 +179,7 @@ def test_findings_say_where_to_look_and_what_is_unknown(study):
         "Look first at line L1 (2 hazardous towers, 40 MW at stake), tower a1 (hazard 1.19, 40 MW "
         "at stake) and substation S3 (hazard 1.19, 30 MW at stake)."
     )
-    assert "9 of the 9 exposed assets stand on flat ground" in flat
+    assert "9 of 9 exposed assets stand on flat ground" in flat
     assert 'Set method = "auto"' in flat
     assert "4 of the 23 assets is unknown: 2 with too little hazard data and 2 exposed" in unknown
     assert "DC model" in model

@@ -103,6 +103,8 @@ def test_the_users_columns_come_along_and_never_replace_ours(outcome):
     assert towers.loc["far", ["owner", "user_risk"]].tolist() == ["d", "z"]
     assert outcome.table("lines")["name"]["L3"] == "East"
     assert outcome.table("survey").loc["foot", ["owner", "user_risk"]].tolist() == ["c", "y"]
+    (mapped,) = (layer for layer in outcome.result.vectors if layer.name == "towers")
+    assert mapped.verbatim == ["owner", "user_risk"]
 
 
 def test_no_kept_column_is_lost_or_taken_for_one_of_another_table(study):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -74,19 +75,22 @@ def as_floats(column: "pd.Series[Any]") -> Floats:
     return column.to_numpy(dtype=float, na_value=np.nan)
 
 
-def coded_texts(column: "pd.Series[Any]") -> tuple[list[str], Indices]:
+def coded_texts(column: "pd.Series[Any]", verbatim: bool = False) -> tuple[list[str], Indices]:
     """The distinct texts that a column is shown as, and which of them each row has."""
-    if is_quantity(column) and column.name not in _DEGREE_COLUMNS:
+    is_amount = is_quantity(column) and not verbatim
+    if is_amount and column.name not in _DEGREE_COLUMNS:
         return coded_numbers(as_floats(column))
     codes, values = pd.factorize(column)
-    write = "{:.5f}".format if is_quantity(column) else _text
+    write = "{:.5f}".format if is_amount else partial(_text, verbatim=verbatim)
     texts = [write(value) for value in values.tolist()]
     if (codes < 0).any():
         return [*texts, UNKNOWN], np.where(codes < 0, len(texts), codes)
     return texts, codes
 
 
-def _text(value: object) -> str:
+def _text(value: object, verbatim: bool) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    return number(value) if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:.15g}" if verbatim else number(value)
+    return str(value)

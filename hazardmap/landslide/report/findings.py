@@ -126,8 +126,9 @@ def _flat_ground(assets: RankedAssets) -> str:
     if not flat:
         return ""
     return (
-        f"Take care: {len(flat):,} of the {counted(sum(map(len, exposed)), 'exposed asset')} stand "
-        f"on flat ground, with no slope of {FLAT_DEG}° within 2 km above them ({listed(flat)}). "
+        f"Take care: {len(flat):,} of {counted(sum(map(len, exposed)), 'exposed asset')} "
+        f"{'stands' if len(flat) == 1 else 'stand'} on flat ground, with no slope of {FLAT_DEG}° "
+        f"within 2 km above ({listed(flat)}). "
         'Set method = "auto", under which such a site is never exposed.'
     )
 

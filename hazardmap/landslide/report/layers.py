@@ -195,6 +195,7 @@ def _assets(
             table,
             style,
             popup={"rank": "Rank", "id": "Id", **shown},
+            verbatim=list(own),
             class_column="hazard_class",
             visible=is_sound,
             square=kind == "sites",

@@ -112,6 +112,17 @@ def test_a_click_describes_the_feature_under_it(page):
     assert page.locator(".popup").count() == 0
 
 
+def test_the_users_own_numbers_are_shown_as_they_are(visit, tmp_path):
+    raster, (place, *_), _ = chequers(tmp_path, "EPSG:4326", (10, 68), 3)
+    own = {"built": [1987], "part": [10045872.0], "height": [32.75]}
+    table = features(shapely.points([place])).assign(**own, mw=[1987.25])
+    popup = {name: name for name in (*own, "mw")}
+    layer = VectorLayer("dots", "Dots", table, Plain(BLUE), popup, verbatim=list(own))
+    page = visit(export(study_of(rasters=[raster], vectors=[layer]), tmp_path / "out") / "map.html")
+    click(page, place)
+    assert page.locator(".popup td").all_text_contents() == ["1987", "10045872", "32.75", "1,987"]
+
+
 def test_the_list_is_in_rank_order_and_zooms(page):
     assert listed(page) == ["T-top", "007", "T-zero", *AWKWARD, "T-unknown"]
     page.locator("#list button").nth(1).click()

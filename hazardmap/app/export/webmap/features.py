@@ -100,7 +100,7 @@ def _pack(
         ],
         "classColumn": layer.class_column,
         "columns": {
-            name: _column(features[name].iloc[rows])
+            name: _column(features[name].iloc[rows], name in layer.verbatim)
             for name in dict.fromkeys(names)
             if name in features
         },
@@ -162,8 +162,8 @@ def _outlines(drawn: Outlines) -> dict[str, Any]:
     }
 
 
-def _column(values: Any) -> dict[str, Any]:
-    texts, codes = coded_texts(values)
+def _column(values: Any, verbatim: bool = False) -> dict[str, Any]:
+    texts, codes = coded_texts(values, verbatim)
     if len(texts) == len(codes):
         return {"texts": [texts[code] for code in codes.tolist()], "codes": None}
     return {"texts": texts, "codes": codes.tolist()}
