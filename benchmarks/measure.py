@@ -47,6 +47,8 @@ def run_command(command: Sequence[object], cache: Path | None = None) -> Usage:
     """Time a whole command, start-up included, with an empty cache unless one is given."""
     with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile() as log:
         environment = {**os.environ, "HAZARDMAP_CACHE_DIR": str(cache or empty)}
+        if hasattr(os, "sync"):
+            os.sync()  # or this command would wait for the disk to take the last one's files
         start = time.perf_counter()
         process = psutil.Popen(list(map(str, command)), env=environment, stdout=log, stderr=log)
         sizes = [0]

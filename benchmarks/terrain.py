@@ -20,6 +20,7 @@ from hazardmap.schema.base import DataSource
 
 UTM = "EPSG:32639"
 ZONES, PEER_ZONES, CHECKED_ZONES, RADIUS_M = 100_000, 4_000, 200, 1000
+SLOPE_ROUNDS = 5
 GEOD = Geod(ellps="WGS84")
 
 
@@ -48,8 +49,13 @@ def _slope(tiles: list[Path], folder: Path) -> Row:
         ["gdaldem", "slope", "-compute_edges", warped, plain],
         ["gdal_translate", *cog.split(), "-co", "RESAMPLING=AVERAGE", plain, theirs],
     )
-    peer_s = sum(run_command(step).seconds for step in chain)
-    ours_s = _best_of_two([*HAZARDMAP, "slope", *tiles, "--out", ours])
+    rounds = []
+    for _ in range(SLOPE_ROUNDS):  # in turns, since a shared machine has slow spells
+        for path in (mosaic, warped, plain, theirs, ours):
+            path.unlink(missing_ok=True)
+        chain_s = sum(run_command(step).seconds for step in chain)
+        rounds.append((chain_s, run_command([*HAZARDMAP, "slope", *tiles, "--out", ours]).seconds))
+    peer_s, ours_s = np.median(rounds, axis=0)
     with open_context(cache=False) as context:
         warm_s = run_function(lambda: write_slope(DataSource.of(*tiles), ours, context))
     _check_slope(mosaic, ours)

@@ -22,6 +22,7 @@ from hazardmap.runtime.workers import available_cores
 
 NODATA = -9999.0
 """For our rasters of floats."""
+_CELLS_AT_ONCE = 2**16  # stay in the processor's cache
 
 
 class BlockWriter:
@@ -56,8 +57,9 @@ class BlockWriter:
         block = block.astype(self._dtype, copy=False)
         with writing(self._path):
             self._file.write(block[None], window=window)
-        if (values := _known(block, self._nodata)).size:
-            self._totals.append(_totals(values))
+        values = _known(block, self._nodata).ravel()
+        starts = range(0, len(values), _CELLS_AT_ONCE)
+        self._totals += [_totals(values[start : start + _CELLS_AT_ONCE]) for start in starts]
 
     @contextmanager
     def _opened(self, path: Path) -> Iterator[Any]:
@@ -153,7 +155,7 @@ def _known(block: NDArray[Any], nodata: float | None) -> NDArray[Any]:
 def _totals(values: NDArray[Any]) -> tuple[float, ...]:
     """The count, least, greatest, mean, and sum of squared differences from the mean."""
     with np.errstate(over="ignore", invalid="ignore"):
-        deviations = values.astype(np.float64).ravel()
+        deviations = values.astype(np.float64)
         deviations -= (mean := deviations.mean())
         squares = np.einsum("i,i", deviations, deviations)
     return values.size, float(values.min()), float(values.max()), mean, squares

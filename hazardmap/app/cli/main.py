@@ -16,6 +16,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage: searching it as often as usual costs a second.
     gc.set_threshold(100_000, 20, 100)
+    # Until it has freed one this large, glibc fetches each block of a raster anew from the system.
+    bytes(31 * 2**20)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     terminal.set_encoding()
     try:

@@ -2,8 +2,10 @@
 
 import errno
 import os
+import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from hazardmap.app.publish.guards import explaining_full_disk, refuse_input, refuse_open, unwritable
@@ -11,6 +13,7 @@ from hazardmap.runtime.folders import new_folder, removing, require_writable
 
 RASTER_SIDE_CARS = (".aux.xml", ".ovr")
 """These go with an old raster: GDAL would take its statistics, CRS and overviews for the new."""
+_FLUSH_EVERY_S = 0.2
 
 
 @contextmanager
@@ -34,13 +37,35 @@ def draft_of(target: Path, inputs: Sequence[Path]) -> Iterator[Path]:
         if target.exists():
             refuse_open(target)
         draft = work / target.name
-        yield draft
+        is_raster = target.suffix.lower() in (".tif", ".tiff")
+        # On Windows a second handle would keep the writer from replacing its file.
+        with _flushing(draft) if is_raster and os.name == "posix" else nullcontext():
+            yield draft
         refuse_input(target, inputs)
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
-        if target.suffix.lower() in (".tif", ".tiff"):
+        if is_raster:
             for ending in RASTER_SIDE_CARS:
                 Path(f"{target}{ending}").unlink(missing_ok=True)
             if (side_car := Path(f"{draft}.aux.xml")).exists():
                 side_car.replace(f"{target}.aux.xml")
         draft.replace(target)
+
+
+@contextmanager
+def _flushing(draft: Path) -> Iterator[None]:
+    """Keep the disk at work while a file grows, which leaves little to wait for at the end."""
+    done = threading.Event()
+
+    def flush() -> None:
+        while not done.wait(_FLUSH_EVERY_S):
+            with suppress(FileNotFoundError), draft.open("rb") as file:
+                os.fsync(file.fileno())
+
+    with ThreadPoolExecutor(1) as pool:
+        flushed = pool.submit(flush)
+        try:
+            yield
+        finally:
+            done.set()
+        flushed.result()  # the system tells of a failed write only once
