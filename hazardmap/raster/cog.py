@@ -22,6 +22,7 @@ from hazardmap.runtime.workers import available_cores
 
 NODATA = -9999.0
 """For our rasters of floats."""
+_FULL_PERCENT = 90
 _CELLS_AT_ONCE = 2**16  # stay in the processor's cache
 
 
@@ -142,6 +143,9 @@ def _copy(
             options["level"] = 1  # higher levels take far longer, and save a few percent
         if "float" in file.dtypes[0] and compression != "none" and not (stepped or categorical):
             options["predictor"] = "FLOATING_POINT"
+            # With few voids, compressing the overviews too takes a fifth longer to save an eighth.
+            if float(file.tags(1).get("STATISTICS_VALID_PERCENT", 0)) > _FULL_PERCENT:
+                options |= {"overview_compress": "none", "overview_predictor": "NO"}
         rasterio.shutil.copy(file, path, driver="COG", **options)
 
 

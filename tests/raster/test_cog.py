@@ -63,6 +63,14 @@ def test_gdal_reads_back_cells_metadata_and_overviews(tmp_path, caplog, compress
     assert os.listdir(tmp_path) == ["a.tif"]
 
 
+@pytest.mark.parametrize(("void_rows", "codec"), [(0, None), (300, "DEFLATE")])
+def test_overviews_are_compressed_where_voids_make_that_pay(tmp_path, void_rows, codec):
+    cells = noise()
+    cells[:void_rows] = np.nan
+    with rasterio.open(written(tmp_path / "a.tif", cells), overview_level=0) as overview:
+        assert overview.tags(ns="IMAGE_STRUCTURE").get("COMPRESSION") == codec
+
+
 def test_the_bytes_depend_on_the_cells_alone(tmp_path):
     cells = noise()
     cells[:512, :512] = np.nan

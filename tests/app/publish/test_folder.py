@@ -1,9 +1,11 @@
+import errno
 import json
 import os
 import sqlite3
 import subprocess
 import sys
 import tempfile
+import threading
 from contextlib import closing
 from pathlib import Path
 
@@ -176,6 +178,27 @@ def test_one_file_is_replaced_only_by_a_finished_one(tmp_path):
         draft.write_text("new")
     assert list(tmp_path.iterdir()) == [target]
     assert target.read_text() == "new"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Only POSIX flushes a raster while it is written")
+def test_a_write_that_fails_while_a_raster_grows_is_not_forgotten(tmp_path, monkeypatch):
+    target, failed = tmp_path / "slope.tif", threading.Event()
+    target.write_text("old")
+
+    def failing_once(_):
+        if not failed.is_set():
+            failed.set()
+            raise OSError(errno.EIO, "The disk failed")
+
+    def write():
+        with draft_of(target, []) as draft:
+            draft.write_text("new")
+            assert failed.wait(30)
+
+    monkeypatch.setattr(os, "fsync", failing_once)
+    with pytest.raises(OSError, match="The disk failed"):
+        write()
+    assert visible(tmp_path) == {"slope.tif": "old"}
 
 
 def test_one_file_never_replaces_an_input_that_a_glob_found(tmp_path):
