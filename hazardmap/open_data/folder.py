@@ -51,7 +51,7 @@ class Folder:
     def work_folders(self, source: Source) -> tuple[Path, Path]:
         """The draft and the downloads. The draft starts from what is left of the source."""
         work, folder = self._work / source.name, self.path / source.name
-        if self._record.setdefault("begun", {}).get(source.name) != source.variant:
+        if self._record["begun"].get(source.name) != source.variant:
             shutil.rmtree(work, ignore_errors=True)
             self._record["begun"][source.name] = source.variant
             self._save()
@@ -91,7 +91,8 @@ class Folder:
             cause = f"It holds data for {self._record['area']}, which is another area"
             raise InputError(self.path, cause, "Name a new folder")
         shutil.rmtree(self._work, ignore_errors=True)
-        self._record |= {"area": str(self._area), "digest": self._area.digest, "sources": {}}
+        self._record |= {"area": str(self._area), "digest": self._area.digest}
+        self._record |= {"sources": {}, "begun": {}}
 
     def _stored(self) -> dict[str, Any]:
         try:

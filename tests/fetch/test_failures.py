@@ -203,3 +203,13 @@ def test_an_untrusted_certificate_is_named_in_whatever_language_windows_speaks(
     with Server() as server, pytest.raises(hm.HazardmapError, match="certificate is not trusted"):
         hm.fetch(tmp_path, AREA, only="grid", mirror=server.url.replace("http:", "https:"))
     assert not pauses
+
+
+def test_a_fetch_goes_on_in_a_folder_that_was_first_tried_with_another_area(
+    fetch, server, tmp_path, monkeypatch
+):
+    with pytest.raises(hm.InputError, match="all sea"):
+        hm.fetch(tmp_path, (-30.5, 20.4, -30.4, 20.5), only="dem", mirror=server.url)
+    interrupt(fetch, server, monkeypatch)
+    fetch("dem")
+    assert sum(one.sent for one in server.log) <= len(FILES[TILE])
