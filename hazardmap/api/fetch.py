@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from os import PathLike
+from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
@@ -94,13 +95,14 @@ def fetch_into(
     """The work of `fetch`. The sources that failed are in the result."""
     if resolution_m not in (30, 90):
         raise InputError("resolution_m", f"There is no DEM at {resolution_m!r}", "Give 30 or 90")
-    extract = None if osm is None else Path(osm)
+    extract = None if osm is None else Path(expanduser(osm))
     sources: list[Source] = [Dem(int(resolution_m)), LandCover(), Faults(), PowerGrid(extract)]
     wanted = _wanted(only, [source.name for source in sources])
     if extract and "grid" not in wanted:
         raise InputError("osm", "It gives the grid, which is left out", "Add grid to `only`")
     if extract and not extract.is_file():
         raise InputError(extract, "There is no such file", "Name an .osm.pbf or .osm extract")
+    folder = Path(expanduser(folder))
     return gather(folder, *_area_of(area, context), sources, wanted, mirror, context)
 
 
@@ -117,11 +119,17 @@ def _wanted(only: str | Iterable[str] | None, names: list[str]) -> list[str]:
     return asked
 
 
+def _is_path(given: object) -> bool:
+    if isinstance(given, str):
+        return not _NUMBERS.fullmatch(given) or Path(given).exists()
+    return isinstance(given, PathLike)
+
+
 def _area_of(given: Any, context: Context) -> tuple[Area, OwnAssets | None]:
-    if isinstance(given, str) and _NUMBERS.fullmatch(given) and not Path(given).exists():
+    if isinstance(given, str) and not _is_path(given):
         return box_area(re.findall(r"[^\s,;()\[\]]+", given), "area"), None
     is_list = isinstance(given, list | tuple | np.ndarray)
-    if is_list and not any(isinstance(item, str | PathLike) for item in given):
+    if is_list and not any(map(_is_path, given)):
         return box_area(given, "area"), None
     layer = checked(_Layers, {"area": given}).area
     features = read_features(layer, context)

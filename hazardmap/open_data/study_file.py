@@ -109,10 +109,11 @@ def _layer(layer: DataSource, folder: Path) -> str:
 
 
 def _from(folder: Path, path: str) -> str:
+    whole = Path(os.path.expanduser(path)).resolve()
     try:
-        return Path(os.path.relpath(Path(path).resolve(), folder.resolve())).as_posix()
+        return Path(os.path.relpath(whole, folder.resolve())).as_posix()
     except ValueError:  # on another drive
-        return Path(path).resolve().as_posix()
+        return whole.as_posix()
 
 
 def _quoted(value: object) -> str:

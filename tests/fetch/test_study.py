@@ -150,3 +150,20 @@ def test_the_users_own_dem_is_left_alone(fetch, tmp_path):
 def test_two_fetches_do_not_share_a_folder(fetch, tmp_path):
     with FileLock(tmp_path / "a/.fetch/lock"), pytest.raises(hm.InputError, match="Another fetch"):
         fetch()
+
+
+def test_paths_may_start_from_the_home_folder(server, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    server.files[dem_path("N10", "E010")] = dem_tile(10, 10)
+    (tmp_path / "towers.csv").write_text("id,lon,lat\n1,10.5,10.5\n")
+    node = '<node id="1" lon="10.5" lat="10.5"><tag k="power" v="tower"/></node>'
+    (tmp_path / "grid.osm").write_text(f"<osm>{node}</osm>")
+    study = hm.fetch("~/a", "~/towers.csv", only="dem,grid", osm="~/grid.osm", mirror=server.url)
+    assert study == tmp_path / "a/study.toml"
+    assert not check(study).errors
+
+
+def test_the_sides_of_a_box_may_be_texts(fetch):
+    assert "10.4,10.4,10.5,10.5" in fetch(list(map(str, AREA))).read_text("utf-8")
