@@ -19,7 +19,7 @@ from hazardmap.io.vectors import read_features
 from hazardmap.open_data.area import Box
 from hazardmap.open_data.client import ServiceError
 from hazardmap.open_data.source import Fetched, Job, json_with, write_whole
-from hazardmap.phrases import counted
+from hazardmap.phrases import counted, these
 from hazardmap.runtime.notes import Notes
 from hazardmap.schema.base import DataSource
 
@@ -120,7 +120,8 @@ class PowerGrid:
             return Fetched({}, [], [_NO_GRID])
         path = job.downloads / "overpass.json"
         path.write_text(json.dumps({"elements": elements}), "ascii")
-        return self._sorted_out(_downloaded(path, _TAGS, job), [], job)
+        found = _downloaded(path, _TAGS, job)
+        return self._sorted_out(found, _left_out(elements, set(found["id"])), job)
 
     def _sorted_out(self, found: GeoDataFrame, warnings: list[str], job: Job) -> Fetched:
         # The kiosks in every street would bury the grid's own substations.
@@ -162,6 +163,15 @@ def _elements_in(box: Box, job: Job) -> list[Any]:
         form = {"data": query}
         write_whole(path, job.client.ask(OVERPASS_URL, _whole_reply, form=form, work_s=_QUERY_S))
     return json.loads(path.read_bytes())["elements"]
+
+
+def _left_out(elements: Sequence[Any], ids: set[str]) -> list[str]:
+    """A warning of what came but has no shape, such as a site whose outline does not close."""
+    wanted = (one for one in elements if one.get("tags", {}).get("power") in _ALL_POWER)
+    numbers = {f"{one['type']}/{one['id']}": str(one["id"]) for one in wanted}
+    if lost := [name for name, number in numbers.items() if ids.isdisjoint((name, number))]:
+        return [f"The grid lacks {these(lost, 'power feature')} with no shape in OpenStreetMap."]
+    return []
 
 
 def _whole_reply(reply: requests.Response) -> bytes:

@@ -263,3 +263,16 @@ def test_the_grid_of_an_extract_is_cut_to_the_area_and_asks_nothing(server, shar
     assert not server.log
     with pytest.raises(hm.InputError, match="extract that covers the area"):
         hm.fetch(tmp_path / "b", LOS_ANGELES, only="grid", osm=extract, mirror=server.url)
+
+
+def test_a_site_that_has_no_shape_is_not_left_out_silently(server, tmp_path):
+    fence = [{"lon": x, "lat": y} for x, y in ((1, 1), (1.01, 1), (1.01, 1.01))]
+    members = [{"type": "way", "ref": 9, "role": "outer", "geometry": fence}]
+    tags = {"power": "substation", "type": "multipolygon"}
+    elements = [
+        {"type": "node", "id": 1, **fence[0], "tags": {"power": "tower"}},
+        {"type": "relation", "id": 5, "members": members, "tags": tags},
+    ]
+    server.files[OVERPASS] = json.dumps({"elements": elements}).encode()
+    with pytest.warns(UserWarning, match=r"1 power feature \(relation/5\)"):
+        hm.fetch(tmp_path, (0.9, 0.9, 1.1, 1.1), only="grid", mirror=server.url)
