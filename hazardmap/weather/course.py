@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from hazardmap.arrays import Flags, Floats, Indices
+from hazardmap.arrays import Flags, Floats, Geometries, Indices
 from hazardmap.errors import InputError
 from hazardmap.io.coordinates import locate
 from hazardmap.io.crs import WGS84, parse_crs
@@ -123,12 +123,23 @@ def _lonlat(raw: RawTable, layer: TrackSource, notes: Notes) -> Floats:
         points[shapely.is_empty(points)] = None
         stated = raw.crs
     else:
-        located = locate(Table([raw], raw.source, notes), layer, crs)
+        table = Table([raw], raw.source, notes)
+        located = locate(table, layer, crs)
+        if located.are_degrees and crs and crs.is_projected and _fit_degrees(located.geometries):
+            notes.warn(f"{raw.source}: {located.columns} hold degrees, so {crs.name} is not used.")
+            located, crs = locate(table, layer, None), None
         points, stated = located.geometries, None if located.are_degrees else raw.crs
     if stated and not (crs and raw.crs_is_default):
         crs = parse_crs(stated, raw.source)
     x, y = shapely.get_x(points), shapely.get_y(points)
     return np.column_stack(convert(x, y, crs or WGS84, WGS84))
+
+
+def _fit_degrees(points: Geometries) -> bool:
+    """Codes for an unknown position do not count."""
+    xy = shapely.get_coordinates(points)
+    is_code = _is_code(xy).any(axis=1) | _is_code(xy[:, 1], _MISSING_LATITUDES)
+    return bool((np.abs(xy[~is_code]) <= (360, 90)).all())
 
 
 def _between_positions(table: Table, hours: Floats, positions: Floats) -> Flags:

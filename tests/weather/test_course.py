@@ -131,3 +131,16 @@ def test_a_misspelt_name_within_a_track_is_pointed_out(read, context):
     assert track.hours.tolist() == [0, 2, 4]
     (warning,) = context.notes.warnings
     assert "line 3: 'Idq' stands among the rows of Ida" in warning
+
+
+def test_degrees_stay_degrees_beside_a_projected_crs(read, context):
+    text = "hour,lon,lat\n0,87.5,20\n3,-999,-999\n6,87,21\n"
+    track = read(text, crs="EPSG:32645").track
+    assert track.positions[[0, -1]].tolist() == [[87.5, 20], [87, 21]]
+    assert any("hold degrees" in text for text in context.notes.warnings)
+
+
+def test_metres_under_the_headers_of_degrees_are_projected(read):
+    # The false easting of UTM zone 45 is on 87° E.
+    track = read("hour,lon,lat\n0,500000,0\n6,500000,110530\n", crs="EPSG:32645").track
+    assert track.positions.ravel() == pytest.approx([87, 0, 87, 1], abs=1e-4)
