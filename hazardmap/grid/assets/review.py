@@ -73,7 +73,14 @@ class Corrections:
         if not (table := self._table):
             return
         self._notes.describe("grid", lines_corrected=f"{len(self._used):,}")
-        if lost := [self._ids[row] for row in self._rows if row not in self._used]:
+        unused = [self._ids[row] for row in self._rows if row not in self._used]
+        index = IdIndex(lines["id"] if unused else ())
+        if drawn := [name for name in unused if index.find(name) is not None]:
+            self._notes.warn(
+                f"{table.source}: it is not used for {these(drawn, 'line')}, since a line drawn "
+                "from the case is its own branch. To link it otherwise, give it in grid.lines."
+            )
+        if lost := [name for name in unused if index.find(name) is None]:
             self._notes.warn(f"{table.source}: the study has no route for {these(lost, 'line')}.")
         if column := table.find("length_km"):
             then = table.numbers(column, allow_empty=True)

@@ -98,3 +98,10 @@ def test_a_route_may_be_a_branch_that_changes_voltage_on_the_way(study, kv):
     rows = [("a", [TWO, THREE], {"kv": kv}), ("b", [ONE, TWO], {"kv": 220})]
     study.case(kilovolts=KILOVOLTS | {3: 66, 5: 66}).layer("lines", rows)
     assert branches_by_line(study.load())["a"] == [3]
+
+
+def test_a_line_drawn_from_the_case_stays_its_branch_and_that_is_said(study):
+    grid = study.case().text("links", "id,branch\n3,5\ngone,3\n").load()
+    assert branches_by_line(grid)["3"] == [3]
+    assert study.warned("1 line (3)", "drawn from the case")
+    assert study.warned("no route for 1 line (gone)")
