@@ -162,6 +162,11 @@ def _with_dispatchable_loads(case: Case, source: str, notes: Notes) -> Case:
         f"{source}: {megawatts(mw.sum())} count as load, from "
         f"{these(sources.id[draws], 'generator')} that can only draw power."
     )
+    if len(netted := np.unique(at[buses.load_mw[at] < 0])):
+        notes.warn(
+            f"{source}: the negative load at {these(buses.id[netted], 'bus')} is taken off what a "
+            "generator draws there, whose loss then seems smaller. Make that load a generator."
+        )
     buses = replace(
         buses,
         load_mw=buses.load_mw + np.bincount(at, mw, len(buses)),

@@ -262,3 +262,9 @@ def test_reading_cases_needs_no_heavy_library():
 def test_a_body_on_the_line_of_its_loop_or_condition_is_not_overlooked(tmp_path, context, code):
     with pytest.raises(InputError, match="cannot be applied"):
         read(THREE_BUSES + code, tmp_path, context)
+
+
+def test_a_negative_load_that_hides_a_dispatchable_one_is_named(tmp_path, context):
+    text = THREE_BUSES.replace("20 5 1 3 -2 1 100 1 8 0", "7 -5 0 0 0 1 100 1 0 -20")
+    read(text, tmp_path, context)
+    assert any("negative load at 1 bus (7)" in text for text in context.notes.warnings)
