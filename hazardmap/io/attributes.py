@@ -11,7 +11,7 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-from hazardmap.io.numbers import MISSING
+from hazardmap.io.numbers import MISSING, StoredNumber
 from hazardmap.io.raw_table import Cells, RawTable
 from hazardmap.phrases import header_key
 from hazardmap.schema.base import DataSource
@@ -53,8 +53,8 @@ def cell_text(value: object) -> str:
         return ";".join(value)
     if isinstance(value, dict | list | tuple | bool):
         return json.dumps(value, ensure_ascii=False, default=str)
-    if isinstance(value, float) and (value != value or value.is_integer()):
-        return "" if value != value else str(int(value))
+    if isinstance(value, float):
+        return "" if value != value else StoredNumber(int(value) if value.is_integer() else value)
     return "" if value is None else value.hex() if isinstance(value, bytes) else str(value)
 
 

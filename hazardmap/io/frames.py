@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 
 from hazardmap.errors import InputError
+from hazardmap.io.numbers import StoredNumber
 from hazardmap.io.raw_table import Cells, RawTable, number_text
 from hazardmap.phrases import listed
 from hazardmap.schema.base import DataSource
@@ -99,7 +100,7 @@ def _text(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     if isinstance(value, float | np.floating):
-        return number_text(value)  # type: ignore[arg-type]
+        return StoredNumber(number_text(value))  # type: ignore[arg-type]
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
         return ";".join(map(_text, value))
     return "" if isinstance(value, bytes) else str(value)

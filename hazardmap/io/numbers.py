@@ -28,6 +28,12 @@ _FORMS = {
 _UNGROUPED = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 
 
+class StoredNumber(str):
+    """The text of a cell that is stored as a number, so that its dot is the decimal mark."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True)
 class NumberStyle:
     """What is known of a file's numbers, for a column that leaves the decimal mark open."""
@@ -49,8 +55,11 @@ class Numbers:
     """A row whose value rests on how other cells are written."""
 
 
-def parse_numbers(cells: Sequence[str], style: NumberStyle) -> Numbers:
-    """Read stripped cells. 1.234 and 1,234 are read only where other cells show the way."""
+def parse_numbers(cells: Sequence[str], style: NumberStyle, stored: Sequence[str] = ()) -> Numbers:
+    """Read stripped cells. 1.234 and 1,234 are read only where other cells show the way.
+
+    `stored` are the same cells as their reader gave them, of which some may be a `StoredNumber`.
+    """
     if (values := plain_numbers(cells)) is not None and _is_settled(cells, style):
         return Numbers(values)
     cells = _without_currency(cells)
@@ -60,7 +69,10 @@ def parse_numbers(cells: Sequence[str], style: NumberStyle) -> Numbers:
     for row, cell in enumerate(cells):
         readings = _readings(cell)
         if len(set(readings.values())) > 1:
-            undecided[row] = readings
+            if stored and isinstance(stored[row], StoredNumber):
+                result.values[row] = readings["."]
+            else:
+                undecided[row] = readings
         elif readings:
             result.values[row] = next(iter(readings.values()))
             shown.update(readings if len(readings) == 1 else ())

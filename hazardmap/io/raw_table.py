@@ -94,7 +94,7 @@ class RawTable:
         """A column as numbers, with the rows that are none."""
         cells = self.columns.get(column)
         if not isinstance(cells, np.ndarray):
-            return parse_numbers(self.text(column), self.style)
+            return parse_numbers(self.text(column), self.style, cells or ())
         infinite = np.isinf(cells)
         values = np.where(infinite, np.nan, cells.astype(np.float64))
         return Numbers(values, np.flatnonzero(infinite).tolist())

@@ -22,6 +22,7 @@ from hazardmap.errors import InputError
 from hazardmap.io.archives import check_zip
 from hazardmap.io.files import choose_layer
 from hazardmap.io.header import SAMPLE_ROWS, build_raw_table
+from hazardmap.io.numbers import StoredNumber
 from hazardmap.io.raw_table import RawTable, number_text
 from hazardmap.io.text import read_bytes
 from hazardmap.runtime.notes import Notes
@@ -34,7 +35,7 @@ Merged = list[tuple[int, int, int]]
 """For each range of merged cells: its column, from 0, and its first and last row."""
 
 
-class _Fraction(str):
+class _Fraction(StoredNumber):
     """The text of a cell that holds 0.85 and shows 85%."""
 
 
@@ -192,7 +193,7 @@ def _value_text(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
-        return number_text(value)
+        return StoredNumber(number_text(value))
     if isinstance(value, datetime):
         value = (value + timedelta(seconds=0.5)).replace(microsecond=0)
         return str(value.date() if value.time() == time() else value)

@@ -4,6 +4,7 @@ from datetime import datetime
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 from hazardmap.io.tables import read_table
@@ -266,3 +267,14 @@ def test_a_part_of_a_header_is_ignored_only_on_request(read):
 def test_a_header_is_found_below_notes_as_wide_as_the_table(read):
     table = read("Project,Client,Sheet\nRidge,North,4\nid,lon,lat\nT1,85.3,27.7\n")
     assert table.text("id") == ["T1"]
+
+
+@pytest.mark.parametrize("form", ["xlsx", "json", "frame"])
+@pytest.mark.parametrize("third", [3, 2.5])
+def test_a_stored_number_does_not_take_the_decimal_comma_of_a_text(tmp_path, context, form, third):
+    frame = pd.DataFrame({"id": ["a", "b", "c"], "mw": [1.234, "1,5", third]})
+    write_workbook(tmp_path / "a.xlsx", log=[list(frame), *frame.to_numpy().tolist()])
+    frame.to_json(tmp_path / "a.json", orient="records")
+    layer = DataSource(path=frame) if form == "frame" else DataSource.of(tmp_path / f"a.{form}")
+    assert read_table(layer, context).numbers("mw").tolist() == [1.234, 1.5, third]
+    assert not context.notes.assumptions
