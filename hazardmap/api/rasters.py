@@ -17,6 +17,7 @@ from rasterio.windows import Window
 
 from hazardmap.api.calls import checked, library_call
 from hazardmap.errors import InputError
+from hazardmap.io.files import RASTER_SIDE_CARS
 from hazardmap.io.rasters.gdal import Handles, open_dataset, reading
 from hazardmap.io.rasters.in_memory import HeldRaster, PlacedArray, check_array, crs_of
 from hazardmap.io.rasters.read import check_transform, read_tile
@@ -162,8 +163,7 @@ class Raster(HeldRaster):
             target.parent.mkdir(parents=True, exist_ok=True)
             with removing(new_folder(target.parent)) as folder:
                 self._write(folder / target.name, codec)
-                # GDAL would trust the statistics, CRS and overviews of the file that was there.
-                for ending in (".aux.xml", ".ovr"):
+                for ending in RASTER_SIDE_CARS:
                     Path(f"{target}{ending}").unlink(missing_ok=True)
                 for file in folder.iterdir():
                     file.replace(target.with_name(file.name))

@@ -14,6 +14,9 @@ from hazardmap.phrases import counted, folded, listed, nearest
 from hazardmap.runtime.context import Context
 from hazardmap.schema.base import DataSource
 
+RASTER_SIDE_CARS = (".aux.xml", ".msk", ".ovr")
+"""These go with an old raster: GDAL would take its CRS, mask and overviews for the new one's."""
+
 _REMOTE = re.compile(r"[a-z][a-z0-9+]+://|[/\\]vsi[a-z0-9_]+[/\\?]", re.IGNORECASE)
 _WILDCARD = re.compile(r"[*?[]")
 _SIDE_CARS = {

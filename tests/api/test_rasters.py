@@ -293,3 +293,13 @@ def test_another_programs_proj_database_is_neither_used_nor_dropped(tmp_path, de
     assert (done.stdout.split(), done.stderr) == (["32633", "True"] * 2, "")
     with rasterio.open(tmp_path / "a.tif") as file:
         assert file.crs.to_epsg() == 32633
+
+
+def test_the_mask_of_a_replaced_file_hides_no_cell_of_the_new_one(tmp_path):
+    path = write(tmp_path / "a.tif", HEIGHTS)
+    with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=False), rasterio.open(path, "r+") as file:
+        file.write_mask(HEIGHTS > 1000)
+    assert (tmp_path / "a.tif.msk").exists()
+    raster().save(path)
+    with rasterio.open(path) as file:
+        assert file.read_masks(1).all()

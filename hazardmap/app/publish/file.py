@@ -9,10 +9,9 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from hazardmap.app.publish.guards import explaining_full_disk, refuse_input, refuse_open, unwritable
+from hazardmap.io.files import RASTER_SIDE_CARS
 from hazardmap.runtime.folders import new_folder, removing, require_writable
 
-RASTER_SIDE_CARS = (".aux.xml", ".ovr")
-"""These go with an old raster: GDAL would take its statistics, CRS and overviews for the new."""
 _FLUSH_EVERY_S = 0.2
 
 

@@ -12,7 +12,6 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from hazardmap.app.publish import swap
-from hazardmap.app.publish.file import RASTER_SIDE_CARS
 from hazardmap.app.publish.guards import (
     explaining_full_disk,
     refuse_input,
@@ -21,6 +20,7 @@ from hazardmap.app.publish.guards import (
     unwritable,
 )
 from hazardmap.errors import InputError, try_each
+from hazardmap.io.files import RASTER_SIDE_CARS
 from hazardmap.runtime.cache import default_cache_folder
 from hazardmap.runtime.digest import file_digest
 from hazardmap.runtime.folders import close_files, remove_folder, require_writable
