@@ -198,7 +198,6 @@ class LandslideModel:
             context = _kept_in(own._owner, shared)
             prepared = prepare_map(settings, _terrain_alone(dem, context), context, own._map.saved)
             if _ground_of(prepared) == _ground_of(fitted):
-                context.notes.warnings.clear()  # `fit` gave those that hold
                 return own
             if prepared.surface.fingerprint == fitted.surface.fingerprint:
                 prepared = replace(prepared, inventory=fitted.inventory, evidence=fitted.evidence)

@@ -181,3 +181,9 @@ def test_the_flaws_of_an_inventory_follow_its_model_to_other_ground(hills):
     other = hm.Raster(dem.read()[::-1], transform=dem.transform, crs=dem.crs)
     with pytest.warns(UserWarning, match="spend nothing"):
         model.predict(other)
+
+
+def test_a_factor_that_the_fit_lacked_is_named_on_the_ground_of_the_fit_too(model, hills):
+    dem, _, factors = hills
+    with pytest.warns(UserWarning, match="The factor rain is not used"):
+        model.predict(dem, factors | {"rain": {"values": dem}})
