@@ -71,16 +71,15 @@ def _hourly_shares(source: DataSource, case: Case, context: Context) -> Floats:
             f"The other {counted(len(load) - len(gaps), 'hour')} stand for the year."
         )
         load = np.delete(load, gaps)
-    is_small = unit != "mw" and case.demand_mw / MOST_LOAD > MOST_LOAD
-    if load.max() <= MOST_LOAD and (is_small or unit == "fraction"):
+    peak = f"peaks at {load.max():,.6g}, and the case has {case.demand_mw:,.6g} MW"
+    if unit != "fraction" and 1 / MOST_LOAD <= load.max() / case.demand_mw <= MOST_LOAD:
+        context.notes.assume(f"{table.source}: {column} is in MW. It {peak}.")
+        return load / case.demand_mw
+    if unit != "mw" and load.max() <= MOST_LOAD:
         context.notes.assume(f"{table.source}: {column} holds shares of the case's load.")
         return load
-    peak = f"peaks at {load.max():,.6g}, and the case has {case.demand_mw:,.6g} MW"
-    if not 1 / MOST_LOAD <= load.max() / case.demand_mw <= MOST_LOAD:
-        remedy = "Give the MW of the grid that the case holds, or shares of the case's load"
-        raise InputError(table.source, f"The column {column} {peak}", remedy)
-    context.notes.assume(f"{table.source}: {column} is in MW. It {peak}.")
-    return load / case.demand_mw
+    remedy = "Give the MW of the grid that the case holds, or shares of the case's load"
+    raise InputError(table.source, f"The column {column} {peak}", remedy)
 
 
 def _bands(load: Floats) -> tuple[Floats, Floats]:

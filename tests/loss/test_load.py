@@ -10,9 +10,9 @@ from tests.io.samples import refusal, text_layer
 
 @pytest.fixture
 def levels(tmp_path, context):
-    def read(text, **keys):
+    def read(text, demand_mw=2000, **keys):
         settings = SimpleNamespace(load=text_layer(tmp_path, text, **keys))
-        return read_load(settings, SimpleNamespace(demand_mw=2000), context).levels.tolist()
+        return read_load(settings, SimpleNamespace(demand_mw=demand_mw), context).levels.tolist()
 
     return read
 
@@ -28,6 +28,11 @@ def levels(tmp_path, context):
 )
 def test_a_stated_unit_counts(levels, text):
     assert levels(text) == pytest.approx([0.9, 0.6])
+
+
+def test_a_case_of_a_few_mw_takes_shares_as_well_as_mw(levels):
+    assert levels("load\n1\n0.5", demand_mw=6) == [1, 0.5]
+    assert levels("load\n3\n1.5", demand_mw=6) == [0.5, 0.25]
 
 
 def test_a_load_in_a_unit_of_another_kind_is_not_found(levels):
