@@ -152,6 +152,14 @@ def test_sites_count_and_unknowns_are_never_0(tmp_path):
     assert any("(stray)" in text and "67% of all falls" in text for text in others)
 
 
+@pytest.mark.parametrize(("rate", "is_first"), [(0.03, False), (0.05, True)])
+def test_the_report_says_first_if_most_falls_are_not_linked(tmp_path, rate, is_first):
+    towers = [("B", 2, 0.02), ("C", 3, 0.02), ("stray", "elsewhere", rate)]
+    results = run(write_study(tmp_path, towers=towers, km=[0, 1, 900], draws=100), tmp_path)
+    page = results.files["report.html"].read_text("utf-8")
+    assert (page.index("of all falls happen") < page.index("Landslides cut about")) == is_first
+
+
 def test_a_case_that_sheds_when_intact_counts_only_what_is_added(tmp_path):
     grid = HAND_GRID | {"branches": [(0, 1), (0, 1), (0, 2, 0.01, 5)]}
     results = run(write_study(tmp_path, grid, [("C", 3, 0.02)], draws=100), tmp_path)

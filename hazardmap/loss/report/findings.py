@@ -40,6 +40,13 @@ def warn(found: Loss, notes: Notes) -> None:
             f"The yearly loss is worked out in DC, and is probably too low: in its costliest "
             f"states, AC sheds {amount(ratio, 2)} times as much. See loss/ac_check.csv."
         )
+    if (unlinked := statuses(found) == "unlinked").any():
+        ids, rates = found.prepared.grid.assets.ids, found.rates.falls_per_year
+        share = rates[unlinked].sum() / np.nansum(rates)
+        (notes.alarm if share > 1 - 1 / _UNDOING else notes.warn)(
+            f"The yearly loss leaves out {these(ids[unlinked], 'asset')} with no link to the "
+            f"case, where {share:.0%} of all falls happen. See the warnings on their links."
+        )
     for text in _warnings(found):
         notes.warn(text)
 
@@ -170,16 +177,10 @@ def _warnings(found: Loss) -> Iterator[str]:
 
 
 def _unknown_assets(found: Loss) -> Iterator[str]:
-    assets, status = found.prepared.grid.assets, statuses(found)
-    ids, rates = assets.ids, found.rates.falls_per_year
-    if (unlinked := status == "unlinked").any():
+    assets = found.prepared.grid.assets
+    if (unrated := np.isnan(found.rates.falls_per_year)).any():
         yield (
-            f"The yearly loss leaves out {these(ids[unlinked], 'asset')} with no link to the "
-            f"case, where {rates[unlinked].sum() / np.nansum(rates):.0%} of all falls happen."
-        )
-    if (unrated := np.isnan(rates)).any():
-        yield (
-            f"The yearly loss leaves out {these(ids[unrated], 'asset')} of unknown rate. "
+            f"The yearly loss leaves out {these(assets.ids[unrated], 'asset')} of unknown rate. "
             f"{_remedy(found)}"
         )
     bare = np.setdiff1d(np.arange(len(assets.lines)), assets.line_towers["line"])
