@@ -125,6 +125,26 @@ def test_a_line_is_cut_where_the_evidence_and_the_dem_end(half_searched):
     assert (layers["lines"].mapped, len(layers["lines"].features)) == (False, 1)
 
 
+@pytest.mark.parametrize("column", ["stretch", "Stretch"])
+def test_a_users_column_named_stretch_stays_beside_ours(half_searched, tmp_path, column):
+    route = shapely.LineString([(0, -1550), (12_000, -1550)])
+    write_layer(tmp_path / "own.gpkg", [route], id=["L"], **{column: ["north"]})
+    lines = {"path": str(tmp_path / "own.gpkg"), "id": "id", "keep": [column]}
+    layer = layers_of(analyse(half_searched, grid=GRID | {"lines": lines}).result)["line_stretches"]
+    assert set(layer.features[f"user_{column}"]) == {"north"}
+    assert [name for name in layer.features if name.lower() == "stretch"] == ["stretch"]
+    assert (layer.popup["stretch"], layer.popup[f"user_{column}"]) == ("This stretch", column)
+    assert layer.verbatim == [f"user_{column}"]
+
+
+def test_the_voltages_in_one_cell_share_a_unit(half_searched, tmp_path):
+    spots, volts = centres([15] * 3, [10, 30, 50]), ["33000;415", "400;220", "11 kV"]
+    write_layer(tmp_path / "own.gpkg", spots, id=list("abc"), voltage=volts)
+    grid = {"towers": {"path": str(tmp_path / "own.gpkg"), "id": "id"}}
+    towers = layers_of(analyse(half_searched, grid=grid).result)["towers"]
+    assert sorted(towers.names) == ["11 kV", "33/0.415 kV", "400/220 kV"]
+
+
 def test_an_unsound_map_opens_on_the_evidence_and_not_on_a_ranking(half_searched):
     outcome = analyse(half_searched, grid=GRID, inventory="few.gpkg")
     layers = [*outcome.result.rasters, *(one for one in outcome.result.vectors if one.mapped)]

@@ -227,14 +227,18 @@ def _in_stretches(lines: VectorLayer, hazard: HazardMap, assets: RankedAssets) -
     parts = pd.concat([firsts, parts[further].set_index("line")])
     assert isinstance(lines.style, Graded)
     columns = list(dict.fromkeys([*lines.popup, "hazard_class", lines.style.column]))
-    rows = table.loc[parts.index, columns].assign(stretch=parts["stretch"].to_numpy())
+    renamed = {name: f"user_{name}" for name in lines.verbatim if name.casefold() == "stretch"}
+    popup = {renamed.get(name, name): text for name, text in lines.popup.items()}
+    rows = table.loc[parts.index, columns].rename(columns=renamed)
+    rows = rows.assign(stretch=parts["stretch"].to_numpy())
     shapes = parts["geometry"].where(parts["geometry"].notna(), None).to_numpy()
     stretches = replace(
         lines,
         name="line_stretches",
         features=GeoDataFrame(rows.reset_index(drop=True), geometry=shapes, crs=WGS84),
         style=replace(lines.style, apart_by="stretch", unknown="unknown for the whole line"),
-        popup={"stretch": "This stretch", **lines.popup},
+        popup={"stretch": "This stretch", **popup},
+        verbatim=[renamed.get(name, name) for name in lines.verbatim],
         unlisted_rows=int(further.sum()),
         names=pd.Series(lines.names, table.index)[parts.index].tolist(),
     )

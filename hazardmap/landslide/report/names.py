@@ -64,10 +64,11 @@ def _own(assets: Assets, kind: Kind) -> list[str]:
 
 
 def _voltage(value: Any) -> str:
-    """Layers give volts or kilovolts, and some list several."""
+    """Layers give volts or kilovolts, and some list several in one unit."""
     try:
         numbers = [float(part) for part in str(value).split(";")]
     except ValueError:
         return str(value)
-    kv = dict.fromkeys(amount(one / 1000 if one > _MOST_KV else one, 4) for one in numbers)
+    per_kv = 1000 if max(numbers) > _MOST_KV else 1
+    kv = dict.fromkeys(amount(one / per_kv, 4) for one in numbers)
     return f"{'/'.join(kv)} kV"
