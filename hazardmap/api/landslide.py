@@ -292,6 +292,10 @@ def rank_assets(
 
 def _kept_in(folder: TemporaryFolder, context: Context) -> Context:
     """A map reads its working files long after the call, so they live as long as it does."""
+    if not folder.path.is_dir():
+        cause = "The model's working files are gone, as they are for a copy from a pickle"
+        remedy = "Fit it again. To keep a model, use the model.json that `run` writes"
+        raise InputError(folder.path, cause, remedy)
     scratch = private_folder(folder.path)
     return replace(context, cache=Cache(folder.path / "cache"), scratch=scratch)
 

@@ -1,4 +1,5 @@
 import gc
+import pickle
 
 import geopandas as gpd
 import numpy as np
@@ -187,3 +188,10 @@ def test_a_factor_that_the_fit_lacked_is_named_on_the_ground_of_the_fit_too(mode
     dem, _, factors = hills
     with pytest.warns(UserWarning, match="The factor rain is not used"):
         model.predict(dem, factors | {"rain": {"values": dem}})
+
+
+def test_a_pickled_model_says_that_its_files_are_gone(hills):
+    stored = pickle.dumps(hm.LandslideModel().fit(*hills))
+    gc.collect()
+    with pytest.raises(hm.InputError, match="working files are gone"):
+        pickle.loads(stored).predict(hills[0], hills[2])
