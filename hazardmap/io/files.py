@@ -15,7 +15,7 @@ from hazardmap.runtime.context import Context
 from hazardmap.schema.base import DataSource
 
 RASTER_SIDE_CARS = (".aux.xml", ".msk", ".ovr")
-"""These go with an old raster: GDAL would take its CRS, mask and overviews for the new one's."""
+"""GDAL takes a raster's CRS, mask and overviews from these, so they go when it is replaced."""
 
 _REMOTE = re.compile(r"[a-z][a-z0-9+]+://|[/\\]vsi[a-z0-9_]+[/\\?]", re.IGNORECASE)
 _WILDCARD = re.compile(r"[*?[]")

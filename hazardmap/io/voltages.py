@@ -1,7 +1,7 @@
 """Voltages as layers write them: in volts or kV, several to a cell, or as a code for unknown."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from hazardmap.io.numbers import MISSING
 from hazardmap.phrases import header_key
@@ -32,6 +32,14 @@ def is_unknown(cell: str) -> bool:
 
 def kilovolts(cells: Iterable[str]) -> frozenset[float] | None:
     """All the levels in these cells; None if unknown. OpenStreetMap gives volts, others kV."""
-    known = (item for cell in cells for item in cell.split(";") if not is_unknown(item.strip()))
-    values = map(float, re.findall(r"\d{1,9}(?:\.\d+)?", " ".join(known)))
-    return frozenset(kv / 1000 if kv > _HIGHEST_KV else kv for kv in values if kv) or None
+    levels = []
+    for cell in cells:
+        known = " ".join(item for item in cell.split(";") if not is_unknown(item.strip()))
+        levels += in_kilovolts(list(map(float, re.findall(r"\d{1,9}(?:\.\d+)?", known))))
+    return frozenset(filter(None, levels)) or None
+
+
+def in_kilovolts(levels: Sequence[float]) -> list[float]:
+    """The levels of one cell share a unit, so the 415 of 33000;415 is in volts."""
+    per_kv = 1000 if max(levels, default=0) > _HIGHEST_KV else 1
+    return [level / per_kv for level in levels]

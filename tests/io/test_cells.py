@@ -11,6 +11,7 @@ from hazardmap.io.crs import datum_doubt
 from hazardmap.io.rasters.read import is_raster, read_tiles
 from hazardmap.io.tables import read_table
 from hazardmap.io.vectors import read_features
+from hazardmap.io.voltages import kilovolts
 from hazardmap.schema.base import DataSource
 from tests.io.samples import refusal, text_layer, write_vectors
 
@@ -242,3 +243,7 @@ def test_a_dat_file_is_a_raster_if_envi_wrote_it(tmp_path, context):
         pass
     assert is_raster(DataSource.of(tmp_path / "a.dat"), context)
     assert not is_raster(text_layer(tmp_path, "lon,lat\n1,2", "b.dat"), context)
+
+
+def test_the_voltages_of_one_cell_share_a_unit():
+    assert kilovolts(["33000;415", "220;110", "-999999"]) == {33, 0.415, 220, 110}

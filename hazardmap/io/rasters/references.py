@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 
 from hazardmap import limits
 from hazardmap.errors import InputError
+from hazardmap.io.files import RASTER_SIDE_CARS
 from hazardmap.io.rasters.gdal import open_dataset, reading
 from hazardmap.io.text import read_bytes
 
@@ -22,7 +23,6 @@ _SOURCES = ("sourcefilename", "sourcedataset")
 _CODE = {"pixelfunctioncode", "pixelfunctionlanguage"}
 # These make GDAL open a file that is named elsewhere than in a source.
 _INDIRECT = re.compile(r"dempath|geoloctransformer|overview_file|sourcedataset|\w*filename\w*")
-_SIDE_CARS = (".aux.xml", ".msk", ".ovr")
 _SNIFF_BYTES = 2048
 
 
@@ -142,7 +142,7 @@ def _side_cars(path: Path) -> list[Path]:
     found = []
     with suppress(OSError):
         beside = _side_cars_in(path.parent, path.parent.stat().st_mtime_ns)
-        found = [file for suffix in _SIDE_CARS for file in beside[path.name.lower() + suffix]]
+        found = [file for suffix in RASTER_SIDE_CARS for file in beside[path.name.lower() + suffix]]
     for side_car in found:
         if side_car.suffix.lower() == ".xml":
             refers = head(side_car) and b"overview_file" in side_car.read_bytes().lower()
@@ -160,7 +160,7 @@ def _side_cars_in(folder: Path, _changed: int) -> dict[str, list[Path]]:
     """By name in lower case, since GDAL finds them in any case."""
     found = defaultdict(list)
     for name in sorted(os.listdir(folder)):
-        if name.lower().endswith(_SIDE_CARS):
+        if name.lower().endswith(RASTER_SIDE_CARS):
             found[name.lower()].append(folder / name)
     return found
 
@@ -171,6 +171,6 @@ def _check_member(archive: Path, name: str, path: Path) -> None:
     with suppress(zipfile.BadZipFile, OSError), zipfile.ZipFile(archive) as opened:
         members = opened.namelist()
     with reading(str(path)), open_dataset(name) as dataset:
-        if dataset.driver == "VRT" or any(m.lower().endswith(_SIDE_CARS) for m in members):
+        if dataset.driver == "VRT" or any(m.lower().endswith(RASTER_SIDE_CARS) for m in members):
             cause = f"The archive {archive.name} holds a VRT or side-car files"
             raise InputError(path, cause, "Name the archive in place of the VRT")

@@ -8,9 +8,8 @@ import pandas as pd
 
 from hazardmap.grid.assets.assets import Assets, Kind
 from hazardmap.grid.tables import positions_of
+from hazardmap.io.voltages import in_kilovolts
 from hazardmap.phrases import amount
-
-_MOST_KV = 1200
 
 
 @dataclass(frozen=True)
@@ -69,6 +68,5 @@ def _voltage(value: Any) -> str:
         numbers = [float(part) for part in str(value).split(";")]
     except ValueError:
         return str(value)
-    per_kv = 1000 if max(numbers) > _MOST_KV else 1
-    kv = dict.fromkeys(amount(one / per_kv, 4) for one in numbers)
+    kv = dict.fromkeys(amount(one, 4) for one in in_kilovolts(numbers))
     return f"{'/'.join(kv)} kV"
