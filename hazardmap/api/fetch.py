@@ -139,4 +139,9 @@ def _area_of(given: Any, context: Context) -> tuple[Area, OwnAssets | None]:
         return area, None
     key = "lines" if 1 in kinds else "towers"
     context.notes.assume(f"{features.source} holds your {key}, so the study takes it as its grid.")
+    if layer.is_database and any("***" in address for address in layer.path):
+        context.notes.warn(
+            "The database's password is not written into the study. Take the *** out of its "
+            "address there, and give the password in .pgpass or PGPASSWORD."
+        )
     return area, OwnAssets(key, layer)

@@ -101,7 +101,8 @@ class Client:
                 raise _explained(error) from None
 
         try:
-            return self._retrying(urlsplit(url).netloc)(once)
+            host = urlsplit(url).netloc
+            return self._retrying(f"The mirror of {host}" if self.mirror else host)(once)
         except ServiceError as error:
             raise type(error)(f"{without_passwords(address)}: {error}") from None
 

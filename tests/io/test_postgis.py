@@ -5,6 +5,7 @@ from urllib.parse import quote
 import pytest
 
 from hazardmap.addresses import is_database, split_passwords
+from hazardmap.api.fetch import _area_of
 from hazardmap.app.pipeline import check, run_study
 from hazardmap.io.tables import read_table
 from hazardmap.io.vectors import read_features
@@ -62,6 +63,12 @@ def test_a_table_comes_in_the_order_of_its_key(read):
     assert towers.table.text("built") == ["", "2001-02-03"]
     assert towers.lonlat()[1].coords[0] == pytest.approx((9, 0))
     assert read("grid.towers", id="tag", where="kv > 100").ids() == ["Süd 2"]
+
+
+def test_a_fetch_around_a_table_says_that_its_study_lacks_the_password(url, context):
+    _, own = _area_of({"path": url, "layer": "public.places"}, context)
+    assert "s3cr" not in str(own.layer.path)
+    assert "password is not written into the study" in context.notes.warnings[-1]
 
 
 def test_views_geography_curves_and_plain_tables(read):

@@ -40,7 +40,7 @@ def fetch_and_tell(
         terminal.show(f"{folder / name}: {contents}")
     gathered.raise_failures()
     if gathered.lacks:
-        terminal.show(f"Wrote {gathered.study}. It needs {', and '.join(gathered.lacks)} to run.")
+        terminal.show(f"{gathered.study} needs {', and '.join(gathered.lacks)} to run.")
     else:
-        terminal.show(f"Wrote {gathered.study}. Add your landslides to it, or run it as it is:")
+        terminal.show(f"Add your landslides to {gathered.study}, or run it as it is:")
         terminal.show(f'  hazardmap run "{gathered.study}"')
