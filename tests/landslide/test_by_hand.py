@@ -251,7 +251,7 @@ def test_logistic_adds_half_an_event_to_each_class(study):
 def test_warns_when_no_asset_passes_the_lower_threshold(study):
     outcome = analyse(study, thresholds=[2, 3])
     assert "highest hazard is 1.190" in outcome.warning("No asset passes")
-    assert outcome.warning("100% of the landslides lie on ground classed as safe")
+    assert "100% of the landslides lie on ground classed as safe" in outcome.notes.alarms[0]
 
 
 def test_an_asset_needs_data_on_a_quarter_of_its_disc(study):

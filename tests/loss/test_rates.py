@@ -119,6 +119,15 @@ def test_the_loss_and_its_plan_say_what_they_could_not_judge(two_slopes):
     assert sorted(order, key=page.index) == order
 
 
+@pytest.mark.parametrize(("steep_rate", "is_said"), [(NAN, True), (0.01, False)])
+def test_a_loss_from_flat_sites_alone_says_so_first(two_slopes, steep_rate, is_said):
+    own = {"id": ["steep", "flat"], "line": ["2", "2"], "rate": [steep_rate, 0.001]}
+    write_layer("towers.gpkg", centres([10, 10], [11, 60]), **own)
+    loss = {"tower_rate": "rate", "events_per_year": 1, "draws": 200}
+    results = hazardmap.run(two_slopes | {"loss": loss}, "out", workers=1)
+    assert ("leaves out every steep asset" in results.summary["warnings"][0]) == is_said
+
+
 def test_no_evidence_is_neither_the_best_route_nor_free_of_trips(two_slopes):
     slides = {"probability": 0.5, "load_loss": 0.1, "exposure": "landslide", "trips_per_year": 2}
     study = two_slopes | {"multihazard": {"hazards": {"slides": slides}, "judgements": [[1]]}}

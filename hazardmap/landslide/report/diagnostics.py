@@ -45,9 +45,10 @@ def warn_of_map(hazard: HazardMap, notes: Notes) -> None:
         _check_memory(hazard, notes)
     lower = hazard.thresholds.cells[0]
     if hazard.scores and (missed := np.mean(hazard.scores.landslides < lower)) > 0.5:
-        notes.warn(
-            f"{missed:.0%} of the landslides lie on ground classed as safe, below {lower:g}. "
-            'These thresholds do not suit this map: set thresholds = "auto".'
+        (notes.alarm if hazard.prepared.is_sound else notes.warn)(
+            f"Do not rely on the class `safe`. {missed:.0%} of the landslides lie on ground "
+            f"classed as safe, below {lower:g}, so these thresholds do not suit this map: set "
+            'thresholds = "auto".'
         )
 
 

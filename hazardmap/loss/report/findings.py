@@ -35,6 +35,11 @@ def warn(found: Loss, notes: Notes) -> None:
             f"The yearly loss leaves out most of what may be at stake. {_if_guessed(found)} "
             f"{_remedy(found)}"
         )
+    elif found.rates.guessed.any() and np.isnan(found.rates.guess):
+        notes.alarm(
+            "The yearly loss leaves out every steep asset, since none has a known rate. "
+            f"{_remedy(found)}"
+        )
     if (ratio := ac_ratio(found)) > _NOTABLE:
         (notes.alarm if ratio > _UNDOING else notes.warn)(
             f"The yearly loss is worked out in DC, and is probably too low: in its costliest "

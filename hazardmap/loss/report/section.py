@@ -88,7 +88,8 @@ def _top_assets(tables: Tables) -> Iterator[Listing]:
         (tables.substations, "Site", "kind"),
     ):
         if len(top := table[table[GAIN] > 0].head(_TOP)):
-            top = top.assign(years=(1 / top["falls_per_year"]).round())
+            years = 1 / top["falls_per_year"]
+            top = top.assign(years=years.round().where(years >= 1, years))
             columns = {"rank": "Rank", "id": noun, where: where.capitalize(), **figures}
             yield Listing(f"{noun}s that would save most if they never fell", top, columns)
 
