@@ -24,8 +24,6 @@ class VectorLayer:
     style: VectorStyle
     popup: Mapping[str, str] = field(default_factory=dict)
     """The columns that a click shows, with their captions."""
-    verbatim: Sequence[str] = ()
-    """Those of them that are the user's own: a year or a part number is no amount to round."""
     class_column: str | None = None
     """A column of a few text values that the map can filter by."""
     visible: bool = True
@@ -45,6 +43,8 @@ class VectorLayer:
     """What people call each feature, to show and to search beside its id."""
     sheets: Mapping[int, str] = field(default_factory=dict)
     """The anchor of a `Sheet` in the report, by the position of its feature."""
+    verbatim: Sequence[str] = ()
+    """The user's own columns: a year or a part number is no amount to round."""
 
 
 @dataclass(frozen=True)
